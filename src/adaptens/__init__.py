@@ -1,0 +1,54 @@
+"""Adaptive low-rank solution of linear operator equations, with proved error bounds."""
+
+from ._algebra.functions import function, outer
+from ._algebra.series import series
+from ._catalogue import (
+    basis,
+    factor,
+    format,
+    identity,
+    kron,
+    kronsum,
+    operator_from_core,
+    problem,
+)
+from ._errors import AdaptensError, ConvergenceWarning
+from ._interfaces.basis import Basis
+from ._interfaces.coarsener import Coarsener
+from ._interfaces.factor import Factor
+from ._interfaces.format import TensorFormat
+from ._interfaces.method import Method
+from ._interfaces.operator import Operator
+from ._interfaces.rhs import RightHandSide
+from ._registry import plugins, register
+from ._solvers.solution import Solution
+from ._tensors.tensor import Tensor
+from .hookspecs import hookimpl
+
+__all__ = [
+    "AdaptensError",
+    "Basis",
+    "Coarsener",
+    "ConvergenceWarning",
+    "Factor",
+    "Method",
+    "Operator",
+    "RightHandSide",
+    "Solution",
+    "Tensor",
+    "TensorFormat",
+    "basis",
+    "factor",
+    "format",
+    "function",
+    "hookimpl",
+    "identity",
+    "kron",
+    "kronsum",
+    "operator_from_core",
+    "outer",
+    "plugins",
+    "problem",
+    "register",
+    "series",
+]

@@ -1,0 +1,1 @@
+"""Sums, multiples, products and series of factors, operators and right-hand sides."""

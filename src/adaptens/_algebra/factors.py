@@ -1,0 +1,174 @@
+"""The identity, and sums and products of factors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import final
+
+import numpy as np
+
+from .._errors import ArgumentError
+from .._interfaces.basis import Basis
+from .._interfaces.bounds import IDENTITY_BOUNDS, Bounds, times
+from .._interfaces.coefficients import Coefficients
+from .._interfaces.factor import Eigenspace, Factor
+from .._tensors.indices import add_blocks
+from .._types import Array, Indices
+from .symmetry import product_bounds, sum_bounds
+
+
+@final
+@dataclass(frozen=True)
+class Identity(Factor):
+    """The identity on any basis."""
+
+    basis: Basis
+    projects = True
+
+    def bounds(self) -> Bounds:
+        return IDENTITY_BOUNDS
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        return Coefficients(indices, frame)
+
+    def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace:
+        return Eigenspace(indices, None, np.ones(len(indices)))
+
+
+@final
+@dataclass(frozen=True)
+class FactorSum(Factor):
+    """The sum of weight * factor over `terms`, none of which is a sum itself."""
+
+    basis: Basis
+    terms: tuple[tuple[float, Factor], ...]
+    projects: bool
+
+    @staticmethod
+    def of(terms: Sequence[tuple[float, Factor]]) -> Factor:
+        basis = _common_basis([factor for _, factor in terms])
+        weights: dict[Factor, float] = {}
+        for weight, factor in terms:
+            for inner, part in factor.terms if isinstance(factor, FactorSum) else [(1.0, factor)]:
+                weights[part] = weights.get(part, 0.0) + weight * inner
+        flat = tuple((w, part) for part, w in weights.items() if w) or ((0.0, Identity(basis)),)
+        if len(flat) == 1 and flat[0][0] == 1:
+            return flat[0][1]
+        proper = [part for _, part in flat if not isinstance(part, Identity)]
+        return FactorSum(basis, flat, len(proper) <= 1 and all(part.projects for part in proper))
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return sum_bounds(self.terms)
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        inexact = sum(not isinstance(part, Identity) for _, part in self.terms)
+        share = tol if len(self.terms) == 1 else tol / (1.5 * max(inexact, 1))
+        images = [(w, part.apply(indices, frame, share / (abs(w) or 1))) for w, part in self.terms]
+        merged, values = add_blocks([(image.indices, w * image.values) for w, image in images])
+        # One term's tail may fall on indices that another term brought in.
+        defect = sum(
+            abs(w) * (image.defect if len(image.indices) == len(merged) else image.error)
+            for w, image in images
+        )
+        tail = sum(abs(w) * image.tail for w, image in images)
+        return Coefficients(merged, values, tail, defect, all(i.guaranteed for _, i in images))
+
+    def transpose(self) -> Factor:
+        return FactorSum.of([(weight, part.T) for weight, part in self.terms])
+
+    def norm_on(self, indices: Indices) -> float:
+        return sum(times(abs(weight), part.norm_on(indices)) for weight, part in self.terms)
+
+    def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace | None:
+        shift = sum(weight for weight, part in self.terms if isinstance(part, Identity))
+        spaces = [
+            (weight, part.diagonalise(indices, frame, accuracy))
+            for weight, part in self.terms
+            if not isinstance(part, Identity) and part.bounds().symmetric
+        ]
+        found = [(weight, space) for weight, space in spaces if space is not None]
+        if len(found) + bool(shift) < len(self.terms):
+            return None
+        if len(found) == 1:
+            return replace(found[0][1], values=shift + found[0][0] * found[0][1].values)
+        if any(
+            space.vectors is not None or len(space.indices) > len(indices) for _, space in found
+        ):
+            return None
+        values = sum((weight * space.values for weight, space in found), np.zeros(len(indices)))
+        return Eigenspace(indices, None, shift + values)
+
+    def solve(self, indices: Indices, frame: Array) -> tuple[Indices, Array] | None:
+        if len(self.terms) > 1:
+            return super().solve(indices, frame)
+        found = self.terms[0][1].solve(indices, frame)
+        return found and (found[0], found[1] / self.terms[0][0])
+
+
+@final
+@dataclass(frozen=True)
+class FactorProduct(Factor):
+    """parts[0] @ parts[1] @ ..., of bounded factors."""
+
+    basis: Basis
+    parts: tuple[Factor, ...]
+
+    @staticmethod
+    def of(factors: Sequence[Factor]) -> Factor:
+        basis = _common_basis(factors)
+        weight, parts = 1.0, []
+        for factor in factors:
+            if isinstance(factor, FactorSum) and len(factor.terms) == 1:
+                weight, factor = weight * factor.terms[0][0], factor.terms[0][1]
+            if not isinstance(factor, Identity):
+                parts += factor.parts if isinstance(factor, FactorProduct) else [factor]
+        if len(parts) > 1 and any(part.bounds().norm == np.inf for part in parts):
+            raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
+        whole = (
+            FactorProduct(basis, tuple(parts)) if len(parts) > 1 else (*parts, Identity(basis))[0]
+        )
+        return FactorSum.of([(weight, whole)])
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return product_bounds(self.parts)
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        norms = [part.bounds().norm for part in self.parts]
+        image, carried, guaranteed = Coefficients(indices, frame), 0.0, self._bounds.guaranteed
+        for position, part in reversed(list(enumerate(self.parts))):
+            carried = times(norms[position], carried + image.error)
+            gain = reduce(times, norms[:position], 1.5 * len(self.parts))
+            image = part.apply(image.indices, image.values, tol / gain if gain else np.inf)
+            guaranteed = guaranteed and image.guaranteed
+        # Nothing is known of where the earlier errors lie, so they count in both parts.
+        tail, defect = image.tail + carried, image.defect + carried
+        return Coefficients(image.indices, image.values, tail, defect, guaranteed)
+
+    def transpose(self) -> Factor:
+        return FactorProduct.of([part.T for part in reversed(self.parts)])
+
+
+UNBOUNDED_REFUSAL = (
+    "an unbounded factor cannot stand in {where}, as it would magnify errors without bound: "
+    "use it in a kronsum of symmetric semidefinite factors, plus a multiple of the identity"
+)
+
+
+def _common_basis(factors: Sequence[Factor]) -> Basis:
+    for factor in factors[1:]:
+        if factor.basis != factors[0].basis:
+            raise ArgumentError(
+                f"the factors have different bases, {factors[0].basis!r} and {factor.basis!r}: "
+                "build both on the same basis"
+            )
+    return factors[0].basis

@@ -1,0 +1,141 @@
+"""Functions of one mode, and their products as right-hand sides."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, final
+
+import numpy as np
+
+from .. import _checks
+from .._data.user_function import UserFunction
+from .._interfaces.arithmetic import Scalable
+from .._interfaces.basis import Basis, Expansion
+from .._interfaces.coefficients import Coefficients
+from .._interfaces.format import TensorFormat
+from .._interfaces.rhs import Approximation, RightHandSide
+from .._tensors.conversion import tensor_from_columns
+from .._tensors.per_mode import PerMode
+from .._tensors.scale import Scale
+from .right_hand_sides import Rescalable
+
+
+class _Expanded:
+    """An expansion that keeps its norm, shared by all multiples of a function."""
+
+    def __init__(self, basis: Basis, expansion: Expansion) -> None:
+        self.basis, self.expansion = basis, expansion
+
+    @cached_property
+    def norm(self) -> float:
+        return self.expansion.norm()
+
+
+@final
+class Function(Scalable):
+    """A function of one mode. It has `norm()`, and `*` and `/` with scalars."""
+
+    def __init__(self, expanded: _Expanded, weight: float = 1.0) -> None:
+        self._expanded, self._weight = expanded, weight
+        self.basis = expanded.basis
+
+    def norm(self) -> float:
+        """The l2 norm of its coefficients: in an L2-orthonormal basis, its L2 norm."""
+        return abs(self._weight) * self._expanded.norm
+
+    def _times(self, weight: float) -> Function:
+        return Function(self._expanded, _checks.real_number("the scalar", self._weight * weight))
+
+    def __repr__(self) -> str:
+        return f"<Function on {self.basis!r}>"
+
+
+def function(
+    g: Any,
+    basis: Basis,
+    *,
+    breaks: Any = None,
+    derivative_bound: Callable[[int], float] | None = None,
+) -> Function:
+    """A function of one mode.
+
+    Args:
+        g: A callable, a number or, on a "finite" basis, an array of values.
+        basis: The basis to expand it in.
+        breaks: The points where g is not smooth. A `fractions.Fraction` is taken exactly.
+        derivative_bound: For each n >= 0, a bound of the n-th derivative between the breaks.
+            With it the error of the expansion is proved. Without, it is estimated by sampling.
+    """
+    _checks.instance("basis", basis, Basis, 'get one from adaptens.basis("legendre"), say')
+    given = UserFunction(g, breaks, derivative_bound, name="g")
+    return Function(_Expanded(basis, basis.expand(given)))
+
+
+def outer(functions: Sequence[Function]) -> RightHandSide:
+    """The product functions[0](x_0) * functions[1](x_1) * ..., as a right-hand side."""
+    given = _checks.one_per_mode("functions", functions, Function, "wrap it in function(g, basis)")
+    weights = PerMode.of((g._weight for g in given), key=float)
+    return Outer(PerMode.of(g._expanded for g in given), _product(weights))
+
+
+def _product(numbers: PerMode[float]) -> Scale:
+    result = Scale.of(1.0)
+    for number, count in zip(numbers.distinct, numbers.counts().tolist(), strict=True):
+        result *= Scale.of(number) ** count
+    return result
+
+
+@final
+class Outer(Rescalable):
+    """weight times a product of one function a mode."""
+
+    def __init__(self, functions: PerMode[_Expanded], weight: Scale) -> None:
+        self._functions, self._weight = functions, weight
+        self.bases = tuple(functions.map(lambda g: g.basis))
+
+    def magnitude(self) -> Scale:
+        return abs(self._weight) * _product(self._functions.map(lambda g: g.norm))
+
+    def scaled(self, weight: Scale) -> RightHandSide:
+        return Outer(self._functions, weight * self._weight)
+
+    def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
+        norm = self.magnitude()
+        wanted = min(float(Scale.of(tol) / norm), 0.5) if norm else 0.5
+        relative, error = 0.9 * wanted / math.sqrt(len(self.bases)), math.inf
+        for _ in range(6):  # only defects, which add up linearly, can make a second round necessary
+            found = self._expanded_to(relative)
+            previous, error = error, (abs(self._weight) * _product_error(found)).rounded_up()
+            if error <= tol or error > 0.9 * previous:
+                break
+            relative *= tol / error / 2
+        columns = found.map(lambda own: (own.indices, own.values))
+        tensor = tensor_from_columns(self.bases, columns, format).scaled(self._weight)
+        guaranteed = not self._weight or all(own.guaranteed for own in found.distinct)
+        return Approximation(tensor, error, guaranteed)
+
+    def _expanded_to(self, relative: float) -> PerMode[Coefficients]:
+        return self._functions.map(lambda g: g.expansion.approximate(relative * g.norm))
+
+
+def _product_error(found: PerMode[Coefficients]) -> Scale:
+    """A bound of the distance between the product of the functions and that of their expansions.
+
+    Outside the product of the index sets the tails add in squares. Inside, the defects add up.
+    """
+    kept = np.array([_safe_norm(own.values) + own.defect for own in found.distinct])
+    tails, defects = np.array([(own.tail, own.defect) for own in found.distinct]).T
+    whole = np.hypot(kept, tails)
+    if not whole.all():
+        return Scale.of(0.0)
+    with np.errstate(divide="ignore"):
+        outside = -np.expm1(found.counts() @ np.log1p(-np.square(tails / whole)))
+        inside = -np.expm1(found.counts() @ np.log1p(-defects / np.where(kept > 0, kept, 1)))
+    return _product(PerMode(whole.tolist(), found.kind)) * math.sqrt(outside + inside**2)
+
+
+def _safe_norm(values: Any) -> float:
+    top = float(np.abs(values).max())
+    return top * float(np.linalg.norm(values / top)) if top else 0.0

@@ -1,0 +1,196 @@
+"""Multiples, sums and products of any operators."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
+from typing import Any, final
+
+from .._errors import ArgumentError
+from .._interfaces.bounds import Bounds, times
+from .._interfaces.metric import Metric, Preconditioner
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import Approximation
+from .._tensors.compression import accumulate, largest_rank, recompressed
+from .._tensors.conversion import padded, zero_tensor
+from .._tensors.modes import common_bases
+from .._tensors.tensor import Tensor
+from .factors import UNBOUNDED_REFUSAL
+from .symmetry import product_bounds, sum_bounds
+
+_WORTH_TRUNCATING = 6  # the rank from which a weak term gets a cheaper copy of its argument
+
+
+def apply_terms(terms: Sequence[Operator], v: Tensor, tol: float) -> Approximation:
+    """The sum of the terms' images of v in l2, without ever holding the sum of their ranks."""
+    v = padded(v, common_bases("the terms and their argument", [v, *terms], pad=True))
+    many = len(terms) > 3
+    allowed = tol / 2 if many else tol
+    spent, guaranteed = 0.0, True
+
+    def images() -> Iterator[Tensor]:
+        nonlocal spent, guaranteed
+        yield zero_tensor(v.bases, v.format) if many else v * 0.0
+        argument, dropped = v, 0.0
+        # From strong to weak, so that each truncation of v starts from the one before.
+        for position, term in enumerate(sorted(terms, key=lambda term: -term.bounds().norm)):
+            share, bounds = max(allowed - spent, 0.0) / (len(terms) - position), term.bounds()
+            if many and times(bounds.norm, v.norm()) <= share:
+                spent += times(bounds.norm, v.norm())
+                guaranteed = guaranteed and bounds.guaranteed
+                continue
+            room = share / 2 / bounds.norm - dropped if many else 0.0
+            if room > dropped and largest_rank(argument) >= _WORTH_TRUNCATING:
+                found = recompressed(argument, room)
+                argument, dropped = found.tensor, dropped + found.error
+            lost = times(bounds.norm, dropped)
+            image = term.apply(argument, max(share - lost, share / 2))
+            spent += lost + image.error
+            guaranteed = guaranteed and image.guaranteed and (bounds.guaranteed or not lost)
+            yield image.tensor
+
+    total = accumulate(images(), len(terms) + 1, tol - allowed)
+    return Approximation(total.tensor, spent + total.error, guaranteed)
+
+
+@final
+class OperatorMultiple(Operator):
+    """weight * operator, in that operator's metric."""
+
+    def __init__(self, weight: float, operator: Operator) -> None:
+        self.weight, self.operator = weight, operator
+        self.bases, self.open_ended, self.tree = operator.bases, operator.open_ended, operator.tree
+
+    def bounds(self) -> Bounds:
+        return self.operator.bounds().scaled(self.weight)
+
+    def apply(self, v: Tensor, tol: float) -> Approximation:
+        if self.weight == 0:
+            return Approximation(v * 0.0)
+        image = self.operator.apply(v, tol / abs(self.weight))
+        error = abs(self.weight) * image.error
+        return Approximation(self.weight * image.tensor, error, image.guaranteed)
+
+    def transpose(self) -> Operator:
+        return OperatorMultiple(self.weight, self.operator.T)
+
+    def metric(self) -> Metric:
+        return self.operator.metric()
+
+    def norm_on(self, v: Tensor) -> float:
+        return times(abs(self.weight), self.operator.norm_on(v))
+
+    def preconditioner(self) -> Preconditioner | None:
+        inner = self.operator.preconditioner()
+        return inner and _Divided(inner, self.weight)
+
+    def inverse(self) -> Preconditioner | None:
+        inner = self.operator.inverse()
+        return inner and _Divided(inner, self.weight)
+
+    def _times(self, weight: float) -> Any:
+        return OperatorMultiple(weight * self.weight, self.operator)
+
+
+class _Divided(Preconditioner):
+    def __init__(self, inner: Preconditioner, weight: float) -> None:
+        self.inner, self.weight, self.exact = inner, weight, inner.exact
+
+    def apply(self, r: Tensor, accuracy: float, tol: float) -> Tensor:
+        return self.inner.apply(r / self.weight, accuracy, tol)
+
+
+class _Composite(Operator):
+    """What sums and products share."""
+
+    def __init__(self, parts: Sequence[Operator]) -> None:
+        for part in parts:
+            require_l2(part)
+        self.parts = tuple(parts)
+        self.bases = common_bases("the operators", parts)
+        self.open_ended = any(part.open_ended for part in parts)
+        hints = [part.tree for part in parts if part.open_ended or not self.open_ended]
+        self.tree = next((hint for hint in hints if hint is not None), None)
+
+
+@final
+class OperatorSum(_Composite):
+    """The sum of `parts`."""
+
+    @staticmethod
+    def of(operators: Sequence[Operator]) -> Operator:
+        groups = [op.parts if isinstance(op, OperatorSum) else (op,) for op in operators]
+        return OperatorSum([part for group in groups for part in group])
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return sum_bounds([_split(part) for part in self.parts])
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, v: Tensor, tol: float) -> Approximation:
+        return apply_terms(self.parts, v, tol)
+
+    def transpose(self) -> Operator:
+        return OperatorSum([part.T for part in self.parts])
+
+    def norm_on(self, v: Tensor) -> float:
+        return sum(part.norm_on(v) for part in self.parts)
+
+
+@final
+class OperatorProduct(_Composite):
+    """parts[0] @ parts[1] @ ..., of bounded operators."""
+
+    @staticmethod
+    def of(operators: Sequence[Operator]) -> Operator:
+        weight, parts = 1.0, []
+        for own, operator in map(_split, operators):
+            if operator.bounds().norm == math.inf:
+                raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
+            weight *= own
+            parts += operator.parts if isinstance(operator, OperatorProduct) else [operator]
+        product = OperatorProduct(parts)
+        return product if weight == 1 else OperatorMultiple(weight, product)
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return product_bounds(self.parts)
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, v: Tensor, tol: float) -> Approximation:
+        norms = [part.bounds().norm for part in self.parts]
+        error, guaranteed = 0.0, self._bounds.guaranteed
+        for position, part in reversed(list(enumerate(self.parts))):
+            gain = reduce(times, norms[:position], 2.0 * len(self.parts) - 1)
+            share = tol / gain if gain else tol
+            image = part.apply(v, share)
+            found = recompressed(image.tensor, share) if position else Approximation(image.tensor)
+            v, error = found.tensor, times(norms[position], error) + image.error + found.error
+            guaranteed = guaranteed and image.guaranteed
+        return Approximation(v, error, guaranteed)
+
+    def transpose(self) -> Operator:
+        return OperatorProduct([part.T for part in reversed(self.parts)])
+
+    def norm_on(self, v: Tensor) -> float:
+        return reduce(times, (part.norm_on(v) for part in self.parts))
+
+
+def require_l2(operator: Operator) -> None:
+    """Refuse to combine an operator whose bounds and errors are in a norm of its own."""
+    if not (metric := operator.metric()).is_l2:
+        raise ArgumentError(
+            f"an operator with its own norm ({metric.name}) cannot be added or composed: "
+            "state the whole equation through the options of its problem"
+        )
+
+
+def _split(operator: Operator) -> tuple[float, Operator]:
+    if isinstance(operator, OperatorMultiple):
+        return operator.weight, operator.operator
+    return 1.0, operator

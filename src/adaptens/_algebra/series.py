@@ -1,0 +1,175 @@
+"""Infinite sums of operators or of right-hand sides, cut where their tail allows (section 4.2)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, final
+
+from .. import _checks
+from .._errors import ArgumentError, ArgumentTypeError
+from .._interfaces.bounds import Bounds, times
+from .._interfaces.format import TensorFormat
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import Approximation, RightHandSide
+from .._tensors.modes import common_bases
+from .._tensors.scale import Scale
+from .._tensors.tensor import Tensor
+from .operators import apply_terms, require_l2
+from .right_hand_sides import Rescalable, approximate_terms
+
+MAX_TERMS = 4096
+_TERMS_FOR_BOUNDS = 64
+_TERMS_PROBED = 8  # for whether later terms bring further modes
+
+
+def series(term: Callable[[int], Any], tail: Callable[[int], float]) -> Any:
+    """The sum of `term(k)` over k = 0, 1, ..., operators or right-hand sides.
+
+    `tail(n)` bounds the norm of the sum of the terms from n on, and falls to zero. Later terms
+    may have more modes than earlier ones.
+    """
+    for name, given in {"term": term, "tail": tail}.items():
+        if not callable(given):
+            raise ArgumentTypeError(f"{name} must be a callable of an integer, not {given!r:.40}")
+    terms = _Terms(term, tail)
+    return OperatorSeries(terms) if terms.kind is Operator else RightHandSideSeries(terms)
+
+
+class _Terms:
+    """The checked terms and tail. Each term is built once."""
+
+    def __init__(self, term: Callable[[int], Any], tail: Callable[[int], float]) -> None:
+        self._term, self._tail = term, tail
+        self._built = {0: term(0)}
+        self.kind: Any = Operator if isinstance(self._built[0], Operator) else RightHandSide
+        self._check(0, self._built[0])
+        start = next((t for n in range(4) if (t := self.tail(n)) < math.inf), math.inf)
+        if not self.tail(self.cut(start / 2)) <= start / 2 < math.inf:
+            raise ArgumentError(
+                f"tail does not fall: tail(0) = {self.tail(0):.3g} and tail({MAX_TERMS}) = "
+                f"{self.tail(MAX_TERMS):.3g}, but it must tend to 0"
+            )
+        probed = self.first(min(self.cut(0.0), _TERMS_PROBED))
+        self.bases = probed[0].bases
+        self.open_ended = any(t.open_ended or len(t.bases) != len(self.bases) for t in probed)
+
+    def _check(self, k: int, term: Any) -> None:
+        _checks.instance(
+            f"term({k})", term, self.kind, "all are operators, or all right-hand sides"
+        )
+        common_bases(f"term(0) and term({k})", [self._built[0], term], pad=True)
+        if self.kind is Operator:
+            require_l2(term)
+
+    def first(self, count: int) -> list[Any]:
+        for k in range(len(self._built), count):
+            self._check(k, term := self._term(k))
+            self._built.setdefault(k, term)
+        return [self._built[k] for k in range(count)]
+
+    def tail(self, n: int) -> float:
+        try:
+            value = self._tail(n)
+        except (ZeroDivisionError, OverflowError):
+            return math.inf
+        infinite = _checks.is_scalar(value) and value == math.inf
+        return math.inf if infinite else _checks.real_number(f"tail({n})", value, minimum=0.0)
+
+    def cut(self, tol: float) -> int:
+        """The fewest terms, at least one, whose tail is within `tol` or as good as it gets."""
+        tails = {1: self.tail(1)}
+        while (high := max(tails)) < MAX_TERMS and tails[high] > tol:
+            tails[2 * high] = self.tail(2 * high)
+        if tails[high] > tol:
+            tol = 1.5 * min(tails.values())
+            high = min(n for n, value in tails.items() if value <= tol)
+        low = high // 2
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.tail(middle) <= tol else (middle, high)
+        return high
+
+
+@final
+class OperatorSeries(Operator):
+    """A series of operators, or of their adjoints."""
+
+    def __init__(self, terms: _Terms, transposed: bool = False) -> None:
+        self._terms, self._transposed = terms, transposed
+        self.bases, self.open_ended = terms.bases, terms.open_ended
+        self.tree = "linear" if self.open_ended else terms.first(1)[0].tree
+
+    def _first(self, count: int) -> list[Operator]:
+        return [term.T if self._transposed else term for term in self._terms.first(count)]
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        whole = self._terms.tail(0)
+        count = min(self._terms.cut(1e-4 * min(whole, self._terms.tail(1))), _TERMS_FOR_BOUNDS)
+        head = Bounds.sum(term.bounds() for term in self._first(count))
+        # Symmetry is taken on trust for the tail. It steers the steps, and no bound needs it.
+        total = Bounds.sum([head, Bounds(self._terms.tail(count), symmetric=head.symmetric)])
+        return replace(total, norm=min(total.norm, whole))
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, v: Tensor, tol: float) -> Approximation:
+        floor = 1e-17 * self._bounds.norm
+        count = self._terms.cut(max(tol / 2 / v.norm(), floor) if v.norm() else math.inf)
+        terms = self._first(count)
+        for basis in max((term.bases for term in terms), key=len)[len(v.bases) :]:
+            if not math.isclose(basis.mass, 1.0):
+                raise ArgumentError(
+                    f"term switches on a mode with {basis!r}, whose measure has the mass "
+                    f'{basis.mass:g}: give such modes measure="probability"'
+                )
+        cut_off = times(self._terms.tail(count), v.norm())
+        image = apply_terms(terms, v, max(tol - cut_off, tol / 2))
+        return replace(image, error=image.error + cut_off)
+
+    def transpose(self) -> Operator:
+        return OperatorSeries(self._terms, not self._transposed)
+
+
+@final
+class RightHandSideSeries(Rescalable):
+    """weight times a series of right-hand sides."""
+
+    def __init__(self, terms: _Terms, weight: Scale | None = None) -> None:
+        self._terms, self._weight = terms, Scale.of(1.0) if weight is None else weight
+        self.bases, self.open_ended = terms.bases, terms.open_ended
+
+    def magnitude(self) -> Scale:
+        count = self._terms.cut(self._terms.tail(0) / 2)
+        head = [term.magnitude() for term in self._terms.first(count)]
+        return abs(self._weight) * Scale.sum([*head, Scale.of(self._terms.tail(count))])
+
+    def scaled(self, weight: Scale) -> RightHandSide:
+        return RightHandSideSeries(self._terms, weight * self._weight)
+
+    def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
+        size = abs(self._weight)
+        wanted = max(tol / 2, 1e-17 * self.norm_bound())
+        count = self._terms.cut(float(Scale.of(wanted) / size) if size else math.inf)
+        self._check_tail(count)
+        cut_off = (size * self._terms.tail(count)).rounded_up()
+        terms = [term.scaled(self._weight) for term in self._terms.first(count)]
+        found = approximate_terms(terms, max(tol - cut_off, tol / 2), format)
+        return replace(found, error=found.error + cut_off)
+
+    def _check_tail(self, count: int) -> None:
+        """Term k is the difference of two tails, so it cannot exceed their sum."""
+        from .functions import Outer
+
+        k = count - 1
+        last = self._terms.first(count)[k]
+        allowed = self._terms.tail(k) + self._terms.tail(k + 1)
+        if isinstance(last, Outer | Tensor) and last.norm_bound() > 1.001 * allowed:
+            raise ArgumentError(
+                f"tail is too small: term({k}) has the norm {last.norm_bound():.3g}, more than "
+                f"tail({k}) + tail({k + 1}) = {allowed:.3g}; tail(n) must bound all terms from n on"
+            )

@@ -1,0 +1,1 @@
+"""What users hand in: callables, and polynomials that stand in for them."""

@@ -1,0 +1,133 @@
+"""A user's callable, with what the user has promised about it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, final
+
+import numpy as np
+
+from .._checks import is_scalar, real_array, real_number
+from .._errors import AdaptensError, ArgumentError, ArgumentTypeError
+from .._types import Array
+
+
+@final
+class UserFunction:
+    """A callable, a number, or an array of values on a finite domain, made safe to sample.
+
+    Attributes:
+        name: The argument that errors name.
+        breaks: Exact, sorted and distinct points where the function may fail to be smooth.
+        values: The array, if one was given in place of a callable.
+        constant: The number, if one was given.
+        guaranteed: Whether derivatives are bounded, so that approximations can be proved.
+    """
+
+    def __init__(
+        self,
+        function: Any,
+        breaks: Any = None,
+        derivative_bound: Callable[[int], float] | None = None,
+        name: str = "function",
+    ) -> None:
+        if derivative_bound is not None and not callable(derivative_bound):
+            raise ArgumentTypeError("derivative_bound must be a callable, such as lambda n: 2.0**n")
+        self.name = name
+        self.breaks = _exact_breaks(breaks)
+        self.constant = real_number(name, function) if is_scalar(function) else None
+        sampled = callable(function) or self.constant is not None
+        self.values = None if sampled else real_array(name, function)
+        self.guaranteed = derivative_bound is not None or not callable(function)
+        self._function = function if callable(function) else None
+        self._derivative_bound = derivative_bound
+
+    def derivative_bound(self, n: int) -> float:
+        """A bound of |n-th derivative| between the breaks, or inf if none is known."""
+        if self.constant is not None:
+            return abs(self.constant) if n == 0 else 0.0
+        if self._derivative_bound is None:
+            return math.inf
+        try:
+            with np.errstate(over="ignore"):
+                bound = self._derivative_bound(n)
+            if is_scalar(bound) and bound == math.inf:
+                return math.inf
+            return real_number(f"derivative_bound({n})", bound, minimum=0.0)
+        except OverflowError:
+            return math.inf
+
+    def __call__(self, *coordinates: Array) -> Array:
+        """Finite float64 values, in the shape that the arguments broadcast to."""
+        shape = np.broadcast_shapes(*(np.shape(x) for x in coordinates))
+        if self.constant is not None:
+            return np.full(shape, self.constant)
+        if self._function is None:
+            raise ArgumentTypeError(
+                f'{self.name} must be a callable: an array of values needs a "finite" basis'
+            )
+        flat = [np.broadcast_to(x, shape).ravel() for x in coordinates]
+        with np.errstate(all="ignore"):
+            values = self._on_arrays(self._function, flat)
+            if values is None:
+                values = self._on_scalars(self._function, flat)
+        if values.dtype.kind == "f" and not np.isfinite(values).all():
+            first = int(np.argmin(np.isfinite(values)))
+            raise ArgumentError(
+                f"{self.name} is {values[first]} at {_point(flat, first)}: it must be finite "
+                "there, or that point must be one of its breaks"
+            )
+        return real_array(f"the value of {self.name}", values).reshape(shape)
+
+    @staticmethod
+    def _on_arrays(function: Callable[..., Any], flat: list[Array]) -> Any:
+        """The values from one call, or None if the callable is written for scalars."""
+        try:
+            values = np.asarray(function(*(x.copy() for x in flat)))
+        except AdaptensError:
+            raise
+        except Exception:
+            return None
+        # A single value may be a constant, or a reduction such as np.max([x, 0]).
+        return values if values.shape == flat[0].shape else None
+
+    def _on_scalars(self, function: Callable[..., Any], flat: list[Array]) -> Any:
+        values = []
+        for position, point in enumerate(zip(*(x.tolist() for x in flat), strict=True)):
+            try:
+                value = function(*point)
+            except (ArithmeticError, ValueError, TypeError) as error:
+                raise ArgumentError(
+                    f"{self.name} raised {error!r} at {_point(flat, position)}: it must take "
+                    f"{len(flat)} argument(s) and be defined on the whole domain"
+                ) from error
+            if not is_scalar(value):
+                raise ArgumentError(
+                    f"{self.name} must return one number for each point, but at "
+                    f"{_point(flat, position)} it returned {value!r:.60}"
+                )
+            values.append(value)
+        return np.array(values)
+
+
+def _point(flat: list[Array], position: int) -> str:
+    return ", ".join(repr(x[position].item()) for x in flat)
+
+
+def _exact_breaks(breaks: Any) -> tuple[Fraction, ...]:
+    if breaks is None:
+        return ()
+    try:
+        points = [breaks] if is_scalar(breaks) else list(breaks)
+    except TypeError:
+        raise ArgumentTypeError("breaks must be a list of numbers") from None
+    exact = {
+        Fraction(int(x.numerator), int(x.denominator))
+        if isinstance(x, numbers.Rational)
+        else Fraction(real_number("each entry of breaks", x))
+        for x in points
+    }
+    return tuple(sorted(exact))

@@ -1,0 +1,57 @@
+"""The arithmetic that factors, operators and right-hand sides share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._checks import is_scalar, real_number
+from .._errors import ArgumentError, ArgumentTypeError
+
+
+class Scalable:
+    """Derives `*`, `/` and negation from `_times`."""
+
+    __array_ufunc__ = None  # a NumPy scalar on the left then defers to us
+
+    def _times(self, weight: float) -> Any:
+        raise NotImplementedError
+
+    def __mul__(self, weight: float) -> Any:
+        if not is_scalar(weight):
+            raise ArgumentTypeError(
+                f"* takes a scalar, not {type(weight).__name__}: compose operators with @"
+            )
+        return self._times(real_number("the scalar", weight))
+
+    def __rmul__(self, weight: float) -> Any:
+        return self * weight
+
+    def __truediv__(self, divisor: float) -> Any:
+        if real_number("the divisor", divisor) == 0:
+            raise ArgumentError("the divisor is zero")
+        return self * (1 / float(divisor))
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+    def __pos__(self) -> Any:
+        return self
+
+
+class Linear(Scalable):
+    """Also derives `+`, `-` and Python's `sum` from `_plus`."""
+
+    def _plus(self, other: Any) -> Any:
+        raise NotImplementedError
+
+    def __add__(self, other: Any) -> Any:
+        return self if is_scalar(other) and other == 0 else self._plus(other)
+
+    def __radd__(self, other: Any) -> Any:
+        return self if is_scalar(other) and other == 0 else NotImplemented
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return (-self).__radd__(other)

@@ -1,0 +1,25 @@
+"""The interface of a coarsener."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+from .._types import Array, Integers, Mask
+from .named import Named
+
+
+class Coarsener(Named, ABC):
+    """Chooses the indices to keep, from the contractions of all modes together."""
+
+    @abstractmethod
+    def select(self, contractions: Array, counts: Integers, tol: float) -> tuple[Mask, float]:
+        """Which entries to keep, and a bound of the error, which is at most `tol`.
+
+        Entry j stands for one index in each of counts[j] equal modes. Dropping a set of entries
+        errs by at most sqrt(sum of counts[j] * contractions[j]^2) over that set.
+        """
+
+    def quasi_optimality(self, modes: int) -> float:
+        """By what factor at most the error exceeds the best with as many indices."""
+        return math.sqrt(modes)

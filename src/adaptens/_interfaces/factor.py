@@ -1,0 +1,113 @@
+"""The interface of an operator on one mode."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, final
+
+from .._errors import ArgumentError
+from .._types import Array, Indices
+from .arithmetic import Linear
+from .basis import Basis
+from .bounds import Bounds
+from .coefficients import Coefficients
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class Eigenspace:
+    """Eigenpairs, or Ritz pairs, of a symmetric factor.
+
+    Attributes:
+        indices: The rows of `vectors`.
+        vectors: Orthonormal columns, (len(indices), m). None stands for the identity matrix.
+        values: The eigenvalues, (m,).
+    """
+
+    indices: Indices
+    vectors: Array | None
+    values: Array
+
+
+class Factor(Linear, ABC):
+    """A linear operator F on one mode, as an infinite matrix in `basis`. It has `+ - * @ .T`.
+
+    Attributes:
+        basis: The basis of its arguments and results.
+        projects: True if `apply` gives exact values and errs by its tail alone. That allows each
+            mode of a Kronecker product a looser tolerance.
+    """
+
+    basis: Basis
+    projects: bool = False
+
+    @abstractmethod
+    def bounds(self) -> Bounds:
+        """Spectral bounds. Called often: keep the result if it is costly."""
+
+    @abstractmethod
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        """F times `frame`, (len(indices), r), with an error of at most `tol` in Frobenius norm.
+
+        Columns differ widely in size, and each must be accurate to rounding relative to itself.
+        If `tol` is out of reach, return the best there is, with its larger error. It may be 0 or
+        inf. Calls come from any thread, and must not write to their arguments.
+        """
+
+    def transpose(self) -> Factor:
+        """The adjoint. Override it unless F is symmetric."""
+        if not self.bounds().symmetric:
+            raise ArgumentError(f"{type(self).__name__} has no .T: it must define transpose()")
+        return self
+
+    def norm_on(self, indices: Indices) -> float:
+        """A bound of the norm on these members alone, finite even if F is unbounded."""
+        return self.bounds().norm
+
+    def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace | None:
+        """For a symmetric F: a space in which (F + s)^-1 frame lies for all s >= 0.
+
+        It should hold to the relative `accuracy`. Only preconditioners use the result, so no
+        bound depends on it. None means that F cannot offer this.
+        """
+        return None
+
+    def solve(self, indices: Indices, frame: Array) -> tuple[Indices, Array] | None:
+        """About F^-1 frame, for preconditioners. None means that F cannot offer this."""
+        space = self.diagonalise(indices, frame, 1e-3)
+        if space is None:
+            return None
+        from .._tensors.indices import gather
+
+        frame = gather(indices, frame, space.indices)
+        if space.vectors is None:
+            return space.indices, frame / space.values[:, None]
+        return space.indices, (space.vectors / space.values) @ (space.vectors.T @ frame)
+
+    @cached_property
+    def T(self) -> Factor:
+        """The adjoint."""
+        adjoint = self.transpose()
+        adjoint.__dict__.setdefault("T", self)  # so that F @ F.T is seen to be symmetric
+        return adjoint
+
+    def _plus(self, other: Any) -> Any:
+        from .._algebra.factors import FactorSum
+
+        return (
+            FactorSum.of([(1.0, self), (1.0, other)])
+            if isinstance(other, Factor)
+            else NotImplemented
+        )
+
+    def _times(self, weight: float) -> Any:
+        from .._algebra.factors import FactorSum
+
+        return FactorSum.of([(weight, self)])
+
+    def __matmul__(self, other: Factor) -> Factor:
+        from .._algebra.factors import FactorProduct
+
+        return FactorProduct.of([self, other]) if isinstance(other, Factor) else NotImplemented

@@ -1,0 +1,46 @@
+"""The interface of an iterative method."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, final
+
+from .._tensors.tensor import Tensor
+from .named import Named
+
+if TYPE_CHECKING:
+    from .._solvers.equation import Equation
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """One step's result.
+
+    Attributes:
+        u: The iterate.
+        error_bound: A bound of its distance from the solution, rounding included.
+        residual: The norm of the last residual that was computed.
+        largest_rank: The largest rank of any tensor in this step, if it exceeds those of u.
+        final: False if a later step will compress this one: the solve then goes on even though
+            the bound may meet the tolerance.
+    """
+
+    u: Tensor
+    error_bound: float
+    residual: float
+    largest_rank: int = 0
+    final: bool = True
+
+
+class Method(Named, ABC):
+    """How to iterate. `solve` keeps the history, the limits and the best iterate."""
+
+    @abstractmethod
+    def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
+        """Yield one iterate a step, from `start` on. End when no further progress is possible.
+
+        `solve` stops asking once a final iterate meets the tolerance.
+        """

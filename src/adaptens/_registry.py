@@ -1,0 +1,184 @@
+"""Lazy discovery of plugins, and lookup of what they offer."""
+
+from __future__ import annotations
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+import pluggy
+
+from . import hookspecs
+from ._checks import call_with_options
+from ._errors import AdaptensError, ArgumentError, ArgumentTypeError
+
+_CATALOGUES = {
+    "basis": "adaptens_bases",
+    "format": "adaptens_formats",
+    "coarsener": "adaptens_coarseners",
+    "method": "adaptens_methods",
+    "problem": "adaptens_problems",
+    "operator": "adaptens_operators",
+}
+
+
+@dataclass(frozen=True)
+class PluginInfo:
+    """One plugin: its name, its package and version if it has one, and its names by kind."""
+
+    name: str
+    package: str | None
+    version: str | None
+    provides: Mapping[str, tuple[str, ...]]
+
+
+class _Registry:
+    def __init__(self) -> None:
+        self.manager = pluggy.PluginManager("adaptens")
+        self.manager.add_hookspecs(hookspecs)
+        self.origins: dict[str, metadata.Distribution | None] = {}
+        self.offers: dict[tuple[str, str], Mapping[str, Any]] = {}  # by (plugin, kind)
+
+    def discover(self) -> None:
+        from ._solvers import methods
+
+        self.add(methods, "adaptens", _own_distribution())
+        for entry in metadata.entry_points(group="adaptens"):
+            try:
+                self.add(entry.load(), entry.value, entry.dist)
+            except Exception as error:
+                _warn_broken(f"{entry.name} ({entry.value})", error)
+
+    def add(self, plugin: object, name: str, origin: metadata.Distribution | None) -> None:
+        if self.manager.is_registered(plugin):
+            return
+        while self.manager.has_plugin(name):
+            name += "'"
+        try:
+            self.manager.register(plugin, name)
+            self.manager.check_pending()
+        except pluggy.PluginValidationError as error:
+            self.manager.unregister(plugin, name)
+            raise ArgumentError(f"plugin {name} does not fit adaptens.hookspecs: {error}") from None
+        self.origins[name] = origin
+
+    def offered(self, kind: str) -> dict[str, Mapping[str, Any]]:
+        """By plugin, its catalogue of this kind."""
+        hook = getattr(self.manager.hook, _CATALOGUES.get(kind, "adaptens_factor_names"))
+        found = {}
+        for implementation in hook.get_hookimpls():
+            key = implementation.plugin_name, kind
+            if key not in self.offers:
+                try:
+                    result = implementation.function() or {}
+                    self.offers[key] = (
+                        dict(result) if kind in _CATALOGUES else dict.fromkeys(result)
+                    )
+                except Exception as error:
+                    self.offers[key] = {}
+                    _warn_broken(implementation.plugin_name, error)
+            found[implementation.plugin_name] = self.offers[key]
+        return found
+
+
+def _own_distribution() -> metadata.Distribution | None:
+    return next(iter(metadata.distributions(name="adaptens")), None)
+
+
+def _warn_broken(name: str, error: Exception) -> None:
+    message = f"the adaptens plugin {name} failed to load and is left out: {error!r}"
+    warnings.warn(message, stacklevel=2)
+
+
+_lock = threading.RLock()
+_registry: _Registry | None = None
+
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
+
+
+def _loaded() -> _Registry:
+    global _registry
+    with _lock:
+        if _registry is None:
+            _registry = _Registry()
+            try:
+                _registry.discover()
+            except BaseException:
+                _registry = None
+                raise
+        return _registry
+
+
+def register(plugin: object) -> None:
+    """Add a plugin without packaging it: a module or an object with `hookimpl` functions."""
+    if isinstance(plugin, type):
+        raise ArgumentTypeError(f"plugin is a class: register an instance, {plugin.__name__}()")
+    with _lock:
+        registry = _loaded()
+        if not any(registry.manager.parse_hookimpl_opts(plugin, name) for name in dir(plugin)):
+            raise ArgumentError("plugin has no hooks: mark its functions with @adaptens.hookimpl")
+        registry.add(plugin, getattr(plugin, "__name__", type(plugin).__name__), None)
+
+
+def plugins() -> list[PluginInfo]:
+    """Every plugin, with its package, its version and the names that it offers."""
+    with _lock:
+        registry = _loaded()
+        offers = {kind: registry.offered(kind) for kind in [*_CATALOGUES, "factor"]}
+        return [
+            PluginInfo(
+                name,
+                origin and origin.name,
+                origin and origin.version,
+                {kind: tuple(own[name]) for kind, own in offers.items() if own.get(name)},
+            )
+            for name, origin in registry.origins.items()
+        ]
+
+
+def known_names(kind: str) -> list[str]:
+    """All names of one kind, sorted."""
+    with _lock:
+        return sorted({name for own in _loaded().offered(kind).values() for name in own})
+
+
+def lookup(kind: str, name: object) -> Callable[..., Any]:
+    """The one factory that is registered under this name."""
+    if not isinstance(name, str):
+        raise ArgumentTypeError(
+            f"{kind} must be a name or an object of that interface, not {type(name).__name__}; "
+            f"the known names are: {', '.join(known_names(kind))}"
+        )
+    with _lock:
+        claims = {p: own[name] for p, own in _loaded().offered(kind).items() if name in own}
+    if not claims:
+        raise ArgumentError(
+            f"unknown {kind} {name!r}; the known names are: {', '.join(known_names(kind))}"
+        )
+    if len(claims) > 1:
+        raise AdaptensError(
+            f"the plugins {' and '.join(sorted(claims))} each claim the {kind} {name!r}: "
+            "uninstall all but one, or rename it there"
+        )
+    return next(iter(claims.values()))  # type: ignore[no-any-return]
+
+
+def create(kind: str, name: object, options: Mapping[str, Any]) -> Any:
+    """Build the object of this name."""
+    return call_with_options(f"{kind} {name!r}", lookup(kind, name), options)
+
+
+def first_factor(name: str, basis: object, options: Mapping[str, Any]) -> Any:
+    """The first plugin's answer to `factor(name, basis, **options)`, or None."""
+    return _loaded().manager.hook.adaptens_factor(name=name, basis=basis, options=options)

@@ -1,0 +1,162 @@
+"""What the running solve may use, and has used: operations, time, memory and threads."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ._errors import DeadlineError, MemoryLimitError
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+# One request is live beside its operands and their copies, so it gets only a share.
+_SHARE_OF_MACHINE = 0.2
+
+
+@dataclass
+class Budget:
+    """The limits of one solve, and its count of operations."""
+
+    deadline: float = math.inf  # on the clock of time.perf_counter
+    memory: float = math.inf  # bytes
+    threads: int = 1
+    counts: list[float] = field(default_factory=list)  # appending is safe from any thread
+    pool: ThreadPoolExecutor | None = None
+
+    def operations(self) -> float:
+        """The flops so far. Call it between parallel sections only."""
+        self.counts[:] = [math.fsum(self.counts)]
+        return self.counts[0]
+
+
+_budget: ContextVar[Budget | None] = ContextVar("adaptens_budget", default=None)
+
+
+@contextmanager
+def spending(budget: Budget) -> Iterator[None]:
+    """Charge all work in this block to `budget`, with BLAS held to one thread."""
+    token = _budget.set(budget)
+    try:
+        with _BLAS.single_threaded():
+            yield
+    finally:
+        _budget.reset(token)
+        if budget.pool is not None:
+            budget.pool.shutdown(cancel_futures=True)
+            budget.pool = None
+
+
+def count_operations(flops: float) -> None:
+    """Add work to the running solve's count. A solve that is out of time ends here."""
+    budget = _budget.get()
+    if budget is not None:
+        budget.counts.append(flops)
+        if time.perf_counter() > budget.deadline:
+            raise DeadlineError
+
+
+def reserve(floats: float, purpose: str, remedy: str = "loosen the tolerance") -> None:
+    """Call before allocating this many float64: raises if they must not be allocated."""
+    budget = _budget.get()
+    limit = min(math.inf if budget is None else budget.memory, _SHARE_OF_MACHINE * _machine_bytes())
+    if floats > limit / 8:
+        size = f"{8 * floats / 2**20:.3g} MiB" if floats < 1e300 else "more than 1e300 bytes"
+        raise MemoryLimitError(
+            f"{purpose} would take {size}, and the limit is {limit / 2**20:.3g} MiB: {remedy}"
+        )
+
+
+def thread_count() -> int:
+    """How many threads `parallel_map` would use here."""
+    budget = _budget.get()
+    return 1 if budget is None else budget.threads
+
+
+def parallel_map(function: Callable[[S], T], items: Sequence[S]) -> list[T]:
+    """`function` of each item, in order, on the running solve's threads."""
+    budget = _budget.get()
+    if budget is None or budget.threads == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    if budget.pool is None:
+        budget.pool = ThreadPoolExecutor(budget.threads, thread_name_prefix="adaptens")
+    serial = replace(budget, threads=1, pool=None)  # a task that waited on the pool could block it
+
+    def run(chunk: Sequence[S]) -> list[T]:
+        _budget.set(serial)
+        return [function(item) for item in chunk]
+
+    size = math.ceil(len(items) / (4 * budget.threads))
+    tasks = [
+        budget.pool.submit(copy_context().run, run, items[start : start + size])
+        for start in range(0, len(items), size)
+    ]
+    return [result for task in tasks for result in task.result()]
+
+
+@cache
+def _installed_bytes() -> float:
+    limits = [64.0 * 2**30]
+    with suppress(AttributeError, ValueError, OSError):
+        limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            limits.append(float(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def _machine_bytes() -> float:
+    """The least of physical memory, the container's limit and the process's limit."""
+    if os.name != "posix":
+        return _installed_bytes()
+    import resource
+
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(_installed_bytes(), allowed if allowed > 0 else math.inf)
+
+
+class _BlasThreads:
+    """BLAS's thread count is global, so concurrent solves share one hold on it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._controller: Any = None
+        self._limiter: Any = None
+
+    def after_fork(self) -> None:
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def single_threaded(self) -> Iterator[None]:
+        with self._lock:
+            if self._controller is None:
+                import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
+                from threadpoolctl import ThreadpoolController
+
+                self._controller = ThreadpoolController()
+            if self._holders == 0:
+                self._limiter = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if self._holders == 0:
+                    self._limiter.restore_original_limits()
+
+
+_BLAS = _BlasThreads()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_BLAS.after_fork)

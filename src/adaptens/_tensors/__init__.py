@@ -1,0 +1,1 @@
+"""Tensors, and the index sets, trees and networks that they are made of."""

@@ -1,0 +1,155 @@
+"""Tensors from and to networks, and tensors brought to a common format and common modes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import ArgumentError
+from .._interfaces.basis import Basis
+from .._interfaces.format import TensorFormat
+from .._types import Array, Indices
+from .modes import common_bases
+from .network import Network
+from .per_mode import PerMode
+from .scale import Scale
+from .stored import Stored
+from .tensor import Tensor
+from .tree import Tree
+
+
+def from_data(
+    bases: tuple[Basis, ...],
+    format: TensorFormat[Any],
+    indices: PerMode[Indices],
+    result: tuple[Any, int],
+    weight: Scale,
+) -> Tensor:
+    """weight times what one of the format's methods returned."""
+    data, exponent = result
+    scale = weight * Scale.of(1.0 if format.norm(data) else 0.0, exponent)
+    return Tensor(bases, format, Stored(indices, data, scale))
+
+
+def tensor_from_network(
+    bases: Iterable[Basis],
+    indices: Iterable[Indices],
+    network: Network,
+    format: TensorFormat[Any],
+    *,
+    verbatim: bool = False,
+) -> Tensor:
+    """The tensor of a network on any tree. The arrays must not be changed afterwards.
+
+    With `verbatim`, and if the tree is the format's own, `network_of` returns these very arrays.
+    """
+    sets = indices if isinstance(indices, PerMode) else PerMode.of(indices)
+    data, exponent = take_in(network, format)
+    scale = Scale.of(1.0 if format.norm(data) else 0.0, exponent)
+    keep = verbatim and network.tree == format.tree(network.tree.modes)
+    return Tensor(tuple(bases), format, Stored(sets, data, scale, network if keep else None))
+
+
+def take_in(network: Network, format: TensorFormat[Any]) -> tuple[Any, int]:
+    """The format's normal data, and its exponent, for a network on any tree."""
+    tree = format.tree(network.tree.modes)
+    if tree != network.tree:
+        from .restructure import restructure
+
+        network = restructure(network, tree)
+    return format.orthogonalise(network)
+
+
+def tensor_from_columns(
+    bases: tuple[Basis, ...], columns: PerMode[tuple[Indices, Array]], format: TensorFormat[Any]
+) -> Tensor:
+    """The product of one function a mode, each given as its indices and coefficients."""
+    result = format.outer(columns.map(lambda column: column[1]))
+    indices = columns.map(lambda column: column[0]).regrouped()
+    return from_data(bases, format, indices, result, Scale.of(1.0))
+
+
+def zero_tensor(bases: tuple[Basis, ...], format: TensorFormat[Any]) -> Tensor:
+    """Zero, with rank 1 and one index in each mode."""
+    columns = PerMode.of(bases).map(lambda basis: (basis.first(1), np.ones(1)))
+    return tensor_from_columns(bases, columns, format).scaled(Scale.of(0.0))
+
+
+def supports(v: Tensor) -> PerMode[Indices]:
+    """Each mode's index set."""
+    return v._stored.indices
+
+
+def network_of(v: Tensor) -> Network:
+    """The flat network. It is orthogonal, unless it was taken in verbatim."""
+    own = v._stored
+    if own.source is not None:
+        return own.source
+    network = v.format.network(own.data)
+    in_range = abs(v.magnitude().exponent) <= 501
+    root = network.arrays[-1] * (float(own.scale) if in_range else own.scale.mantissa)
+    return Network(
+        network.tree, [*network.arrays[:-1], root], 0 if in_range else own.scale.exponent
+    )
+
+
+def converted(v: Tensor, format: TensorFormat[Any]) -> Tensor:
+    """v in another format."""
+    if v.format == format:
+        return v
+    own = v._stored
+    result = take_in(v.format.network(own.data), format)
+    return from_data(v.bases, format, own.indices, result, own.scale)
+
+
+def padded(v: Tensor, bases: tuple[Basis, ...]) -> Tensor:
+    """v as a function of further modes too, on which it does not depend."""
+    known, added = len(v.bases), len(bases) - len(v.bases)
+    if added <= 0:
+        return v
+    constants = PerMode.of(bases[known:]).map(_constant)
+    own = v._stored
+    network = v.format.network(own.data)
+    children = [tuple(c if c < known else c + added for c in row) for row in network.tree.children]
+    cores = list(network.cores)
+    if known == 1:  # its root has a single child, and takes the first new mode as a second
+        children, cores = [(0, 1)], [cores[0][:, None, :]]
+    for mode in range(max(known, 2), len(bases)):
+        children.append((len(bases) + len(children) - 1, mode))
+        cores.append(np.ones((1, 1, 1)))
+    arrays = [*network.frames, *(frame for _, frame in constants), *cores]
+    result = take_in(Network(Tree(len(bases), tuple(children)), arrays), v.format)
+    indices = PerMode.of([*own.indices, *(rows for rows, _ in constants)])
+    return from_data(bases, v.format, indices, result, own.scale)
+
+
+def _constant(basis: Basis) -> tuple[Indices, Array]:
+    constant = basis.constant()
+    if constant is None:
+        raise ArgumentError(
+            f"a mode on {basis!r} cannot be switched on, as that basis lacks the constant "
+            "function: give both operands all their modes"
+        )
+    return constant.indices, constant.values.reshape(-1, 1)
+
+
+def aligned(tensors: Sequence[Tensor]) -> list[Tensor]:
+    """The tensors on the modes and in the format of the first one with the most modes."""
+    bases = common_bases("the tensors", tensors, pad=True)
+    format = next(v.format for v in tensors if len(v.bases) == len(bases))
+
+    def fitted(v: Tensor) -> Tensor:
+        if v.format == format or len(v.bases) == len(bases):
+            return converted(padded(v, bases), format)
+        own = v.format.with_tree("linear")  # its own tree may be for its own modes alone
+        return converted(padded(converted(v, own), bases), format)
+
+    return [fitted(v) for v in tensors]
+
+
+def tensor_sum(tensors: Sequence[Tensor]) -> Tensor:
+    """The exact sum. Ranks add up."""
+    terms = aligned(tensors)
+    return Tensor(terms[0].bases, terms[0].format, *(own for v in terms for own in v._terms))

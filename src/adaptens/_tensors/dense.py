@@ -1,0 +1,43 @@
+"""Small helpers for dense arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._resources import count_operations
+from .._types import Array
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin SVD (u, s, vt). Falls back to the slower driver if the fast one fails."""
+    count_operations(6 * max(matrix.shape) * min(matrix.shape) ** 2)
+    try:
+        u, s, vt = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        from scipy import linalg
+
+        u, s, vt = linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return u, s, vt
+
+
+def qr(matrix: Array) -> tuple[Array, Array]:
+    """The thin QR factorisation."""
+    count_operations(4 * max(matrix.shape) * min(matrix.shape) ** 2)
+    q, r = np.linalg.qr(matrix)
+    return q, r
+
+
+def multiply_axes(core: Array, matrices: Sequence[Array]) -> Array:
+    """Apply matrices[k], of shape (m_k, n_k), to axis k of `core`. Further axes stay last."""
+    for matrix in matrices:
+        count_operations(2 * core.size * len(matrix))
+        core = np.tensordot(core, matrix, (0, 1))
+    rest = core.ndim - len(matrices)
+    return np.ascontiguousarray(np.moveaxis(core, range(rest), range(-rest, 0)))
+
+
+def unfolding(core: Array, axis: int) -> Array:
+    """The matrix whose rows are indexed by `axis`."""
+    return np.moveaxis(core, axis, 0).reshape(core.shape[axis], -1)

@@ -1,0 +1,87 @@
+"""Set operations on index sets, whose rows mean nothing here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._compile import kernel
+from .._types import Array, Indices, Integers
+
+
+def union(sets: Sequence[Indices]) -> tuple[Indices, list[Integers | None]]:
+    """The union, and where each set's rows lie in it. None stands for all rows, in order."""
+    merged = sets[0]
+    for other in sets[1:]:
+        if other is not merged:
+            wider = _merge(_plain(merged), _plain(other))
+            # An equal set is kept as the same object, so that later work on it is shared.
+            if len(wider) > len(merged):
+                merged = other if len(wider) == len(other) else wider
+    return merged, [None if len(own) == len(merged) else locate(own, merged) for own in sets]
+
+
+def locate(wanted: Indices, indices: Indices) -> Integers:
+    """For each row of `wanted`, its position in `indices`, or -1. Both are index sets."""
+    return _locate(_plain(wanted), _plain(indices))
+
+
+def gather(indices: Indices, values: Array, wanted: Indices) -> Array:
+    """The rows of `values` that belong to `wanted`, and zero where `indices` has none."""
+    if wanted is indices:
+        return values
+    position = locate(wanted, indices)
+    result = np.zeros((len(wanted), *values.shape[1:]))
+    result[position >= 0] = values[position[position >= 0]]
+    return result
+
+
+def add_blocks(blocks: Sequence[tuple[Indices, Array]]) -> tuple[Indices, Array]:
+    """The sum of arrays whose rows belong to different index sets."""
+    indices, rows = union([own for own, _ in blocks])
+    total = np.zeros((len(indices), *blocks[0][1].shape[1:]))
+    for (_, values), own in zip(blocks, rows, strict=True):
+        total[slice(None) if own is None else own] += values
+    return indices, total
+
+
+def _plain(indices: Indices) -> Indices:
+    """The one array type that the kernels are compiled for."""
+    if indices.flags.carray and indices.dtype == np.int64:
+        return indices
+    return np.array(indices, dtype=np.int64, order="C")
+
+
+@kernel(inline="always")
+def _compare(a: Indices, i: int, b: Indices, j: int) -> int:
+    for column in range(min(a.shape[1], b.shape[1])):
+        if a[i, column] != b[j, column]:
+            return -1 if a[i, column] < b[j, column] else 1
+    return 0
+
+
+@kernel
+def _merge(a: Indices, b: Indices) -> Indices:
+    merged = np.empty((len(a) + len(b), min(a.shape[1], b.shape[1])), dtype=np.int64)
+    i = j = count = 0
+    while i < len(a) or j < len(b):
+        order = 1 if i == len(a) else -1 if j == len(b) else _compare(a, i, b, j)
+        for column in range(merged.shape[1]):
+            merged[count, column] = a[i, column] if order <= 0 else b[j, column]
+        i += order <= 0
+        j += order >= 0
+        count += 1
+    return merged[:count]
+
+
+@kernel
+def _locate(wanted: Indices, indices: Indices) -> Integers:
+    position = np.empty(len(wanted), dtype=np.int64)
+    j = 0
+    for i in range(len(wanted)):
+        while j < len(indices) and _compare(indices, j, wanted, i) < 0:
+            j += 1
+        found = j < len(indices) and _compare(indices, j, wanted, i) == 0
+        position[i] = j if found else -1
+    return position
