@@ -41,3 +41,11 @@ def multiply_axes(core: Array, matrices: Sequence[Array]) -> Array:
 def unfolding(core: Array, axis: int) -> Array:
     """The matrix whose rows are indexed by `axis`."""
     return np.moveaxis(core, axis, 0).reshape(core.shape[axis], -1)
+
+
+def kron(left: Array, right: Array) -> Array:
+    """The Kronecker product. NumPy's own doubles the axes on the way, and so runs out of them."""
+    tiles = np.tile(right, left.shape)
+    for axis, size in enumerate(right.shape):
+        left = left.repeat(size, axis)
+    return left * tiles

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._resources import count_operations, reserve
 from .._types import Array, Integers
-from .dense import multiply_axes, qr, svd, unfolding
+from .dense import kron, multiply_axes, qr, svd, unfolding
 from .network import Network
 from .scale import Scale
 from .tree import Tree
@@ -23,7 +23,7 @@ Placement = tuple[int, Sequence[Integers | None]]
 """One mode of a sum: its number of rows, and the rows of each term (None: all, in order)."""
 
 _NO_EXPONENT = -(2**40)  # of a zero entry
-_WIDE_CORE_REMEDY = 'loosen the tolerance, or use format="ht", whose cores have three axes'
+WIDE_CORE_REMEDY = 'loosen the tolerance, or use format="ht", whose cores have three axes'
 
 
 def orthogonalise(network: Network) -> Network:
@@ -78,7 +78,7 @@ def combine(
         arrays.append(np.hstack(blocks))
     for node in range(tree.modes, tree.root + 1):
         shape = np.sum([term.arrays[node].shape for term in terms], axis=0)
-        reserve(4 * math.prod(shape.tolist()), "a core of a sum", _WIDE_CORE_REMEDY)
+        reserve(4 * math.prod(shape.tolist()), "a core of a sum", WIDE_CORE_REMEDY)
         core, corner = np.zeros(shape), np.zeros_like(shape)
         for term in terms:
             core[tuple(map(slice, corner, corner + term.arrays[node].shape))] = term.arrays[node]
@@ -95,8 +95,8 @@ def apply_core(core: Network, network: Network, images: Iterable[Array]) -> Netw
         for image, frame in zip(images, core.frames, strict=True)
     ]
     for left, right in zip(core.cores, network.cores, strict=True):
-        reserve(4 * left.size * right.size, "a core of an operator's image", _WIDE_CORE_REMEDY)
-        arrays.append(np.kron(left, right))
+        reserve(4 * left.size * right.size, "a core of an operator's image", WIDE_CORE_REMEDY)
+        arrays.append(kron(left, right))
     return Network(network.tree, arrays, core.exponent + network.exponent)
 
 
@@ -142,8 +142,13 @@ def project(network: Network, directions: dict[int, Array]) -> Network:
     return Network(tree, arrays, network.exponent)
 
 
-def truncate(network: Network, tol: float, max_rank: int | None) -> tuple[Network, float]:
-    """The truncated higher-order SVD of an orthogonal network, and a bound of its error."""
+def truncate(
+    network: Network, tol: float, max_rank: int | None, *, floor: float = -1.0
+) -> tuple[Network, float]:
+    """The truncated higher-order SVD of an orthogonal network, and a bound of its error.
+
+    Singular values up to `floor` go whatever the tolerance.
+    """
     svds = edge_svds(network)
     # Two children of the root are the two sides of one edge.
     top = network.tree.children[-1]
@@ -153,7 +158,7 @@ def truncate(network: Network, tol: float, max_rank: int | None) -> tuple[Networ
     dropped = math.fsum(s[ranks[node] :] @ s[ranks[node] :] for node, s in values.items())
     candidates = [(s[k], -k, node) for node, s in values.items() for k in range(1, ranks[node])]
     for value, _, node in sorted(candidates):
-        if dropped + value**2 > tol**2:
+        if value > floor and dropped + value**2 > tol**2:
             break
         dropped += value**2
         ranks[node] -= 1
