@@ -13,6 +13,7 @@ from ._catalogue import (
     problem,
 )
 from ._errors import AdaptensError, ConvergenceWarning
+from ._files import load
 from ._interfaces.basis import Basis
 from ._interfaces.coarsener import Coarsener
 from ._interfaces.factor import Factor
@@ -45,6 +46,7 @@ __all__ = [
     "identity",
     "kron",
     "kronsum",
+    "load",
     "operator_from_core",
     "outer",
     "plugins",

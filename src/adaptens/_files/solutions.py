@@ -1,0 +1,69 @@
+"""Everything in a solution but its tensor, as a JSON record."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._solvers.solution import Solution, Step
+from .._tensors.tensor import Tensor
+from .errors import corrupt, entry
+from .objects import read_float, write_float
+
+# Written out, as a change to either class must not change the file format unnoticed.
+_SOLUTION: dict[str, type] = {
+    "error_bound": float,
+    "relative_error_bound": float,
+    "error_norm": str,
+    "guaranteed": bool,
+    "converged": bool,
+    "status": str,
+    "message": str,
+}
+_STEP: dict[str, type] = {
+    "error_bound": float,
+    "residual": float,
+    "max_rank": int,
+    "support": int,
+    "operations": float,
+    "seconds": float,
+    "intermediate_rank": int,
+}
+
+
+def write_solution(solution: Solution) -> dict[str, Any]:
+    """The record."""
+    return {
+        **_written(solution, _SOLUTION),
+        "embedding": write_float(solution._embedding),
+        "history": [_written(step, _STEP) for step in solution.history],
+    }
+
+
+def read_solution(record: Any, u: Tensor) -> Solution:
+    """The inverse of `write_solution`."""
+    return Solution(
+        u=u,
+        history=tuple(Step(**_read(step, _STEP)) for step in entry(record, "history", list)),
+        _embedding=_read(record, {"embedding": float})["embedding"],
+        **_read(record, _SOLUTION),
+    )
+
+
+def _written(source: object, fields: dict[str, type]) -> dict[str, Any]:
+    return {
+        name: (write_float if kind is float else kind)(getattr(source, name))
+        for name, kind in fields.items()
+    }
+
+
+def _read(record: Any, fields: dict[str, type]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, kind in fields.items():
+        if kind is float:
+            values[name] = read_float(repr(name), entry(record, name, object))
+        else:
+            values[name] = entry(record, name, kind)
+        # The residual of a step that diverged may be NaN. No bound or count is.
+        if kind in (float, int) and name != "residual" and not values[name] >= 0:
+            raise corrupt(f"{name!r} is {values[name]}")
+    return values

@@ -1,0 +1,154 @@
+"""A tensor as a JSON record and a list of arrays, by way of its network."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from .._errors import ArgumentError, ArgumentTypeError
+from .._interfaces.basis import Basis
+from .._resources import reserve
+from .._tensors.conversion import network_of, supports, tensor_from_network
+from .._tensors.network import Network
+from .._tensors.per_mode import PerMode
+from .._tensors.tensor import Tensor
+from .._tensors.tree import Tree
+from .._types import Array, Indices, Integers
+from .archive import REMEDY
+from .errors import corrupt, entry, integers, too_large
+from .objects import ObjectReader, ObjectWriter, read_tree
+
+_MAX_EXPONENT = 2**40
+_MAX_AXES = 64  # NumPy's own limit
+
+
+def write_tensor(u: Tensor, objects: ObjectWriter) -> tuple[dict[str, Any], list[Array]]:
+    """The record, and the distinct arrays in the order of its "shapes"."""
+    network = network_of(u)
+    arrays = PerMode.of(network.arrays)
+    if not all(np.isfinite(array).all() for array in arrays.distinct):
+        raise ArgumentError("the tensor holds NaN or inf, and cannot be saved")
+    bases = PerMode.of(u.bases).map(objects.number)
+    sets = PerMode.of(zip(bases, supports(u), u.bases, strict=True), lambda s: (s[0], id(s[1])))
+    record = {
+        "format": objects.number(u.format),
+        "supports": [
+            {"basis": number, "labels": [_plain(label) for label in basis.labels(indices)]}
+            for number, indices, basis in sets.distinct
+        ],
+        "modes": sets.kind.tolist(),
+        "tree": network.tree.children,
+        "shapes": [array.shape for array in arrays.distinct],
+        "nodes": arrays.kind.tolist(),
+        "exponent": int(network.exponent),
+    }
+    return record, list(arrays.distinct)
+
+
+def _plain(label: Any) -> Any:
+    if type(label) is int or isinstance(label, str):
+        return label
+    if isinstance(label, tuple | list):
+        return [part if type(part) is int else _plain(part) for part in label]
+    if isinstance(label, numbers.Integral):
+        return int(label)
+    raise ArgumentTypeError(f"the label {label!r} cannot be saved: use ints, or tuples of them")
+
+
+def read_tensor(record: Any, objects: ObjectReader, coefficients: Array) -> Tensor:
+    """The inverse of `write_tensor`. Nothing reaches the format before it is consistent."""
+    format = objects.get(entry(record, "format", int), "format")
+    listed = entry(record, "supports", list)
+    modes = integers("'modes'", entry(record, "modes", list), 0, len(listed))
+    tree = read_tree(len(modes), entry(record, "tree", list))
+    exponent = entry(record, "exponent", int)
+    if abs(exponent) > _MAX_EXPONENT:
+        raise too_large(f"its exponent is beyond {_MAX_EXPONENT}")
+    try:
+        fits = format.tree(tree.modes) == tree
+    except ArgumentError:
+        fits = False
+    if not fits:
+        raise corrupt(f"its tree is not that of the format {format.name!r}")
+
+    distinct = _split(coefficients, entry(record, "shapes", list))
+    nodes = integers("'nodes'", entry(record, "nodes", list), 0, len(distinct))
+    if len(nodes) != tree.root + 1:
+        raise corrupt(f"it has {len(nodes)} arrays for {tree.root + 1} nodes")
+    arrays = [distinct[number] for number in nodes]
+    _check_cores(tree, arrays)
+
+    sets = {number: _read_support(listed[number], objects) for number in dict.fromkeys(modes)}
+    frames = PerMode.of(zip(modes, nodes, strict=False), lambda pair: pair).map(
+        lambda pair: _sorted_frame(distinct[pair[1]], sets[pair[0]][2])
+    )
+    network = Network(tree, arrays, exponent).with_frames(frames)
+    bases, indices = ([sets[number][part] for number in modes] for part in (0, 1))
+    return tensor_from_network(bases, indices, network, format, verbatim=True)  # type: ignore[arg-type]
+
+
+def _split(coefficients: Array, shapes: list[Any]) -> list[Array]:
+    """Views of the arrays that lie end to end in `coefficients`."""
+    if not np.isfinite(coefficients).all():
+        raise corrupt("its coefficients hold NaN or inf")
+    arrays, start = [], 0
+    for shape in shapes:
+        if not 2 <= len(integers("a shape", shape, 1, len(coefficients) + 1)) <= _MAX_AXES:
+            raise corrupt(f"an array has {len(shape)} axes")
+        end = start + math.prod(shape)
+        if end > len(coefficients):
+            raise corrupt("its shapes claim more coefficients than it holds")
+        arrays.append(coefficients[start:end].reshape(shape))
+        start = end
+    if start != len(coefficients):
+        raise corrupt("it holds more coefficients than its shapes claim")
+    return arrays
+
+
+def _check_cores(tree: Tree, arrays: list[Array]) -> None:
+    """Ranks must agree along each edge, and the whole must fit in memory once it is unshared."""
+    for children, core in zip(tree.children, arrays[tree.modes :], strict=True):
+        if core.shape[:-1] != tuple(arrays[child].shape[-1] for child in children):
+            raise corrupt(f"a core of shape {core.shape} does not fit the ranks of its children")
+    if arrays[-1].shape[-1] != 1:
+        raise corrupt("the rank of its root is not 1")
+    # Each node's core changes in orthogonalisation, but modes that share a frame go on sharing it.
+    frames = PerMode.of(arrays[: tree.modes]).distinct
+    floats = sum(array.size for array in [*frames, *arrays[tree.modes :]])
+    reserve(floats, "the tensor in this file", REMEDY)
+
+
+def _read_support(record: Any, objects: ObjectReader) -> tuple[Basis, Indices, Integers]:
+    """The basis, its index set, and for each row of that the position of its label."""
+    basis = objects.get(entry(record, "basis", int), "basis")
+    labels = entry(record, "labels", list)
+    if not labels:
+        raise corrupt("a mode has no labels")
+    reserve(len(labels) * basis.width, "an index set in this file", REMEDY)
+    try:
+        rows = np.asarray(basis.indices([_tupled(label) for label in labels]), np.int64)
+        rows = rows.reshape(len(labels), basis.width)
+    except Exception as error:
+        raise corrupt(f"the basis {basis.name!r} refuses its labels ({error!s:.200})") from error
+    order = np.lexsort(rows.T[::-1])
+    rows = rows[order]
+    if (rows[1:] == rows[:-1]).all(axis=1).any():
+        raise corrupt("a label stands twice in one mode")
+    return basis, rows, order
+
+
+def _tupled(label: Any) -> Any:
+    if type(label) is list:
+        return tuple([part if type(part) is int else _tupled(part) for part in label])
+    if type(label) not in (int, str):
+        raise TypeError(f"{label!r} is no label")
+    return label
+
+
+def _sorted_frame(frame: Array, order: Integers) -> Array:
+    if frame.shape[:-1] != order.shape:
+        raise corrupt(f"a frame of shape {frame.shape} does not fit its {len(order)} labels")
+    return frame if (order[1:] > order[:-1]).all() else frame[order]
