@@ -1,0 +1,144 @@
+"""The basis of a finite set of weighted points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Basis
+from adaptens.toolkit import (
+    ArgumentError,
+    ArgumentTypeError,
+    Array,
+    Coefficients,
+    Expansion,
+    Indices,
+    UserFunction,
+    integer,
+    real_array,
+    reserve,
+)
+
+from .rows import frobenius, index_range, largest_rows, room
+
+MAX_SIZE = 10**8
+
+
+@final
+class Finite(Basis):
+    """The points 0, ..., size - 1. Member i is the indicator of point i over sqrt(weights[i])."""
+
+    name = "finite"
+    size: int
+
+    def __init__(self, size: int | None = None, weights: Any = None) -> None:
+        given = None if weights is None else real_array("weights", weights, 1)
+        if size is None and given is not None:
+            size = len(given)
+        if size is None:
+            raise ArgumentTypeError('the basis "finite" needs its size, such as size=10')
+        self.size = integer("size", size, 1, MAX_SIZE)
+        if given is not None and (len(given) != self.size or given.min() <= 0):
+            raise ArgumentError(f"weights must be {self.size} positive numbers, one for each point")
+        self._weights = None if given is None or (given == 1).all() else given
+        self.domain = (0.0, self.size - 1.0)
+        self.mass = float(self.size if given is None else given.sum())
+
+    def options(self) -> dict[str, Any]:
+        return {"size": self.size, "weights": None if self._weights is None else self.weights}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Finite, (self.size, self._weights)
+
+    @property
+    def weights(self) -> Array:
+        """The measure of each point, read-only."""
+        return np.broadcast_to(1.0 if self._weights is None else self._weights, self.size)
+
+    @cached_property
+    def roots(self) -> Array:
+        """sqrt(weights): a function's coefficients are its values times these."""
+        return np.broadcast_to(1.0 if self._weights is None else np.sqrt(self._weights), self.size)
+
+    @cached_property
+    def everything(self) -> Indices:
+        """The index set of all points."""
+        reserve(self.size, "the points of a finite basis", "use a smaller size")
+        return index_range(0, self.size)
+
+    def first(self, count: int) -> Indices:
+        return self.everything if count >= self.size else index_range(0, count)
+
+    def contains(self, x: Array) -> Any:
+        return super().contains(x) & (x == np.floor(x))
+
+    def evaluate(self, indices: Indices, x: Array) -> Array:
+        reserve(len(x) * len(indices), "the values of members", "ask for fewer at a time")
+        return np.equal.outer(x, indices[:, 0]) / self.roots[indices[:, 0]]  # type: ignore[no-any-return]
+
+    def synthesis(self, indices: Indices, frame: Array) -> Callable[[Array], Array]:
+        points = indices[:, 0].astype(np.float64)
+
+        def values(x: Array) -> Array:
+            rows = np.minimum(np.searchsorted(points, x), len(points) - 1)
+            return frame[rows] * ((points[rows] == x) / self.roots[indices[rows, 0]])[:, None]  # type: ignore[no-any-return]
+
+        return values
+
+    def integrals(self, indices: Indices) -> Array:
+        return self.roots[indices[:, 0]]
+
+    def constant(self) -> Coefficients:
+        return Coefficients(self.everything, self.roots.copy())
+
+    def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
+        return self, indices, left / self.roots[indices] * right
+
+    def expand(self, function: UserFunction) -> Expansion:
+        return _Listed(self.everything, self.values_of(function) * self.roots)
+
+    def values_of(self, function: UserFunction) -> Array:
+        """The value at each point. A callable gets integers, so it may index with them."""
+        if function.values is None:
+            return values_at_points(function, self.everything[:, 0])
+        if function.values.shape != (self.size,):
+            raise ArgumentError(
+                f"{function.name} must hold one value for each of the {self.size} points, "
+                f"but its shape is {function.values.shape}"
+            )
+        return function.values
+
+
+def values_at_points(function: UserFunction, points: Any) -> Array:
+    """Integers overflow silently and floats cannot index, so try floats first."""
+    try:
+        return function(points.astype(np.float64))
+    except (ArgumentError, IndexError):
+        return function(points)
+
+
+@final
+class _Listed(Expansion):
+    """All the coefficients, known exactly."""
+
+    def __init__(self, indices: Indices, values: Array) -> None:
+        self._whole = Coefficients(indices, values)
+        self._smallest = float(np.abs(values).min())
+
+    def approximate(self, tol: float) -> Coefficients:
+        whole = self._whole
+        if tol < self._smallest:
+            return whole
+        rows, tail = largest_rows(whole.values, room(tol, 0.0))
+        if len(rows) == len(whole.values):
+            return whole
+        return Coefficients(whole.indices[rows], whole.values[rows], tail)
+
+    def norm(self) -> float:
+        return frobenius(self._whole.values)
+
+    def coefficients(self, indices: Indices) -> Array:
+        return self._whole.values[indices[:, 0]]

@@ -1,0 +1,87 @@
+"""Ritz pairs of a large sparse symmetric matrix, in a block rational Krylov space."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, final
+
+import numpy as np
+
+from adaptens.toolkit import Array, Bounds, count_operations, reserve, svd
+
+from .rows import EPS, frobenius, scale_of
+from .storage import Matrix, symmetric_lu
+
+_RATIO = 3.0  # of neighbouring shifts; one sweep over them gains a factor of about 50
+_MAX_CONDITION = 1e12
+_MAX_VECTORS = 1500
+
+
+@final
+class RationalKrylov:
+    """Works on G = (sign * matrix - offset) / scale, which is positive semidefinite."""
+
+    def __init__(self, matrix: Matrix, bounds: Bounds) -> None:
+        from scipy.sparse import eye_array
+
+        self._bounds = bounds
+        self._sign = 1.0 if bounds.center >= 0 else -1.0
+        own = bounds.scaled(self._sign)
+        self._offset, self._scale = min(own.lower, 0.0), scale_of(np.array(own.upper))
+        shifted = self._sign * matrix - self._offset * eye_array(matrix.shape[0])
+        self._matrix = (shifted / self._scale).tocsr()
+        high = (own.upper - self._offset) / self._scale
+        low = max(own.lower / self._scale, high / _MAX_CONDITION)
+        self._shifts = np.geomspace(high, low, 2 + int(math.log(high / low, _RATIO)))
+        self._factors: dict[float, Any] = {}  # a race only computes one twice
+
+    def ritz_pairs(self, frame: Array, accuracy: float) -> tuple[Array, Array]:
+        """Orthonormal vectors, (size, m), whose span holds `frame`, and their Ritz values."""
+        space = self._space(frame / (frobenius(frame) or 1), min(max(accuracy, EPS), 0.1))
+        count_operations(8 * space.size * space.shape[1])
+        # eigh finds small values only to eps times the largest. In its vectors the matrix is
+        # nearly diagonal, and then the SVD of a Cholesky factor loses just half as many digits.
+        space = space @ np.linalg.eigh(space.T @ (self._matrix @ space))[1][:, ::-1]
+        lift = self._shifts[-1]
+        projected = space.T @ (self._matrix @ space) + lift * np.eye(space.shape[1])
+        rotation, roots, _ = svd(np.linalg.cholesky(projected))
+        values = self._sign * (self._scale * (roots**2 - lift) + self._offset)
+        return space @ rotation, np.clip(values, self._bounds.lower, self._bounds.upper)
+
+    def _space(self, frame: Array, accuracy: float) -> Array:
+        """The span of the ADI iterates. Their residual falls, and tells what may be left out."""
+        space = _new_directions(np.zeros((len(frame), 0)), frame, EPS)
+        if not space.shape[1]:
+            return np.eye(len(frame), 1)
+        residual = frame
+        for _ in range(math.ceil(math.log(accuracy) / math.log(0.05))):
+            for shift in self._shifts.tolist():
+                step = 2 * shift * self._solve(shift, residual)
+                residual = residual - step
+                # What is left out of a step returns in residuals, magnified by up to 1 / shift.
+                least = max(accuracy * shift / 8, 4 * EPS * float(np.linalg.norm(step)))
+                reserve(3 * (space.size + step.size), "a rational Krylov space")
+                space = np.hstack([space, _new_directions(space, step, least)])
+                if space.shape[1] >= min(_MAX_VECTORS, len(space)):
+                    return space
+            left, sizes, _ = svd(residual)
+            if sizes[0] <= accuracy:
+                break
+            residual = (left * sizes)[:, sizes > accuracy]
+        return space
+
+    def _solve(self, shift: float, block: Array) -> Array:
+        if shift not in self._factors:
+            self._factors[shift] = symmetric_lu(self._matrix, shift)
+        count_operations(2 * self._factors[shift].nnz * block.shape[1])
+        return self._factors[shift].solve(block)  # type: ignore[no-any-return]
+
+
+def _new_directions(space: Array, block: Array, least: float) -> Array:
+    """Orthonormal columns for the parts of `block` outside `space` that exceed `least`."""
+    count_operations(8 * space.size * block.shape[1] + 12 * block.size * block.shape[1])
+    for threshold in (least, 0.5):  # the second pass removes what rounding left of the space
+        if block.shape[1]:
+            left, sizes, _ = svd(block - space @ (space.T @ block))
+            block = left[:, sizes > threshold]
+    return block

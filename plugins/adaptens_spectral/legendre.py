@@ -1,0 +1,39 @@
+"""Legendre polynomials on an interval."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import final
+
+import numpy as np
+
+from adaptens.toolkit import Array
+
+from .family import IntervalFamily
+from .recurrences import three_term_table
+
+
+@final
+class Legendre(IntervalFamily):
+    """Orthonormal polynomials. The label is the degree."""
+
+    name = "legendre"
+    max_label = 2**16
+    max_count = 4096
+
+    def table(self, t: Array, count: int) -> Array:
+        return three_term_table(2 * t - 1, np.ones(len(t)), _beta(count))
+
+    def cuts(self, count: int) -> Array:
+        # The polynomials oscillate evenly in the angle.
+        return np.sin(np.linspace(0, np.pi / 2, math.ceil(count * np.pi / 24) + 1)) ** 2
+
+    def product_count(self, count: int) -> int:
+        return 2 * count - 1
+
+
+@lru_cache(maxsize=64)
+def _beta(count: int) -> Array:
+    k = np.arange(count, dtype=np.float64)
+    return k / np.sqrt(np.abs(4 * k * k - 1))

@@ -1,0 +1,179 @@
+"""A matrix on a finite basis."""
+
+from __future__ import annotations
+
+import hashlib
+from functools import cached_property
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Factor
+from adaptens.toolkit import (
+    ArgumentError,
+    Array,
+    Bounds,
+    Coefficients,
+    Eigenspace,
+    Identity,
+    Indices,
+    count_operations,
+    real_array,
+    reserve,
+)
+
+from .finite import Finite
+from .krylov import RationalKrylov
+from .matrix_bounds import matrix_bounds
+from .rows import EPS, filled
+from .storage import Matrix, Solver, dense, entries, factorised, is_diagonal, sparse, stored
+
+_MAX_EIGH = 1500
+
+
+def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
+    """The factor that maps the values v to `matrix @ v`."""
+    given = matrix if hasattr(matrix, "tocsr") else real_array("matrix", matrix, 2)
+    if given.shape != (basis.size, basis.size):
+        raise ArgumentError(
+            f"matrix must have the shape {(basis.size, basis.size)} on a basis of {basis.size} "
+            f"points, not {given.shape}"
+        )
+    if isinstance(given, np.ndarray):
+        return MatrixFactor(basis, given * (basis.roots[:, None] / basis.roots))
+    own = sparse(given).copy()
+    own.data = real_array("matrix", own.data)
+    own.data *= np.repeat(basis.roots, np.diff(own.indptr)) / basis.roots[own.indices]
+    return MatrixFactor(basis, own)
+
+
+@final
+class MatrixFactor(Factor):
+    """Holds W^(1/2) M W^(-1/2), which acts on coefficients as the user's M does on values."""
+
+    basis: Finite
+    projects = True
+
+    def __init__(self, basis: Finite, matrix: Matrix) -> None:
+        self.basis, matrix = basis, stored(matrix)
+        if not np.isfinite(entries(matrix)).all():
+            raise ArgumentError("matrix overflows: scale it down")
+        excess = abs(matrix - matrix.T) - 16 * EPS * abs(matrix)
+        self._symmetric = bool(entries(excess).max(initial=0) <= 0)
+        self._matrix = stored(matrix + (matrix.T - matrix) / 2) if self._symmetric else matrix
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = ("basis", "_matrix", "_symmetric", "_bounds")  # factorisations do not pickle
+        return {key: self.__dict__[key] for key in kept if key in self.__dict__}
+
+    @cached_property
+    def _digest(self) -> bytes:
+        matrix, digest = self._matrix, hashlib.sha256()
+        digest.update((entries(matrix) + 0.0).tobytes())  # + 0.0 turns -0.0 into 0.0
+        if not isinstance(matrix, np.ndarray):
+            digest.update(np.concatenate([matrix.indptr, matrix.indices], dtype=np.int64).tobytes())
+        return digest.digest()
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, MatrixFactor)
+            and self._digest == other._digest
+            and self.basis == other.basis
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"<matrix on {self.basis!r}>"
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return matrix_bounds(self._matrix, self._symmetric, self.basis.roots)
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        count_operations(2 * self._matrix.size * frame.shape[1])
+        image = self._matrix @ filled(indices, frame, 0, self.basis.size)
+        if 2 * len(indices) < len(image):  # a sparse matrix keeps a small support small
+            reached = image.any(axis=1)
+            reached[indices[:, 0]] = True
+            if not reached.all():
+                return Coefficients(self.basis.everything[reached], image[reached])
+        return Coefficients(self.basis.everything, image)
+
+    def transpose(self) -> Factor:
+        return self if self._symmetric else MatrixFactor(self.basis, self._matrix.T)
+
+    def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace | None:
+        if not self._symmetric:
+            return None
+        if self._diagonal is not None:
+            return Eigenspace(indices, None, self._diagonal[indices[:, 0]])
+        if self.basis.size <= _MAX_EIGH or isinstance(self._matrix, np.ndarray):
+            return self._eigenspace
+        pairs = self._krylov.ritz_pairs(filled(indices, frame, 0, self.basis.size), accuracy)
+        return Eigenspace(self.basis.everything, *pairs)
+
+    def solve(self, indices: Indices, frame: Array) -> tuple[Indices, Array] | None:
+        if self._solver is None:
+            return None
+        return self.basis.everything, self._solver(filled(indices, frame, 0, self.basis.size))
+
+    @cached_property
+    def _diagonal(self) -> Array | None:
+        return self._matrix.diagonal() if is_diagonal(self._matrix) else None
+
+    @cached_property
+    def _eigenspace(self) -> Eigenspace:
+        reserve(4 * self.basis.size**2, "a matrix's eigenvectors", "give a sparse matrix")
+        values, vectors = np.linalg.eigh(dense(self._matrix))
+        values = np.clip(values, self._bounds.lower, self._bounds.upper)
+        return Eigenspace(self.basis.everything, vectors, values)
+
+    @cached_property
+    def _krylov(self) -> RationalKrylov:
+        return RationalKrylov(self._matrix, self._bounds)
+
+    @cached_property
+    def _solver(self) -> Solver | None:
+        return factorised(self._matrix)
+
+    def _matrix_of(self, other: Any) -> Matrix | None:
+        """The matrix of a factor on this basis, if it is one or a multiple of the identity."""
+        if not isinstance(other, Factor) or other.basis != self.basis:
+            return None
+        if isinstance(other, MatrixFactor):
+            return other._matrix
+        terms = getattr(other, "terms", [(1.0, other)])  # the core holds 2 * I as a sum
+        if not all(isinstance(part, Identity) for _, part in terms):
+            return None
+        weight, size = other.bounds().center, self.basis.size
+        if isinstance(self._matrix, np.ndarray):
+            return weight * np.eye(size)
+        return sparse((np.full(size, weight), np.arange(size), np.arange(size + 1)))
+
+    def _plus(self, other: Any) -> Any:
+        matrix = self._matrix_of(other)
+        if matrix is None:
+            return super()._plus(other)
+        return MatrixFactor(self.basis, self._matrix + matrix)
+
+    def _times(self, weight: float) -> Any:
+        if weight == 1:
+            return self
+        with np.errstate(over="ignore"):
+            return MatrixFactor(self.basis, weight * self._matrix)
+
+    def __matmul__(self, other: Factor) -> Factor:
+        matrix = self._matrix_of(other)
+        if matrix is None:
+            return super().__matmul__(other)
+        product = self._matrix @ matrix
+        # Entries that cancel may differ from their mirror images by more than a few ulps.
+        excess = abs(product - product.T) - 8 * EPS * (abs(self._matrix) @ abs(matrix))
+        if entries(excess).max(initial=0) <= 0:
+            product = (product + product.T) / 2
+        return MatrixFactor(self.basis, product)
