@@ -14,6 +14,7 @@ from ._catalogue import (
 )
 from ._errors import AdaptensError, ConvergenceWarning
 from ._files import load
+from ._exchange import from_tt_cores
 from ._interfaces.basis import Basis
 from ._interfaces.coarsener import Coarsener
 from ._interfaces.factor import Factor
@@ -41,6 +42,7 @@ __all__ = [
     "basis",
     "factor",
     "format",
+    "from_tt_cores",
     "function",
     "hookimpl",
     "identity",
