@@ -1,0 +1,20 @@
+"""Kronecker products and sums, operators given by a core, and their inverses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from adaptens import Operator, hookimpl
+
+
+@hookimpl
+def adaptens_operators() -> dict[str, Callable[..., Operator]]:
+    from .core_operator import CoreOperator
+    from .product_sum import identity, kron, kronsum
+
+    return {
+        "identity": identity,
+        "kron": kron,
+        "kronsum": kronsum,
+        "operator_from_core": CoreOperator,
+    }

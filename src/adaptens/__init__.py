@@ -13,8 +13,8 @@ from ._catalogue import (
     problem,
 )
 from ._errors import AdaptensError, ConvergenceWarning
-from ._files import load
 from ._exchange import from_tt_cores
+from ._files import load
 from ._interfaces.basis import Basis
 from ._interfaces.coarsener import Coarsener
 from ._interfaces.factor import Factor
@@ -24,7 +24,9 @@ from ._interfaces.operator import Operator
 from ._interfaces.rhs import RightHandSide
 from ._registry import plugins, register
 from ._solvers.solution import Solution
+from ._solvers.solve import solve
 from ._tensors.tensor import Tensor
+from ._train_operator import operator_from_tt_cores
 from .hookspecs import hookimpl
 
 __all__ = [
@@ -50,9 +52,11 @@ __all__ = [
     "kronsum",
     "load",
     "operator_from_core",
+    "operator_from_tt_cores",
     "outer",
     "plugins",
     "problem",
     "register",
     "series",
+    "solve",
 ]

@@ -3,6 +3,7 @@
 from ._algebra.compressible import CompressibleFactor
 from ._algebra.factors import UNBOUNDED_REFUSAL, Identity
 from ._algebra.operators import apply_terms
+from ._algebra.symmetry import sum_bounds
 from ._checks import (
     call_with_options,
     integer,
@@ -12,6 +13,7 @@ from ._checks import (
     real_number,
 )
 from ._compile import kernel
+from ._data.exponential_sum import exponential_sum
 from ._data.piecewise import PiecewisePolynomial, fit_piecewise, gauss, legendre_values
 from ._data.user_function import UserFunction
 from ._errors import ArgumentError, ArgumentTypeError
@@ -23,6 +25,7 @@ from ._interfaces.method import Iterate
 from ._interfaces.metric import Metric, Preconditioner
 from ._interfaces.rhs import Approximation
 from ._resources import count_operations, parallel_map, reserve, thread_count
+from ._solvers.equation import Equation
 from ._tensors.compression import accumulate, coarsened, largest_rank, recompressed
 from ._tensors.conversion import (
     network_of,
@@ -51,6 +54,7 @@ __all__ = [
     "Coefficients",
     "CompressibleFactor",
     "Eigenspace",
+    "Equation",
     "Expansion",
     "Identity",
     "Indices",
@@ -72,6 +76,7 @@ __all__ = [
     "call_with_options",
     "coarsened",
     "count_operations",
+    "exponential_sum",
     "fit_piecewise",
     "frames_of",
     "gather",
@@ -92,6 +97,7 @@ __all__ = [
     "recompressed",
     "reserve",
     "singular_frames",
+    "sum_bounds",
     "supports",
     "svd",
     "tensor_from_columns",

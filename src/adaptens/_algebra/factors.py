@@ -25,7 +25,7 @@ class Identity(Factor):
     """The identity on any basis."""
 
     basis: Basis
-    projects = True
+    projects = exact = True
 
     def bounds(self) -> Bounds:
         return IDENTITY_BOUNDS
@@ -45,6 +45,7 @@ class FactorSum(Factor):
     basis: Basis
     terms: tuple[tuple[float, Factor], ...]
     projects: bool
+    exact: bool
 
     @staticmethod
     def of(terms: Sequence[tuple[float, Factor]]) -> Factor:
@@ -57,7 +58,8 @@ class FactorSum(Factor):
         if len(flat) == 1 and flat[0][0] == 1:
             return flat[0][1]
         proper = [part for _, part in flat if not isinstance(part, Identity)]
-        return FactorSum(basis, flat, len(proper) <= 1 and all(part.projects for part in proper))
+        projects = len(proper) <= 1 and all(part.projects for part in proper)
+        return FactorSum(basis, flat, projects, all(part.exact for part in proper))
 
     @cached_property
     def _bounds(self) -> Bounds:

@@ -85,8 +85,8 @@ class OperatorMultiple(Operator):
         inner = self.operator.preconditioner()
         return inner and _Divided(inner, self.weight)
 
-    def inverse(self) -> Preconditioner | None:
-        inner = self.operator.inverse()
+    def inverse(self, metric: Metric) -> Preconditioner | None:
+        inner = self.operator.inverse(metric)
         return inner and _Divided(inner, self.weight)
 
     def _times(self, weight: float) -> Any:

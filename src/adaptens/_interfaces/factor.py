@@ -38,10 +38,12 @@ class Factor(Linear, ABC):
         basis: The basis of its arguments and results.
         projects: True if `apply` gives exact values and errs by its tail alone. That allows each
             mode of a Kronecker product a looser tolerance.
+        exact: True if `apply` makes no error at all. That saves weighting its argument.
     """
 
     basis: Basis
     projects: bool = False
+    exact: bool = False
 
     @abstractmethod
     def bounds(self) -> Bounds:

@@ -62,8 +62,8 @@ class Operator(Linear, ABC):
         """What `solve` preconditions with, unless the user gives something else."""
         return None
 
-    def inverse(self) -> Preconditioner | None:
-        """An approximate inverse, if this operator can serve as `preconditioner=`."""
+    def inverse(self, metric: Metric) -> Preconditioner | None:
+        """An approximate inverse that truncates in `metric`, if A can be `preconditioner=`."""
         return None
 
     @cached_property

@@ -25,6 +25,12 @@ def largest_rank(v: Tensor) -> int:
     return sum(int(v.format.ranks(term.data).max()) for term in v._terms)
 
 
+def total_support(v: Tensor) -> int:
+    """The number of indices, summed over the modes."""
+    indices = v._stored.indices
+    return int(indices.counts() @ [len(own) for own in indices.distinct])
+
+
 def recompressed(v: Tensor, tol: float, max_rank: int | None = None) -> Approximation:
     """Truncate the higher-order SVD. The error is at most `tol` unless `max_rank` forces more."""
     own = v._stored

@@ -17,7 +17,6 @@ from .per_mode import PerMode
 from .scale import Scale
 from .stored import Stored
 from .tensor import Tensor
-from .tree import Tree
 
 
 def from_data(
@@ -106,21 +105,12 @@ def converted(v: Tensor, format: TensorFormat[Any]) -> Tensor:
 
 def padded(v: Tensor, bases: tuple[Basis, ...]) -> Tensor:
     """v as a function of further modes too, on which it does not depend."""
-    known, added = len(v.bases), len(bases) - len(v.bases)
-    if added <= 0:
+    if len(bases) <= len(v.bases):
         return v
-    constants = PerMode.of(bases[known:]).map(_constant)
+    constants = PerMode.of(bases[len(v.bases) :]).map(_constant)
     own = v._stored
-    network = v.format.network(own.data)
-    children = [tuple(c if c < known else c + added for c in row) for row in network.tree.children]
-    cores = list(network.cores)
-    if known == 1:  # its root has a single child, and takes the first new mode as a second
-        children, cores = [(0, 1)], [cores[0][:, None, :]]
-    for mode in range(max(known, 2), len(bases)):
-        children.append((len(bases) + len(children) - 1, mode))
-        cores.append(np.ones((1, 1, 1)))
-    arrays = [*network.frames, *(frame for _, frame in constants), *cores]
-    result = take_in(Network(Tree(len(bases), tuple(children)), arrays), v.format)
+    network = v.format.network(own.data).extended([frame for _, frame in constants])
+    result = take_in(network, v.format)
     indices = PerMode.of([*own.indices, *(rows for rows, _ in constants)])
     return from_data(bases, v.format, indices, result, own.scale)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, final
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Array, Indices
@@ -40,6 +41,20 @@ class Network:
     def with_frames(self, frames: Iterable[Array]) -> Network:
         """The same cores over other frames."""
         return Network(self.tree, [*frames, *self.cores], self.exponent)
+
+    def extended(self, frames: Sequence[Array]) -> Network:
+        """The product with one further mode for each frame, (n, 1), joined above the root."""
+        known, modes = self.tree.modes, self.tree.modes + len(frames)
+        children = [
+            tuple(c + len(frames) * (c >= known) for c in row) for row in self.tree.children
+        ]
+        cores = list(self.cores)
+        if len(children[-1]) == 1:  # such a root takes the first new mode as its second child
+            children[-1], cores[-1], known = (*children[-1], known), cores[-1][:, None], known + 1
+        for mode in range(known, modes):
+            children.append((modes + len(children) - 1, mode))
+            cores.append(np.ones((1, 1, 1)))
+        return Network(Tree(modes, tuple(children)), [*self.frames, *frames, *cores], self.exponent)
 
 
 @final

@@ -1,0 +1,35 @@
+"""The loop that both coarseners end with."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from adaptens.toolkit import Array, Integers, Mask, kernel
+
+
+def drop_in_order(
+    contractions: Array, counts: Integers, order: Integers, tol: float
+) -> tuple[Mask, float]:
+    """Drop the entries in this order until the next one would exceed the tolerance."""
+    if tol <= 0:
+        return contractions > 0, 0.0
+    # Relative to the tolerance, so that no square that matters underflows.
+    unit = min(tol, float(contractions.max(initial=0.0))) or 1.0
+    with np.errstate(over="ignore"):
+        costs = counts * np.square(contractions / unit)
+    dropped, spent = _affordable(costs, order, min(tol / unit, 1e150) ** 2)
+    keep = np.ones(len(contractions), dtype=np.bool_)
+    keep[order[:dropped]] = False
+    return keep, min(unit * math.sqrt(spent), tol)
+
+
+@kernel
+def _affordable(costs: Array, order: Integers, budget: float) -> tuple[int, float]:
+    spent = 0.0
+    for position in range(len(order)):
+        if spent + costs[order[position]] > budget:
+            return position, spent
+        spent += costs[order[position]]
+    return len(order), spent

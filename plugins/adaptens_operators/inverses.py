@@ -1,0 +1,149 @@
+"""Approximate inverses: of a Kronecker product mode by mode, of a sum by exponential sums."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TypeVar, final
+
+import numpy as np
+
+from adaptens import Factor, Tensor
+from adaptens.toolkit import (
+    Approximation,
+    Array,
+    Eigenspace,
+    Identity,
+    Indices,
+    Metric,
+    PerMode,
+    Preconditioner,
+    Scale,
+    accumulate,
+    count_operations,
+    exponential_sum,
+    frames_of,
+    gather,
+    largest_rank,
+    recompressed,
+    with_frames,
+)
+
+from .products import Term
+
+T = TypeVar("T")
+
+
+def _by_mode(r: Tensor, placed: dict[int, T]) -> PerMode[T | None]:
+    return PerMode.of((placed.get(mode) for mode in range(len(r.bases))), key=lambda own: own)
+
+
+def _probe(factor: Factor) -> tuple[Indices, Array]:
+    """The least argument with which to ask a factor what it can do."""
+    return factor.basis.first(1), np.ones((1, 1))
+
+
+@final
+class KronInverse(Preconditioner):
+    """The inverse of weight * kron(factors)."""
+
+    exact = True
+
+    def __init__(self, weight: float, factors: dict[int, Factor]) -> None:
+        self._weight, self._factors = weight, factors
+
+    @staticmethod
+    def of(terms: Sequence[Term]) -> KronInverse | None:
+        """None unless the terms are one product of definite factors that can solve."""
+        weight, product = terms[0]
+        if len(terms) > 1 or not weight:
+            return None
+        for factor, _ in product.distinct:
+            definite = factor.bounds().lower > 0 or factor.bounds().upper < 0
+            if not definite or factor.solve(*_probe(factor)) is None:
+                return None
+        return KronInverse(weight, dict(zip(product.modes, product.factors, strict=True)))
+
+    def apply(self, r: Tensor, accuracy: float, tol: float) -> Tensor:
+        def solved(job: tuple[Factor | None, tuple[Indices, Array]]) -> tuple[Indices, Array]:
+            return (job[0] and job[0].solve(*job[1])) or job[1]
+
+        r = recompressed(r, accuracy / 4 * r.norm()).tensor
+        frames = PerMode.zip(_by_mode(r, self._factors), frames_of(r)).map(solved)
+        return with_frames(r, frames).scaled(Scale.of(1.0) / self._weight)
+
+
+@final
+class KronsumInverse(Preconditioner):
+    """The inverse of shift * I + the sum of weights[i] * factors[i] on mode i.
+
+    With 1 / t near the sum of w_k exp(-a_k t), it is near a sum of Kronecker products of matrix
+    exponentials. These are diagonal in each factor's eigenvectors.
+    """
+
+    exact = True
+
+    def __init__(
+        self, shift: float, terms: dict[int, tuple[float, Factor]], metric: Metric
+    ) -> None:
+        self._shift, self._terms, self._metric = shift, terms, metric
+
+    @staticmethod
+    def of(terms: Sequence[Term], metric: Metric) -> KronsumInverse | None:
+        """None unless the terms are a positive definite Kronecker sum that can be diagonalised."""
+        if any(len(product.modes) > 1 for _, product in terms):
+            return None
+        shift = sum(weight for weight, product in terms if not product.modes)
+        placed = {p.modes[0]: (weight, p.factors[0]) for weight, p in terms if p.modes}
+        if not shift + sum(f.bounds().scaled(w).lower for w, f in placed.values()) > 0:
+            return None
+        for factor in {factor for _, factor in placed.values()}:
+            if not factor.bounds().symmetric or factor.diagonalise(*_probe(factor), 0.5) is None:
+                return None
+        return KronsumInverse(shift, placed, metric)
+
+    def apply(self, r: Tensor, accuracy: float, tol: float) -> Tensor:
+        def diagonalised(
+            job: tuple[tuple[float, Factor] | None, tuple[Indices, Array]],
+        ) -> tuple[Eigenspace, Array]:
+            """The mode's eigenpairs, and its frame in their coordinates."""
+            (weight, factor), (indices, frame) = job[0] or (0.0, Identity(r.bases[0])), job[1]
+            space = factor.diagonalise(indices, frame, accuracy)
+            assert space is not None
+            frame = gather(indices, frame, space.indices)
+            if space.vectors is not None:
+                count_operations(2 * space.vectors.size * frame.shape[1])
+                frame = space.vectors.T @ frame
+            return Eigenspace(space.indices, space.vectors, weight * space.values), frame
+
+        if self._metric.is_l2:
+            r = recompressed(r, accuracy / 4 * r.norm()).tensor
+        modes = PerMode.zip(_by_mode(r, self._terms), frames_of(r)).map(diagonalised, parallel=True)
+        ranges = np.array([(own.values.min(), own.values.max()) for own, _ in modes.distinct])
+        low, high = self._shift + modes.counts() @ ranges
+        weights, rates = exponential_sum(max(low, 1e-16 * high), high, accuracy / 2)
+
+        def exponential(mode: tuple[Eigenspace, Array], rate: float) -> tuple[Indices, Array]:
+            space, frame = mode
+            # Less the least eigenvalue, which goes into the weight: no exponential exceeds 1.
+            frame = (
+                np.exp(-np.minimum(rate * (space.values - space.values.min()), 300))[:, None]
+                * frame
+            )
+            if space.vectors is None:
+                return space.indices, frame
+            count_operations(2 * space.vectors.size * frame.shape[1])
+            return space.indices, space.vectors @ frame
+
+        def terms() -> Iterator[Tensor]:
+            for weight, rate in zip(weights[::-1], rates[::-1], strict=True):
+                frames = modes.map(lambda mode, rate=rate: exponential(mode, rate))  # type: ignore[misc]
+                term = with_frames(r, frames) * (weight * math.exp(-rate * low))
+                yield self._metric.recompress(term, share) if largest_rank(term) > 1 else term
+
+        def compress(v: Tensor, own: float) -> Approximation:
+            return Approximation(self._metric.recompress(v, own), own)
+
+        # The errors of the terms are far from aligned, so they count in squares.
+        share = tol / 2 / math.sqrt(len(weights))
+        return compress(accumulate(terms(), len(weights), tol, compress).tensor, tol / 2).tensor

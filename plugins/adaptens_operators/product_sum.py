@@ -1,0 +1,173 @@
+"""Sums of Kronecker products: what `identity`, `kron` and `kronsum` build and combine into."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, final
+
+from adaptens import Basis, Factor, Operator, Tensor
+from adaptens.toolkit import (
+    Approximation,
+    Bounds,
+    Metric,
+    Preconditioner,
+    apply_terms,
+    largest_rank,
+    padded,
+    sum_bounds,
+    supports,
+)
+
+from .dense_bounds import dense_bounds
+from .inverses import KronInverse, KronsumInverse
+from .products import Product, Term
+from .term_table import TermTable
+
+_SMALL_CORE = 4  # a core of this rank is always applied whole
+_LARGE_IMAGE = 64  # the rank from which terms are better applied a few at a time
+_WORTH_INVERTING = 8  # Lambda / lambda
+
+
+def identity(bases: tuple[Basis, ...]) -> Operator:
+    return ProductSum(bases, ((1.0, Product((), ())),))
+
+
+def kron(factors: Mapping[int, Factor], bases: tuple[Basis, ...]) -> Operator:
+    product = Product.of(factors.items())
+    product.refuse_unbounded()
+    return ProductSum(bases, ((1.0, product),))
+
+
+def kronsum(factors: Mapping[int, Factor], bases: tuple[Basis, ...]) -> Operator:
+    return ProductSum(bases, tuple((1.0, Product.of([pair])) for pair in factors.items()))
+
+
+@final
+class ProductSum(Operator):
+    """The sum of weight * product over its terms."""
+
+    def __init__(self, bases: tuple[Basis, ...], terms: tuple[Term, ...]) -> None:
+        self.bases, self._given = bases, terms
+        self._tables: dict[int, TermTable] = {}  # by the number of modes
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """With equal products merged, and one term for all that act on the same single mode."""
+        weights: dict[Product, float] = defaultdict(float)
+        for weight, product in self._given:
+            weights[product] += weight
+        alone: dict[tuple[int, ...], list[Term]] = defaultdict(list)
+        terms = []
+        for product, weight in weights.items():
+            if weight:
+                (alone[product.modes] if len(product.modes) == 1 else terms).append(
+                    (weight, product)
+                )
+        sums: dict[Any, Factor] = {}
+        for modes, own in alone.items():
+            if len(own) > 1:
+                key = tuple((weight, product.factors[0]) for weight, product in own)
+                if key not in sums:
+                    sums[key] = sum((w * factor for w, factor in key[1:]), key[0][0] * key[0][1])
+                own = [(1.0, Product.of([(modes[0], sums[key])]))]
+            terms += own
+        return terms or [(0.0, Product((), ()))]
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        derived = sum_bounds(self.terms)
+        if derived.lower > 0 or all(len(product.modes) < 2 for _, product in self.terms):
+            return derived
+        return dense_bounds(self._table(self.bases)) or derived
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def _table(self, bases: tuple[Basis, ...]) -> TermTable:
+        if len(bases) not in self._tables:
+            self._tables[len(bases)] = TermTable(bases, self.terms)
+        return self._tables[len(bases)]
+
+    def apply(self, v: Tensor, tol: float) -> Approximation:
+        v = padded(v, self.bases)
+        table = self._table(v.bases)
+        if len(self.terms) > _SMALL_CORE:
+            core = table.coefficients(v.format.tree(len(v.bases)))
+            rank = max(array.shape[-1] for array in core.arrays)
+            if rank > _SMALL_CORE and rank * largest_rank(v) > _LARGE_IMAGE:
+                return apply_terms(self._pieces, v, tol)
+        return table.apply(v, tol)
+
+    @cached_property
+    def _pieces(self) -> list[Operator]:
+        """The same sum as operators with small cores: the one-mode terms together, others singly."""
+        by_reach: dict[int, list[Term]] = defaultdict(list)
+        for number, (weight, product) in enumerate(self.terms):
+            local = len(product.modes) < 2
+            by_reach[-1 if local else number].append((weight, product))
+        return [ProductSum(self.bases, tuple(own)) for own in by_reach.values()]
+
+    def transpose(self) -> Operator:
+        if self.bounds().symmetric:
+            return self
+        return ProductSum(self.bases, tuple((weight, product.T) for weight, product in self.terms))
+
+    @cached_property
+    def _gross_norm(self) -> float:
+        return sum(abs(weight) * product.bounds().norm for weight, product in self.terms)
+
+    def norm_on(self, v: Tensor) -> float:
+        if self._gross_norm < math.inf:
+            return self._gross_norm
+        indices, total = supports(v), 0.0
+        known: dict[tuple[int, int], float] = {}
+        for weight, product in self.terms:
+            norm = product.bounds().norm
+            if norm == math.inf and len(product.modes) == 1:
+                factor, own = product.factors[0], indices[product.modes[0]]
+                if (id(factor), id(own)) not in known:
+                    known[id(factor), id(own)] = factor.norm_on(own)
+                norm = known[id(factor), id(own)]
+            total += abs(weight) * norm
+        return total
+
+    def preconditioner(self) -> Preconditioner | None:
+        bounds = self.bounds()
+        if bounds.norm < _WORTH_INVERTING * bounds.lower:
+            return None
+        return self.inverse(self.metric())
+
+    def inverse(self, metric: Metric) -> Preconditioner | None:
+        return KronsumInverse.of(self.terms, metric) or KronInverse.of(self.terms)
+
+    def _plus(self, other: Any) -> Any:
+        if isinstance(other, ProductSum) and other.bases == self.bases:
+            return ProductSum(self.bases, self._given + other._given)
+        return super()._plus(other)
+
+    def _times(self, weight: float) -> Any:
+        return ProductSum(self.bases, tuple((weight * own, part) for own, part in self._given))
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, ProductSum) and other.bases == self.bases:
+            left, right = self.terms, other.terms
+            if len(left) == len(right) == 1:
+                product = _composed(left[0][1], right[0][1])
+                return ProductSum(self.bases, ((left[0][0] * right[0][0], product),))
+        return super().__matmul__(other)
+
+
+def _composed(left: Product, right: Product) -> Product:
+    factors = dict(zip(left.modes, left.factors, strict=True))
+    known: dict[tuple[int, int], Factor] = {}  # so that equal modes stay one object
+    for mode, factor in zip(right.modes, right.factors, strict=True):
+        if mode in factors:
+            key = id(factors[mode]), id(factor)
+            factor = known[key] = known.get(key) or factors[mode] @ factor
+        factors[mode] = factor
+    product = Product.of(factors.items())
+    product.refuse_unbounded()
+    return product

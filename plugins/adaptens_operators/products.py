@@ -1,0 +1,79 @@
+"""One Kronecker product, stored by the modes on which it is not the identity."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import final
+
+from adaptens import Factor
+from adaptens.toolkit import UNBOUNDED_REFUSAL, ArgumentError, Bounds, Identity, PerMode, Scale
+
+
+@final
+@dataclass(frozen=True)
+class Product:
+    """factors[k] on modes[k], with the modes ascending."""
+
+    modes: tuple[int, ...]
+    factors: tuple[Factor, ...]
+
+    @staticmethod
+    def of(placed: Iterable[tuple[int, Factor]]) -> Product:
+        kept = sorted((pair for pair in placed if not isinstance(pair[1], Identity)), key=_mode)
+        return Product(tuple(mode for mode, _ in kept), tuple(factor for _, factor in kept))
+
+    @cached_property
+    def distinct(self) -> list[tuple[Factor, int]]:
+        """Each factor once, with its number of modes."""
+        objects = PerMode.of(self.factors)
+        counts: Counter[Factor] = Counter()
+        for factor, count in zip(objects.distinct, objects.counts().tolist(), strict=True):
+            counts[factor] += count
+        return list(counts.items())
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.modes, frozenset(self.distinct)))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"modes": self.modes, "factors": self.factors}  # hashes differ between processes
+
+    @cached_property
+    def T(self) -> Product:
+        return Product(self.modes, tuple(factor.T for factor in self.factors))
+
+    def refuse_unbounded(self) -> None:
+        if len(self.modes) > 1 and any(f.bounds().norm == math.inf for f, _ in self.distinct):
+            raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a kron with other factors"))
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        if len(self.modes) == 1:
+            return self.factors[0].bounds()
+        # Of factors scaled to norm 1, so that no partial product leaves the floats.
+        bounds, scale = Bounds(lower=1.0, upper=1.0, symmetric=True), Scale.of(1.0)
+        for factor, count in self.distinct:
+            norm = factor.bounds().norm or 1.0
+            scale *= Scale.of(norm) ** count
+            power = factor.bounds().scaled(1 / norm)
+            while count:
+                bounds = bounds.kron(power) if count % 2 else bounds
+                power, count = power.kron(power), count // 2
+        return bounds.scaled(scale.rounded_up())
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+
+def _mode(pair: tuple[int, Factor]) -> int:
+    return pair[0]
+
+
+Term = tuple[float, Product]

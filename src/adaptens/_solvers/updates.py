@@ -1,0 +1,129 @@
+"""The ways in which "auto" gets its next iterate. No bound depends on any of them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import deque
+from typing import final
+
+from .._tensors.compression import accumulate, recompressed
+from .._tensors.tensor import Tensor
+from .equation import Equation, Residual
+
+_PRECONDITIONER_ACCURACY = 0.1
+
+
+class Update(ABC):
+    """One step from u and its residual.
+
+    Attributes:
+        slack: The errors that it tolerates in a step, relative to the residual that follows.
+    """
+
+    slack: float
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+
+    @abstractmethod
+    def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
+        """The next iterate. Truncations may move its residual by about `tol`."""
+
+    def restart(self) -> None:  # noqa: B027
+        """Forget earlier steps."""
+
+    def _direction(self, residual: Residual, tol: float) -> Tensor:
+        """The preconditioned residual, scaled to about the size of a step."""
+        equation, r = self.equation, residual.tensor
+        if equation.preconditioner is None:
+            return recompressed(r, tol).tensor * equation.constants.omega
+        return equation.preconditioner.apply(r, _PRECONDITIONER_ACCURACY, tol / equation.reach(r))
+
+
+@final
+class FixedStep(Update):
+    """u + omega r. It needs no second application of A, so it wins while rho is small."""
+
+    slack = 0.4
+
+    def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
+        return u + self._direction(residual, tol / 2)
+
+
+@final
+class ConjugateGradient(Update):
+    """For symmetric A: exact line search, along a direction made conjugate to the last one."""
+
+    slack = 0.2
+    _last: tuple[Tensor, Tensor, float] | None = None  # p, A p and <p, A p>
+
+    def restart(self) -> None:
+        self._last = None
+
+    def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
+        equation = self.equation
+        p = self._direction(residual, tol / 2)
+        if self._last is not None:
+            previous, image, energy = self._last
+            p -= p.inner(image) / energy * previous
+            p = equation.metric.recompress(p, tol / 2 / equation.reach(p))
+        q = equation.apply(p, tol / 4).tensor
+        energy = p.inner(q)
+        if not energy > 0:
+            self.restart()
+            return u
+        self._last = p, q, energy
+        return u + residual.tensor.inner(p) / energy * p
+
+
+@final
+class MinimalResidual(Update):
+    """For any A: the generalised conjugate residual method, over the last few directions."""
+
+    slack = 0.05
+
+    def __init__(self, equation: Equation) -> None:
+        super().__init__(equation)
+        self._last: deque[tuple[Tensor, Tensor]] = deque(maxlen=12)  # p and A p, of norm 1
+
+    def restart(self) -> None:
+        self._last.clear()
+
+    def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
+        equation, relative = self.equation, min(tol / residual.norm, 0.1) / 4
+        z = self._direction(residual, tol / 2)
+        z /= equation.metric.norm(z) or 1.0
+        image = equation.apply(z, relative * equation.constants.coercivity).tensor
+        overlaps = [image.inner(q) for _, q in self._last]
+        # What is left of the image may be far smaller than the image.
+        left = (
+            max(image.norm() ** 2 - sum(c * c for c in overlaps), 1e-6 * image.norm() ** 2) ** 0.5
+        )
+        pairs = list(zip(overlaps, self._last, strict=True))
+        q = self._sum([image, *(-c * q for c, (_, q) in pairs)], relative * left)
+        p_tol = relative * left / equation.reach(z)
+        p = self._sum([z, *(-c * p for c, (p, _) in pairs)], p_tol)
+        if not q.norm():
+            self.restart()
+            return u
+        p, q = p / q.norm(), q / q.norm()
+        self._last.append((p, q))
+        return u + residual.tensor.inner(q) * p
+
+    @staticmethod
+    def _sum(terms: list[Tensor], tol: float) -> Tensor:
+        return recompressed(accumulate(terms, len(terms), tol / 2).tensor, tol / 2).tensor
+
+
+@final
+class DirectInverse(Update):
+    """Applies the operator's own inverse to f, as accurately as the next residual is to be."""
+
+    slack = 1.0
+
+    def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
+        equation = self.equation
+        assert equation.preconditioner is not None
+        f = equation.approximate_rhs(tol / 4).tensor
+        accuracy = min(tol / equation.metric.dual_norm(f), 0.1)
+        return equation.preconditioner.apply(f, accuracy, tol / 4 / equation.reach(f))
