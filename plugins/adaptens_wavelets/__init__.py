@@ -1,0 +1,53 @@
+"""Alpert multiwavelets, their primitives, and the factors that they represent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from importlib import import_module
+from typing import Any
+
+from adaptens import Basis, Factor, hookimpl
+from adaptens.toolkit import call_with_options
+
+# (factor, basis): (module, factory). A module is imported when it is first needed.
+_FACTORS = {
+    ("volterra", "alpert"): ("volterra", "volterra"),
+    ("multiply", "alpert"): ("multiply", "Multiply"),
+    ("kernel", "alpert"): ("integral_operator", "kernel_factor"),
+    ("stiffness", "integrated_alpert"): ("multiply", "Multiply"),
+}
+
+
+def _alpert(order: int = 4, domain: Any = (0, 1), measure: str = "lebesgue") -> Basis:
+    from .alpert import Alpert
+
+    return Alpert(order, domain, measure)
+
+
+def _integrated_alpert(order: int = 4, domain: Any = (0, 1)) -> Basis:
+    from .integrated import IntegratedAlpert
+
+    return IntegratedAlpert(order, domain)
+
+
+@hookimpl
+def adaptens_bases() -> Mapping[str, Callable[..., Basis]]:
+    return {"alpert": _alpert, "integrated_alpert": _integrated_alpert}
+
+
+@hookimpl
+def adaptens_factor(name: str, basis: Basis, options: Mapping[str, Any]) -> Factor | None:
+    place = _FACTORS.get((name, getattr(basis, "name", "")))
+    if place is None:
+        return None
+    from .members import DyadicBasis
+
+    if not isinstance(basis, DyadicBasis):
+        return None
+    factory: Callable[..., Factor] = getattr(import_module(f".{place[0]}", __name__), place[1])
+    return call_with_options(f"factor {name!r}", factory, options, basis)
+
+
+@hookimpl
+def adaptens_factor_names() -> Iterable[str]:
+    return [name for name, _ in _FACTORS]

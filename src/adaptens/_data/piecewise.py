@@ -26,6 +26,9 @@ _NODES = 24
 _MAX_PIECES = 2**14
 _MAX_DEPTH = 256
 
+_COUNTS = np.arange(1, _NODES + 1)
+_GAUSS_CONSTANTS = np.array([math.factorial(n) / math.factorial(2 * n) for n in _COUNTS.tolist()])
+
 Span = tuple[Fraction, Fraction]
 
 
@@ -88,18 +91,45 @@ class PiecewisePolynomial:
 
     def value_range(self) -> tuple[float, float]:
         """Bounds (low, high) of the *function's* values, sharp to about seven digits."""
-        count = self.coefficients.shape[1]
-        samples = 2048 * count if len(self.errors) <= 16 else 64 * count
-        grid = legendre_values((1 - np.cos(np.linspace(0, np.pi, samples + 1))) / 2, count)
-        # In the angle, a polynomial is a cosine sum; Bernstein's inequality bounds its second
-        # derivative, and so how far an extremum can exceed the nearest sample.
-        overshoot = ((count - 1) * np.pi / samples) ** 2 / 8
-        low, high = math.inf, -math.inf
-        for coefficients, error in zip(self.coefficients, self.errors, strict=True):
-            values = grid @ coefficients
-            slack = error + np.ptp(values) / 2 * overshoot / (1 - overshoot)
-            low, high = min(low, values.min() - slack), max(high, values.max() + slack)
-        return float(low), float(high)
+        low = -_maximum(-self.coefficients, self.errors)
+        return low, _maximum(self.coefficients, self.errors)
+
+    def reached(self) -> float:
+        """A value that |function| is seen to reach, apart from rounding."""
+        grid = _angle_grid(self.coefficients.shape[1])[::8]
+        return float((np.abs(self.coefficients @ grid.T).max(axis=1) - self.errors).max())
+
+
+@cache
+def _angle_grid(count: int) -> Array:
+    """The Legendre polynomials at 32 count + 1 points whose angles are equally spaced."""
+    return legendre_values((1 - np.cos(np.linspace(0, np.pi, 32 * count + 1))) / 2, count)
+
+
+def _maximum(coefficients: Array, errors: Array) -> float:
+    """A bound of the largest of polynomial + error.
+
+    In the angle, a polynomial is a cosine sum. Bernstein's inequality bounds its second derivative,
+    and so how far a maximum can exceed the nearest sample. Where that matters, sample again.
+    """
+    count = coefficients.shape[1]
+    grid = _angle_grid(count)
+    step = np.pi / (len(grid) - 1)
+    overshoot = ((count - 1) * step) ** 2 / 8
+    finer = step * np.linspace(-0.5, 0.5, 65)
+    seen = bound = -math.inf
+    for start in range(0, len(errors), 16):
+        own, error = coefficients[start : start + 16], errors[start : start + 16, None]
+        values = own @ grid.T + error
+        slack = np.ptp(values, axis=1, keepdims=True) / 2 * overshoot / (1 - overshoot)
+        seen = max(seen, float(values.max()))
+        piece, sample = np.nonzero(values + slack > seen)
+        if len(piece):
+            x = -np.cos(step * sample[:, None] + finer)
+            series = (own[piece] * np.sqrt(2 * np.arange(count) + 1.0)).T[:, :, None]
+            closer = legendre.legval(x, series, tensor=False) + error[piece]
+            bound = max(bound, float((closer + slack[piece] / 64**2).max()))
+    return max(seen, bound)
 
 
 def fit_piecewise(
@@ -117,58 +147,88 @@ def fit_piecewise(
         return PiecewisePolynomial(
             (low, high), np.full((1, 1), function.constant), np.zeros(1), True
         )
-    if any(math.isfinite(function.derivative_bound(n)) for n in range(1, _NODES + 1)):
-        return _proved(function, spans, tol)
+    bounds = np.array([function.derivative_bound(n) for n in range(1, _NODES + 1)])
+    if np.isfinite(bounds).any():
+        return _proved(function, spans, tol, bounds)
     return _estimated(function, spans, tol, uniform)
 
 
 @cache
-def _transform(count: int) -> Array:
-    """From values at the Gauss nodes to coefficients, (count, count)."""
-    nodes, weights = gauss(count)
-    return legendre_values(nodes, count) * weights[:, None]
+def _at_nodes(nodes: int, count: int) -> Array:
+    """The first `count` Legendre polynomials at Gauss nodes, (nodes, count)."""
+    return legendre_values(gauss(nodes)[0].astype(np.longdouble), count).astype(np.float64)
 
 
-def _sample(function: UserFunction, spans: list[Span], t: Array) -> tuple[Array, Array]:
-    """Values at the relative positions t of each span, and the noise in them: (spans, len(t))."""
-    ends = np.array([[float(a), float(b), float(b - a)] for a, b in spans])
+def _interpolate(values: Array) -> Array:
+    """From values at the Gauss nodes to coefficients, (pieces, count)."""
+    count = values.shape[1]
+    phi = _at_nodes(count, count)
+    transform = phi * gauss(count)[1][:, None]
+    middle = values[:, count // 2]  # taken out first, so that a constant stays exact
+    varying = values - middle[:, None]
+    coefficients = varying @ transform
+    coefficients += (varying - coefficients @ phi.T) @ transform  # the nodes are rounded
+    coefficients[:, 0] += middle
+    return coefficients
+
+
+def _ends(spans: list[Span]) -> Array:
+    """The left end, right end and width of each span, (spans, 3)."""
+    return np.array([[float(a), float(b), float(b - a)] for a, b in spans])
+
+
+def _cut(span: Span, parts: int, domain: Span) -> list[Span]:
+    """Nearly equal parts. The new edges are dyadic in the domain, which wavelets resolve soon."""
+    if parts == 1:
+        return [span]
+    low, length = domain[0], domain[1] - domain[0]
+    start, step = (span[0] - low) / length, (span[1] - span[0]) / (length * parts)
+    grid = 1 << (6 + step.denominator.bit_length() - step.numerator.bit_length())
+    first, stride, spacing = round(start * grid * parts), round(step * grid * parts), length / grid
+    inner = [low + (first + j * stride) // parts * spacing for j in range(1, parts)]
+    return list(pairwise([span[0], *inner, span[1]]))
+
+
+def _sample(function: UserFunction, ends: Array, t: Array) -> tuple[Array, Array]:
+    """Values at the relative positions t of each span, (spans, len(t)), and each span's noise."""
     x = ends[:, :1] + ends[:, 2:] * t
-    inside = np.nextafter(ends[:, :1], np.inf), np.nextafter(ends[:, 1:2], -np.inf)
-    values = function(np.clip(x, *inside))
+    x = np.maximum(x, np.nextafter(ends[:, :1], np.inf))
+    values = function(np.minimum(x, np.nextafter(ends[:, 1:2], -np.inf)))
     count_operations(2 * values.size * len(t))
     # Rounding a point moves the value by the slope times the spacing of floats.
-    reach = np.minimum(np.abs(ends[:, :2]).max(axis=1) / ends[:, 2], 1e9)
-    return values, _EPS * (np.abs(values).max(axis=1) + reach * np.ptp(values, axis=1))
+    reach = np.minimum(np.maximum(-ends[:, 0], ends[:, 1]) / ends[:, 2], 1e9)
+    least, most = values.min(axis=1), values.max(axis=1)
+    return values, _EPS * (np.maximum(-least, most) + reach * (most - least))
 
 
-def _proved(function: UserFunction, spans: list[Span], tol: float) -> PiecewisePolynomial:
+def _proved(
+    function: UserFunction, spans: list[Span], tol: float, bounds: Array
+) -> PiecewisePolynomial:
     """Interpolation at n Gauss nodes of width h errs by at most M_n h^n n! / (2n)!."""
-    size = float(np.abs(_sample(function, spans, gauss(_NODES)[0])[0]).max())
-    widths = np.array([float(b - a) for a, b in spans])
-    constants = {
-        n: function.derivative_bound(n) * math.factorial(n) / math.factorial(2 * n)
-        for n in range(1, _NODES + 1)
-    }
-    if size == 0:  # the samples may all have missed the function
-        size = min(max(c, 1e-280) * widths.max() ** n for n, c in constants.items())
-    target = max(tol, size * _EPS / 16, 1e-300)
+    domain, ends, probes = (spans[0][0], spans[-1][1]), _ends(spans), gauss(_NODES + 3)[0]
+    values, noise = _sample(function, ends, probes)
+    size = float(np.abs(values).max())
+    roots = (bounds * _GAUSS_CONSTANTS) ** (1 / _COUNTS)  # the error is (roots * h)^n
+    with np.errstate(over="ignore"):
+        if size == 0:  # the samples may all have missed the function
+            size = float(((roots * ends[:, 2].max()) ** _COUNTS).min())
+        target = max(tol, size * _EPS / 16, 1e-300)
+        needed = np.outer(roots / target ** (1 / _COUNTS), ends[:, 2])
+        # Cutting at dyadic points makes parts up to 7% wider.
+        pieces = np.where(needed > 1, np.ceil(np.minimum(1.07 * needed, 1e300)), 1)
+    best = int(pieces.sum(axis=1).argmin())
+    count = best + 1
+    splits = np.ceil(pieces[best] * min(1, _MAX_PIECES / pieces[best].sum())).astype(int).tolist()
+    if max(splits) > 1:
+        spans = [
+            own for span, n in zip(spans, splits, strict=True) for own in _cut(span, n, domain)
+        ]
+        ends = _ends(spans)
+        values, noise = _sample(function, ends, probes)
+    coefficients = _interpolate(_sample(function, ends, gauss(count)[0])[0])
+    errors = (roots[best] * ends[:, 2]) ** count
 
-    def pieces(n: int) -> Array:
-        return np.ceil(np.maximum(widths * constants[n] ** (1 / n) / target ** (1 / n), 1))
-
-    count = min(constants, key=lambda n: (pieces(n).sum(), n))
-    splits = np.ceil(pieces(count) * min(1, _MAX_PIECES / pieces(count).sum()))
-    spans = [
-        (a + (b - a) * j / parts, a + (b - a) * (j + 1) / parts)
-        for (a, b), parts in zip(spans, splits.astype(int).tolist(), strict=True)
-        for j in range(parts)
-    ]
-    coefficients = _sample(function, spans, gauss(count)[0])[0] @ _transform(count)
-    errors = constants[count] * np.array([float(b - a) for a, b in spans]) ** count
-
-    probes = gauss(_NODES + 3)[0]
-    values, noise = _sample(function, spans, probes)
-    misfit = np.abs(values - coefficients @ legendre_values(probes, count).T).max(axis=1)
+    misfit = np.abs(values - coefficients @ _at_nodes(len(probes), count).T).max(axis=1)
     excess = misfit - errors - 1e3 * (noise + _EPS * np.abs(values).max())
     if excess.max() > 0:
         a, b = spans[int(excess.argmax())]
@@ -181,24 +241,31 @@ def _proved(function: UserFunction, spans: list[Span], tol: float) -> PiecewiseP
     return PiecewisePolynomial((spans[0][0], *(b for _, b in spans)), coefficients, errors, True)
 
 
+@cache
+def _probes() -> tuple[Array, Array, Array]:
+    """The nodes followed by the probes, the polynomials at the probes, and the probes' weights."""
+    # Probes reach close to the ends, where an undeclared jump could hide from the nodes.
+    probes = np.concatenate([gauss(_NODES + 15)[0], [1e-12, 1e-6, 1 - 1e-6, 1 - 1e-12]])
+    weights = np.concatenate([gauss(_NODES + 15)[1], [1e-12, 1e-4, 1e-4, 1e-12]])
+    return np.concatenate([gauss(_NODES)[0], probes]), legendre_values(probes, _NODES).T, weights
+
+
 def _estimated(
     function: UserFunction, spans: list[Span], tol: float, uniform: bool
 ) -> PiecewisePolynomial:
     """Bisect where the interpolant misses samples that it has not seen."""
-    length = spans[-1][1] - spans[0][0]
-    # Probes reach close to the ends, where an undeclared jump could hide from the nodes.
-    probes = np.concatenate([gauss(_NODES + 15)[0], [1e-12, 1e-6, 1 - 1e-6, 1 - 1e-12]])
-    t = np.concatenate([gauss(_NODES)[0], probes])
-    at_probes = legendre_values(probes, _NODES).T
-    weights = np.concatenate([gauss(_NODES + 15)[1], [1e-12, 1e-4, 1e-4, 1e-12]])
+    domain = spans[0][0], spans[-1][1]
+    length = float(domain[1] - domain[0])
+    t, at_probes, weights = _probes()
     done: list[tuple[Span, Array, float]] = []
     worst: list[float] = []  # the largest open error at each depth
     size = 0.0
     while spans:
-        values, noise = _sample(function, spans, t)
-        coefficients = values[:, :_NODES] @ _transform(_NODES)
+        ends = _ends(spans)
+        values, noise = _sample(function, ends, t)
+        coefficients = _interpolate(values[:, :_NODES])
         misfit = np.abs(values[:, _NODES:] - coefficients @ at_probes)
-        share = np.sqrt([float((b - a) / length) for a, b in spans])
+        share = np.sqrt(ends[:, 2] / length)
         size = max(size, math.hypot(*(share * np.hypot.reduce(coefficients, axis=1))))
         peak = misfit.max(axis=1)
         errors = 2 * peak if uniform else 8 * np.hypot.reduce(misfit * np.sqrt(weights), axis=1)
@@ -215,7 +282,7 @@ def _estimated(
         halves: list[Span] = []
         for (a, b), own, error, split in zip(spans, coefficients, errors, open_, strict=True):
             if split and not crowded and b - a > max(abs(a), abs(b)) / 2**42:
-                halves += [(a, (a + b) / 2), ((a + b) / 2, b)]
+                halves += _cut((a, b), 2, domain)
             else:
                 done.append(((a, b), own, error))
         spans = halves

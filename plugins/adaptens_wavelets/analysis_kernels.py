@@ -1,0 +1,127 @@
+"""Compiled sweeps from polynomials on the leaves of a tree to wavelet coefficients.
+
+Block 0 of `details` belongs to the scaling functions, and block (child[cell] + 1) / 2 to a cell.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from adaptens.toolkit import Array, Indices, Integers, kernel
+
+from .rows import MAX_ORDER, WORD_BITS, WORDS
+from .two_scale import ROOT_WIDTHS
+
+_BINS = 192
+_BIN_SHIFT = 50  # leaves a float's exponent and two more bits: four bins to an octave
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def analyse(
+    child: Integers, level: Integers, polys: Array, halves: Array, wavelets: Array
+) -> tuple[Array, Array]:
+    """The details, (blocks, order, r), and their squares summed over r. Overwrites split cells."""
+    order, rank = polys.shape[1], polys.shape[2]
+    details = np.empty(((len(child) + 1) // 2, order, rank))
+    squares = np.empty((len(details), order))
+    for cell in range(len(child) - 1, -1, -1):
+        left = child[cell]
+        if not left:
+            continue
+        block, scale = (left + 1) // 2, ROOT_WIDTHS[level[cell]] / 2
+        for k in range(order):
+            for c in range(rank):
+                polys[cell, k, c] = details[block, k, c] = 0.0
+            for i in range(order):
+                # Each table's left half mirrors its right half.
+                smooth, rough = halves[1, i, k] / 2, wavelets[1, i, k] * scale
+                smooth_sign = 1.0 - 2 * ((i + k) & 1)
+                rough_sign = 1.0 - 2 * ((i + k + order) & 1)
+                for c in range(rank):
+                    first, second = polys[left, i, c], polys[left + 1, i, c]
+                    polys[cell, k, c] += smooth * (second + smooth_sign * first)
+                    details[block, k, c] += rough * (second + rough_sign * first)
+    for k in range(order):
+        for c in range(rank):
+            details[0, k, c] = polys[0, k, c]
+    for block in range(len(details)):
+        for k in range(order):
+            total = 0.0
+            for c in range(rank):
+                total += details[block, k, c] * details[block, k, c]
+            squares[block, k] = total
+    return details, squares
+
+
+@kernel
+def select(
+    child: Integers,
+    level: Integers,
+    visits: Integers,
+    details: Array,
+    squares: Array,
+    budget: float,
+    unit: float,
+) -> tuple[Indices, Array, float]:
+    """Drop the smallest rows, while their squares sum to at most `budget`.
+
+    Returns the other rows, at least one; their values times `unit`; and that sum.
+    """
+    blocks, order, rank = details.shape
+    bits = squares.view(np.int64)
+    totals = np.empty(_BINS + 1)
+    totals[0] = budget
+    lowest = (totals.view(np.int64)[0] >> _BIN_SHIFT) - _BINS + 1  # the last bin exceeds the budget
+    for b in range(_BINS + 1):
+        totals[b] = 0.0
+    for block in range(blocks):
+        for k in range(order):
+            totals[min(max((bits[block, k] >> _BIN_SHIFT) - lowest, 0), _BINS)] += squares[block, k]
+    cut, dropped = 0, 0.0
+    while cut < _BINS and dropped + totals[cut] <= budget:
+        dropped += totals[cut]
+        cut += 1
+
+    keep, count = np.empty((blocks, order), np.bool_), 0
+    for block in range(blocks - 1, -1, -1):
+        for k in range(order):
+            square = squares[block, k]
+            b = max((bits[block, k] >> _BIN_SHIFT) - lowest, 0)
+            kept = b >= cut
+            if b == cut and dropped + square <= budget:
+                kept, dropped = False, dropped + square
+            if square == 0 and budget == 0:  # the square of a tiny column underflows
+                kept = False
+                for c in range(rank):
+                    kept |= details[block, k, c] != 0
+            keep[block, k] = kept
+            count += kept
+    if count == 0:
+        keep[0, 0], count = True, 1
+
+    rows, values = np.empty((count, WORDS + 1), np.int64), np.empty((count, rank))
+    left_end = np.empty(WORDS, np.int64)
+    for word in range(WORDS):
+        left_end[word] = 0
+    n = 0
+    for visit in range(-1, len(visits)):
+        block, depth = 0, -1
+        if visit >= 0:
+            cell = visits[visit]
+            block, depth = (child[cell] + 1) // 2, level[cell]
+            if cell and not cell & 1:  # a right half: its last digit is 1, and zeros follow
+                word, shift = (depth - 1) // WORD_BITS, WORD_BITS - 1 - (depth - 1) % WORD_BITS
+                left_end[word] = (left_end[word] >> shift | 1) << shift
+                for later in range(word + 1, WORDS):
+                    left_end[later] = 0
+            if not block:
+                continue
+        for k in range(order):
+            if keep[block, k]:
+                for word in range(WORDS):
+                    rows[n, word] = left_end[word]
+                rows[n, WORDS] = (depth + 1) * MAX_ORDER + k
+                for c in range(rank):
+                    values[n, c] = unit * details[block, k, c]
+                n += 1
+    return rows, values, dropped

@@ -1,0 +1,84 @@
+"""Functions on [0, 1] that are polynomials on the leaves of a tree of dyadic cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+
+from adaptens.toolkit import ArgumentError, Array, Indices, Integers, count_operations, reserve
+
+from . import two_scale
+from .rows import WORDS
+from .tree_kernels import grow_tree, integrate, synthesise, values_at
+
+
+def plain(array: Any, dtype: type) -> Any:
+    """The one array type that the kernels are compiled for."""
+    if isinstance(array, np.ndarray) and array.flags.carray and array.dtype == dtype:
+        return array
+    return np.array(array, dtype=dtype, order="C")
+
+
+def tree_of(rows: Indices, order: int) -> tuple[Integers, Integers, Integers]:
+    """child, level and the cell of each row, in the least tree that holds these members."""
+    if rows.ndim == 2 and rows.shape[1] == WORDS + 1:
+        tree = grow_tree(rows, order)
+        if len(tree[0]):
+            return tree
+    raise ArgumentError("indices holds rows of no member: get them from basis.indices(labels)")
+
+
+@final
+@dataclass(slots=True, eq=False)
+class Cells:
+    """r functions, each `unit` times the polynomials on the leaves. See `tree_kernels`.
+
+    The unit keeps squares from over- and underflowing.
+    """
+
+    child: Integers
+    level: Integers
+    polys: Array  # (cells, count, r)
+    unit: float
+
+    @staticmethod
+    def of(indices: Indices, frame: Array, order: int, scale: float = 1.0) -> Cells:
+        """`scale` times the functions with these coefficients. Split cells hold projections."""
+        rows, frame = plain(indices, np.int64), plain(frame, np.float64)
+        child, level, owner = tree_of(rows, order)
+        if frame.ndim != 2 or len(frame) != len(rows):
+            raise ArgumentError(f"frame must have shape ({len(rows)}, r), not {frame.shape}")
+        polys = zeros(len(child), order, frame.shape[1])
+        tables = two_scale.halves(order), two_scale.wavelets(order)
+        unit = synthesise(child, owner, rows, frame, *tables, polys)
+        count_operations(3 * order * polys.size)
+        return Cells(child, level, polys, unit * scale)
+
+    def integral(self, length: float, *, from_right: bool = False) -> Cells:
+        """The integrals from one end, if [0, 1] stands for an interval of this length."""
+        cells, count, rank = self.polys.shape
+        result = zeros(cells, count + 1, rank)
+        table = two_scale.primitive(count)
+        integrate(self.child, self.level, self.polys, table, int(from_right), result)
+        return Cells(self.child, self.level, result, self.unit * length)
+
+    def __call__(self, t: Array) -> Array:
+        """The values, (len(t), r); zero outside [0, 1]."""
+        values = np.zeros((len(t), self.polys.shape[2]))
+        values_at(self.child, self.polys, two_scale.jacobi(self.polys.shape[1]), t, values)
+        values *= self.unit
+        return values
+
+
+def zeros(cells: int, count: int, rank: int) -> Array:
+    """Polynomials for a tree."""
+    reserve_large(cells * count * rank)
+    return np.zeros((cells, count, rank))
+
+
+def reserve_large(floats: int) -> None:
+    """Ask for memory, unless asking would take longer than the work."""
+    if floats > 2**15:
+        reserve(floats, "the polynomials on a tree of wavelets")

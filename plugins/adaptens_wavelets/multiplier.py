@@ -1,0 +1,96 @@
+"""A piecewise polynomial with exact edges, carried over to a tree of dyadic cells."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import final
+
+import numpy as np
+
+from adaptens.toolkit import Array, Integers, PiecewisePolynomial, count_operations
+
+from . import two_scale
+from .cells import reserve_large, tree_of
+from .multiplier_kernels import fill_leaves, fill_parents
+from .rows import DEPTH, rows_of
+from .tree_kernels import depth_first
+
+
+@final
+@dataclass(frozen=True, slots=True, eq=False)
+class Multiplier:
+    """One function on [0, 1], in multiples of `unit`. Cells are split until no edge is inside.
+
+    Attributes:
+        polys: Shape (cells, n): the function on a leaf, and its projection on a split cell.
+        terms: How many of a cell's coefficients count.
+        slack: Shape (cells, 3); see `multiplier_kernels`.
+    """
+
+    child: Integers
+    level: Integers
+    polys: Array
+    terms: Integers
+    slack: Array
+    unit: float
+
+    @staticmethod
+    def of(fit: PiecewisePolynomial, count: int) -> Multiplier:
+        """`fit`, with projections on `count` polynomials."""
+        largest = max(float(np.abs(fit.coefficients).max()), float(fit.errors.max()))
+        unit = math.ldexp(1.0, math.frexp(largest)[1] - 1)
+        starts, pieces, errors = _on_finest_grid(fit, unit)
+        ends = [*starts[1:], 2**DEPTH]
+        widths = np.array([(b - a) / 2**DEPTH for a, b in zip(starts, ends, strict=True)])
+        # An edge is the midpoint of one cell, which its lowest binary digit tells.
+        digits = [(edge & -edge).bit_length() for edge in starts[1:]]
+        cut = rows_of((DEPTH - n, edge >> n, 0) for n, edge in zip(digits, starts[1:], strict=True))
+        child, level, owner = tree_of(cut, 1)
+        starts_piece = np.zeros(len(child), np.int64)
+        starts_piece[child[owner] + 1] = 1
+
+        size = max(count, pieces.shape[1])
+        reserve_large(len(child) * (size + 7))
+        polys, slack = np.zeros((len(child), size)), np.zeros((len(child), 3))
+        terms = np.empty(len(child), np.int64)
+        tree = child, level, depth_first(child), starts_piece
+        fill_leaves(*tree, pieces, widths, errors, two_scale.jacobi(size + 1), polys, terms, slack)
+        fill_parents(child, two_scale.halves(count), count, polys, terms, slack)
+        count_operations(4 * count * polys.size)
+        return Multiplier(child, level, polys, terms, slack, unit)
+
+
+_ROOT = np.zeros(1, np.int64)
+ONE = Multiplier(_ROOT, _ROOT, np.ones((1, 1)), np.ones(1, np.int64), np.zeros((1, 3)), 1.0)
+
+
+def _on_finest_grid(fit: PiecewisePolynomial, unit: float) -> tuple[list[int], Array, Array]:
+    """The pieces' starts, counted in the smallest cells, their coefficients and their errors.
+
+    A smallest cell with an edge inside becomes a piece of its own: zero, and all of it error.
+    """
+    ratios = [edge.as_integer_ratio() for edge in fit.edges]
+    (low, low_base), (high, high_base) = ratios[0], ratios[-1]
+    length = high * low_base - low * high_base
+    owners: dict[int, int] = {}
+    blurred = []
+    for piece, (edge, base) in enumerate(ratios[:-1]):
+        start, inside = divmod((edge * low_base - low * base) * high_base << DEPTH, base * length)
+        if inside:
+            blurred.append((start, piece))
+            owners[start] = -1
+        owners[start + bool(inside)] = piece
+    owners.pop(2**DEPTH, None)
+    starts = sorted(owners)
+    chosen = [owners[start] for start in starts]
+    pieces, errors = fit.coefficients / unit, fit.errors / unit
+    if not blurred:
+        return starts, pieces[chosen], errors[chosen]
+    peaks = (np.abs(pieces) @ np.sqrt(2 * np.arange(pieces.shape[1]) + 1.0) + errors).tolist()
+    pieces, errors = pieces[chosen], errors[chosen]
+    place = {start: n for n, start in enumerate(starts)}
+    for start, piece in blurred:
+        n = place[start]
+        pieces[n], errors[n] = 0.0, max(errors[n], peaks[piece - 1], peaks[piece])
+    return starts, pieces, errors

@@ -1,0 +1,105 @@
+"""Compiled sweeps that carry a piecewise polynomial over to a tree of dyadic cells."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from adaptens.toolkit import Array, Integers, kernel
+
+from .two_scale import WIDTHS
+
+NEGLIGIBLE = 2.0**-60  # relative to a polynomial's size, far below its rounding
+
+# The columns of `slack`: what a cell's polynomial leaves of the fit (root mean square), and what
+# the fit leaves of the function (root mean square and maximum).
+REST, MEAN_ERROR, PEAK_ERROR = range(3)
+
+
+@kernel(_nrt=False)
+def significant(polys: Array, cell: int, count: int) -> int:
+    """How many of a cell's first `count` coefficients precede the negligible ones; at least 1."""
+    size = 0.0
+    for j in range(count):
+        size = max(size, abs(polys[cell, j]))
+    while count > 1 and abs(polys[cell, count - 1]) <= NEGLIGIBLE * size:
+        count -= 1
+    return count
+
+
+@kernel
+def fill_leaves(
+    child: Integers,
+    level: Integers,
+    visits: Integers,
+    starts_piece: Integers,
+    pieces: Array,
+    widths: Array,
+    errors: Array,
+    jacobi: Array,
+    polys: Array,
+    terms: Integers,
+    slack: Array,
+) -> None:
+    """Restrict each piece to the leaves in it, by Clenshaw's recurrence on coefficients.
+
+    Unlike quadrature, that keeps the small high coefficients accurate relative to themselves.
+    """
+    work = np.empty((2, pieces.shape[1] + 2))  # coefficient i is at i + 1, between zeros
+    piece, position, count = 0, 0.0, significant(pieces, 0, pieces.shape[1])
+    for cell in visits:
+        if starts_piece[cell]:
+            piece, position = piece + 1, 0.0
+            count = significant(pieces, piece, pieces.shape[1])
+        if child[cell]:
+            continue
+        ratio = WIDTHS[level[cell]] / widths[piece]
+        centre = 2 * position + ratio - 1
+        position += ratio
+        kept, bound = 1, ratio * count * count  # Markov: each derivative gains at most count^2
+        while kept < count and bound > NEGLIGIBLE:
+            kept, bound = kept + 1, bound * ratio * count * count
+        for i in range(kept + 2):
+            work[0, i] = work[1, i] = 0.0
+        for j in range(count - 1, -1, -1):
+            new, old = j & 1, 1 - (j & 1)
+            inverse = 1 / jacobi[j + 1]
+            back = jacobi[j + 1] / jacobi[j + 2]
+            for i in range(min(kept, count - j)):
+                shifted = jacobi[i] * work[old, i] + jacobi[i + 1] * work[old, i + 2]
+                moved = centre * work[old, i + 1] + ratio * shifted
+                work[new, i + 1] = moved * inverse - back * work[new, i + 1]
+            work[new, 1] += pieces[piece, j]
+        for i in range(kept):
+            polys[cell, i] = work[0, i + 1]
+        terms[cell] = significant(polys, cell, kept)
+        slack[cell, MEAN_ERROR] = slack[cell, PEAK_ERROR] = errors[piece]
+
+
+@kernel(_nrt=False)
+def fill_parents(
+    child: Integers, halves: Array, count: int, polys: Array, terms: Integers, slack: Array
+) -> None:
+    """Give each split cell the projection on `count` polynomials, and what that leaves out."""
+    for cell in range(len(child) - 1, -1, -1):
+        left = child[cell]
+        if not left:
+            continue
+        for j in range(count):
+            total = 0.0
+            for i in range(j + 1):
+                total += halves[0, i, j] * polys[left, i] + halves[1, i, j] * polys[left + 1, i]
+            polys[cell, j] = total / 2
+        rest = error = 0.0
+        for h in range(2):
+            for i in range(max(count, terms[left + h])):
+                missed = polys[left + h, i]
+                for j in range(i, count):
+                    missed -= halves[h, i, j] * polys[cell, j]
+                rest += missed * missed
+            rest += slack[left + h, REST] * slack[left + h, REST]
+            error += slack[left + h, MEAN_ERROR] * slack[left + h, MEAN_ERROR]
+        terms[cell] = count
+        slack[cell, REST], slack[cell, MEAN_ERROR] = math.sqrt(rest / 2), math.sqrt(error / 2)
+        slack[cell, PEAK_ERROR] = max(slack[left, PEAK_ERROR], slack[left + 1, PEAK_ERROR])

@@ -1,0 +1,120 @@
+"""Multiplication by a bounded function, and the stiffness matrix that it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Factor
+from adaptens.toolkit import (
+    ArgumentError,
+    Array,
+    Bounds,
+    Coefficients,
+    Indices,
+    UserFunction,
+    fit_piecewise,
+    locate,
+    real_number,
+)
+
+from .alpert import Alpert
+from .analysis_kernels import select
+from .cells import Cells
+from .integrated import IntegratedAlpert
+from .multiplier import Multiplier
+from .projection import project
+from .tree_kernels import depth_first
+
+# Every float is dyadic. Steps deeper than this are resolved only as far as the tolerance asks.
+_EXACT_LEVELS = 24
+
+
+@final
+class Multiply(Factor):
+    """v -> a v in Alpert's basis. In its primitives, that is the form: integral of a u' v' dx."""
+
+    basis: Alpert | IntegratedAlpert
+
+    def __init__(
+        self,
+        basis: Alpert | IntegratedAlpert,
+        function: Any,
+        breaks: Any = None,
+        derivative_bound: Callable[[int], float] | None = None,
+        norm_bound: float | None = None,
+    ) -> None:
+        given = UserFunction(function, breaks, derivative_bound)
+        self.basis = basis
+        self._fit = fit = fit_piecewise(given, basis.domain, uniform=True)
+        self._norm_bound = given.derivative_bound(0)
+        if norm_bound is not None:
+            self._norm_bound = min(
+                self._norm_bound, real_number("norm_bound", norm_bound, minimum=0)
+            )
+        self._check_norm_bound("norm_bound" if self._norm_bound == norm_bound else None)
+        self._a = a = Multiplier.of(fit, 2 * basis.order - 1)
+        self.projects = fit.rms_error <= 1e-14 * a.unit
+        steps = not (fit.coefficients[:, 1:].any() or fit.errors.any())
+        self._steps = (
+            self._rows_of_split_cells() if steps and a.level.max() <= _EXACT_LEVELS else None
+        )
+
+    def _check_norm_bound(self, name: str | None) -> None:
+        if self._norm_bound == np.inf:
+            return
+        reached = self._fit.reached()
+        if reached > self._norm_bound * (1 + 1e-11):
+            raise ArgumentError(
+                f"{name or 'derivative_bound(0)'} is {self._norm_bound:.12g}, but |function| "
+                f"reaches {reached:.12g}: raise it"
+            )
+
+    def _rows_of_split_cells(self) -> Indices:
+        child, level = self._a.child, self._a.level
+        ones = np.ones(((len(child) + 1) // 2, self.basis.order))
+        return select(child, level, depth_first(child), ones[:, :, None].copy(), ones, 0.0, 1.0)[0]
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        lower, upper = self._fit.value_range()
+        return Bounds(self._norm_bound, lower, upper, True, guaranteed=self._fit.guaranteed)
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        order, guaranteed = self.basis.order, self._fit.guaranteed
+        v = Cells.of(indices, frame, order)
+        if self._steps is None:
+            found = project(v, order, tol, self._a).within(tol, guaranteed)
+        else:
+            found = self._exactly(v, indices, self._steps)
+        if isinstance(self.basis, IntegratedAlpert):
+            return self.basis.without_constant(found)
+        return found
+
+    def _exactly(self, v: Cells, indices: Indices, steps: Indices) -> Coefficients:
+        """On a cell where a is constant, a v has the wavelets of v: any other row is rounding."""
+        found = project(v, self.basis.order, 0.0, self._a, floor=0.0).within(0.0)
+        rows = found.indices
+        keep = locate(rows, indices) >= 0
+        if len(self._a.child) > 1:
+            keep |= locate(rows, steps) >= 0
+        keep[0] |= not keep.any()
+        return Coefficients(rows[keep], found.values[keep], found.tail, 0.0, self._fit.guaranteed)
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        fit = self._fit
+        arrays = fit.coefficients.tobytes(), fit.errors.tobytes()
+        return self.basis, fit.edges, *arrays, fit.guaranteed, self._norm_bound
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Multiply) and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return hash((self.basis, self._key[2]))
