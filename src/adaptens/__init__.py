@@ -23,6 +23,7 @@ from ._interfaces.method import Method
 from ._interfaces.operator import Operator
 from ._interfaces.rhs import RightHandSide
 from ._registry import plugins, register
+from ._solvers.many import solve_many
 from ._solvers.solution import Solution
 from ._solvers.solve import solve
 from ._tensors.tensor import Tensor
@@ -59,4 +60,5 @@ __all__ = [
     "register",
     "series",
     "solve",
+    "solve_many",
 ]
