@@ -101,7 +101,7 @@ def _in_range(values: Array, exponents: Integers) -> Array:
         return values
     shift = np.frexp(top)[1]
     exponents += shift
-    return np.ldexp(values, -shift)
+    return np.asarray(np.ldexp(values, -shift))
 
 
 def _scaled(values: Array, exponents: Integers, common: int) -> Array:

@@ -43,7 +43,7 @@ class Moments:
     @property
     def mean(self) -> Array:
         """The means, (r,)."""
-        return self.rows[:1].ravel()
+        return self.rows[0, :]
 
     @property
     def centred(self) -> Array:
@@ -62,7 +62,7 @@ ONE = Moments(np.ones((1, 1)))
 
 def _triangle(matrix: Array) -> Array:
     """A matrix with the same inner products of columns, and no more rows than columns."""
-    return matrix if len(matrix) <= matrix.shape[1] else np.linalg.qr(matrix, mode="r")
+    return matrix if len(matrix) <= matrix.shape[1] else np.asarray(np.linalg.qr(matrix, "r"))
 
 
 def of_mode(mode: Mode) -> Moments:

@@ -63,7 +63,8 @@ def contracted(network: Network, closed: Collection[int]) -> Network | float:
         vectors[mode], shift = normalised(network.arrays[mode][0])
         exponent += shift
     for node, children in enumerate(tree.children, tree.modes):
-        core, below = network.arrays[node], []
+        core = network.arrays[node]
+        below: list[int] = []
         for child in children:
             axis = len(below)
             if child in vectors:
