@@ -22,6 +22,7 @@ class UserFunction:
     Attributes:
         name: The argument that errors name.
         breaks: Exact, sorted and distinct points where the function may fail to be smooth.
+        given: The callable, if one was given. Sample it by calling this object.
         values: The array, if one was given in place of a callable.
         constant: The number, if one was given.
         guaranteed: Whether derivatives are bounded, so that approximations can be proved.
@@ -42,7 +43,7 @@ class UserFunction:
         sampled = callable(function) or self.constant is not None
         self.values = None if sampled else real_array(name, function)
         self.guaranteed = derivative_bound is not None or not callable(function)
-        self._function = function if callable(function) else None
+        self.given = function if callable(function) else None
         self._derivative_bound = derivative_bound
 
     def derivative_bound(self, n: int) -> float:
@@ -65,15 +66,15 @@ class UserFunction:
         shape = np.broadcast_shapes(*(np.shape(x) for x in coordinates))
         if self.constant is not None:
             return np.full(shape, self.constant)
-        if self._function is None:
+        if self.given is None:
             raise ArgumentTypeError(
                 f'{self.name} must be a callable: an array of values needs a "finite" basis'
             )
         flat = [np.broadcast_to(x, shape).ravel() for x in coordinates]
         with np.errstate(all="ignore"):
-            values = self._on_arrays(self._function, flat)
+            values = self._on_arrays(self.given, flat)
             if values is None:
-                values = self._on_scalars(self._function, flat)
+                values = self._on_scalars(self.given, flat)
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             first = int(np.argmin(np.isfinite(values)))
             raise ArgumentError(
