@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Mapping
@@ -38,22 +39,34 @@ class PluginInfo:
 
 class _Registry:
     def __init__(self) -> None:
+        from ._solvers import methods
+
         self.manager = pluggy.PluginManager("adaptens")
         self.manager.add_hookspecs(hookspecs)
         self.origins: dict[str, metadata.Distribution | None] = {}
         self.offers: dict[tuple[str, str], Mapping[str, Any]] = {}  # by (plugin, kind)
+        self.pending = _entry_points()
+        self.add(methods, "adaptens", next(iter(metadata.distributions(name="adaptens")), None))
 
     def discover(self) -> None:
-        from ._solvers import methods
-
-        self.add(methods, "adaptens", _own_distribution())
-        for entry in metadata.entry_points(group="adaptens"):
+        """Load what is pending. A plugin that uses adaptens as it is imported calls this again."""
+        for entry in list(self.pending):
+            # A module that is still being imported may not have defined its hooks yet.
+            if entry not in self.pending or _is_being_imported(entry.value):
+                continue
+            position = self.pending.index(entry)
+            del self.pending[position]
             try:
                 self.add(entry.load(), entry.value, entry.dist)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 _warn_broken(f"{entry.name} ({entry.value})", error)
+            except BaseException:  # after Ctrl-C, the next lookup tries again
+                self.pending.insert(position, entry)
+                raise
 
     def add(self, plugin: object, name: str, origin: metadata.Distribution | None) -> None:
+        if isinstance(plugin, type):
+            raise ArgumentTypeError(f"plugin is a class: give an instance, {plugin.__name__}()")
         if self.manager.is_registered(plugin):
             return
         while self.manager.has_plugin(name):
@@ -64,6 +77,10 @@ class _Registry:
         except pluggy.PluginValidationError as error:
             self.manager.unregister(plugin, name)
             raise ArgumentError(f"plugin {name} does not fit adaptens.hookspecs: {error}") from None
+        for hook in self.manager.hook.adaptens_factor.get_hookimpls():
+            # Older versions of pluggy do not pass an argument that has a default.
+            if hook.kwargnames and {*hook.kwargnames} <= {"name", "basis", "options"}:
+                hook.argnames, hook.kwargnames = hook.argnames + hook.kwargnames, ()  # type: ignore[misc]
         self.origins[name] = origin
 
     def offered(self, kind: str) -> dict[str, Mapping[str, Any]]:
@@ -78,18 +95,32 @@ class _Registry:
                     self.offers[key] = (
                         dict(result) if kind in _CATALOGUES else dict.fromkeys(result)
                     )
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     self.offers[key] = {}
                     _warn_broken(implementation.plugin_name, error)
             found[implementation.plugin_name] = self.offers[key]
         return found
 
 
-def _own_distribution() -> metadata.Distribution | None:
-    return next(iter(metadata.distributions(name="adaptens")), None)
+def _entry_points() -> list[metadata.EntryPoint]:
+    """In a fixed order, with ours first: the plugin registered last is asked first."""
+    packages: dict[str, metadata.EntryPoints] = {}
+    for package in metadata.distributions():
+        try:
+            if entries := package.entry_points.select(group="adaptens"):
+                packages.setdefault(str(package.name), entries)  # the path may hold it twice
+        except Exception as error:  # one package's broken metadata must not hide the others
+            _warn_broken(f"list of the package {package.name}", error)
+    order = sorted(packages, key=lambda name: (name != "adaptens", name))
+    return [entry for name in order for entry in packages[name]]
 
 
-def _warn_broken(name: str, error: Exception) -> None:
+def _is_being_imported(target: str) -> bool:
+    module = sys.modules.get(target.partition(":")[0].strip())
+    return getattr(getattr(module, "__spec__", None), "_initializing", False)
+
+
+def _warn_broken(name: str, error: BaseException) -> None:
     message = f"the adaptens plugin {name} failed to load and is left out: {error!r}"
     warnings.warn(message, stacklevel=2)
 
@@ -112,18 +143,12 @@ def _loaded() -> _Registry:
     with _lock:
         if _registry is None:
             _registry = _Registry()
-            try:
-                _registry.discover()
-            except BaseException:
-                _registry = None
-                raise
+        _registry.discover()
         return _registry
 
 
 def register(plugin: object) -> None:
     """Add a plugin without packaging it: a module or an object with `hookimpl` functions."""
-    if isinstance(plugin, type):
-        raise ArgumentTypeError(f"plugin is a class: register an instance, {plugin.__name__}()")
     with _lock:
         registry = _loaded()
         if not any(registry.manager.parse_hookimpl_opts(plugin, name) for name in dir(plugin)):
@@ -139,8 +164,8 @@ def plugins() -> list[PluginInfo]:
         return [
             PluginInfo(
                 name,
-                origin and origin.name,
-                origin and origin.version,
+                origin.name if origin else None,
+                origin.version if origin else None,
                 {kind: tuple(own[name]) for kind, own in offers.items() if own.get(name)},
             )
             for name, origin in registry.origins.items()
@@ -181,4 +206,9 @@ def create(kind: str, name: object, options: Mapping[str, Any]) -> Any:
 
 def first_factor(name: str, basis: object, options: Mapping[str, Any]) -> Any:
     """The first plugin's answer to `factor(name, basis, **options)`, or None."""
-    return _loaded().manager.hook.adaptens_factor(name=name, basis=basis, options=options)
+    manager = _loaded().manager
+    # A hook that takes no options would drop them in silence, so it is not asked.
+    hooks = manager.hook.adaptens_factor.get_hookimpls()
+    deaf = [hook.plugin for hook in hooks if options and "options" not in hook.argnames]
+    ask = manager.subset_hook_caller("adaptens_factor", deaf)
+    return ask(name=name, basis=basis, options=options)

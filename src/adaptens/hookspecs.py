@@ -59,8 +59,8 @@ def adaptens_operators() -> Mapping[str, Callable[..., Operator]]:
 def adaptens_factor(name: str, basis: Basis, options: Mapping[str, Any]) -> Factor | None:
     """Called by `factor(name, basis, **options)`. Return None for a pair that is not yours.
 
-    The first result counts, and the plugin registered last is asked first. Declare `options`
-    without a default: pluggy does not pass an argument that has one.
+    The first result counts, and the plugin registered last is asked first. A plugin that does
+    not declare `options` is asked only when there are none.
     """
 
 

@@ -22,7 +22,7 @@ from .errors import FileError, corrupt, entry, too_large
 VERSION = 1
 REMEDY = "the file is corrupt, or too large for this machine"
 
-_DTYPES = {"adaptens": np.dtype("u1"), "coefficients": np.dtype("<f8"), "options": np.dtype("u1")}
+_DTYPES = {"adaptens": "u1", "coefficients": "<f8", "options": "u1"}
 _CHUNK = 2**18  # bytes read at a time; also the most that the zip directory may take
 _MAX_EXPANSION = 100  # of a compressed member, over the size of the whole file
 _BYTES_PER_CHARACTER = 32  # of parsed JSON, at worst
@@ -36,7 +36,7 @@ def write(stream: BinaryIO, header: dict[str, Any], **pools: Sequence[NDArray[An
         raise ArgumentError(f"a label or an option cannot be saved: {error}") from None
     with zipfile.ZipFile(stream, "w") as archive:
         for name, arrays in {"adaptens": [np.frombuffer(text.encode(), "u1")], **pools}.items():
-            dtype, size = _DTYPES[name], sum(array.size for array in arrays)
+            dtype, size = np.dtype(_DTYPES[name]), sum(array.size for array in arrays)
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 layout = {"descr": dtype.str, "fortran_order": False, "shape": (size,)}
                 npy.write_array_header_1_0(member, layout)
@@ -67,7 +67,8 @@ class Archive:
     def member(self, name: str, overhead: int = 1) -> NDArray[Any]:
         """One member, whose checksum holds. Using it takes `overhead` times its size."""
         try:
-            return self._read(self._archive.getinfo(f"{name}.npy"), _DTYPES[name], overhead)
+            info = self._archive.getinfo(f"{name}.npy")
+            return self._read(info, np.dtype(_DTYPES[name]), overhead)
         except (AdaptensError, MemoryError):
             raise
         except Exception as error:  # zipfile, zlib and NumPy raise many kinds between them

@@ -38,7 +38,7 @@ def entry(record: Any, key: str, kind: type[T]) -> T:
     """One entry of a JSON object."""
     if type(record) is not dict or key not in record:
         raise corrupt(f"the entry {key!r} is missing")
-    return record[key] if kind is object else typed(repr(key), record[key], kind)  # type: ignore[no-any-return]
+    return record[key] if kind is object else typed(repr(key), record[key], kind)
 
 
 def integers(what: str, values: Any, low: int, end: int) -> list[int]:

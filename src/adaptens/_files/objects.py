@@ -17,9 +17,7 @@ from .._checks import MAX_MODES
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat
-from .._resources import reserve
 from .._tensors.tree import Tree
-from .archive import REMEDY
 from .errors import FileError, corrupt, entry, integers, too_large, typed
 
 _KINDS: dict[str, Any] = {"basis": Basis, "format": TensorFormat}
@@ -118,7 +116,6 @@ class ObjectReader:
         self.objects: list[Any] = []
         self._pool, self._unread = pool, len(pool)
         self._nested: list[int] = []  # how many objects each stands for, written out in full
-        self._held = 0  # a basis may keep a float for each member
         if len(records) > 2 * MAX_MODES:
             raise too_large(f"it claims {len(records)} bases")
         for record in records:
@@ -154,9 +151,6 @@ class ObjectReader:
                 f"is corrupt, too large, or from another version of a plugin: the {kind} {name!r} "
                 f"refuses its options ({error!s:.300})"
             ) from error
-        if isinstance(named, Basis) and len(named.parts) == 1:
-            self._held += named.size or 0
-            reserve(min(self._held, 10**300), "the bases in this file", REMEDY)
         return named
 
     def _value(self, value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import stat
 from collections.abc import Iterator
@@ -43,6 +44,8 @@ def writable(name: str, path: Any) -> Path:
         )
     if target.exists() and not target.is_file():
         raise ArgumentError(f"{given} is a folder or a device: {name} must name a file")
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(errno.EACCES, "Cannot write in the folder", str(target.parent))
     return target
 
 

@@ -10,10 +10,13 @@ import numpy as np
 
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.basis import Basis
+from .._interfaces.format import TensorFormat
 from .._resources import reserve
 from .._tensors.conversion import network_of, supports, tensor_from_network
 from .._tensors.network import Network
 from .._tensors.per_mode import PerMode
+from .._tensors.scale import Scale
+from .._tensors.stored import Stored
 from .._tensors.tensor import Tensor
 from .._tensors.tree import Tree
 from .._types import Array, Indices, Integers
@@ -22,6 +25,7 @@ from .errors import corrupt, entry, integers, too_large
 from .objects import ObjectReader, ObjectWriter, read_tree
 
 _MAX_EXPONENT = 2**40
+_ROUNDING = 4e-15
 _MAX_AXES = 64  # NumPy's own limit
 
 
@@ -86,8 +90,32 @@ def read_tensor(record: Any, objects: ObjectReader, coefficients: Array) -> Tens
         lambda pair: _sorted_frame(distinct[pair[1]], sets[pair[0]][2])
     )
     network = Network(tree, arrays, exponent).with_frames(frames)
-    bases, indices = ([sets[number][part] for number in modes] for part in (0, 1))
-    return tensor_from_network(bases, indices, network, format, verbatim=True)  # type: ignore[arg-type]
+    bases = tuple(sets[number][0] for number in modes)
+    return _taken_in(bases, PerMode.of(sets[number][1] for number in modes), network, format)
+
+
+def _taken_in(
+    bases: tuple[Basis, ...], indices: PerMode[Indices], network: Network, format: TensorFormat[Any]
+) -> Tensor:
+    """What was saved orthogonal is not orthogonalised again, which would change its last bits."""
+    *below, root = network.arrays
+    if not (root.any() and all(map(_is_orthonormal, PerMode.of(below).distinct))):
+        return tensor_from_network(bases, indices, network, format, verbatim=True)
+    shift = math.frexp(np.abs(root).max())[1]
+    with np.errstate(under="ignore"):
+        shift += math.frexp(np.linalg.norm(np.ldexp(root, -shift)))[1]
+        data = format.from_network(Network(network.tree, [*below, np.ldexp(root, -shift)]))
+    scale = Scale.of(1.0, network.exponent + shift)
+    return Tensor(bases, format, Stored(indices, data, scale, network))
+
+
+def _is_orthonormal(array: Array) -> bool:
+    columns = array.reshape(-1, array.shape[-1])
+    rows, rank = columns.shape
+    if rank > rows or np.abs(columns).max() > 2:
+        return False
+    with np.errstate(under="ignore"):
+        return bool(np.abs(columns.T @ columns - np.eye(rank)).max() <= _ROUNDING)
 
 
 def _split(coefficients: Array, shapes: list[Any]) -> list[Array]:
@@ -115,10 +143,7 @@ def _check_cores(tree: Tree, arrays: list[Array]) -> None:
             raise corrupt(f"a core of shape {core.shape} does not fit the ranks of its children")
     if arrays[-1].shape[-1] != 1:
         raise corrupt("the rank of its root is not 1")
-    # Each node's core changes in orthogonalisation, but modes that share a frame go on sharing it.
-    frames = PerMode.of(arrays[: tree.modes]).distinct
-    floats = sum(array.size for array in [*frames, *arrays[tree.modes :]])
-    reserve(floats, "the tensor in this file", REMEDY)
+    reserve(sum(array.size for array in arrays), "the tensor in this file", REMEDY)
 
 
 def _read_support(record: Any, objects: ObjectReader) -> tuple[Basis, Indices, Integers]:

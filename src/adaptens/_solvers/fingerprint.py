@@ -76,7 +76,9 @@ def _rebuilt(like: Tensor, indices: Iterable[Indices], network: Network) -> Tens
 
     arrays = list(shared(np.ascontiguousarray(array) for array in network.arrays))
     plain = Network(network.tree, arrays, network.exponent)
-    return tensor_from_network(PerMode.of(like.bases, lambda b: b), shared(indices), plain, like.format)
+    return tensor_from_network(
+        PerMode.of(like.bases, lambda b: b), shared(indices), plain, like.format
+    )
 
 
 def _blurred(u: Tensor, others: list[Tensor]) -> Tensor:

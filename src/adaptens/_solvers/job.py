@@ -59,12 +59,12 @@ class Job:
         return self.stored is not None and self.stored.tag == self._tag(self.stored.solution)
 
     def run(self) -> Outcome | None:
-        """Solve; or None if it is done. Another kind of processor may round, and so decide, anew."""
+        """Solve, or return None if it is done."""
         try:
             self._check_stop()
-            if self.is_done():
+            if self.is_done():  # the caller's processor may round unlike the workers'
                 return None
-            options = self._options | {"callback": self._on_step, "progress": False}
+            options: dict[str, Any] = self._options | {"callback": self._on_step, "progress": False}
             solution = solve(self._operator, self._rhs, **options)
             tag = self._tag(solution) if self._tagged and solution.converged else ""
             return Outcome(solution, tag, local=self._stop is not None)

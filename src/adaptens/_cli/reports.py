@@ -1,0 +1,93 @@
+"""What the commands print."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from .._display import bound_text
+from .._registry import PluginInfo
+from .._solvers.solution import Solution
+from .._tensors.conversion import supports
+from .._tensors.tensor import Tensor
+
+_JSON_ONLY = ("kind", "ranks", "log_norm")
+
+
+def tell(text: str) -> None:
+    """One line on stderr."""
+    print(f"adaptens: {_one_line(text)}", file=sys.stderr)
+
+
+def _one_line(text: str) -> str:
+    """Without control characters either: a file's text must not steer the terminal."""
+    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+
+
+def summary(result: Tensor | Solution) -> dict[str, Any]:
+    """The figures of a tensor or a solution, as plain values."""
+    u = result if isinstance(result, Tensor) else result.u
+    figures = {
+        "format": u.format.name,
+        "modes": len(u.bases),
+        "bases": list(dict.fromkeys(basis.name for basis in u.bases)),
+        "ranks": list(u.ranks),
+        "max_rank": max(u.ranks),
+        "support": sum(map(len, supports(u))),
+        "norm": u.norm(),
+        "log_norm": u.log_norm(),
+    }
+    if isinstance(result, Tensor):
+        return {"kind": "tensor", **figures}
+    last = result.history[-1] if result.history else None
+    return {
+        "kind": "solution",
+        "status": result.status,
+        "message": result.message,
+        "converged": bool(result.converged),
+        "guaranteed": bool(result.guaranteed),
+        "error_bound": float(result.error_bound),
+        "relative_error_bound": float(result.relative_error_bound),
+        "error_norm": result.error_norm,
+        **figures,
+        "steps": len(result.history),
+        "seconds": float(last.seconds) if last else 0.0,
+        "operations": float(last.operations) if last else 0.0,
+    }
+
+
+def print_summary(figures: dict[str, Any], as_json: bool) -> None:
+    """As one JSON object, in which inf is null; or as a table."""
+    if as_json:
+        infinite = [k for k, v in figures.items() if isinstance(v, float) and not math.isfinite(v)]
+        print(json.dumps(figures | dict.fromkeys(infinite), allow_nan=False))
+        return
+    for key, value in figures.items():
+        if key not in _JSON_ONLY:
+            print(f"{key.replace('_', ' '):22}{_one_line(_cell(key, value))}")
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        if key.endswith("bound"):
+            return bound_text(value)
+        return f"{value:.6g}" if key == "norm" else f"{value:.3g}"
+    return ", ".join(value) if isinstance(value, list) else str(value)
+
+
+def print_plugins(plugins: Sequence[PluginInfo], as_json: bool) -> None:
+    """Each plugin with its package and version, and under it its names by kind."""
+    if as_json:
+        print(json.dumps([asdict(plugin) for plugin in plugins]))
+        return
+    for plugin in plugins:
+        origin = f"{plugin.package} {plugin.version}" if plugin.package else "not packaged"
+        print(f"{plugin.name} ({origin})")
+        for kind, names in plugin.provides.items():
+            print(f"  {kind + ':':11}{', '.join(names)}")
