@@ -84,9 +84,10 @@ def test_labels_in_any_order_and_a_compressed_file(path):
     u = random_tensor([at.basis("legendre")] * 2)
     u.save(path)
     header, members = unpack(path)
-    header["tensor"]["supports"][0]["labels"].reverse()
-    frame = members["coefficients"][:10].reshape(5, 2)
-    frame[:] = frame[::-1].copy()
+    for support in header["tensor"]["supports"]:
+        support["labels"].reverse()
+    frames = members["coefficients"][:20].reshape(2, 5, 2)
+    frames[:] = frames[:, ::-1].copy()
     path.write_bytes(packed(header, members, np.savez_compressed))
     assert bits(at.load(path)) == bits(u)
 
