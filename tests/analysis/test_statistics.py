@@ -122,3 +122,42 @@ def test_squared_ranks_that_do_not_fit_are_refused():
     u = at.from_tt_cores([rng.standard_normal(shape) for shape in shapes])
     with pytest.raises(MemoryError, match="recompress"):
         u.variance([1])
+
+
+def test_the_statistics_of_a_quotient():
+    """The integral of the u with -(a u')' = z is z / (12 a)."""
+    a, z = (at.basis("legendre", domain=ends) for ends in [(0.1, 1), (0, 2)])
+    f = at.outer([at.function(lambda a: 1 / (12 * a), a), at.function(lambda z: z, z)])
+    u = f.approximate(rtol=1e-10)
+    assert (u.mean(), u.variance()) == pytest.approx((0.2132023, 0.0471374), abs=1e-7)
+    assert u.sobol().first_order == pytest.approx([0.508921, 0.321438], abs=1e-6)
+
+
+@pytest.mark.parametrize("order", [2, 4, 12])
+def test_a_deep_basis_of_another_product(order):
+    """In this basis the coefficients of a load g are those of the u with -u'' = g."""
+    basis = at.basis("integrated_alpert", order=order)
+    load = at.function(lambda x: np.where(x < 1 / 3, 9.0, 0.0), basis, breaks=[1 / 3])
+    u = at.outer([load]).approximate(rtol=1e-5 if order == 2 else 1e-12)
+    left, right = np.polynomial.Polynomial([0, 2.5, -4.5]), np.polynomial.Polynomial([0.5, -0.5])
+    mean, square = ((left**k).integ()(1 / 3) - (right**k).integ(lbnd=1)(1 / 3) for k in (1, 2))
+    assert u.variance() == pytest.approx(square - mean**2, rel=1e-7 if order == 2 else 1e-11)
+
+
+@pytest.mark.parametrize("format", ["ht", "tt", "tucker"])
+def test_small_variances_keep_their_digits_where_no_member_is_the_constant(format):
+    rng = np.random.default_rng(0)
+    cores = [rng.standard_normal(shape) for shape in [(1, 5, 2), (2, 5, 2), (2, 5, 1)]]
+    g = np.einsum("xia,ajb,bky->ijk", *cores)
+    u = (at.from_tt_cores([np.ones((1, 5, 1))] * 3) + 1e-9 * at.from_tt_cores(cores)).to(format)
+    for axes in [(1,), (0, 2)]:
+        field = u.variance(axes).on_grid([range(5)] * (3 - len(axes))) / 1e-18
+        assert np.abs(field - g.var(axis=axes)).max() < 2e-6 * g.var(axis=axes).max()
+    total = [g.var(axis=k).mean() / g.var() for k in range(3)]
+    assert u.sobol().total_order == pytest.approx(total, rel=2e-6)
+
+
+def test_shares_may_underflow_whatever_the_error_state():
+    u = linear_products([[(-0.49, 1)] * 200], [1.0])
+    with np.errstate(all="raise"):
+        assert not u.sobol().first_order.any()

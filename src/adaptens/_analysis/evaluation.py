@@ -23,6 +23,7 @@ _MAX_AXES = 64  # of a NumPy array
 _GRID_REMEDY = "use fewer points, or fix some variables with restrict()"
 
 
+@np.errstate(under="ignore")
 def evaluate(u: Tensor, points: Any) -> Array | float:
     """The values, (n,), at points of shape (n, variables); or the value at one point."""
     parts, own = variable_bases(u.bases), spans(u.bases)
@@ -111,6 +112,7 @@ def _scaled(values: Array, exponents: Integers, common: int) -> Array:
         return np.ldexp(values, total.astype(np.int32))
 
 
+@np.errstate(under="ignore")
 def on_grid(u: Tensor, axes: Any) -> Array:
     """The values on a product grid, with one array axis for each variable."""
     grid = _checked_axes(u, axes)

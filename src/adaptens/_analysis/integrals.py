@@ -105,6 +105,7 @@ def _weighted(name: str, weight: Any, basis: Basis) -> Functional:
     return lambda _, indices: factor * expansion.coefficients(indices)
 
 
+@np.errstate(under="ignore")
 def _applied(u: Tensor, functionals: Mapping[int, Functional]) -> Tensor | float:
     """u with each functional applied to its variable."""
     if not functionals:

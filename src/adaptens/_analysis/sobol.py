@@ -42,6 +42,7 @@ class SobolIndices:
         return plot_sobol(self)
 
 
+@np.errstate(under="ignore")
 def sobol(u: Tensor) -> SobolIndices:
     """The indices of all variables."""
     network = unit_network(u)

@@ -25,6 +25,7 @@ from .variables import chosen, spans, variable_bases
 _REMEDY = "recompress the tensor first, or fix more of its variables with restrict()"
 
 
+@np.errstate(under="ignore")
 def variance(u: Tensor, variables: Any = None) -> Tensor | float:
     """The variance over `variables`, with their measures scaled to 1."""
     count = len(variable_bases(u.bases))

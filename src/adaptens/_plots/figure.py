@@ -1,4 +1,4 @@
-"""The one module that needs Matplotlib to be imported."""
+"""The class of our figures. Importing this module needs Matplotlib."""
 
 from __future__ import annotations
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from .._analysis.sobol import SobolIndices
 
+_MOST_NUMBERED = 6
 _MOST_BARS = 24
 _SMALLEST_SHOWN = 1e-16
 
@@ -24,8 +25,10 @@ def plot_sobol(indices: SobolIndices) -> Figure:
     figure = new_figure(6.4, 4.0)
     axes = figure.add_subplot(title="Sobol indices", xlabel="variable", ylabel="share of variance")
     if len(first) <= _MOST_BARS:
-        axes.bar(variables - 0.2, first, 0.4, label="first order")
-        axes.bar(variables + 0.2, total, 0.4, label="total")
+        for offset, heights, label in [(-0.2, first, "first order"), (0.2, total, "total")]:
+            bars = axes.bar(variables + offset, heights, 0.4, label=label)
+            if len(first) <= _MOST_NUMBERED and total.any():
+                axes.bar_label(bars, fmt="%.2g", fontsize="small")
     else:
         axes.plot(variables, first, ".", markersize=4, label="first order", zorder=3)
         axes.plot(variables, total, "o", markersize=5, fillstyle="none", label="total")

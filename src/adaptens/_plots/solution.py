@@ -18,6 +18,7 @@ from .canvas import literal, new_figure, note, whole_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
     from .._solvers.solution import Solution, Step
@@ -64,13 +65,16 @@ def _convergence(axes: Axes, history: Sequence[Step], guaranteed: bool) -> None:
 
 def _ranks(figure: Figure, axes: Axes, u: Tensor) -> None:
     """The tree with its leaves at the bottom, and each node coloured by its rank."""
-    from matplotlib import colormaps
     from matplotlib.collections import LineCollection
     from matplotlib.ticker import FuncFormatter
 
     tree = u.format.tree(len(u.bases))
     ranks = np.empty(tree.root + 1, dtype=np.int64)
     ranks[list(tree.preorder)] = u.ranks
+    axes.set(title=literal(f"Ranks in {u.format.name!r}"), xlabel="mode")
+    if tree.modes > _MOST_NUMBERED and tree == Tree.linear(tree.modes):
+        _train_ranks(axes, ranks[: tree.modes], ranks[tree.modes :])
+        return
     leaves = [node for node in tree.preorder if node < tree.modes]
     places = _layout(tree, leaves)
     x, y = places.T
@@ -80,7 +84,7 @@ def _ranks(figure: Figure, axes: Axes, u: Tensor) -> None:
         for child in children
     ]
     axes.add_collection(LineCollection(edges, colors="0.75", linewidths=0.7, zorder=1))
-    axes.set(title=literal(f"Ranks in {u.format.name!r}"), xlabel="mode", yticks=[])
+    axes.set_yticks([])
     axes.spines[["left", "top", "right"]].set_visible(False)
     axes.margins(0.07)
     if tree.modes <= _MOST_NUMBERED:
@@ -90,12 +94,31 @@ def _ranks(figure: Figure, axes: Axes, u: Tensor) -> None:
         axes.set_xticks(range(tree.modes), map(str, leaves))
         return
     top = int(ranks.max())
-    colours = colormaps["viridis"].resampled(min(top, 256))
+    colours = _colours(min(top, 256))
     dots = axes.scatter(x, y, c=ranks, s=18, cmap=colours, vmin=0.5, vmax=top + 0.5, lw=0)
     whole_numbers(figure.colorbar(dots, label="rank").ax.yaxis)
     whole_numbers(axes.xaxis)
     names = dict(enumerate(map(str, leaves)))
     axes.xaxis.set_major_formatter(FuncFormatter(_Lookup(names)))
+
+
+def _train_ranks(axes: Axes, leaves: Integers, inner: Integers) -> None:
+    """A long train reads better as a profile. Inner node k joins the modes up to k + 1."""
+    bonds = np.concatenate([leaves[:1], inner[:-1]])
+    axes.plot(np.arange(len(bonds)) + 0.5, bonds, drawstyle="steps-mid", label="between modes")
+    axes.plot(leaves, ".", markersize=3, label="of a mode")
+    axes.set(ylabel="rank", ylim=(0, 1.3 * max(leaves.max(), inner.max())))
+    axes.legend(loc="upper center", ncols=2)
+    whole_numbers(axes.xaxis)
+    whole_numbers(axes.yaxis)
+
+
+def _colours(count: int = 256) -> Colormap:
+    """Viridis without its yellow, in which small dots vanish on white."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    return ListedColormap(colormaps["viridis"](np.linspace(0, 0.8, count)))
 
 
 class _Lookup:
@@ -146,7 +169,9 @@ def _indices(figure: Figure, axes: Axes, u: Tensor, mode: int) -> None:
         return
     order = np.argsort(shares)  # of several members in one place, the largest lies on top
     scale = LogNorm(min(shares.min(), 0.1), 1.0)
-    dots = axes.scatter(x[order], y[order], c=shares[order], s=18, norm=scale, lw=0)
+    dots = axes.scatter(
+        x[order], y[order], c=shares[order], s=18, norm=scale, cmap=_colours(), lw=0
+    )
     figure.colorbar(dots, label=label)
     whole_numbers(axes.yaxis)
 
