@@ -15,8 +15,9 @@ def adaptens_bases() -> Mapping[str, Callable[..., Basis]]:
     from .fourier import Fourier
     from .hermite import Hermite
     from .legendre import Legendre
+    from .product import Product
 
-    return {kind.name: kind for kind in (Legendre, Fourier, Hermite, Finite)}
+    return {kind.name: kind for kind in (Legendre, Fourier, Hermite, Finite, Product)}
 
 
 @hookimpl
@@ -31,13 +32,26 @@ def adaptens_factor(name: str, basis: Basis, options: Mapping[str, Any]) -> Fact
 
 
 def _factory(name: str, basis: Basis) -> Callable[..., Factor] | None:
-    from .family import IntervalFamily
+    from .family import Family, IntervalFamily
     from .finite import Finite
+    from .product import Product
 
+    if name == "diagonal":
+        from .diagonal import diagonal_factor
+
+        return diagonal_factor
+    if name == "multiply" and isinstance(basis, Family | Finite | Product):
+        from .multiply import multiply_factor
+
+        return multiply_factor
     if name == "matrix" and isinstance(basis, Finite):
         from .matrix import matrix_factor
 
         return matrix_factor
+    if name == "volterra" and isinstance(basis, IntervalFamily):
+        from .volterra import volterra_factor
+
+        return volterra_factor
     if name == "kernel" and isinstance(basis, IntervalFamily):
         from .kernel import kernel_factor
 

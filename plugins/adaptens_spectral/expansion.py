@@ -9,8 +9,8 @@ import numpy as np
 
 from adaptens.toolkit import Array, Coefficients, Expansion, Indices
 
-from .quadrature import Profile, Quadrature, ladder
-from .rows import EPS, frobenius, index_range, largest_rows, room
+from .quadrature import ROUGH, Profile, Quadrature, ladder
+from .rows import EPS, frobenius, index_range, room, truncated
 
 if TYPE_CHECKING:
     from .family import Family
@@ -18,11 +18,11 @@ if TYPE_CHECKING:
 
 @final
 class FamilyExpansion(Expansion):
-    """Projects on 32, 64, ... members, until what is left meets the tolerance."""
+    """Projects on 33, 65, ... members, until what is left meets the tolerance."""
 
     def __init__(self, family: Family, profile: Profile) -> None:
         self._family, self._profile = family, profile
-        rule = Quadrature(family, profile, 32)
+        rule = Quadrature(family, profile, 33)
         self._norm = rule.norm(rule.values[:, None])
         self._levels: dict[int, tuple[Array, float]] = {}  # a race only computes one twice
 
@@ -44,15 +44,14 @@ class FamilyExpansion(Expansion):
             values, rest = finer, less
             if rest <= max(allowed / 2, EPS * self._norm):
                 break
-        # Out of reach or not, coefficients that hardly change the error are not worth keeping.
-        spare = (
-            room(allowed, rest) if allowed >= rest else rest / 2 if rest < 1e-13 * self._norm else 0
-        )
-        rows, dropped = largest_rows(values, spare)
-        whole = rows[-1] == len(rows) - 1
-        indices = index_range(0, len(rows)) if whole else rows.reshape(-1, 1)
+        if rest >= ROUGH * self._norm:
+            defect += len(values) * EPS * self._norm
+        spare = room(room(tol, defect) - defect, rest)
+        if not spare and rest < 1e-13 * self._norm:  # coefficients below the noise tell nothing
+            spare = rest / 2
+        indices, values, dropped = truncated(index_range(0, len(values)), values, spare)
         tail = math.hypot(rest, dropped) + defect
-        return Coefficients(indices, values[rows], tail, defect, self._profile.guaranteed)
+        return Coefficients(indices, values, tail, defect, self._profile.guaranteed)
 
     def _level(self, count: int) -> tuple[Array, float]:
         """The first coefficients of the profile, and the norm of the others."""

@@ -18,11 +18,12 @@ from adaptens.toolkit import (
     Indices,
     UserFunction,
     integer,
+    locate,
     real_array,
     reserve,
 )
 
-from .rows import frobenius, index_range, largest_rows, room
+from .rows import frobenius, index_range, room, truncated
 
 MAX_SIZE = 10**8
 
@@ -98,7 +99,7 @@ class Finite(Basis):
         return self, indices, left / self.roots[indices] * right
 
     def expand(self, function: UserFunction) -> Expansion:
-        return _Listed(self.everything, self.values_of(function) * self.roots)
+        return Listed(self.everything, self.values_of(function) * self.roots)
 
     def values_of(self, function: UserFunction) -> Array:
         """The value at each point. A callable gets integers, so it may index with them."""
@@ -121,7 +122,7 @@ def values_at_points(function: UserFunction, points: Any) -> Array:
 
 
 @final
-class _Listed(Expansion):
+class Listed(Expansion):
     """All the coefficients, known exactly."""
 
     def __init__(self, indices: Indices, values: Array) -> None:
@@ -132,13 +133,10 @@ class _Listed(Expansion):
         whole = self._whole
         if tol < self._smallest:
             return whole
-        rows, tail = largest_rows(whole.values, room(tol, 0.0))
-        if len(rows) == len(whole.values):
-            return whole
-        return Coefficients(whole.indices[rows], whole.values[rows], tail)
+        return Coefficients(*truncated(whole.indices, whole.values, room(tol, 0.0)))
 
     def norm(self) -> float:
         return frobenius(self._whole.values)
 
     def coefficients(self, indices: Indices) -> Array:
-        return self._whole.values[indices[:, 0]]
+        return self._whole.values[locate(indices, self._whole.indices)]

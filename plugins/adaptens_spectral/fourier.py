@@ -19,7 +19,7 @@ class Fourier(IntervalFamily):
 
     name = "fourier"
     max_label = 2**24
-    max_count = 4096
+    max_count = 4097
 
     def evaluate(self, indices: Indices, x: Array) -> Array:
         reserve(3 * len(x) * len(indices), "the values of members", "ask for fewer at a time")

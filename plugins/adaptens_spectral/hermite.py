@@ -29,7 +29,7 @@ class Hermite(Family):
     name = "hermite"
     domain = (-math.inf, math.inf)
     max_label = 2**16
-    max_count = 1024
+    max_count = 1025
 
     def contains(self, x: Array) -> Any:
         return np.isfinite(x)
@@ -140,7 +140,8 @@ def _estimated(function: UserFunction) -> Profile:
     )
     fit = fit_piecewise(damped, (-reach, reach))
     outside = 0.0 if bands[-1] < 1e-18 * peak else 8 * bands[-1]
-    return Profile.of(fit, fit.rms_error * math.sqrt(2 * reach) + outside)
+    error = fit.rms_error * math.sqrt(2 * reach) + outside
+    return Profile.of(fit, error if error > 1e-20 * peak else 0.0)
 
 
 def _extended(profile: Profile) -> Profile:

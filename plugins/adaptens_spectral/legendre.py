@@ -20,7 +20,7 @@ class Legendre(IntervalFamily):
 
     name = "legendre"
     max_label = 2**16
-    max_count = 4096
+    max_count = 4097
 
     def table(self, t: Array, count: int) -> Array:
         return three_term_table(2 * t - 1, np.ones(len(t)), _beta(count))

@@ -26,7 +26,17 @@ from .finite import Finite
 from .krylov import RationalKrylov
 from .matrix_bounds import matrix_bounds
 from .rows import EPS, filled
-from .storage import Matrix, Solver, dense, entries, factorised, is_diagonal, sparse, stored
+from .storage import (
+    Matrix,
+    Solver,
+    dense,
+    diagonal,
+    entries,
+    factorised,
+    is_diagonal,
+    sparse,
+    stored,
+)
 
 _MAX_EIGH = 1500
 
@@ -47,12 +57,17 @@ def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
     return MatrixFactor(basis, own)
 
 
+def diagonal_matrix(basis: Finite, values: Array) -> MatrixFactor:
+    """The factor that scales point i by values[i]."""
+    return MatrixFactor(basis, diagonal(values))
+
+
 @final
 class MatrixFactor(Factor):
     """Holds W^(1/2) M W^(-1/2), which acts on coefficients as the user's M does on values."""
 
     basis: Finite
-    projects = True
+    projects = exact = True
 
     def __init__(self, basis: Finite, matrix: Matrix) -> None:
         self.basis, matrix = basis, stored(matrix)
@@ -95,6 +110,9 @@ class MatrixFactor(Factor):
         return self._bounds
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        if self._diagonal is not None:
+            count_operations(frame.size)
+            return Coefficients(indices, self._diagonal[indices] * frame)
         count_operations(2 * self._matrix.size * frame.shape[1])
         image = self._matrix @ filled(indices, frame, 0, self.basis.size)
         if 2 * len(indices) < len(image):  # a sparse matrix keeps a small support small
@@ -150,10 +168,7 @@ class MatrixFactor(Factor):
         terms = getattr(other, "terms", [(1.0, other)])  # the core holds 2 * I as a sum
         if not all(isinstance(part, Identity) for _, part in terms):
             return None
-        weight, size = other.bounds().center, self.basis.size
-        if isinstance(self._matrix, np.ndarray):
-            return weight * np.eye(size)
-        return sparse((np.full(size, weight), np.arange(size), np.arange(size + 1)))
+        return diagonal(np.full(self.basis.size, other.bounds().center))
 
     def _plus(self, other: Any) -> Any:
         matrix = self._matrix_of(other)

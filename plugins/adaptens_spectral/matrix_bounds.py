@@ -158,7 +158,9 @@ def _center(matrix: Matrix, lower: float, upper: float) -> float:
     if lower * upper > 0 and _distance(matrix, center) >= abs(center):
         # ||I - omega A|| is convex in omega, and at least 1 from omega = 2 / ||A|| on.
         end = math.copysign(2 / _distance(matrix, 0.0), lower)
-        center = 1 / _minimum(lambda omega: abs(omega) * _distance(matrix, 1 / omega), 0.0, end)
+        far = 1 / _minimum(lambda omega: abs(omega) * _distance(matrix, 1 / omega), 0.0, end)
+        if _distance(matrix, far) < 2 / abs(end):  # Bounds keeps no disc wider than the norm
+            center = far
     return center
 
 

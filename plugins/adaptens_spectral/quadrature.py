@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 # two members, which turns by 48 radians on a panel, to far below rounding.
 _NODES = 64
 _KEPT_TABLE = 2**20
+ROUGH = 1e-4
+"""A projection that leaves more than this share may err by count * eps in its values."""
 
 
 def blocks(points: int, count: int) -> Iterator[slice]:
@@ -31,10 +33,10 @@ def blocks(points: int, count: int) -> Iterator[slice]:
 
 
 def ladder(least: int, limit: int) -> list[int]:
-    """The numbers of members to try: powers of two from `least` up to `limit`, or one above."""
-    counts = [max(32, 1 << (least - 1).bit_length())]
+    """The numbers of members to try: 33, 65, ..., which end with a whole Fourier frequency."""
+    counts = [max(32, 1 << (least - 2).bit_length()) + 1]
     while counts[-1] < limit:
-        counts.append(2 * counts[-1])
+        counts.append(2 * counts[-1] - 1)
     return counts
 
 
@@ -147,7 +149,7 @@ class Quadrature:
         """The coefficients, (count, r), and the L2 norm of what they leave of `values`."""
         coefficients, whole = self.analyse(values), self.norm(values)
         missing = 1 - float(np.square(coefficients / (whole or 1)).sum())
-        if missing > 1e-8:  # Pythagoras saves a pass, and here its cancellation is harmless
+        if missing > ROUGH**2:  # Pythagoras saves a pass, and here its cancellation is harmless
             return coefficients, whole * math.sqrt(missing + 1e-12)
         # Rounded nodes spoil orthogonality by about count * eps; a second pass restores it.
         residual = values - self.synthesise(coefficients)

@@ -39,7 +39,7 @@ def frobenius(values: Array) -> float:
     return scale * float(np.linalg.norm(values / scale))
 
 
-def largest_rows(values: Array, tol: float) -> tuple[Integers, float]:
+def _largest_rows(values: Array, tol: float) -> tuple[Integers, float]:
     """The fewest rows, at least one and ascending, that leave out at most `tol`; and how much."""
     scale = scale_of(values)
     sizes = np.square(values / scale).reshape(len(values), -1).sum(axis=1)
@@ -54,3 +54,14 @@ def room(tol: float, spent: float) -> float:
     if not tol > spent:
         return 0.0
     return tol * math.sqrt(1 - (spent / tol) ** 2) * (1 - 1e-9)
+
+
+def truncated(indices: Indices, values: Array, tol: float) -> tuple[Indices, Array, float]:
+    """The fewest rows that leave out at most `tol`, and how much they leave out."""
+    rows, dropped = _largest_rows(values, tol)
+    if len(rows) == len(values):
+        return indices, values, 0.0
+    kept = indices[rows]
+    if kept.shape[1] == 1 and kept[0, 0] == 0 and kept[-1, 0] == len(kept) - 1:
+        kept = index_range(0, len(kept))
+    return kept, values[rows], dropped

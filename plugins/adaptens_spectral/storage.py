@@ -28,6 +28,13 @@ def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()  # type: ignore[no-any-return]
 
 
+def diagonal(values: Array) -> Matrix:
+    """The matrix with this diagonal."""
+    if len(values) <= _ALWAYS_DENSE:
+        return np.diag(values)
+    return sparse((values, np.arange(len(values)), np.arange(len(values) + 1)))
+
+
 def entries(matrix: Matrix) -> Array:
     """The stored entries."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.data  # type: ignore[no-any-return]

@@ -1,0 +1,197 @@
+"""A factor that scales each member by a number of its own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Basis, Factor
+from adaptens.toolkit import (
+    ArgumentError,
+    ArgumentTypeError,
+    Array,
+    Bounds,
+    Coefficients,
+    Eigenspace,
+    Indices,
+    count_operations,
+    locate,
+    real_array,
+    real_number,
+)
+
+from .family import Family
+from .finite import Finite
+from .matrix import diagonal_matrix
+from .value_range import check_norm, optional_norm
+
+_MAX_LISTED = 2**22
+_KEPT_SETS = 64
+
+
+def diagonal_factor(
+    basis: Basis, *, values: Any, norm_bound: float | None = None, lower_bound: float | None = None
+) -> Factor:
+    """Member `label` is scaled by `values(label)`, or on a finite basis by an array's entry."""
+    norm = optional_norm(norm_bound)
+    lower = -math.inf if lower_bound is None else real_number("lower_bound", lower_bound)
+    if callable(values) and (basis.size is None or basis.size > _MAX_LISTED):
+        return Diagonal(basis, values, _sampled_bounds(basis, values, norm, lower))
+    if basis.size is None:
+        raise ArgumentTypeError(f"values must be a callable v(label) on the infinite {basis!r}")
+    if callable(values):
+        values = _values_at(values, basis.labels(basis.first(basis.size)))
+    listed = real_array("values", values, 1)
+    if len(listed) != basis.size:
+        raise ArgumentError(f"values must have {basis.size} entries, not {len(listed)}")
+    _check_promises(listed, norm, lower)
+    return listed_diagonal(basis, listed)
+
+
+def listed_diagonal(basis: Basis, values: Array) -> Factor:
+    """From the values of all members, in the order of their rows."""
+    if isinstance(basis, Finite):
+        return diagonal_matrix(basis, values)
+    bounds = Bounds(lower=values.min(), upper=values.max(), symmetric=True)
+    return Diagonal(basis, values, bounds)
+
+
+@final
+class Diagonal(Factor):
+    """Its values come from a callable, or from an array over all members."""
+
+    projects = exact = True
+
+    def __init__(self, basis: Basis, values: Callable[[Any], Any] | Array, bounds: Bounds) -> None:
+        self.basis, self._values, self._bounds = basis, values, bounds
+        self._known: dict[bytes, Array] = {}
+
+    def _key(self) -> tuple[Any, ...]:
+        values = self._values
+        return self.basis, self._bounds, id(values) if callable(values) else values.tobytes()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Diagonal) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash((self.basis, self._bounds))
+
+    def __repr__(self) -> str:
+        return f"<diagonal on {self.basis!r}>"
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        count_operations(frame.size)
+        return Coefficients(indices, self._on(indices)[:, None] * frame)
+
+    def norm_on(self, indices: Indices) -> float:
+        return float(np.abs(self._on(indices)).max())
+
+    def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace:
+        return Eigenspace(indices, None, self._on(indices).copy())
+
+    def _on(self, indices: Indices) -> Array:
+        key = indices.tobytes()
+        found = self._known.get(key)
+        if found is None:
+            if callable(self._values):
+                found = self._checked(self._values, self.basis.labels(indices))
+            else:
+                found = self._values[locate(indices, self.basis.first(len(self._values)))]
+            if len(self._known) >= _KEPT_SETS:
+                self._known.clear()
+            self._known[key] = found
+        return found
+
+    def _checked(self, function: Callable[[Any], Any], labels: list[Any]) -> Array:
+        values, low, high = _values_at(function, labels), self._bounds.lower, self._bounds.upper
+        slack = 1e-12 * np.abs(values)
+        outside = (values + slack < low) | (values - slack > high)
+        if outside.any():
+            row = int(outside.argmax())
+            raise ArgumentError(
+                f"values({labels[row]!r}) is {values[row]:.6g}, outside the factor's bounds "
+                f"[{low:.6g}, {high:.6g}]: give a true norm_bound and lower_bound"
+            )
+        return values
+
+
+def _values_at(function: Callable[[Any], Any], labels: list[Any]) -> Array:
+    values = []
+    with np.errstate(all="ignore"):
+        for label in labels:
+            try:
+                value = function(label)
+                values.append(float(value) if isinstance(value, int) else value)
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                raise ArgumentError(
+                    f"values raised {error!r} at the label {label!r}: it must take one label, "
+                    "and be defined for all"
+                ) from error
+    return real_array("what values returns", values, 1)
+
+
+def _check_promises(values: Array, norm: float, lower: float) -> None:
+    check_norm("norm_bound", norm, float(np.abs(values).max()))
+    if values.min() < lower - 1e-12 * abs(lower):
+        raise ArgumentError(
+            f"lower_bound is {lower:g}, but the values reach {values.min():.6g}: lower it"
+        )
+
+
+def _sampled_bounds(basis: Basis, function: Any, norm: float, lower: float) -> Bounds:
+    bands = _bands(basis, function)
+    _check_promises(np.concatenate(bands), norm, lower)
+    if norm < math.inf:  # the promises alone, so that nothing sampled passes as proved
+        return Bounds(norm, lower, symmetric=True)
+    upper = _supremum(bands)
+    if lower > -math.inf:
+        return Bounds(lower=lower, upper=upper, symmetric=True, guaranteed=upper == math.inf)
+    lower = -_supremum([-band for band in bands]) + 0.0
+    return Bounds(lower=lower, upper=upper, symmetric=True, guaranteed=False)
+
+
+def _bands(basis: Basis, function: Any) -> list[Array]:
+    """Values at labels that reach four times as far from band to band."""
+    bands: list[Array] = []
+    seen: set[Any] = set()
+    for power in range(13 if isinstance(basis, Family) else 8):
+        count = 4**power
+        if isinstance(basis, Family):
+            labels = list(range(count // 4 if count <= 4096 else count - 64, count))
+        else:
+            labels = [label for label in basis.labels(basis.first(count)) if label not in seen]
+            seen.update(labels)
+        try:
+            bands.append(_values_at(function, labels))
+        except ArgumentError:  # growth such as 2^n overflows; `apply` reports it if it gets there
+            if power < 4:
+                raise
+            break
+        # Settled values end the search before a formula such as 1 / n! becomes costly.
+        if count >= 1024 and np.ptp(np.concatenate([bands[-2][-64:], bands[-1]])) == 0:
+            break
+    return bands
+
+
+def _supremum(bands: list[Array]) -> float:
+    """An estimate that follows the trend of the running maximum to its limit."""
+    peaks = np.maximum.accumulate([band.max() for band in bands]).tolist()
+    earliest, earlier, latest = np.diff(peaks[-4:]).tolist()
+    top, spread = peaks[-1], peaks[-1] - min(float(band.min()) for band in bands)
+    if top == peaks[-(len(peaks) // 2) - 2] and top == peaks[2]:
+        return float(top)
+    if latest >= 0.95 * earlier and latest > 1e-2 * spread and (earlier or earliest):
+        return math.inf
+    if min(earliest, earlier, latest) > 0 and latest < 0.95 * earlier:
+        margin = 2 * latest * latest / (earlier - latest)  # twice the rest of a geometric series
+    else:
+        settled = np.ptp(bands[-1][-64:]) <= 1e-12 * spread and not latest
+        margin = 0.0 if settled else max(1e-3 * spread, 2 * latest)
+    # Values of one sign that come close to zero are taken to tend to it.
+    return 0.0 if top <= 0 and top + 1.5 * margin >= 0 else float(top + margin)

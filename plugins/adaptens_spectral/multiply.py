@@ -1,0 +1,149 @@
+"""Multiplication by a bounded function."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Factor
+from adaptens.toolkit import (
+    Array,
+    Bounds,
+    Coefficients,
+    Indices,
+    UserFunction,
+    count_operations,
+    fit_piecewise,
+    reserve,
+)
+
+from .family import Family, IntervalFamily
+from .finite import Finite
+from .hermite import REACH, in_cells
+from .legendre import Legendre
+from .matrix import diagonal_matrix
+from .product import Product
+from .quadrature import Profile, Quadrature, ladder
+from .recurrences import legendre_times
+from .rows import EPS, filled, frobenius, index_range, room, truncated
+from .value_range import check_norm, far_range, multiplier_bounds, optional_norm, polynomial_range
+
+
+def multiply_factor(
+    basis: Family | Finite | Product,
+    *,
+    function: Any,
+    breaks: Any = None,
+    derivative_bound: Callable[[int], float] | None = None,
+    norm_bound: float | None = None,
+) -> Factor:
+    """The factor that multiplies by `function`."""
+    given, promised = UserFunction(function, breaks, derivative_bound), optional_norm(norm_bound)
+    if isinstance(basis, Family):
+        return _family_multiplier(basis, given, promised)
+    if isinstance(basis, Product):
+        from .product_multiply import product_multiplier
+
+        return product_multiplier(basis, given, promised)
+    values = basis.values_of(given)
+    check_norm("norm_bound", promised, float(np.abs(values).max()))
+    return diagonal_matrix(basis, values)
+
+
+def _family_multiplier(basis: Family, function: UserFunction, norm_bound: float) -> Factor:
+    if isinstance(basis, IntervalFamily):
+        fit = fit_piecewise(function, basis.domain, uniform=True)
+        profile = Profile.of(fit, float(fit.errors.max()), *basis.coordinate())
+        seen, proved = polynomial_range(fit), fit.guaranteed
+    else:
+        far = far_range(function, function.name)
+        fit = fit_piecewise(
+            function if function.constant is not None else in_cells(function, REACH),
+            (-REACH, REACH),
+            uniform=True,
+        )
+        profile, near = Profile.of(fit, float(fit.errors.max())), polynomial_range(fit)
+        seen, proved = (min(near[0], far[0]), max(near[1], far[1])), False
+    bounds = multiplier_bounds(function, norm_bound, seen, profile.error, proved)
+    return Multiplier(basis, profile, bounds)
+
+
+@final
+class Multiplier(Factor):
+    """Multiplies by a piecewise polynomial exactly, and counts its distance from the function."""
+
+    basis: Family
+
+    def __init__(self, basis: Family, profile: Profile, bounds: Bounds) -> None:
+        self.basis, self._profile, self._bounds = basis, profile, bounds
+        self.projects = profile.error <= EPS * bounds.norm  # then the values err by rounding alone
+        self._guaranteed = profile.guaranteed and bounds.guaranteed
+        self._rules: dict[int, Quadrature] = {}  # a race only computes one twice
+        self._series: Array | None = None
+        if isinstance(basis, Legendre) and len(profile.series) == 1:
+            series = profile.series[0]
+            self._series = np.where(np.abs(series) > 2 * EPS * bounds.norm, series, 0.0)
+            # A series that ends well above rounding is a polynomial's own.
+            self.exact = not profile.error and abs(series[-1]) >= 1e-8 * bounds.norm
+        arrays = (profile.starts, profile.widths, profile.series)
+        self._key = (basis, bounds, profile.error, self._guaranteed, *(a.tobytes() for a in arrays))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_rules": {}}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Multiplier) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"<multiply on {self.basis!r}>"
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        if self._series is not None:
+            image, values = _times_series(self._series, indices, frame)
+            if self.exact:
+                return Coefficients(image, values, 0.0, 0.0, self._guaranteed)
+        size = frobenius(frame)
+        misfit = self._profile.error * size
+        defect = 0.0 if self.projects else misfit
+        allowed, rest = room(tol, defect) - misfit, 0.0
+        if self._series is None:
+            values, rest = self._by_quadrature(indices, frame, allowed, size * self._bounds.norm)
+            image = index_range(0, len(values))
+        image, values, dropped = truncated(image, values, room(allowed, rest))
+        tail = math.hypot(rest, dropped) + misfit
+        return Coefficients(image, values, tail, defect, self._guaranteed)
+
+    def _by_quadrature(
+        self, indices: Indices, frame: Array, tol: float, size: float
+    ) -> tuple[Array, float]:
+        """The product's first coefficients, and the norm of the others."""
+        own = int(indices[-1, 0]) + 1
+        dense, rest = filled(indices, frame, 0, own), math.inf
+        for count in ladder(own, self.basis.max_count):
+            if count not in self._rules:
+                self._rules[count] = Quadrature(self.basis, self._profile, count)
+            rule, previous = self._rules[count], rest
+            values, rest = rule.project(rule.values[:, None] * rule.synthesise(dense))
+            if rest <= max(tol, 8 * EPS * size) or previous / 2 < rest < 1e-12 * size:
+                break
+        return values, rest
+
+
+def _times_series(series: Array, indices: Indices, frame: Array) -> tuple[Indices, Array]:
+    degree = len(series) - 1
+    start, stop = max(int(indices[0, 0]) - degree, 0), int(indices[-1, 0]) + degree + 1
+    entries = (stop - start) * frame.shape[1]
+    if entries > 2**16:
+        reserve(2 * entries, "a product with a polynomial")
+    count_operations(7 * degree * entries)
+    labels, own = indices[:, 0].astype(np.float64), np.array(frame, np.float64, order="C")
+    return index_range(start, stop), legendre_times(series, labels, own, start, stop)

@@ -1,0 +1,185 @@
+"""Multiplication by a bounded function of several variables."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+
+import adaptens
+from adaptens import Basis, Factor
+from adaptens.toolkit import (
+    ArgumentError,
+    Array,
+    Bounds,
+    Coefficients,
+    Identity,
+    Indices,
+    UserFunction,
+    gather,
+    union,
+)
+
+from .boxes import Box, all_rows, sum_of_products
+from .diagonal import listed_diagonal
+from .finite import Finite
+from .grid import MAX_GRID, Axis, Grid, interpolated, of_variables
+from .hermite import REACH
+from .product import Product
+from .product_expansion import listed_values
+from .rows import EPS, frobenius, room, truncated
+from .separation import Separated
+from .value_range import Range, check_norm, far_range, multiplier_bounds
+
+
+def product_multiplier(basis: Product, function: UserFunction, norm_bound: float) -> Factor:
+    """The factor that multiplies by `function`."""
+    function = of_variables(function, len(basis.parts))
+    axes = [Axis.of(part, function.breaks, int(REACH), damped=False) for part in basis.parts]
+    if function.constant is not None:
+        check_norm("norm_bound", norm_bound, abs(function.constant))
+        return function.constant * Identity(basis)  # type: ignore[no-any-return]
+    if all(isinstance(part, Finite) for part in basis.parts):
+        values = listed_values(function, axes).ravel()
+        check_norm("norm_bound", norm_bound, float(np.abs(values).max()))
+        return listed_diagonal(basis, values)
+    if any(part.gram(part.first(2)) is not None for part in basis.parts):
+        raise ArgumentError('"multiply" on a product needs parts that are orthonormal in L2')
+    far = [_far_range(function, axes, k) for k, axis in enumerate(axes) if axis.is_cut_off]
+    grid = interpolated(function, axes)
+    if not grid.guaranteed:
+        _refuse_poles(function, grid)
+    separated = Separated.of(grid)
+    near, slack = _near_range(separated)
+    seen = min(low for low, _ in [near, *far]), max(high for _, high in [near, *far])
+    bounds = multiplier_bounds(function, norm_bound, seen, slack, grid.guaranteed and not far)
+    terms = [
+        (weight, [_on_part(part, separated.arguments(k, t)) for k, part in enumerate(basis.parts)])
+        for t, weight in enumerate(separated.weights.tolist())
+    ]
+    return ProductMultiplier(basis, terms, separated.largest, bounds, grid.guaranteed)
+
+
+def _far_range(function: UserFunction, axes: list[Axis], k: int) -> Range:
+    """Far out along variable k, with the others at a few of their nodes."""
+    share = np.array([0.13, 0.41, 0.53, 0.87])
+    points = [axis.nodes[(share * len(axis.nodes)).astype(int)] for axis in axes]
+    return far_range(lambda x: function(*points[:k], x[:, None], *points[k + 1 :]), function.name)
+
+
+def _refuse_poles(function: UserFunction, grid: Grid) -> None:
+    """Where bisection has gone deep and the interpolant still misses by much, there is a pole."""
+    deep = any(a.edges and a.widths.min() < 1e-9 * a.widths.sum() for a in grid.axes)
+    typical = frobenius(np.asarray(np.median(np.abs(grid.values))))
+    if deep and grid.largest > 8 * typical and np.abs(grid.values).max() > 30 * typical > 0:
+        raise ArgumentError(f"{function.name} seems unbounded: it must be bounded")
+
+
+def _near_range(separated: Separated) -> tuple[Range, float]:
+    """Bounds of the function between the edges, and by how much they may be too wide."""
+    axes, columns, overshoot = separated.axes, list(separated.columns), 0.0
+    continuous = [k for k, axis in enumerate(axes) if axis.edges]
+    points = math.prod(len(axis.nodes) for axis in axes)
+    density = min((2 * MAX_GRID / points) ** (1 / len(continuous)), 1024)
+    for k in continuous:
+        count = axes[k].count
+        steps = 1 if count <= 2 else int(density * count)
+        # In the angle a polynomial is a cosine sum, whose curvature Bernstein's inequality bounds.
+        overshoot += 0 if count <= 2 else ((count - 1) * np.pi / steps) ** 2 / 8
+        positions = (1 - np.cos(np.linspace(0, np.pi, steps + 1))) / 2
+        columns[k] = axes[k].interpolate(columns[k], positions)
+    values = sum_of_products(separated.weights, columns)
+    gain = math.prod(axes[k].lebesgue for k in continuous)
+    if overshoot < 0.9:
+        slack = float(np.ptp(values)) / 2 * overshoot / (1 - overshoot)
+    else:
+        values = sum_of_products(separated.weights, separated.columns)
+        slack = float(np.ptp(values)) / 2 * (gain - 1)
+    slack += separated.largest
+    return (float(values.min()) - slack, float(values.max()) + slack), slack
+
+
+def _on_part(part: Basis, arguments: dict[str, Any]) -> Factor:
+    try:
+        return adaptens.factor("multiply", part, **arguments)
+    except ArgumentError:  # no plugin multiplies on this basis
+        return _Sampled(part, UserFunction(**arguments))
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class _Sampled(Factor):
+    """Multiplies on any basis by expanding the products anew, so its errors are estimates."""
+
+    basis: Basis
+    function: UserFunction
+
+    def bounds(self) -> Bounds:
+        values = self.function.values
+        norm = self.function.derivative_bound(0) if values is None else np.abs(values).max()
+        return Bounds(norm, symmetric=True)
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        found, share = [], tol / math.sqrt(2 * frame.shape[1])
+        for column in frame.T:
+            product = self._times_values(self.basis.synthesis(indices, column[:, None]))
+            found.append(
+                self.basis.expand(product).approximate(max(share, EPS * frobenius(column)))
+            )
+        merged = union([own.indices for own in found])[0]
+        values = np.stack([gather(own.indices, own.values, merged) for own in found], axis=1)
+        error = math.hypot(*(own.error for own in found))
+        return Coefficients(merged, values, error, error, guaranteed=False)
+
+    def _times_values(self, other: Any) -> UserFunction:
+        own = self.function
+        if own.values is None:
+            return UserFunction(lambda x: own(x) * other(x)[:, 0], own.breaks)
+        points = self.basis.domain[0] + np.arange(len(own.values), dtype=np.float64)
+        return UserFunction(own.values * other(points)[:, 0])
+
+
+@final
+@dataclass(frozen=True, eq=False, repr=False)
+class ProductMultiplier(Factor):
+    """A weighted sum of products of the parts' multipliers, `misfit` away from the function."""
+
+    basis: Product
+    summands: list[tuple[float, list[Factor]]]
+    misfit: float
+    spectrum: Bounds
+    guaranteed: bool
+
+    def bounds(self) -> Bounds:
+        return self.spectrum
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        start, size = self.basis.boxed(indices, frame), frobenius(frame)
+        share = max(tol / 8 / len(self.summands), EPS * size * self.spectrum.norm)
+        total, error = Box(start.sets, np.zeros(start.values.shape)), self.misfit * size
+        guaranteed = self.guaranteed and self.spectrum.guaranteed
+        for weight, factors in self.summands:
+            norms = [factor.bounds().norm for factor in factors]
+            whole = weight * math.prod(norms) * size
+            if whole <= share:
+                error += whole
+                continue
+            box = Box(start.sets, weight * start.values)
+            for axis, factor in enumerate(factors):
+                gain = math.prod(norms[axis + 1 :])
+                box, image = _applied(factor, box, axis, share / len(factors) / gain)
+                error, guaranteed = error + gain * image.error, guaranteed and image.guaranteed
+            total += box
+        rows, values = all_rows(total.sets), total.values.reshape(-1, frame.shape[1])
+        rows, values, dropped = truncated(rows, values, room(tol, error) - error)
+        # Nothing is known of where the parts' errors lie, so they count in both.
+        return Coefficients(rows, values, dropped + error, error, guaranteed)
+
+
+def _applied(factor: Factor, box: Box, axis: int, tol: float) -> tuple[Box, Coefficients]:
+    moved = np.moveaxis(box.values, axis, 0)
+    image = factor.apply(box.sets[axis], np.ascontiguousarray(moved).reshape(len(moved), -1), tol)
+    values = np.moveaxis(image.values.reshape(-1, *moved.shape[1:]), 0, axis)
+    return Box((*box.sets[:axis], image.indices, *box.sets[axis + 1 :]), values), image

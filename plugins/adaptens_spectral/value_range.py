@@ -1,0 +1,93 @@
+"""The range of a function's values, which is the spectrum of multiplying by it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from adaptens.toolkit import (
+    ArgumentError,
+    Array,
+    Bounds,
+    PiecewisePolynomial,
+    UserFunction,
+    real_number,
+)
+
+from .rows import EPS
+
+Range = tuple[float, float]
+
+
+def optional_norm(norm_bound: Any) -> float:
+    """The user's bound of a norm. None and inf promise nothing."""
+    if norm_bound is None or (isinstance(norm_bound, float | np.floating) and norm_bound == np.inf):
+        return math.inf
+    return real_number("norm_bound", norm_bound, minimum=0.0)
+
+
+def check_norm(name: str, promised: float, seen: float) -> None:
+    """Refuse a promise that the values already break."""
+    if seen > promised * (1 + 1e-12):
+        raise ArgumentError(f"{name} is {promised:g}, but the values reach {seen:.6g}: raise it")
+
+
+def polynomial_range(fit: PiecewisePolynomial) -> Range:
+    """Of the fitted function. One piece of low degree is bounded to rounding, by its extrema."""
+    pieces, count = fit.coefficients.shape
+    if pieces > 1 or count > 6:
+        return fit.value_range()
+    series = fit.coefficients[0] * np.sqrt(2 * np.arange(count) + 1.0)
+    slope = legendre.legtrim(legendre.legder(series), 1e-9 * np.abs(series[1:]).max(initial=0))
+    points = np.clip(np.real(legendre.legroots(slope)), -1, 1)
+    values = legendre.legval(np.concatenate([[-1.0, 1.0], points]), series)
+    return float(values.min() - fit.errors[0]), float(values.max() + fit.errors[0])
+
+
+def far_range(function: Callable[[Array], Array], name: str) -> Range:
+    """Of samples ever further out on the real line. Refuses a function that keeps growing."""
+    positions = 2 ** np.linspace(0, 1, 33)
+    bands: list[Array] = []
+    for power in range(31):
+        try:
+            bands.append(function(2.0**power * np.concatenate([positions, -positions])))
+        except ArgumentError:  # a formula may overflow far out though its value is bounded
+            if len(bands) < 3:
+                raise
+            break
+    peaks = [float(np.abs(band).max()) for band in bands]
+    if max(peaks[-2:]) > 1.02 * max(peaks[:-2]):
+        raise ArgumentError(
+            f"{name} is unbounded on the real line, so multiplying by it would magnify errors "
+            "without bound: use a bounded function, such as tanh(x) in place of x"
+        )
+    return min(float(band.min()) for band in bands), max(float(band.max()) for band in bands)
+
+
+def multiplier_bounds(
+    function: UserFunction, norm_bound: float, seen: Range, slack: float, proved: bool
+) -> Bounds:
+    """From the range `seen`, which may be `slack` too wide, and the user's promises."""
+    low, high = seen
+    size = max(-low, high)
+    promises = {
+        "norm_bound": norm_bound,
+        "derivative_bound(0)": function.derivative_bound(0),
+    }
+    for name, promised in promises.items():
+        check_norm(name, promised, size * (1 - 1e-3) - 2 * slack)
+    norm = min(promises.values())
+    if function.constant is not None:
+        return Bounds(lower=function.constant, upper=function.constant, symmetric=True)
+    if not proved and function.guaranteed and norm < math.inf:
+        return Bounds(norm, symmetric=True)  # samples prove nothing about the ends of the range
+    low, high = (0.0 if abs(end) <= 4 * EPS * size else end for end in seen)
+    if abs(size - norm) <= 8 * EPS * size:  # an end that is the promised norm up to rounding
+        low, high = (
+            math.copysign(norm, e) if abs(e) >= size * (1 - 8 * EPS) else e for e in (low, high)
+        )
+    return Bounds(norm, low, high, symmetric=True, guaranteed=proved)
