@@ -13,7 +13,7 @@ from adaptens.toolkit import Array, Integers, PiecewisePolynomial, count_operati
 from . import two_scale
 from .cells import reserve_large, tree_of
 from .multiplier_kernels import fill_leaves, fill_parents
-from .rows import DEPTH, rows_of
+from .rows import DEPTH, rows_split_at
 from .tree_kernels import depth_first
 
 
@@ -43,10 +43,7 @@ class Multiplier:
         starts, pieces, errors = _on_finest_grid(fit, unit)
         ends = [*starts[1:], 2**DEPTH]
         widths = np.array([(b - a) / 2**DEPTH for a, b in zip(starts, ends, strict=True)])
-        # An edge is the midpoint of one cell, which its lowest binary digit tells.
-        digits = [(edge & -edge).bit_length() for edge in starts[1:]]
-        cut = rows_of((DEPTH - n, edge >> n, 0) for n, edge in zip(digits, starts[1:], strict=True))
-        child, level, owner = tree_of(cut, 1)
+        child, level, owner = tree_of(rows_split_at(starts[1:]), 1)
         starts_piece = np.zeros(len(child), np.int64)
         starts_piece[child[owner] + 1] = 1
 

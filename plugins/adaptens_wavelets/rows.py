@@ -34,6 +34,12 @@ def rows_of(labels: Iterable[Label]) -> Indices:
     return np.array(rows, dtype=np.int64).reshape(-1, WORDS + 1)
 
 
+def rows_split_at(edges: Iterable[int]) -> Indices:
+    """For each edge, counted in the smallest cells, a row of the cell whose midpoint it is."""
+    lowest_digits = [(edge, (edge & -edge).bit_length()) for edge in edges]
+    return rows_of((DEPTH - n, edge >> n, 0) for edge, n in lowest_digits)
+
+
 def labels_of(rows: Indices) -> list[Label]:
     """(level, shift, k) of each row."""
     labels = []

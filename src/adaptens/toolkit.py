@@ -14,6 +14,8 @@ from ._checks import (
 )
 from ._compile import kernel
 from ._data.exponential_sum import exponential_sum
+from ._data.kernel_fit import fit_kernel
+from ._data.kernel_fit_operator import KernelFit
 from ._data.piecewise import PiecewisePolynomial, fit_piecewise, gauss, legendre_values
 from ._data.user_function import UserFunction
 from ._errors import ArgumentError, ArgumentTypeError
@@ -60,6 +62,7 @@ __all__ = [
     "Indices",
     "Integers",
     "Iterate",
+    "KernelFit",
     "Mask",
     "Metric",
     "Network",
@@ -77,6 +80,7 @@ __all__ = [
     "coarsened",
     "count_operations",
     "exponential_sum",
+    "fit_kernel",
     "fit_piecewise",
     "frames_of",
     "gather",

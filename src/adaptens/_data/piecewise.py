@@ -154,7 +154,7 @@ def fit_piecewise(
 
 
 @cache
-def _at_nodes(nodes: int, count: int) -> Array:
+def at_nodes(nodes: int, count: int) -> Array:
     """The first `count` Legendre polynomials at Gauss nodes, (nodes, count)."""
     return legendre_values(gauss(nodes)[0].astype(np.longdouble), count).astype(np.float64)
 
@@ -162,7 +162,7 @@ def _at_nodes(nodes: int, count: int) -> Array:
 def _interpolate(values: Array) -> Array:
     """From values at the Gauss nodes to coefficients, (pieces, count)."""
     count = values.shape[1]
-    phi = _at_nodes(count, count)
+    phi = at_nodes(count, count)
     transform = phi * gauss(count)[1][:, None]
     middle = values[:, count // 2]  # taken out first, so that a constant stays exact
     varying = values - middle[:, None]
@@ -172,12 +172,12 @@ def _interpolate(values: Array) -> Array:
     return coefficients
 
 
-def _ends(spans: list[Span]) -> Array:
+def span_ends(spans: list[Span]) -> Array:
     """The left end, right end and width of each span, (spans, 3)."""
     return np.array([[float(a), float(b), float(b - a)] for a, b in spans])
 
 
-def _cut(span: Span, parts: int, domain: Span) -> list[Span]:
+def cut_span(span: Span, parts: int, domain: Span) -> list[Span]:
     """Nearly equal parts. The new edges are dyadic in the domain, which wavelets resolve soon."""
     if parts == 1:
         return [span]
@@ -205,7 +205,7 @@ def _proved(
     function: UserFunction, spans: list[Span], tol: float, bounds: Array
 ) -> PiecewisePolynomial:
     """Interpolation at n Gauss nodes of width h errs by at most M_n h^n n! / (2n)!."""
-    domain, ends, probes = (spans[0][0], spans[-1][1]), _ends(spans), gauss(_NODES + 3)[0]
+    domain, ends, probes = (spans[0][0], spans[-1][1]), span_ends(spans), gauss(_NODES + 3)[0]
     values, noise = _sample(function, ends, probes)
     size = float(np.abs(values).max())
     roots = (bounds * _GAUSS_CONSTANTS) ** (1 / _COUNTS)  # the error is (roots * h)^n
@@ -221,14 +221,14 @@ def _proved(
     splits = np.ceil(pieces[best] * min(1, _MAX_PIECES / pieces[best].sum())).astype(int).tolist()
     if max(splits) > 1:
         spans = [
-            own for span, n in zip(spans, splits, strict=True) for own in _cut(span, n, domain)
+            own for span, n in zip(spans, splits, strict=True) for own in cut_span(span, n, domain)
         ]
-        ends = _ends(spans)
+        ends = span_ends(spans)
         values, noise = _sample(function, ends, probes)
     coefficients = _interpolate(_sample(function, ends, gauss(count)[0])[0])
     errors = (roots[best] * ends[:, 2]) ** count
 
-    misfit = np.abs(values - coefficients @ _at_nodes(len(probes), count).T).max(axis=1)
+    misfit = np.abs(values - coefficients @ at_nodes(len(probes), count).T).max(axis=1)
     excess = misfit - errors - 1e3 * (noise + _EPS * np.abs(values).max())
     if excess.max() > 0:
         a, b = spans[int(excess.argmax())]
@@ -261,7 +261,7 @@ def _estimated(
     worst: list[float] = []  # the largest open error at each depth
     size = 0.0
     while spans:
-        ends = _ends(spans)
+        ends = span_ends(spans)
         values, noise = _sample(function, ends, t)
         coefficients = _interpolate(values[:, :_NODES])
         misfit = np.abs(values[:, _NODES:] - coefficients @ at_probes)
@@ -282,7 +282,7 @@ def _estimated(
         halves: list[Span] = []
         for (a, b), own, error, split in zip(spans, coefficients, errors, open_, strict=True):
             if split and not crowded and b - a > max(abs(a), abs(b)) / 2**42:
-                halves += _cut((a, b), 2, domain)
+                halves += cut_span((a, b), 2, domain)
             else:
                 done.append(((a, b), own, error))
         spans = halves

@@ -1,0 +1,109 @@
+"""Integral operators in the Legendre and Fourier bases."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Factor
+from adaptens.toolkit import (
+    ArgumentError,
+    Array,
+    Bounds,
+    Coefficients,
+    Indices,
+    KernelFit,
+    fit_kernel,
+    gauss,
+    legendre_values,
+)
+
+from .family import IntervalFamily
+from .quadrature import Profile, Quadrature, ladder
+from .rows import EPS, filled, frobenius, index_range, room, truncated
+
+_TERMS = 42  # of a polynomial that equals, to rounding, a member that turns by 24 radians
+
+
+@final
+class _Mesh:
+    """Segments that lie in one panel each, and on which the first members are polynomials."""
+
+    def __init__(self, basis: IntervalFamily, edges: tuple[float, ...], count: int) -> None:
+        points = np.union1d(edges, basis.cuts(count))
+        self.widths = np.diff(points)
+        self.panel = np.searchsorted(edges, points[:-1], side="right") - 1
+        one = Profile(points[:-1], self.widths, np.ones((len(self.widths), 1)), 0.0, True)
+        self.rule = Quadrature(basis, one, count)
+        nodes, weights = gauss(len(self.rule.nodes) // len(self.widths))
+        self._phi = legendre_values(nodes, len(nodes))
+        self._transform = self._phi[:, :_TERMS].T * weights
+
+    def image(self, fit: KernelFit, coefficients: Array) -> Array:
+        """The operator's values at the rule's nodes, (nodes, r)."""
+        rank = coefficients.shape[1]
+        values = self.rule.synthesise(coefficients).reshape(len(self.widths), -1, rank)
+        polys = fit.apply(self.panel, self.widths, self._transform @ values)
+        return (self._phi[:, : polys.shape[1]] @ polys).reshape(-1, rank)
+
+
+_mesh = lru_cache(maxsize=16)(_Mesh)
+
+
+@final
+@dataclass(unsafe_hash=True)
+class IntegralOperator(Factor):
+    """Applies the fit of a kernel exactly, and projects on as many members as it takes.
+
+    The image is seldom periodic, and then its Fourier tail falls only like count^(-1/2).
+    """
+
+    basis: IntervalFamily
+    fit: KernelFit
+
+    def __post_init__(self) -> None:
+        self.projects = self.fit.error <= 1e-14 * self.fit.scale
+        if len(set(self._edges)) < len(self._edges):
+            raise ArgumentError(f"breaks has points too close for {self.basis!r}: drop one")
+
+    @cached_property
+    def _edges(self) -> tuple[float, ...]:
+        return tuple(map(float, self.fit.edges))
+
+    def bounds(self) -> Bounds:
+        return self.fit.bounds
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        own, size = int(indices[-1, 0]) + 1, frobenius(frame)
+        dense = filled(indices, frame, 0, own)
+        defect = self.fit.error * size
+        allowed = room(tol, defect) - defect  # the defect counts outside the index set too
+        for count in ladder(own, self.basis.max_count):
+            mesh = _mesh(self.basis, self._edges, count)
+            values, rest = mesh.rule.project(mesh.image(self.fit, dense))
+            if rest <= max(allowed, defect / 8, count * EPS * self.fit.scale * size):
+                break
+        rows, values, dropped = truncated(index_range(0, count), values, room(allowed, rest))
+        tail = math.hypot(rest, dropped) + defect
+        return Coefficients(rows, values, tail, defect, self.fit.guaranteed)
+
+    def transpose(self) -> Factor:
+        return self if self.fit.symmetric else IntegralOperator(self.basis, self.fit.transposed())
+
+
+def kernel_factor(
+    basis: IntervalFamily,
+    *,
+    kernel: Any,
+    breaks: Any = None,
+    derivative_bound: Callable[[int], float] | None = None,
+    norm_bound: float | None = None,
+) -> Factor:
+    """The factor "kernel": v -> the integral of kernel(x, y) v(y) dy."""
+    fit = fit_kernel(kernel, basis.domain, breaks, derivative_bound, norm_bound)
+    return IntegralOperator(basis, fit)

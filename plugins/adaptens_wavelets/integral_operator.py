@@ -1,0 +1,75 @@
+"""Integral operators in Alpert's basis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Factor
+from adaptens.toolkit import Array, Bounds, Coefficients, Indices, KernelFit, fit_kernel
+
+from .alpert import Alpert
+from .cells import Cells, tree_of, zeros
+from .projection import ROUNDING, project, tail_allowance
+from .rows import DEPTH, rows_split_at
+from .tree_kernels import depth_first
+from .two_scale import WIDTHS
+
+
+@final
+@dataclass(unsafe_hash=True)
+class IntegralOperator(Factor):
+    """Applies the fit of a kernel exactly, on a tree that resolves its panels, and projects."""
+
+    basis: Alpert
+    fit: KernelFit
+
+    def __post_init__(self) -> None:
+        self.projects = self.fit.error <= 1e-14 * self.fit.scale
+
+    @cached_property
+    def _edge_rows(self) -> Indices:
+        return rows_split_at([int(edge * 2**DEPTH) for edge in self.fit.edges[1:-1]])
+
+    def bounds(self) -> Bounds:
+        return self.fit.bounds
+
+    def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        order, rank = self.basis.order, frame.shape[1]
+        rows = np.concatenate([indices, self._edge_rows])
+        v = Cells.of(rows, np.concatenate([frame, np.zeros((len(self._edge_rows), rank))]), order)
+        starts_panel = np.zeros(len(v.child), np.int64)
+        starts_panel[v.child[tree_of(rows, order)[2][len(indices) :]] + 1] = 1
+        visits = depth_first(v.child)
+        is_leaf = v.child[visits] == 0
+        leaves, panel = visits[is_leaf], np.cumsum(starts_panel[visits])[is_leaf]
+
+        on_leaves = self.fit.apply(panel, WIDTHS[v.level[leaves]], v.polys[leaves])
+        image = zeros(len(v.child), on_leaves.shape[1], rank)
+        image[leaves] = on_leaves / self.fit.scale
+        unit = v.unit * self.fit.scale
+        defect = self.fit.error * v.unit * float(np.linalg.norm(frame / v.unit))
+        goal = max(tail_allowance(tol, defect), defect / 8)
+        # Quadrature leaves noise in the high coefficients, which is not worth resolving.
+        found = project(Cells(v.child, v.level, image, unit), order, goal, floor=64 * ROUNDING)
+        found.defect = defect / found.unit
+        return found.within(tol, self.fit.guaranteed)
+
+    def transpose(self) -> Factor:
+        return self if self.fit.symmetric else IntegralOperator(self.basis, self.fit.transposed())
+
+
+def kernel_factor(
+    basis: Alpert,
+    kernel: Any,
+    breaks: Any = None,
+    derivative_bound: Callable[[int], float] | None = None,
+    norm_bound: float | None = None,
+) -> Factor:
+    """The factor "kernel": v -> the integral of kernel(x, y) v(y) dy."""
+    fit = fit_kernel(kernel, basis.domain, breaks, derivative_bound, norm_bound)
+    return IntegralOperator(basis, fit)
