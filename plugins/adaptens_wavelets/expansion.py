@@ -49,7 +49,7 @@ class AlpertExpansion(Expansion):
         one = Cells(child, level, np.ones((len(child), 1, 1)), self._scale)
         found = project(one, self._order, math.inf, self._multiplier)
         block = np.where(levels(rows) < 0, 0, (child[owner] + 1) // 2)
-        return found.unit * found.details[block, rows[:, WORDS] % MAX_ORDER, 0]
+        return np.asarray(found.unit * found.details[block, rows[:, WORDS] % MAX_ORDER, 0])
 
     def _rung(self, number: int) -> Projection:
         found = self._rungs.get(number)

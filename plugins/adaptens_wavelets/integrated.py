@@ -72,7 +72,7 @@ class IntegratedAlpert(DyadicBasis):
         u = self.cells(indices, np.eye(len(indices)))
         leaves = u.child == 0
         weights = u.unit * math.sqrt(self.length) * two_scale.ROOT_WIDTHS[u.level[leaves]]
-        columns = np.concatenate(u.polys[leaves] * weights[:, None, None])
+        columns: Array = np.concatenate(u.polys[leaves] * weights[:, None, None])
         return columns.T @ columns
 
     def expand(self, function: UserFunction) -> Expansion:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, final
@@ -50,28 +51,20 @@ class Multiply(Factor):
         given = UserFunction(function, breaks, derivative_bound)
         self.basis = basis
         self._fit = fit = fit_piecewise(given, basis.domain, uniform=True)
-        self._norm_bound = given.derivative_bound(0)
+        self._norm_bound = math.inf
         if norm_bound is not None:
-            self._norm_bound = min(
-                self._norm_bound, real_number("norm_bound", norm_bound, minimum=0)
-            )
-        self._check_norm_bound("norm_bound" if self._norm_bound == norm_bound else None)
+            self._norm_bound = real_number("norm_bound", norm_bound, minimum=0)
+            if fit.reached() > self._norm_bound * (1 + 1e-11):
+                raise ArgumentError(
+                    f"norm_bound is {self._norm_bound:.12g}, but |function| reaches "
+                    f"{fit.reached():.12g}: raise it"
+                )
         self._a = a = Multiplier.of(fit, 2 * basis.order - 1)
         self.projects = fit.rms_error <= 1e-14 * a.unit
         steps = not (fit.coefficients[:, 1:].any() or fit.errors.any())
-        self._steps = (
-            self._rows_of_split_cells() if steps and a.level.max() <= _EXACT_LEVELS else None
-        )
-
-    def _check_norm_bound(self, name: str | None) -> None:
-        if self._norm_bound == np.inf:
-            return
-        reached = self._fit.reached()
-        if reached > self._norm_bound * (1 + 1e-11):
-            raise ArgumentError(
-                f"{name or 'derivative_bound(0)'} is {self._norm_bound:.12g}, but |function| "
-                f"reaches {reached:.12g}: raise it"
-            )
+        self._steps = None
+        if steps and a.level.max() <= _EXACT_LEVELS:
+            self._steps, self.exact = self._rows_of_split_cells(), True
 
     def _rows_of_split_cells(self) -> Indices:
         child, level = self._a.child, self._a.level

@@ -73,7 +73,7 @@ def project(
     terms = a.polys.shape[1]
     unit = max(v.unit * a.unit, 5e-324)
     per_cell = terms + (count + 2 * order) * rank + 8
-    limit = size + min(2 * _MAX_NEW_ROWS // order, _MAX_NEW_FLOATS // per_cell)
+    limit = size + len(a.child) + 1 + min(2 * _MAX_NEW_ROWS // order, _MAX_NEW_FLOATS // per_cell)
     capacity = min(2 * size + 2**15 // per_cell, limit)
     reserve_large(capacity * per_cell)
     cells = np.empty((5, capacity), np.int64)

@@ -66,7 +66,9 @@ def checked_label(label: Any, order: int) -> Label:
 
 
 def _is_integer(value: Any) -> bool:
-    return type(value) is int or (isinstance(value, numbers.Integral) and type(value) is not bool)
+    return type(value) is int or (
+        isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    )
 
 
 def levels(rows: Indices) -> Integers:
@@ -76,7 +78,7 @@ def levels(rows: Indices) -> Integers:
 
 def left_ends(rows: Indices) -> Array:
     """Where in [0, 1] each row's cell starts, rounded."""
-    return rows[:, :WORDS] @ 2.0 ** (-WORD_BITS * np.arange(1, WORDS + 1))  # type: ignore[no-any-return]
+    return rows[:, :WORDS] @ 2.0 ** (-WORD_BITS * np.arange(1, WORDS + 1))
 
 
 def coarsest(start: int, stop: int, order: int) -> Indices:

@@ -26,7 +26,7 @@ ROOT_WIDTHS = np.sqrt(WIDTHS)
 def jacobi(count: int) -> Array:
     """b[0], ..., b[count] of (2t - 1) phi_j = b[j + 1] phi_(j+1) + b[j] phi_(j-1)."""
     j = np.arange(count + 1.0)
-    return j / np.sqrt(np.abs(4 * j * j - 1))
+    return np.asarray(j / np.sqrt(np.abs(4 * j * j - 1)))
 
 
 @cache

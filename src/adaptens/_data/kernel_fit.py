@@ -79,11 +79,10 @@ def fit_kernel(
         raise ArgumentError("breaks has points closer than 1e-36 of the domain's length: drop one")
     moved = sum(a != b for a, b in zip(exact, edges, strict=True))
     roots = np.sqrt(samples.ends[:, 2] / float(high - low))
-    error = np.linalg.norm(errors * np.outer(roots, roots), 2)
+    error = float(np.linalg.norm(errors * np.outer(roots, roots), 2))
     error += 4 * math.sqrt(moved / 2**_EDGE_BITS)
     scale = samples.unit * float(high - low)
-    error = scale * float(error)
-    fit = KernelFit(edges, blocks, jumps, scale, error, symmetric, proved, limit)
+    fit = KernelFit(edges, blocks, jumps, scale, scale * error, symmetric, proved, limit)
     if norm_bound is not None and fit.reached() > limit * (1 + 1e-11):
         raise ArgumentError(
             f"norm_bound is {limit:.12g}, but the norm reaches {fit.reached():.12g}: raise it"

@@ -196,4 +196,4 @@ def _integration(count: int) -> Array:
     primitives = phi[:, 1:] * step
     primitives[:, 1:] -= phi[:, : count - 1] * step[:-1]
     primitives[:, 0] += 0.5
-    return primitives @ (phi[:, :count].T * gauss(count)[1])
+    return np.asarray(primitives @ (phi[:, :count].T * gauss(count)[1]))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import final
+from typing import Any, final
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -35,9 +35,12 @@ Span = tuple[Fraction, Fraction]
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
     """The Gauss-Legendre nodes and weights of [0, 1]. The arrays are shared: do not write."""
-    from scipy.special import roots_legendre
+    if count <= 100:  # spares a new process the import
+        x: Any = legendre.leggauss(count)[0].astype(np.longdouble)
+    else:
+        from scipy.special import roots_legendre
 
-    x = roots_legendre(count)[0].astype(np.longdouble)
+        x = roots_legendre(count)[0].astype(np.longdouble)
     for _ in range(2):  # Newton steps in extended precision give the weights their last digits
         previous, value = np.ones_like(x), x
         for n in range(1, count):
@@ -279,6 +282,11 @@ def _estimated(
         worst.append(float(weighted[open_].max(initial=0)))
         _refuse_growth(function, worst, spans[int(np.argmax(weighted * open_))][0], uniform)
         crowded = len(worst) > _MAX_DEPTH or len(done) + len(spans) + open_.sum() > _MAX_PIECES
+        if uniform:  # across a jump, the middle value is closer than the interpolant
+            radius = np.ptp(values, axis=1) / 2
+            flat = open_ & (radius < errors)
+            coefficients[flat], errors[flat] = 0.0, radius[flat]
+            coefficients[flat, 0] = (values.min(axis=1) + radius)[flat]
         halves: list[Span] = []
         for (a, b), own, error, split in zip(spans, coefficients, errors, open_, strict=True):
             if split and not crowded and b - a > max(abs(a), abs(b)) / 2**42:
