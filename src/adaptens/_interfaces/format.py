@@ -88,15 +88,19 @@ class TensorFormat(Named, ABC, Generic[Data]):
         """The same tensor, normal, with frames U that are singular vectors; and each (U, s).
 
         For any matrix E on one mode, ||E tensor|| is at most the Frobenius norm of E U diag(s).
+        A format that keeps frames of its own, as a full array does, gets an s that fits those.
         """
         network = self.network(data)
         svds = [pair for _, pair in sorted(plain.edge_svds(network).items())][: network.tree.modes]
         # Completed to square matrices, so that the parents keep their orthonormal columns.
         turns = [np.hstack([u, np.linalg.qr(u, "complete")[0][:, len(s) :]]) for u, s in svds]
-        data = self.from_network(plain.project(network, dict(enumerate(turns))))
+        turned = self.from_network(plain.project(network, dict(enumerate(turns))))
         values = [np.pad(s, (0, len(u) - len(s))) for u, s in svds]
         frames = [frame @ turn for frame, turn in zip(network.frames, turns, strict=True)]
-        return data, PerMode.of(list(zip(frames, values, strict=True)))
+        if not all(map(_same_frame, frames, self.frames(turned))):
+            turned, frames = data, list(network.frames)
+            values = [_dominating_weights(u * s) for u, s in svds]
+        return turned, PerMode.of(list(zip(frames, values, strict=True)))
 
     def truncate(self, data: Data, tol: float, max_rank: int | None) -> tuple[Data, int, float]:
         """Lower the ranks: (data, exponent, a bound of the error).
@@ -121,3 +125,13 @@ class TensorFormat(Named, ABC, Generic[Data]):
     def ranks(self, data: Data) -> Integers:
         """The rank of each node, in the tree's numbering."""
         return np.array([array.shape[-1] for array in self.network(data).arrays], dtype=np.int64)
+
+
+def _same_frame(a: Array, b: Array) -> bool:
+    return a.shape == b.shape and bool(np.abs(a - b).max() <= 1e-15)
+
+
+def _dominating_weights(factor: Array) -> Array:
+    """An s with factor @ factor.T <= diag(s)^2: the rows' norms, times how much they overlap."""
+    sizes: Array = np.linalg.norm(factor, axis=1)
+    return sizes * float(np.linalg.norm(factor / np.where(sizes > 0, sizes, 1.0)[:, None], 2))
