@@ -3,6 +3,7 @@
 from ._algebra.compressible import CompressibleFactor
 from ._algebra.factors import UNBOUNDED_REFUSAL, Identity
 from ._algebra.operators import apply_terms
+from ._algebra.quadrature_expansion import QuadratureExpansion
 from ._algebra.symmetry import sum_bounds
 from ._checks import (
     call_with_options,
@@ -70,6 +71,7 @@ __all__ = [
     "PiecewisePolynomial",
     "Placement",
     "Preconditioner",
+    "QuadratureExpansion",
     "Scale",
     "Tree",
     "UserFunction",
