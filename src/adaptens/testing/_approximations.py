@@ -1,0 +1,56 @@
+"""What the checks of operators and of right-hand sides share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._interfaces.basis import Basis
+from .._interfaces.format import TensorFormat
+from .._interfaces.rhs import Approximation
+from .._tensors.compression import largest_rank
+from .._tensors.conversion import supports
+from .._tensors.per_mode import PerMode
+from .._tensors.tensor import Tensor
+from ._ladder import descend
+from ._require import ROUNDING, require, require_at_most, require_index_set
+
+Ladder = list[tuple[float, Approximation]]
+
+
+def rounding(v: Tensor) -> float:
+    """Relative to the norm."""
+    return ROUNDING * (1 + len(v.bases) / 8)
+
+
+def require_fits(
+    found: Approximation, bases: Sequence[Basis], open_ended: bool, format: TensorFormat[Any]
+) -> Approximation:
+    require(isinstance(found, Approximation), "the result must be an Approximation")
+    v = found.tensor
+    require(v.format == format, f"the result is in {v.format!r}, not in {format!r}")
+    require(v.bases[: len(bases)] == tuple(bases), "the result is on other bases")
+    require(open_ended or len(v.bases) == len(bases), "further modes need open_ended = True")
+    for basis, indices in PerMode.zip(PerMode.of(v.bases), supports(v)).distinct:
+        require_index_set(indices, basis.width, "the result's indices")
+    return found
+
+
+def tensor_ladder(
+    approximate: Callable[[float], Approximation], scale: float, modes: int
+) -> Ladder:
+    def is_large(found: Approximation) -> bool:
+        v = found.tensor
+        rows = max(len(own) for own in supports(v).distinct)
+        return rows > 1000 or largest_rank(v) > 24 or len(v.bases) > modes + 16
+
+    return descend(approximate, scale, is_large, floor=1e-9, ratio=7.0)
+
+
+def require_ladder_holds(ladder: Ladder, scale: float, measure: Callable[[Tensor], float]) -> None:
+    """`measure` bounds the norm of errors from below."""
+    fine = ladder[-1][1]
+    slack = fine.error + rounding(fine.tensor) * scale
+    for tol, found in ladder[:-1]:
+        message = f"at tol={tol:.3g}, the error is understated: the true one exceeds it"
+        require_at_most(measure(found.tensor - fine.tensor), found.error, slack, message)

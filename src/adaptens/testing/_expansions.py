@@ -1,0 +1,128 @@
+"""The checks of `Basis.expand`, against coefficients that quadrature gives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._data.user_function import UserFunction
+from .._interfaces.basis import Basis, Expansion
+from .._interfaces.coefficients import Coefficients
+from .._types import Array
+from ._dense import merged, on_rows
+from ._hints import Hints
+from ._ladder import descend, parts_of, require_errors_hold, require_well_formed
+from ._quadrature import is_discrete, rule_for
+from ._require import norm, require, require_at_most, require_close, require_repeatable
+from ._values import require_pickles
+
+_ACCURACY = 1e-10
+
+
+@dataclass(frozen=True)
+class _Wave:
+    """cos(0.4 + sum of frequencies[i] * (x_i - origins[i])), less 1 where x_0 > jump."""
+
+    origins: tuple[float, ...]
+    frequencies: tuple[float, ...]
+    jump: float = math.inf
+
+    @staticmethod
+    def on(basis: Basis, *, jumps: bool = False) -> _Wave:
+        domains = [part.domain for part in basis.parts]
+        lengths = [b - a if 0 < b - a < math.inf else 4.0 for a, b in domains]
+        origins = tuple(a if math.isfinite(a) else min(b - 4.0, 0.0) for a, b in domains)
+        frequencies = tuple(5 / (1 + i) / length for i, length in enumerate(lengths))
+        return _Wave(origins, frequencies, origins[0] + 0.3 * lengths[0] if jumps else math.inf)
+
+    def __call__(self, *x: Array) -> Array:
+        terms = zip(self.frequencies, x, self.origins, strict=True)
+        return np.cos(0.4 + sum(w * (own - a) for w, own, a in terms)) - (x[0] > self.jump)
+
+    def at(self, points: Array) -> Array:
+        return self(*points.reshape(len(points), -1).T)
+
+    def derivative_bound(self, n: int) -> float:
+        return sum(self.frequencies) ** n if n else 2.0
+
+    def expanded(self, basis: Basis, *, bounded: bool = True) -> Expansion:
+        breaks = [self.jump] if self.jump < math.inf else None
+        return basis.expand(UserFunction(self, breaks, self.derivative_bound if bounded else None))
+
+
+def _compare(basis: Basis, hints: Hints, g: _Wave, expansion: Expansion, floor: float) -> None:
+    def approximate(tol: float) -> Coefficients:
+        return require_well_formed(expansion.approximate(tol), basis.width, ())
+
+    most = 200 if len(basis.parts) == 1 and hints.quadrature is None else 30
+    size = expansion.norm()
+    ladder = descend(approximate, size, lambda found: len(found.indices) > most, floor=floor)
+    ladder = [(tol, found) for tol, found in ladder if len(found.indices) <= 2 * most]
+    loosest = math.inf, approximate(math.inf)
+    ladder += [loosest] if len(loosest[1].indices) <= 2 * most else []
+
+    indices = merged([basis.first(most // 2), *(found.indices for _, found in ladder)])
+    x, weights = rule_for(basis, indices, hints, g.at)
+    members, values = basis.evaluate(indices, x), g.at(x)
+    exact = members.T @ (weights * values)
+    slack = _ACCURACY * norm(exact)
+    # In L2, what the projection on a complete system leaves is the norm of all other coefficients.
+    complete = basis.size is None and basis.gram(indices[:1]) is None
+    beyond = norm(np.sqrt(weights) * (values - members @ exact)) if complete else 0.0
+    for tol, found in ladder:
+        require_errors_hold(found, indices, exact, slack, f"at tol={tol:.3g}")
+        inside = on_rows(found.indices, np.ones(len(found.indices)), indices) > 0
+        message = f"at tol={tol:.3g}, the error is understated: the true tail exceeds `tail`"
+        require_at_most(math.hypot(norm(exact[~inside]), beyond), found.tail, slack, message)
+
+    unknown = min((found.tail for _, found in ladder), default=size)
+    whole = math.hypot(norm(exact), beyond)
+    require_close(size, whole, 1e-6 * whole + unknown, "the expansion's norm() is wrong")
+    some = basis.first(5)
+    found_some, expected = expansion.coefficients(some), on_rows(indices, exact, some)
+    require_close(found_some, expected, 1e-6 * whole, "the expansion's coefficients() are wrong")
+
+
+def expansion_of_smooth_function(basis: Basis, hints: Hints) -> None:
+    g = _Wave.on(basis)
+    _compare(basis, hints, g, g.expanded(basis), 1e-9)
+
+
+def expansion_of_jump(basis: Basis, hints: Hints) -> None:
+    # A given rule cannot resolve a jump, and breaks are points of a single variable.
+    if len(basis.parts) == 1 and hints.quadrature is None:
+        g = _Wave.on(basis, jumps=True)
+        _compare(basis, hints, g, g.expanded(basis), 1e-3)
+
+
+def expansion_without_derivative_bound(basis: Basis, hints: Hints) -> None:
+    g = _Wave.on(basis)
+    expansion = g.expanded(basis, bounded=False)
+    require(
+        all(map(is_discrete, basis.parts)) or not expansion.approximate(0.1).guaranteed,
+        "samples of a callable without derivative_bound prove nothing: say guaranteed=False",
+    )
+    _compare(basis, hints, g, expansion, 1e-5)
+
+
+def expansion_is_a_value(basis: Basis, hints: Hints) -> None:
+    expansion = _Wave.on(basis).expanded(basis)
+
+    def result(own: Expansion, tol: float) -> list[Array]:
+        return parts_of(own.approximate(tol))
+
+    calls = [partial(result, expansion, tol) for tol in (0.3, 0.03, 0.0)]
+    require_repeatable("approximate", calls)
+    require_well_formed(expansion.approximate(0.0), basis.width, ())
+    require_pickles(expansion, lambda own: result(own, 0.1))
+
+
+CHECKS = (
+    expansion_of_smooth_function,
+    expansion_of_jump,
+    expansion_without_derivative_bound,
+    expansion_is_a_value,
+)

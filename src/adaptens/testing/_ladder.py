@@ -1,0 +1,69 @@
+"""Approximations to ever tighter tolerances, of which the finest shows the others' true errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._interfaces.coefficients import Coefficients
+from .._types import Array, Indices
+from ._dense import on_rows
+from ._require import norm, require, require_at_most, require_index_set, require_tolerances_kept
+
+R = TypeVar("R", bound=Any)  # a result, with the attribute `error`
+
+
+def descend(
+    approximate: Callable[[float], R],
+    scale: float,
+    is_large: Callable[[R], bool],
+    *,
+    floor: float = 1e-10,
+    ratio: float = 4.0,
+) -> list[tuple[float, R]]:
+    """Pairs (tolerance, result), until a result is large or `floor * scale` is reached.
+
+    It also checks that the tolerances are kept.
+    """
+    ladder: list[tuple[float, R]] = []
+    relative = 0.3
+    while relative >= floor:
+        tol = relative * (scale or 1.0)
+        ladder.append((tol, found := approximate(tol)))
+        if len(ladder) > 1 and (is_large(found) or found.error > ratio**2 * tol):
+            break
+        relative /= ratio
+    require_tolerances_kept([(tol, found.error) for tol, found in ladder])
+    return ladder
+
+
+def require_well_formed(found: Coefficients, width: int, columns: tuple[int, ...]) -> Coefficients:
+    require(isinstance(found, Coefficients), "the result must be a Coefficients")
+    require_index_set(found.indices, width, "the result's indices")
+    shape = (len(found.indices), *columns)
+    require(
+        found.values.shape == shape and found.values.dtype == np.float64,
+        f"the result's values must be float64 of shape {shape}",
+    )
+    require(np.isfinite(found.values).all(), "the result's values hold NaN or inf")
+    require(found.tail >= 0 and found.defect >= 0, "tail and defect must be at least 0")
+    return found
+
+
+def require_errors_hold(
+    found: Coefficients, indices: Indices, exact: Array, slack: float, where: str
+) -> None:
+    """`exact` holds the coefficients on `indices`, to within `slack`."""
+    inside = on_rows(found.indices, np.ones(len(found.indices)), indices) > 0
+    deviation = on_rows(found.indices, found.values, indices) - exact
+    message = f"{where}, the error is understated: the true"
+    require_at_most(norm(deviation[~inside]), found.tail, slack, f"{message} tail exceeds `tail`")
+    require_at_most(
+        norm(deviation[inside]), found.defect, slack, f"{message} defect exceeds `defect`"
+    )
+
+
+def parts_of(found: Coefficients) -> list[Any]:
+    return [found.indices, found.values, found.tail, found.defect]

@@ -1,0 +1,193 @@
+"""The checks of a method: the bound of every iterate, against a dense solution."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import reduce
+from typing import Any, final
+
+import numpy as np
+
+from .._catalogue import as_format, basis
+from .._errors import ArgumentError, ConvergenceWarning
+from .._interfaces.bounds import Bounds
+from .._interfaces.format import TensorFormat
+from .._interfaces.method import Iterate, Method
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import Approximation, RightHandSide
+from .._solvers.equation import Equation
+from .._solvers.solution import Solution
+from .._solvers.solve import solve
+from .._tensors.conversion import tensor_from_network
+from .._tensors.network import Network
+from .._tensors.tensor import Tensor
+from .._tensors.tree import Tree
+from .._types import Array
+from ._dense import block
+from ._hints import Hints
+from ._require import norm, require, require_at_most
+from ._values import require_named_value
+
+_SIZES = (3, 4, 3)
+_MAXITER = 5000
+
+
+def _tensor(vector: Array, format: TensorFormat[Any]) -> Tensor:
+    bases = [basis("finite", size=size) for size in _SIZES]
+    network = Network(Tree.flat(3), [*map(np.eye, _SIZES), vector.reshape(*_SIZES, 1)])
+    return tensor_from_network(bases, [own.first(9) for own in bases], network, format)
+
+
+def _vector(v: Tensor) -> Array:
+    return block(v, [own.first(9) for own in v.bases]).ravel()
+
+
+@final
+class _Matrix(Operator):
+    """A dense matrix with sharp bounds. It errs by `drift` times the tolerance."""
+
+    def __init__(self, matrix: Array, drift: Array) -> None:
+        self.matrix, self.drift = matrix, drift
+        self.bases = tuple(basis("finite", size=size) for size in _SIZES)
+        low, high = np.linalg.eigvalsh((matrix + matrix.T) / 2)[[0, -1]].tolist()
+        center = (low + high) / 2
+        self._bounds = Bounds(
+            norm=float(np.linalg.norm(matrix, 2)),
+            lower=low,
+            symmetric=np.array_equal(matrix, matrix.T),
+            center=center,
+            radius=float(np.linalg.norm(matrix - center * np.eye(len(matrix)), 2)),
+        )
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def apply(self, v: Tensor, tol: float) -> Approximation:
+        error = min(tol, 1.0) * self.drift
+        return Approximation(_tensor(self.matrix @ _vector(v) + error, v.format), norm(error))
+
+
+@final
+class _Vector(RightHandSide):
+    """A dense vector of norm in [1/2, 1), which `solve` leaves unscaled. It errs like `_Matrix`."""
+
+    def __init__(self, vector: Array, drift: Array) -> None:
+        self.vector, self.drift = vector, drift
+        self.bases = tuple(basis("finite", size=size) for size in _SIZES)
+
+    def norm_bound(self) -> float:
+        return norm(self.vector)
+
+    def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
+        error = min(tol, 1.0) * self.drift
+        return Approximation(_tensor(self.vector + error, format), norm(error))
+
+
+def _problem(
+    *, skew: float = 0.0, sharp: bool = False, drift: float = 0.0
+) -> tuple[_Matrix, _Vector]:
+    """If `sharp`, f is the lowest eigenvector, so that the error is the residual over lambda.
+
+    With `drift`, both sides spend that share of each tolerance on hiding the residual.
+    """
+    rng = np.random.default_rng(0)
+    q = reduce(np.kron, [np.linalg.qr(rng.standard_normal((n, n)))[0] for n in _SIZES])
+    matrix = (q * np.linspace(0.25, 0.75, len(q))) @ q.T
+    twist = rng.standard_normal(matrix.shape)
+    matrix = (matrix + matrix.T) / 2 + skew * (twist - twist.T) / np.linalg.norm(twist - twist.T, 2)
+    f = q[:, 0] if sharp else q @ (rng.standard_normal(len(q)) * 0.7 ** np.arange(len(q)))
+    return _Matrix(matrix, drift * q[:, 0]), _Vector(0.75 * f / norm(f), -drift * q[:, 0])
+
+
+@final
+class _Watched(Method):
+    """Passes on the iterates of `method`, once each has been compared with the solution."""
+
+    name = "watched"
+
+    def __init__(self, method: Method, solution: Array) -> None:
+        self.method, self.solution = method, solution
+
+    def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
+        for step, own in enumerate(self.method.iterate(equation, start)):
+            require(isinstance(own, Iterate), "iterate must yield objects of the class Iterate")
+            require(own.u.format == equation.format, "an iterate is not in equation.format")
+            rank = max(own.u.ranks)
+            require(rank <= (equation.max_rank or rank), "an iterate exceeds equation.max_rank")
+            message = f"at step {step}, the error is understated: the true one exceeds error_bound"
+            true = norm(_vector(own.u) - self.solution)
+            require_at_most(true, own.error_bound, 1e-14 + 1e-12 * true, message)
+            yield own
+
+
+def _exact(problem: tuple[_Matrix, _Vector]) -> Array:
+    return np.asarray(np.linalg.solve(problem[0].matrix, problem[1].vector), dtype=np.float64)
+
+
+def _solve(method: Method, problem: tuple[_Matrix, _Vector], **options: Any) -> Solution:
+    operator, rhs = problem
+    watched = _Watched(method, _exact(problem))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        found = solve(operator, rhs, method=watched, maxiter=_MAXITER, progress=False, **options)
+    require(found.status != "maxiter", f"it has not ended after {_MAXITER} steps")
+    return found
+
+
+def _require_converges(method: Method, problem: tuple[_Matrix, _Vector], **options: Any) -> None:
+    found = _solve(method, problem, rtol=1e-6, **options)
+    require(found.converged, f"it gives up on an easy equation, at {found.error_bound:.3g}")
+
+
+def symmetric_equation(method: Method, hints: Hints) -> None:
+    for format in hints.formats:
+        _require_converges(method, _problem(), format=format)
+
+
+def nonsymmetric_equation(method: Method, hints: Hints) -> None:
+    with suppress(ArgumentError):  # a method may refuse it
+        _require_converges(method, _problem(skew=0.1), format=hints.formats[0])
+
+
+def sharp_bound(method: Method, hints: Hints) -> None:
+    _require_converges(method, _problem(sharp=True), format=hints.formats[0])
+
+
+def approximations_are_counted(method: Method, hints: Hints) -> None:
+    for drift in (1.0, -1.0):
+        _require_converges(method, _problem(sharp=True, drift=drift), format=hints.formats[0])
+
+
+def uses_the_start(method: Method, hints: Hints) -> None:
+    problem = _problem()
+    start = _tensor(_exact(problem), as_format(hints.formats[0]))
+    found = _solve(method, problem, format=hints.formats[0], x0=start)
+    require(found.converged, "it does not converge from the solution itself")
+    require_at_most(found.history[0].error_bound, 0.1 * start.norm(), 0.0, "it ignores start")
+
+
+def ends_when_out_of_reach(method: Method, hints: Hints) -> None:
+    for options in ({"rtol": 1e-20}, {"max_rank": 1}):
+        found = _solve(method, _problem(), format=hints.formats[0], **options)
+        require(not found.converged, f"it claims to converge with {options}, which is impossible")
+
+
+def value_semantics(method: Method, hints: Hints) -> None:
+    def behaviour(own: Method) -> list[Any]:
+        found = _solve(own, _problem(), rtol=1e-2, format=hints.formats[0])
+        return [_vector(found.u), found.error_bound]
+
+    require_named_value("method", method, behaviour)
+
+
+CHECKS = (
+    symmetric_equation,
+    nonsymmetric_equation,
+    sharp_bound,
+    approximations_are_counted,
+    uses_the_start,
+    ends_when_out_of_reach,
+    value_semantics,
+)

@@ -1,0 +1,190 @@
+"""The checks of an operator, in the norms of its own metric."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._catalogue import as_coarsener, as_format, basis
+from .._errors import ArgumentError
+from .._interfaces.bounds import Bounds
+from .._interfaces.metric import Metric
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import Approximation
+from .._tensors.compression import coarsened, recompressed
+from .._tensors.conversion import network_of, padded, supports
+from .._tensors.tensor import Tensor
+from ._approximations import Ladder, require_fits, require_ladder_holds, rounding, tensor_ladder
+from ._dense import block, contents, corner, random_tensor
+from ._hints import Hints
+from ._require import require, require_at_most, require_close, require_repeatable, unwritten
+from ._values import require_pickles
+
+_SEARCH_STEPS = 8
+
+
+def _argument(operator: Operator, format: Any, seed: int = 0, count: int = 6) -> Tensor:
+    """A tensor of the solution space, of norm 1 there."""
+    v = random_tensor(np.random.default_rng(seed), operator.bases, as_format(format), count)
+    return _normalised(operator.metric(), v)
+
+
+def _normalised(metric: Metric, v: Tensor) -> Tensor:
+    v = metric.admit(v)
+    return v / (metric.norm(v) or 1.0)  # type: ignore[no-any-return]
+
+
+def _scale(operator: Operator, v: Tensor) -> float:
+    reach = operator.norm_on(v)
+    require(0 <= reach < math.inf, f"norm_on must be finite, not {reach}")
+    return reach
+
+
+def _slack(operator: Operator, v: Tensor) -> float:
+    """The rounding in A v, in the dual norm."""
+    return rounding(v) * _scale(operator, v) * operator.metric().noise(v)
+
+
+def _apply(operator: Operator, v: Tensor, tol: float) -> Approximation:
+    with unwritten("apply", *network_of(v).arrays[:-1], *supports(v).distinct):
+        found = operator.apply(v, tol)
+    return require_fits(found, v.bases, operator.open_ended, v.format)
+
+
+def _ladder(operator: Operator, v: Tensor) -> Ladder:
+    return tensor_ladder(partial(_apply, operator, v), _scale(operator, v), len(v.bases))
+
+
+def _dual_norm_from_below(metric: Metric, r: Tensor) -> float:
+    if metric.is_l2 or not r.norm():
+        return r.norm()
+    return abs(r.inner(_normalised(metric, r)))
+
+
+def errors_hold(operator: Operator, hints: Hints) -> None:
+    measure = partial(_dual_norm_from_below, operator.metric())
+    v = _argument(operator, hints.formats[0])
+    ladders = [_ladder(operator, v.to(format)) for format in hints.formats]
+    for ladder in ladders:  # the finest of one format judges all
+        require_ladder_holds([*ladder, ladders[0][-1]], _slack(operator, v) / rounding(v), measure)
+
+
+def matches_reference(operator: Operator, hints: Hints) -> None:
+    if hints.reference is None:
+        return
+    require(operator.metric().is_l2, "reference needs an operator whose errors are in l2")
+    rows, columns = corner(operator.bases, 1024), corner(operator.bases, 128)
+    v = _argument(operator, hints.formats[0], count=max(map(len, columns)))
+    expected = np.asarray(hints.reference(rows, columns)) @ block(v, columns).ravel()
+    for tol, found in _ladder(operator, v):
+        allowed = found.error + 100 * _slack(operator, v)
+        message = f"at tol={tol:.3g}, it differs from reference by more than its error"
+        require_close(block(found.tensor, rows).ravel(), expected, allowed, message)
+
+
+def linearity(operator: Operator, hints: Hints) -> None:
+    v, w = (_argument(operator, hints.formats[0], seed, 3 + 3 * seed) for seed in (0, 1))
+    tol, large = 1e-3 * _scale(operator, w), 2.0**40
+    images = [_apply(operator, own, tol) for own in (v, w)]
+    found = _apply(operator, large * (v - 0.5 * w), large * tol)
+    difference = found.tensor / large - images[0].tensor + 0.5 * images[1].tensor
+    errors = found.error / large + images[0].error + 0.5 * images[1].error
+    distance = _dual_norm_from_below(operator.metric(), difference)
+    message = "apply is not linear within its errors, or these are understated"
+    require_at_most(distance, errors, 3 * (_slack(operator, v) + _slack(operator, w)), message)
+    zero = _apply(operator, 0.0 * v, tol)
+    require_at_most(zero.tensor.norm(), zero.error, 0.0, "zero is not mapped to zero")
+
+
+def further_modes(operator: Operator, hints: Hints) -> None:
+    if operator.open_ended or not operator.metric().is_l2:  # never beside an open-ended one
+        return
+    v = _argument(operator, as_format(hints.formats[0]).with_tree("linear"))
+    bases, tol = (*v.bases, basis("legendre")), 1e-3 * _scale(operator, v)
+    own, wider = _apply(operator, v, tol), _apply(operator, padded(v, bases), tol)
+    distance = (wider.tensor - padded(own.tensor, bases)).norm()
+    message = "it must be the identity on modes beyond its bases"
+    require_at_most(distance, own.error + wider.error, 2 * _slack(operator, v), message)
+
+
+def bounds_hold(operator: Operator, hints: Hints) -> None:
+    """Climbs towards both ends of the numerical range, where false bounds show."""
+    bounds, metric = operator.bounds(), operator.metric()
+    require(isinstance(bounds, Bounds), "bounds() must give a Bounds")
+    for direction in (1.0, -1.0):
+        v = _argument(operator, hints.formats[0])
+        for step in range(_SEARCH_STEPS):
+            image = _apply(operator, v, 0.01 * _scale(operator, v))
+            slack, quotient = image.error + _slack(operator, v), image.tensor.inner(v)
+            gain = _dual_norm_from_below(metric, image.tensor)
+            require_at_most(gain, bounds.norm, slack, "||A v|| / ||v|| exceeds bounds().norm")
+            require_at_most(gain, _scale(operator, v), slack, "||A v|| / ||v|| exceeds norm_on")
+            message = "<A v, v> / ||v||^2"
+            require_at_most(bounds.lower, quotient, slack, f"bounds().lower exceeds {message}")
+            require_at_most(quotient, bounds.upper, slack, f"{message} exceeds bounds().upper")
+            if metric.is_l2:
+                radius = (image.tensor - bounds.center * v).norm()
+                message = "||A - center I|| exceeds bounds().radius"
+                require_at_most(radius, bounds.radius, slack, message)
+            slope = image.tensor - quotient / (v.norm() ** 2 or 1.0) * v
+            if slope.norm() <= 1e-10 * image.tensor.norm():
+                break
+            v = v + direction * 0.8**step * v.norm() / slope.norm() * slope
+            v = recompressed(v, 0.01 * v.norm(), 4).tensor
+            v = _normalised(metric, coarsened(v, 0.02 * v.norm(), as_coarsener("sort")).tensor)
+
+
+def transpose(operator: Operator, hints: Hints) -> None:
+    claims = {}
+    if operator.bounds().symmetric:
+        claims["bounds().symmetric is True, but A is not"] = operator
+    with suppress(ArgumentError):  # it is optional
+        claims[".T is not the transpose"] = operator.T
+    v, w = (_argument(operator, hints.formats[0], seed) for seed in (0, 1))
+    image = _ladder(operator, v)[-1][1]
+    for message, adjoint in claims.items():
+        other = _ladder(adjoint, w)[-1][1]
+        allowed = image.error + other.error + _slack(operator, v) + _slack(adjoint, w)
+        require_close(v.inner(other.tensor), image.tensor.inner(w), allowed, message)
+
+
+def metric_is_consistent(operator: Operator, hints: Hints) -> None:
+    metric = operator.metric()
+    v, w = (_argument(operator, hints.formats[0], seed) for seed in (0, 1))
+    slack = 1e-9
+    require_close(metric.norm(-2.0 * v), 2 * metric.norm(v), slack, "norm is not homogeneous")
+    require_at_most(metric.norm(v + w), 2.0, slack, "norm breaks the triangle inequality")
+    require_at_most(v.norm(), metric.embedding, slack * v.norm(), "the l2 norm exceeds embedding")
+    require_at_most(metric.norm(v), metric.noise(v), slack, "norm exceeds noise")
+    for r in (v, w, _apply(operator, v, 0.01 * _scale(operator, v)).tensor):
+        pairing = abs(r.inner(v))
+        message = "dual_norm is understated: <r, v> / ||v|| exceeds it"
+        require_at_most(pairing, metric.dual_norm(r), slack * pairing, message)
+
+
+def value_semantics(operator: Operator, hints: Hints) -> None:
+    v = _argument(operator, hints.formats[0])
+
+    def result(own: Operator, relative: float) -> list[Any]:
+        found = own.apply(v, relative * _scale(own, v))
+        return [found.error, *contents(found.tensor)]
+
+    require_repeatable("apply", [partial(result, operator, tol) for tol in (0.1, 0.01)])
+    require_pickles(operator, lambda own: result(own, 0.03))
+    require_pickles(operator.metric(), lambda own: [own.norm(v)])
+
+
+CHECKS = (
+    errors_hold,
+    matches_reference,
+    linearity,
+    further_modes,
+    bounds_hold,
+    transpose,
+    metric_is_consistent,
+    value_semantics,
+)

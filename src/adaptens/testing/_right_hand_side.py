@@ -1,0 +1,83 @@
+"""The checks of a right-hand side."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from .._catalogue import as_format
+from .._interfaces.rhs import Approximation, RightHandSide
+from .._tensors.scale import Scale
+from .._tensors.tensor import Tensor
+from ._approximations import Ladder, require_fits, require_ladder_holds, rounding, tensor_ladder
+from ._dense import block, contents, corner
+from ._hints import Hints
+from ._require import require, require_at_most, require_close, require_repeatable
+from ._values import require_pickles
+
+
+def _unit(rhs: RightHandSide) -> RightHandSide:
+    """Scaled as `solve` scales it."""
+    require(0 <= rhs.magnitude().mantissa < 1, "norm_bound must be finite and at least 0")
+    return rhs.scaled(Scale.of(1.0, -rhs.magnitude().exponent))
+
+
+def _approximate(rhs: RightHandSide, format: Any, tol: float) -> Approximation:
+    chosen = as_format(format)
+    return require_fits(rhs.to_tolerance(tol, chosen), rhs.bases, rhs.open_ended, chosen)
+
+
+def _ladder(rhs: RightHandSide, format: Any) -> Ladder:
+    return tensor_ladder(partial(_approximate, rhs, format), rhs.norm_bound(), len(rhs.bases))
+
+
+def errors_hold(rhs: RightHandSide, hints: Hints) -> None:
+    rhs = _unit(rhs)
+    ladders = [_ladder(rhs, format) for format in hints.formats]
+    for ladder in ladders:  # the finest of one format judges all
+        require_ladder_holds([*ladder, ladders[0][-1]], 1.0, Tensor.norm)
+
+
+def matches_reference(rhs: RightHandSide, hints: Hints) -> None:
+    if hints.reference is None:
+        return
+    indices = corner(rhs.bases, 4096)
+    expected = hints.reference(indices)
+    for tol, found in _ladder(rhs, hints.formats[0]):
+        allowed = found.error + 100 * rounding(found.tensor) * rhs.norm_bound()
+        message = f"at tol={tol:.3g}, it differs from reference by more than its error"
+        require_close(block(found.tensor, indices), expected, allowed, message)
+
+
+def norm_bound_holds(rhs: RightHandSide, hints: Hints) -> None:
+    if abs(rhs.magnitude().exponent) < 1000:
+        bound = rhs.norm_bound()
+        require_close(float(rhs.magnitude()), bound, 1e-12 * bound, "magnitude is not norm_bound")
+    rhs = _unit(rhs)
+    fine = _ladder(rhs, hints.formats[0])[-1][1]
+    slack = fine.error + 1e-8 * len(rhs.bases)  # the norm of a function may be a computed one
+    require_at_most(fine.tensor.norm(), rhs.norm_bound(), slack, "the norm exceeds norm_bound")
+
+
+def scaling(rhs: RightHandSide, hints: Hints) -> None:
+    rhs, weight = _unit(rhs), -3e7
+    multiple = rhs.scaled(Scale.of(weight))
+    expected = abs(weight) * rhs.norm_bound()
+    require_close(multiple.norm_bound(), expected, 1e-9 * expected, "scaled has a wrong norm_bound")
+    ladder = [
+        (tol / -weight, Approximation(found.tensor / weight, found.error / -weight))
+        for tol, found in _ladder(multiple, hints.formats[0])
+    ]
+    require_ladder_holds([*ladder, _ladder(rhs, hints.formats[0])[-1]], 1.0, Tensor.norm)
+
+
+def value_semantics(rhs: RightHandSide, hints: Hints) -> None:
+    def result(own: RightHandSide, tol: float) -> list[Any]:
+        found = _approximate(_unit(own), hints.formats[0], tol)
+        return [found.error, *contents(found.tensor)]
+
+    require_repeatable("to_tolerance", [partial(result, rhs, tol) for tol in (0.3, 0.1)])
+    require_pickles(rhs, lambda own: result(own, 0.1))
+
+
+CHECKS = (errors_hold, matches_reference, norm_bound_holds, scaling, value_semantics)
