@@ -33,7 +33,7 @@ def sum_of_products(weights: Array, columns: Sequence[Array]) -> Array:
     rows = weights[None]
     for own in columns[:-1]:
         rows = (rows[:, None] * own).reshape(-1, len(weights))
-    return (rows @ columns[-1].T).reshape(shape)  # type: ignore[no-any-return]
+    return (rows @ columns[-1].T).reshape(shape)
 
 
 @final
@@ -43,6 +43,11 @@ class Box:
 
     sets: tuple[Indices, ...]
     values: Array
+
+    def unfolded(self, axis: int) -> Array:
+        """As a frame of one part, with a column for each entry of the other axes."""
+        moved = np.ascontiguousarray(np.moveaxis(self.values, axis, 0))
+        return moved.reshape(len(moved), -1)
 
     def __add__(self, other: Box) -> Box:
         sets = tuple(union(pair)[0] for pair in zip(self.sets, other.sets, strict=True))

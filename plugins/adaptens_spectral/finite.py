@@ -78,7 +78,7 @@ class Finite(Basis):
 
     def evaluate(self, indices: Indices, x: Array) -> Array:
         reserve(len(x) * len(indices), "the values of members", "ask for fewer at a time")
-        return np.equal.outer(x, indices[:, 0]) / self.roots[indices[:, 0]]  # type: ignore[no-any-return]
+        return np.equal.outer(x, indices[:, 0]) / self.roots[indices[:, 0]]
 
     def synthesis(self, indices: Indices, frame: Array) -> Callable[[Array], Array]:
         points = indices[:, 0].astype(np.float64)

@@ -20,6 +20,7 @@ from .hermite import root_density
 from .rows import EPS, frobenius
 
 MAX_GRID = 2**21
+EDGE = 20  # where an infinite domain is cut off
 _MAX_NODES = 24
 _MAX_AXIS = 1024
 
@@ -38,17 +39,17 @@ class Axis:
     damped: bool = False
 
     @staticmethod
-    def of(part: Basis, breaks: Sequence[Fraction], reach: int, damped: bool) -> Axis:
+    def of(part: Basis, breaks: Sequence[Fraction], damped: bool) -> Axis:
         """The coarsest axis for `part`."""
         low, high = part.domain
         if part.size is not None and not part.contains(np.array([low + 0.5]))[0]:
             return Axis(part)
         ends = (
-            Fraction(-reach if low == -math.inf else low),
-            Fraction(reach if high == math.inf else high),
+            Fraction(-EDGE if low == -math.inf else low),
+            Fraction(EDGE if high == math.inf else high),
         )
         infinite = high - low == math.inf
-        inner = {*breaks, *map(Fraction, range(-reach, reach, 4) if infinite else ())}
+        inner = {*breaks, *map(Fraction, range(-EDGE, EDGE, 4) if infinite else ())}
         edges = (ends[0], *sorted(x for x in inner if ends[0] < x < ends[1]), ends[1])
         return Axis(part, edges, damped=damped and infinite)
 
@@ -68,7 +69,7 @@ class Axis:
         if not self.edges:
             return self.part.domain[0] + np.arange(self.part.size or 0, dtype=np.float64)
         starts = np.array([float(edge) for edge in self.edges[:-1]])
-        return (starts[:, None] + self.widths[:, None] * gauss(self.count)[0]).ravel()
+        return (starts[:, None] + self.widths[:, None] * gauss(self.count)[0]).ravel()  # type: ignore[no-any-return]
 
     @cached_property
     def roots(self) -> Array:
@@ -86,7 +87,7 @@ class Axis:
         nodes, weights = gauss(self.count)
         forward = legendre_values(nodes, self.count)
         rough = forward.T * weights
-        return rough + (np.eye(self.count) - rough @ forward) @ rough  # type: ignore[no-any-return]
+        return rough + (np.eye(self.count) - rough @ forward) @ rough
 
     @cached_property
     def lebesgue(self) -> float:
@@ -97,7 +98,7 @@ class Axis:
         """From values at the nodes to those at the positions t of each piece, on the first axis."""
         matrix = legendre_values(t, self.count) @ self.transform
         moved = matrix @ values.reshape(len(self.widths), self.count, -1)
-        return moved.reshape(-1, *values.shape[1:])  # type: ignore[no-any-return]
+        return moved.reshape(-1, *values.shape[1:])
 
     def halved(self, which: Any) -> Axis:
         """With the marked pieces bisected."""

@@ -14,7 +14,7 @@ from adaptens.toolkit import ArgumentError, Array, Indices, UserFunction, fit_pi
 from .family import Family
 from .quadrature import Profile, Quadrature
 from .recurrences import three_term_table
-from .rows import EPS, frobenius, index_range
+from .rows import EPS, filled, frobenius, index_range
 
 # Beyond this, the first `max_count` members times the root of the density are below 1e-30.
 REACH = 72.0
@@ -39,7 +39,7 @@ class Hermite(Family):
 
     def table(self, t: Array, count: int) -> Array:
         half = np.exp(-t * t / 8)  # the whole root of the density would underflow within REACH
-        return _polynomials(t, half, count) * (_ROOT_PEAK * half)
+        return _polynomials(t, half, count) * (_ROOT_PEAK * half)  # type: ignore[no-any-return]
 
     def cuts(self, count: int) -> Array:
         if count > self.max_count:
@@ -57,6 +57,15 @@ class Hermite(Family):
         values = _ROOT_PEAK * (members @ left) * (members @ right)
         return self, index_range(0, rule.count), rule.analyse(values)
 
+    def norm_beyond(self, indices: Indices, frame: Array, edge: float) -> float:
+        """The L2 norm of the functions in `frame` where |x| > edge."""
+        count = int(indices[-1, 0]) + 1
+        sides = [
+            Quadrature(self, Profile.one(*ends), count) for ends in [(-REACH, -edge), (edge, REACH)]
+        ]
+        dense = filled(indices, frame, 0, count)
+        return math.hypot(*(side.norm(side.synthesise(dense)) for side in sides))
+
     def profile(self, function: UserFunction) -> Profile:
         if function.constant is not None:
             one = Profile.one(-REACH, REACH)
@@ -73,7 +82,7 @@ def _polynomials(x: Array, first: Array, count: int) -> Array:
 
 def root_density(x: Array) -> Array:
     """The square root of the standard normal density."""
-    return _ROOT_PEAK * np.exp(-x * x / 4)
+    return _ROOT_PEAK * np.exp(-x * x / 4)  # type: ignore[no-any-return]
 
 
 def in_cells(function: UserFunction, reach: float) -> UserFunction:

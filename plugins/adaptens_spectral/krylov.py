@@ -15,6 +15,7 @@ from .storage import Matrix, symmetric_lu
 _RATIO = 3.0  # of neighbouring shifts; one sweep over them gains a factor of about 50
 _MAX_CONDITION = 1e12
 _MAX_VECTORS = 1500
+_MAX_SMOOTHED = 8
 
 
 @final
@@ -45,8 +46,23 @@ class RationalKrylov:
         lift = self._shifts[-1]
         projected = space.T @ (self._matrix @ space) + lift * np.eye(space.shape[1])
         rotation, roots, _ = svd(np.linalg.cholesky(projected))
+        vectors = self._smoothed(space @ rotation, roots**2 - lift)
         values = self._sign * (self._scale * (roots**2 - lift) + self._offset)
-        return space @ rotation, np.clip(values, self._bounds.lower, self._bounds.upper)
+        return vectors, np.clip(values, self._bounds.lower, self._bounds.upper)
+
+    def _smoothed(self, vectors: Array, values: Array) -> Array:
+        """Remove the rounding noise of converged vectors with small values.
+
+        The matrix magnifies it by its condition, so it would be the floor of every residual.
+        """
+        shift = float(self._shifts[min(4, len(self._shifts) - 1)])
+        low = np.flatnonzero(values < 1e-4 * shift)[-_MAX_SMOOTHED:]
+        if len(low):
+            precise = vectors[:, low].astype(np.longdouble)
+            residual = self._matrix.astype(np.longdouble) @ precise - precise * values[low]
+            noise = self._solve(shift, residual.astype(np.float64))
+            vectors[:, low] -= noise * (np.linalg.norm(noise, axis=0) < 64 * EPS)
+        return vectors
 
     def _space(self, frame: Array, accuracy: float) -> Array:
         """The span of the ADI iterates. Their residual falls, and tells what may be left out."""

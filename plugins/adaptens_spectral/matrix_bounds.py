@@ -147,7 +147,7 @@ def _distance(matrix: Matrix, center: float) -> float:
     diagonal = matrix.diagonal()
     change = np.abs(diagonal - center) - np.abs(diagonal)
     rows, columns = ((abs(matrix).sum(axis=axis) + change).max() for axis in (0, 1))
-    return math.sqrt(rows * columns) + _margin(matrix) * (rows + columns + abs(center))
+    return float(math.sqrt(rows * columns) + _margin(matrix) * (rows + columns + abs(center)))
 
 
 def _center(matrix: Matrix, lower: float, upper: float) -> float:

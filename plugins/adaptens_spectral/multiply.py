@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, final
 
 import numpy as np
@@ -30,6 +31,9 @@ from .quadrature import Profile, Quadrature, ladder
 from .recurrences import legendre_times
 from .rows import EPS, filled, frobenius, index_range, room, truncated
 from .value_range import check_norm, far_range, multiplier_bounds, optional_norm, polynomial_range
+
+# Shared by all multipliers, so that memory does not grow with their number.
+_recent_rule = lru_cache(maxsize=48)(Quadrature)
 
 
 def multiply_factor(
@@ -60,11 +64,9 @@ def _family_multiplier(basis: Family, function: UserFunction, norm_bound: float)
         seen, proved = polynomial_range(fit), fit.guaranteed
     else:
         far = far_range(function, function.name)
-        fit = fit_piecewise(
-            function if function.constant is not None else in_cells(function, REACH),
-            (-REACH, REACH),
-            uniform=True,
-        )
+        # Without derivative bounds, one long piece could hide a narrow feature from the samples.
+        own = function if function.guaranteed else in_cells(function, REACH)
+        fit = fit_piecewise(own, (-REACH, REACH), uniform=True)
         profile, near = Profile.of(fit, float(fit.errors.max())), polynomial_range(fit)
         seen, proved = (min(near[0], far[0]), max(near[1], far[1])), False
     bounds = multiplier_bounds(function, norm_bound, seen, profile.error, proved)
@@ -81,7 +83,6 @@ class Multiplier(Factor):
         self.basis, self._profile, self._bounds = basis, profile, bounds
         self.projects = profile.error <= EPS * bounds.norm  # then the values err by rounding alone
         self._guaranteed = profile.guaranteed and bounds.guaranteed
-        self._rules: dict[int, Quadrature] = {}  # a race only computes one twice
         self._series: Array | None = None
         if isinstance(basis, Legendre) and len(profile.series) == 1:
             series = profile.series[0]
@@ -90,9 +91,6 @@ class Multiplier(Factor):
             self.exact = not profile.error and abs(series[-1]) >= 1e-8 * bounds.norm
         arrays = (profile.starts, profile.widths, profile.series)
         self._key = (basis, bounds, profile.error, self._guaranteed, *(a.tobytes() for a in arrays))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_rules": {}}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Multiplier) and self._key == other._key
@@ -129,9 +127,7 @@ class Multiplier(Factor):
         own = int(indices[-1, 0]) + 1
         dense, rest = filled(indices, frame, 0, own), math.inf
         for count in ladder(own, self.basis.max_count):
-            if count not in self._rules:
-                self._rules[count] = Quadrature(self.basis, self._profile, count)
-            rule, previous = self._rules[count], rest
+            rule, previous = _recent_rule(self.basis, self._profile, count), rest
             values, rest = rule.project(rule.values[:, None] * rule.synthesise(dense))
             if rest <= max(tol, 8 * EPS * size) or previous / 2 < rest < 1e-12 * size:
                 break

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
 from typing import Any, final
 
 import numpy as np
@@ -23,7 +22,7 @@ from adaptens.toolkit import (
     svd,
 )
 
-from .boxes import Box, all_rows, along
+from .boxes import Box, all_rows, along, sum_of_products
 from .quadrature import blocks
 from .rows import EPS
 
@@ -145,7 +144,8 @@ class Product(Basis):
         if len(ones) < len(self._parts):
             return None
         rows = all_rows([one.indices for one in ones])
-        return Coefficients(rows, reduce(np.kron, [one.values for one in ones]))
+        values = sum_of_products(np.ones(1), [one.values[:, None] for one in ones])
+        return Coefficients(rows, values.ravel())
 
     def gram(self, indices: Indices) -> Array | None:
         pairs = list(zip(self._parts, self.split(indices), strict=True))
@@ -181,7 +181,7 @@ class Product(Basis):
         reserve(2 * core[..., 0].size ** 2 + len(rows) * count, "products on a product basis")
         values = np.empty((len(rows), count))
         for j in range(count):
-            pairs = np.kron(core[..., j], core[..., count + j])
+            pairs: Any = np.kron(core[..., j], core[..., count + j])
             for axis, table in enumerate(tables):
                 pairs = along(pairs, axis, table)
             values[:, j] = pairs.ravel() * scales[j] * scales[count + j]

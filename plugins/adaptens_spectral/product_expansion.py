@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from adaptens.toolkit import (
 
 from .boxes import all_rows, sum_of_products
 from .finite import Finite, Listed
-from .grid import MAX_GRID, Axis, Grid, interpolated, of_variables, sample, weighted
+from .grid import EDGE, MAX_GRID, Axis, Grid, interpolated, of_variables, sample, weighted
 from .hermite import Hermite
 from .rows import EPS, frobenius, room, truncated
 from .separation import Separated
@@ -28,13 +28,11 @@ from .separation import Separated
 if TYPE_CHECKING:
     from .product import Product
 
-_REACH = 20
-
 
 def expand_on_product(basis: Product, function: UserFunction) -> Expansion:
     """Exact where all parts are finite, and otherwise by interpolation."""
     function = of_variables(function, len(basis.parts))
-    axes = [Axis.of(part, function.breaks, _REACH, damped=True) for part in basis.parts]
+    axes = [Axis.of(part, function.breaks, damped=True) for part in basis.parts]
     if all(isinstance(part, Finite) for part in basis.parts):
         values = weighted(listed_values(function, axes), axes).ravel()
         return Listed(basis.first(len(values)), values)
@@ -48,7 +46,8 @@ def listed_values(function: UserFunction, axes: list[Axis]) -> Array:
         try:
             return sample(function, axes)
         except (ArgumentError, IndexError):  # it may index with its arguments
-            return function(*np.ix_(*map(np.arange, shape)))
+            integers: Any = np.ix_(*map(np.arange, shape))
+            return function(*integers)
     if function.values.shape != shape:
         raise ArgumentError(
             f"{function.name} must have the shape {shape}, not {function.values.shape}"
@@ -63,10 +62,10 @@ def _beyond_edges(function: UserFunction, grid: Grid) -> tuple[float, bool]:
     if not cut or (normal and function.derivative_bound(0) < math.inf):
         mass = math.prod(axis.part.mass for axis in grid.axes)
         size = function.derivative_bound(0) * math.sqrt(mass * len(cut)) if cut else 0.0
-        return size * math.exp(-(_REACH**2) / 4), True
+        return size * math.exp(-(EDGE**2) / 4), True
     sized, estimate = weighted(grid.values, grid.axes), 0.0
     for k in cut:
-        depth = _REACH - np.abs(grid.axes[k].nodes)
+        depth = EDGE - np.abs(grid.axes[k].nodes)
         outer, inner = (frobenius(sized.compress(depth // 4 == band, k)) for band in (0, 1))
         if outer > 0.9 * inner:
             raise ArgumentError(
@@ -113,8 +112,8 @@ class _ProductExpansion(Expansion):
 
     def approximate(self, tol: float) -> Coefficients:
         level = self._size or 1.0
-        while level > max(tol / 16, EPS * self._size) and self._size:
-            level /= 16
+        while level > max(tol / 4, EPS * self._size) and self._size:
+            level /= 4
         if level not in self._levels:
             self._levels[level] = self._summed(level)
         fine = self._levels[level]
@@ -128,7 +127,7 @@ class _ProductExpansion(Expansion):
         """The sum of all terms, each expanded to its share of `tol`, if that fits."""
         sizes = self._weights * self._norms.prod(axis=1)
         while True:
-            share = max(tol / self._norms.size, 2 * EPS * self._size)
+            share = max(max(tol, self._error / 4) / self._norms.size, 2 * EPS * self._size)
             found = [
                 [
                     own.approximate(share * n / (size or 1))
@@ -139,7 +138,7 @@ class _ProductExpansion(Expansion):
             sets = [union([own.indices for own in part])[0] for part in zip(*found, strict=True)]
             if math.prod(map(len, sets)) <= MAX_GRID or tol > self._size:
                 break
-            tol *= 2
+            tol = 2 * share * self._norms.size
         columns = [
             np.stack([gather(term[k].indices, term[k].values, own) for term in found], axis=1)
             for k, own in enumerate(sets)

@@ -25,8 +25,8 @@ from adaptens.toolkit import (
 from .boxes import Box, all_rows, sum_of_products
 from .diagonal import listed_diagonal
 from .finite import Finite
-from .grid import MAX_GRID, Axis, Grid, interpolated, of_variables
-from .hermite import REACH
+from .grid import EDGE, MAX_GRID, Axis, Grid, interpolated, of_variables
+from .hermite import Hermite
 from .product import Product
 from .product_expansion import listed_values
 from .rows import EPS, frobenius, room, truncated
@@ -37,7 +37,7 @@ from .value_range import Range, check_norm, far_range, multiplier_bounds
 def product_multiplier(basis: Product, function: UserFunction, norm_bound: float) -> Factor:
     """The factor that multiplies by `function`."""
     function = of_variables(function, len(basis.parts))
-    axes = [Axis.of(part, function.breaks, int(REACH), damped=False) for part in basis.parts]
+    axes = [Axis.of(part, function.breaks, damped=False) for part in basis.parts]
     if function.constant is not None:
         check_norm("norm_bound", norm_bound, abs(function.constant))
         return function.constant * Identity(basis)  # type: ignore[no-any-return]
@@ -160,6 +160,12 @@ class ProductMultiplier(Factor):
         share = max(tol / 8 / len(self.summands), EPS * size * self.spectrum.norm)
         total, error = Box(start.sets, np.zeros(start.values.shape)), self.misfit * size
         guaranteed = self.guaranteed and self.spectrum.guaranteed
+        for axis, part in enumerate(self.basis.parts):
+            if isinstance(part, Hermite):  # the summands vanish beyond the edge
+                beyond = part.norm_beyond(start.sets[axis], start.unfolded(axis), EDGE)
+                error += self.spectrum.norm * beyond
+            elif part.domain[1] - part.domain[0] == math.inf:
+                guaranteed = False
         for weight, factors in self.summands:
             norms = [factor.bounds().norm for factor in factors]
             whole = weight * math.prod(norms) * size
@@ -179,7 +185,7 @@ class ProductMultiplier(Factor):
 
 
 def _applied(factor: Factor, box: Box, axis: int, tol: float) -> tuple[Box, Coefficients]:
-    moved = np.moveaxis(box.values, axis, 0)
-    image = factor.apply(box.sets[axis], np.ascontiguousarray(moved).reshape(len(moved), -1), tol)
-    values = np.moveaxis(image.values.reshape(-1, *moved.shape[1:]), 0, axis)
+    image = factor.apply(box.sets[axis], box.unfolded(axis), tol)
+    others = np.delete(box.values.shape, axis)
+    values = np.moveaxis(image.values.reshape(-1, *others), 0, axis)
     return Box((*box.sets[:axis], image.indices, *box.sets[axis + 1 :]), values), image

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # Exact to degree 127. A squared piece takes 46 of these, and the other 81 resolve a product of
 # two members, which turns by 48 radians on a panel, to far below rounding.
 _NODES = 64
-_KEPT_TABLE = 2**20
+_KEPT_TABLE = 2**19
 ROUGH = 1e-4
 """A projection that leaves more than this share may err by count * eps in its values."""
 

@@ -25,7 +25,7 @@ def sparse(matrix: Any) -> Matrix:
 
 def dense(matrix: Matrix) -> Array:
     """As a NumPy array."""
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()  # type: ignore[no-any-return]
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def diagonal(values: Array) -> Matrix:
@@ -37,7 +37,7 @@ def diagonal(values: Array) -> Matrix:
 
 def entries(matrix: Matrix) -> Array:
     """The stored entries."""
-    return matrix if isinstance(matrix, np.ndarray) else matrix.data  # type: ignore[no-any-return]
+    return matrix if isinstance(matrix, np.ndarray) else matrix.data
 
 
 def is_diagonal(matrix: Matrix) -> bool:
@@ -68,7 +68,7 @@ def factorised(matrix: Matrix) -> Solver | None:
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(matrix.tocsc()).solve  # type: ignore[no-any-return]
+        return splu(matrix.tocsc()).solve
     except RuntimeError:
         return None
 

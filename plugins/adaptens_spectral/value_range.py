@@ -85,9 +85,7 @@ def multiplier_bounds(
         return Bounds(lower=function.constant, upper=function.constant, symmetric=True)
     if not proved and function.guaranteed and norm < math.inf:
         return Bounds(norm, symmetric=True)  # samples prove nothing about the ends of the range
-    low, high = (0.0 if abs(end) <= 4 * EPS * size else end for end in seen)
-    if abs(size - norm) <= 8 * EPS * size:  # an end that is the promised norm up to rounding
-        low, high = (
-            math.copysign(norm, e) if abs(e) >= size * (1 - 8 * EPS) else e for e in (low, high)
-        )
+    rounding = 4 * EPS * size  # an end within it of zero is zero, as that of x^2 is
+    low = 0.0 if abs(low) <= rounding else low - rounding
+    high = 0.0 if abs(high) <= rounding else high + rounding
     return Bounds(norm, low, high, symmetric=True, guaranteed=proved)

@@ -275,3 +275,13 @@ SQUARE = at.basis("product", bases=[at.basis("legendre")] * 2)
 def test_bad_input(name, basis, options, message):
     with pytest.raises(at.AdaptensError, match=message):
         at.factor(name, basis, **options)
+
+
+def test_multiply_on_a_product_counts_what_lies_far_out_on_hermite():
+    basis = at.basis("product", bases=[HERMITE, PARAMETER])
+    factor = at.factor("multiply", basis, function=lambda x, y: y, derivative_bound=linear_bound)
+    image = factor.apply(basis.indices([(120, 0)]), np.ones((1, 1)), 0)
+    error = image.values[:, 0] - [
+        (label == (120, 1)) / 3**0.5 for label in basis.labels(image.indices)
+    ]
+    assert np.linalg.norm(error) <= image.defect

@@ -133,3 +133,16 @@ def test_solve(n):
 def test_bad_input(matrix, message):
     with pytest.raises(at.AdaptensError, match=message):
         at.factor("matrix", at.basis("finite", size=2), matrix=matrix)
+
+
+def test_the_krylov_space_solves_a_lyapunov_equation_to_nine_digits():
+    n = 10_000
+    t, factor = laplacian(n).tocsr(), factor_of(laplacian(n))
+    space = factor.diagonalise(factor.basis.first(n), np.ones((n, 1)), 1e-9)
+    v, b = space.vectors, space.vectors.sum(axis=0)
+    y = np.outer(b, b) / np.add.outer(space.values, space.values)
+    # T X + X T - 1 1^T = Z M Z^T, where Z = [T V, V, 1].
+    r = np.linalg.qr(np.hstack([t @ v, v, np.ones((n, 1))]), mode="r")
+    half = r[:, : len(b)] @ y @ r[:, len(b) : -1].T
+    assert np.linalg.norm(half + half.T - np.outer(r[:, -1], r[:, -1])) <= 1e-9 * n
+    assert len(b) <= 80
