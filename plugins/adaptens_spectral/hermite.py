@@ -72,7 +72,7 @@ class Hermite(Family):
             return replace(one, series=function.constant * one.series, damped=True)
         outside = _beyond_reach(function)
         profile = _estimated(function) if outside == math.inf else _proved(function, outside)
-        return _extended(profile)
+        return extended(profile)
 
 
 def _polynomials(x: Array, first: Array, count: int) -> Array:
@@ -153,9 +153,11 @@ def _estimated(function: UserFunction) -> Profile:
     return Profile.of(fit, error if error > 1e-20 * peak else 0.0)
 
 
-def _extended(profile: Profile) -> Profile:
+def extended(profile: Profile) -> Profile:
     """With zero pieces out to REACH, where a projection still differs from zero."""
     reach = -profile.starts[0]
+    if reach >= REACH:
+        return profile
     return replace(
         profile,
         starts=np.concatenate([[-REACH], profile.starts, [reach]]),

@@ -15,6 +15,7 @@ from adaptens.toolkit import (
     Bounds,
     Coefficients,
     Indices,
+    PiecewisePolynomial,
     UserFunction,
     count_operations,
     fit_piecewise,
@@ -23,7 +24,7 @@ from adaptens.toolkit import (
 
 from .family import Family, IntervalFamily
 from .finite import Finite
-from .hermite import REACH, in_cells
+from .hermite import REACH, extended, in_cells
 from .legendre import Legendre
 from .matrix import diagonal_matrix
 from .product import Product
@@ -60,17 +61,16 @@ def multiply_factor(
 def _family_multiplier(basis: Family, function: UserFunction, norm_bound: float) -> Factor:
     if isinstance(basis, IntervalFamily):
         fit = fit_piecewise(function, basis.domain, uniform=True)
-        profile = Profile.of(fit, float(fit.errors.max()), *basis.coordinate())
         seen, proved = polynomial_range(fit), fit.guaranteed
     else:
         far = far_range(function, function.name)
         # Without derivative bounds, one long piece could hide a narrow feature from the samples.
         own = function if function.guaranteed else in_cells(function, REACH)
         fit = fit_piecewise(own, (-REACH, REACH), uniform=True)
-        profile, near = Profile.of(fit, float(fit.errors.max())), polynomial_range(fit)
+        near = polynomial_range(fit)
         seen, proved = (min(near[0], far[0]), max(near[1], far[1])), False
-    bounds = multiplier_bounds(function, norm_bound, seen, profile.error, proved)
-    return Multiplier(basis, profile, bounds)
+    bounds = multiplier_bounds(function, norm_bound, seen, float(fit.errors.max()), proved)
+    return Multiplier(basis, fit, bounds)
 
 
 @final
@@ -79,7 +79,11 @@ class Multiplier(Factor):
 
     basis: Family
 
-    def __init__(self, basis: Family, profile: Profile, bounds: Bounds) -> None:
+    def __init__(self, basis: Family, fit: PiecewisePolynomial, bounds: Bounds) -> None:
+        if isinstance(basis, IntervalFamily):
+            profile = Profile.of(fit, float(fit.errors.max()), *basis.coordinate())
+        else:
+            profile = extended(Profile.of(fit, float(fit.errors.max())))
         self.basis, self._profile, self._bounds = basis, profile, bounds
         self.projects = profile.error <= EPS * bounds.norm  # then the values err by rounding alone
         self._guaranteed = profile.guaranteed and bounds.guaranteed

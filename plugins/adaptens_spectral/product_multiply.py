@@ -24,9 +24,11 @@ from adaptens.toolkit import (
 
 from .boxes import Box, all_rows, sum_of_products
 from .diagonal import listed_diagonal
+from .family import Family
 from .finite import Finite
 from .grid import EDGE, MAX_GRID, Axis, Grid, interpolated, of_variables
 from .hermite import Hermite
+from .multiply import Multiplier
 from .product import Product
 from .product_expansion import listed_values
 from .rows import EPS, frobenius, room, truncated
@@ -102,6 +104,9 @@ def _near_range(separated: Separated) -> tuple[Range, float]:
 
 
 def _on_part(part: Basis, arguments: dict[str, Any]) -> Factor:
+    if isinstance(part, Family):  # our own bases need no second fit
+        fit = arguments["function"].fit
+        return Multiplier(part, fit, Bounds(max(map(abs, fit.value_range())), symmetric=True))
     try:
         return adaptens.factor("multiply", part, **arguments)
     except ArgumentError:  # no plugin multiplies on this basis

@@ -52,7 +52,7 @@ class Separated:
         axis, values = self.axes[k], self.columns[k][:, t]
         if not axis.edges:
             return {"function": values}
-        piecewise = _Interpolant(axis, values)
+        piecewise = Interpolant(axis, values)
         return {"function": piecewise, "breaks": axis.edges, "derivative_bound": piecewise.bound}
 
     def function(self, k: int, t: int) -> UserFunction:
@@ -88,7 +88,7 @@ def _terms(
 
 
 @final
-class _Interpolant:
+class Interpolant:
     """The piecewise polynomial through values at an axis's nodes, and zero beyond its edges."""
 
     def __init__(self, axis: Axis, values: Array) -> None:
@@ -96,12 +96,12 @@ class _Interpolant:
         series[np.abs(series) <= 2 * EPS * np.abs(series).max(axis=1, keepdims=True)] = 0
         self._count = int(np.flatnonzero(series.any(axis=0)).max(initial=0)) + 1
         series = series[:, : self._count].copy()
-        self._fit = PiecewisePolynomial(axis.edges, series, np.zeros(len(series)), True)
+        self.fit = PiecewisePolynomial(axis.edges, series, np.zeros(len(series)), True)
         self._ends = float(axis.edges[0]), float(axis.edges[-1])
         self._size = float((np.abs(series) @ np.sqrt(2 * np.arange(self._count) + 1.0)).max())
 
     def __call__(self, x: Array) -> Array:
-        return np.where((self._ends[0] <= x) & (x <= self._ends[1]), self._fit(x), 0.0)
+        return np.where((self._ends[0] <= x) & (x <= self._ends[1]), self.fit(x), 0.0)
 
     def bound(self, n: int) -> float:
         """Of the n-th derivative. Those that matter vanish."""
