@@ -2,11 +2,6 @@
 
 import numpy as np
 import pytest
-
-import adaptens as at
-from adaptens._tensors import plain
-from adaptens._tensors.restructure import restructure
-from adaptens.toolkit import Network, Tree
 from random_networks import (
     assert_close,
     assert_orthogonal,
@@ -17,6 +12,11 @@ from random_networks import (
     singular_values,
     sum_of_products,
 )
+
+import adaptens as at
+from adaptens._tensors import plain
+from adaptens._tensors.restructure import restructure
+from adaptens.toolkit import Network, Tree
 
 
 @pytest.mark.parametrize("seed", range(80))

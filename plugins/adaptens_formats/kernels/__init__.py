@@ -1,0 +1,1 @@
+"""Compiled loops. A matrix is a flat array, the place where it starts, and its row length."""

@@ -1,0 +1,165 @@
+"""Vector and matrix products for kernels: plain loops when tiny, and SciPy's BLAS otherwise."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic, register_jitable
+
+from adaptens.toolkit import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_TINY_PRODUCT = 100  # multiplications, below which calling BLAS costs more than it saves
+_POWERS = np.array([2.0**exponent for exponent in range(-1074, 1024)])
+
+# Cached kernels refer to these by name, as an address is valid in one process only.
+for _library, _routine in (("blas", "dgemm"), ("lapack", "dgesdd"), ("lapack", "dgesvd")):
+    _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _routine)
+    binding.add_symbol(f"adaptens_{_routine}", _address)
+
+
+def kernel_part(function: F) -> F:
+    """A function that only kernels call. It is compiled into them."""
+    return cast(F, register_jitable(error_model="numpy")(function))
+
+
+def _kernel_loop(function: F) -> F:
+    """A part that allocates nothing, and whose sums may be reordered to vectorise."""
+    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "_nrt": False}
+    return cast(F, register_jitable(**options)(function))
+
+
+def _fortran(_: Any, name: Any, arguments: Any) -> Any:
+    """fortran(name, arguments): all go by reference; an array stands for its first entry."""
+    if not isinstance(name, types.StringLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointers = []
+        for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[1]), strict=True):
+            if isinstance(kind, types.Array):
+                pointer = context.make_array(kind)(context, builder, value).data
+            else:
+                if isinstance(kind, types.Integer) and kind.bitwidth == 64:
+                    value = builder.trunc(value, ir.IntType(32))
+                pointer = cgutils.alloca_once_value(builder, value)
+            pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+        symbol = f"adaptens_{name.literal_value}"
+        builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), pointers)
+
+    return types.none(name, arguments), generate
+
+
+fortran: Callable[[str, tuple[Any, ...]], None] = intrinsic(prefer_literal=True)(_fortran)
+
+AS_IS, TRANSPOSED = np.uint8(ord("N")), np.uint8(ord("T"))
+
+
+@_kernel_loop
+def power_of_two(exponent: float) -> float:
+    """2^exponent for a whole exponent below 1024; zero for -inf and NaN."""
+    return float(_POWERS[int(exponent) + 1074]) if exponent >= -1074 else 0.0
+
+
+# Unsigned positions spare the test for negative ones, which would keep a loop from vectorising.
+
+
+@_kernel_loop
+def dot(n: int, x: Array, i: int, y: Array, j: int) -> float:
+    """x[i : i + n] @ y[j : j + n]."""
+    total = 0.0
+    for k in range(n):
+        total += x[np.uint64(i + k)] * y[np.uint64(j + k)]
+    return total
+
+
+@_kernel_loop
+def add(n: int, weight: float, x: Array, i: int, y: Array, j: int) -> None:
+    """y[j : j + n] += weight * x[i : i + n]."""
+    for k in range(n):
+        y[np.uint64(j + k)] += weight * x[np.uint64(i + k)]
+
+
+@_kernel_loop
+def copy(n: int, x: Array, i: int, y: Array, j: int) -> None:
+    """y[j : j + n] = x[i : i + n]. Within one array, j must not exceed i."""
+    for k in range(n):
+        y[np.uint64(j + k)] = x[np.uint64(i + k)]
+
+
+@_kernel_loop
+def scale(n: int, weight: float, x: Array, i: int) -> None:
+    """x[i : i + n] *= weight."""
+    for k in range(n):
+        x[np.uint64(i + k)] *= weight
+
+
+@_kernel_loop
+def clear(n: int, x: Array, i: int) -> None:
+    """x[i : i + n] = 0."""
+    for k in range(n):
+        x[np.uint64(i + k)] = 0.0
+
+
+@_kernel_loop
+def set_identity(n: int, x: Array, i: int) -> None:
+    """The (n, n) matrix at x[i] becomes the identity."""
+    for k in range(n * n):
+        x[np.uint64(i + k)] = 0.0
+    for k in range(n):
+        x[np.uint64(i + k * n + k)] = 1.0
+
+
+@_kernel_loop
+def swap(n: int, x: Array, i: int, j: int) -> None:
+    """Exchange x[i : i + n] and x[j : j + n]."""
+    for k in range(n):
+        first, second = np.uint64(i + k), np.uint64(j + k)
+        x[first], x[second] = x[second], x[first]
+
+
+Matrix = tuple[Array, int, int]
+"""A flat array, the position of the first entry, and the distance between rows."""
+
+
+@_kernel_loop
+def multiply(
+    shape: tuple[int, int, int],
+    weight: float,
+    left: Matrix,
+    left_form: np.uint8,
+    right: Matrix,
+    right_form: np.uint8,
+    keep: float,
+    out: Matrix,
+) -> None:
+    """out = keep * out + weight * left @ right, where `shape` is (rows, summed, columns)."""
+    m, k, n = shape
+    (a, a0, lda), (b, b0, ldb), (c, c0, ldc) = left, right, out
+    a_row, a_step = (lda, 1) if left_form == AS_IS else (1, lda)
+    b_step, b_column = (ldb, 1) if right_form == AS_IS else (1, ldb)
+    if m * n * k > _TINY_PRODUCT:
+        # Read only so that a run with bounds checks sees what BLAS will touch.
+        _ = a[a0 + (m - 1) * a_row + (k - 1) * a_step], c[c0 + (m - 1) * ldc + n - 1]
+        _ = b[b0 + (k - 1) * b_step + (n - 1) * b_column]
+        # Fortran sees each matrix transposed, so the factors change places.
+        fortran(
+            "dgemm",
+            (right_form, left_form, n, m, k, weight, b[b0:], ldb, a[a0:], lda, keep, c[c0:], ldc),
+        )
+        return
+    for i in range(m):
+        for j in range(n):
+            p, q, total = a0 + i * a_row, b0 + j * b_column, 0.0
+            while p < a0 + i * a_row + k * a_step:
+                total += a[np.uint64(p)] * b[np.uint64(q)]
+                p, q = p + a_step, q + b_step
+            at = np.uint64(c0 + i * ldc + j)
+            c[at] = weight * total + (keep * c[at] if keep else 0.0)

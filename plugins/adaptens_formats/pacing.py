@@ -1,0 +1,62 @@
+"""Cutting a sweep into calls, so that deadlines and interrupts act and threads share the work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from adaptens.toolkit import Array, Integers, count_operations, parallel_map, reserve, thread_count
+
+from .kernels.slots import HEIGHT
+
+CALL_FLOPS = 1e9  # a fraction of a second
+THREAD_FLOPS = 3e6  # less work than this is not worth waking a thread
+
+
+def sweep(
+    task: Callable[[int, int], float | None], table: Integers, work: Array, start: int, stop: int
+) -> None:
+    """Run task(first, last) over the slots from start to stop, children before parents.
+
+    `work` estimates each slot's flops. A task may return what it really took.
+    """
+
+    def run(span: tuple[int, int]) -> None:
+        flops = task(*span)
+        count_operations(work[span[0] : span[1]].sum() if flops is None else flops)
+
+    total, threads = float(work[start:stop].sum()), thread_count()
+    if total < (CALL_FLOPS if threads == 1 else THREAD_FLOPS):
+        run((start, stop))
+        return
+    if threads > 1:
+        # Slots of one height are independent.
+        edges = np.diff(table[start:stop, HEIGHT], prepend=-1, append=-1).nonzero()[0] + start
+        levels = np.add.reduceat(work[:stop], edges[:-1])
+        for level in ((levels >= THREAD_FLOPS) & (np.diff(edges) > 1)).nonzero()[0].tolist():
+            first, last = edges[level : level + 2].tolist()
+            for span in _spans(work, start, first, CALL_FLOPS):
+                run(span)
+            parallel_map(run, _spans(work, first, last, min(levels[level] / threads, CALL_FLOPS)))
+            start = last
+    for span in _spans(work, start, stop, CALL_FLOPS):
+        run(span)
+
+
+def _spans(work: Array, start: int, stop: int, flops: float) -> list[tuple[int, int]]:
+    """Consecutive runs of slots, each of about that much work."""
+    own = work[start:stop]
+    groups = (own.cumsum() - own / 2) // flops
+    return list(pairwise((np.diff(groups, prepend=-1, append=-1).nonzero()[0] + start).tolist()))
+
+
+def grown(values: Array, used: int, needed: float, purpose: str) -> Array:
+    """An array with room for `needed` entries that starts with values[:used]."""
+    if needed <= len(values):
+        return values
+    reserve(needed + used, purpose)
+    larger = np.empty(max(int(needed), 2 * used))
+    larger[:used] = values[:used]
+    return larger
