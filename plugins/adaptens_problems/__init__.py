@@ -9,8 +9,15 @@ from adaptens import Operator, RightHandSide, hookimpl
 
 @hookimpl
 def adaptens_problems() -> dict[str, Callable[..., tuple[Operator, RightHandSide]]]:
+    from .affine import affine
+    from .diffusion.problems import diffusion, poisson
+    from .parametric import parametric_diffusion
     from .volterra import volterra
 
     return {
+        "affine": affine,
+        "diffusion": diffusion,
+        "parametric_diffusion": parametric_diffusion,
+        "poisson": poisson,
         "volterra": volterra,
     }

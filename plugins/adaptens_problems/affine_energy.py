@@ -1,0 +1,118 @@
+"""The energy norm of a sparse matrix on mode 0, and its inverse as a preconditioner."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Coarsener, Tensor
+from adaptens.toolkit import (
+    Array,
+    Metric,
+    PerMode,
+    Preconditioner,
+    coarsened,
+    frames_of,
+    gather,
+    recompressed,
+    reserve,
+    with_frames,
+)
+
+from .affine_cholesky import Cholesky, Matrix
+from .affine_spectrum import Pencil, row_sum
+
+
+@final
+class Energy(Metric):
+    """||v||^2 is the mean over the parameters of v^T S M S v, with S = diag(`scales`).
+
+    With M = C C^T, solutions have the l2 norm in the coordinates C^T S v, and residuals in the
+    coordinates C^-1 S^-1 r. All truncations are made in these.
+    """
+
+    def __init__(self, pencil: Pencil, scales: Array, gross: float) -> None:
+        """`gross` eps bounds the rounding in the scaled matrices' products with a unit vector."""
+        super().__init__("L2(y; energy norm of the midpoint matrix), against the discrete problem")
+        self._midpoint: Matrix = pencil.midpoint
+        self._scales, self.factor = scales[:, None], pencil.factor
+        self._stretch = 1 / math.sqrt(1 - pencil.doubt)
+
+        smallest = float(scales.min())
+        least = pencil.least
+        if smallest < scales.max():
+            least = max(least, pencil.least_against(np.square(smallest / scales)))
+        self.embedding = 1 / (smallest * math.sqrt(least))
+        # A backward error of the products and solves is amplified by the inverse factor. The
+        # solver allows for at least 27 eps times the noise.
+        amplified = (gross + 4 * pencil.factor.growth) / math.sqrt(pencil.least) / 27
+        self._noise = float(scales.max()) * math.sqrt(row_sum(pencil.midpoint)) * (1 + amplified)
+
+    @cached_property
+    def factor(self) -> Cholesky:
+        """Of M. It is far larger than M, so a pickle leaves it behind."""
+        found = Cholesky.of(self._midpoint)
+        assert found is not None
+        return found
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "factor"}
+
+    def from_solution(self, v: Tensor) -> Tensor:
+        """v in the coordinates of the norm."""
+        return _mapped(v, lambda x: self.factor.transposed_times(self._scales * x))
+
+    def to_solution(self, z: Tensor) -> Tensor:
+        """The inverse of `from_solution`."""
+        return _mapped(z, lambda x: self.factor.transposed_solve(x) / self._scales)
+
+    def from_residual(self, r: Tensor) -> Tensor:
+        """r in the coordinates of the dual norm."""
+        return _mapped(r, lambda x: self.factor.solve(x / self._scales))
+
+    def to_residual(self, z: Tensor) -> Tensor:
+        """The inverse of `from_residual`."""
+        return _mapped(z, lambda x: self._scales * self.factor.times(x))
+
+    def at_most(self, norm: float) -> float:
+        """A bound of a true norm, from the norm that the rounded factor gives."""
+        return self._stretch * norm
+
+    def norm(self, v: Tensor) -> float:
+        return self.at_most(self.from_solution(v).norm())
+
+    def dual_norm(self, r: Tensor) -> float:
+        return self.at_most(self.from_residual(r).norm())
+
+    def noise(self, v: Tensor) -> float:
+        return self._noise * v.norm()
+
+    def recompress(self, v: Tensor, tol: float, max_rank: int | None = None) -> Tensor:
+        return self.to_solution(recompressed(self.from_solution(v), tol, max_rank).tensor)
+
+    def coarsen(self, v: Tensor, tol: float, coarsener: Coarsener) -> Tensor:
+        return self.to_solution(coarsened(self.from_solution(v), tol, coarsener).tensor)
+
+
+@final
+class MidpointInverse(Preconditioner):
+    """The map from a residual to the solution that it gives at the midpoint."""
+
+    def __init__(self, energy: Energy) -> None:
+        self._energy = energy
+
+    def apply(self, r: Tensor, accuracy: float, tol: float) -> Tensor:
+        z = self._energy.from_residual(r)
+        return self._energy.to_solution(recompressed(z, max(tol, accuracy * z.norm())).tensor)
+
+
+def _mapped(v: Tensor, function: Callable[[Array], Array]) -> Tensor:
+    """v with a linear map applied to mode 0, on all the nodes."""
+    (indices, frame), *others = frames_of(v)
+    nodes = v.bases[0].first(v.bases[0].size or 0)
+    reserve(4 * len(nodes) * frame.shape[1], "a frame over all nodes")
+    return with_frames(v, PerMode.of([(nodes, function(gather(indices, frame, nodes))), *others]))

@@ -1,0 +1,89 @@
+"""The arguments of the problem "affine", checked and copied."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from adaptens.toolkit import (
+    ArgumentError,
+    ArgumentTypeError,
+    Array,
+    integer,
+    interval,
+    real_array,
+)
+
+from .affine_cholesky import Matrix
+
+MAX_PARAMETERS = 1024
+_ASYMMETRY = 1e-13  # of an entry, relative to the largest of its row or column
+
+
+def checked_matrices(matrices: Any) -> list[Matrix]:
+    """Square, of one size, and symmetric."""
+    single = sparse.issparse(matrices) or getattr(matrices, "ndim", 3) != 3
+    if (single and getattr(matrices, "dtype", None) != object) or not np.iterable(matrices):
+        raise ArgumentTypeError("matrices must be a list [A0, A1, ..., Am] of square matrices")
+    given = list(matrices)
+    integer("the length of matrices", len(given), 1, MAX_PARAMETERS + 1)
+    found = [_symmetric(f"matrices[{j}]", matrix) for j, matrix in enumerate(given)]
+    for j, matrix in enumerate(found):
+        if matrix.shape != found[0].shape:
+            raise ArgumentError(
+                f"matrices[{j}] has the shape {matrix.shape}, but matrices[0] has "
+                f"{found[0].shape}: assemble all on the same nodes"
+            )
+    return found
+
+
+def _symmetric(name: str, given: Any) -> Matrix:
+    shape = given.shape if sparse.issparse(given) else (given := real_array(name, given)).shape
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise ArgumentError(f"{name} must be a square matrix, but its shape is {shape}")
+    entries = sparse.coo_array(given, copy=True)
+    values = real_array(name, entries.data)
+    matrix: Matrix = sparse.csr_array((values, entries.coords), shape=shape)
+    matrix.eliminate_zeros()
+    # Assembly may round the two triangles differently, and no more than that is forgiven.
+    gaps = sparse.coo_array(matrix - matrix.T)
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    excess = abs(gaps.data) - _ASYMMETRY * np.maximum(largest[gaps.row], largest[gaps.col])
+    if excess.max(initial=0.0) > 0:
+        a, b = gaps.row[excess.argmax()], gaps.col[excess.argmax()]
+        raise ArgumentError(
+            f"{name} is not symmetric: the entry ({a}, {b}) is {matrix[a, b]:.17g} and ({b}, {a}) "
+            f"is {matrix[b, a]:.17g}. Eliminate Dirichlet nodes from both rows and columns; if "
+            "rounding is the cause, pass (A + A.T) / 2"
+        )
+    return sparse.csr_array(0.5 * matrix + 0.5 * matrix.T)
+
+
+def checked_load(load: Any, size: int, terms: int) -> Array:
+    """Shape (1, size), or (terms, size) for an affine load."""
+    if isinstance(load, list | tuple):
+        load = [own.toarray() if sparse.issparse(own) else own for own in load]
+    found = real_array("load", load.toarray() if sparse.issparse(load) else load)
+    if found.shape in ((size,), (size, 1), (1, size)):
+        return found.reshape(1, size)
+    if found.shape in ((terms, size), (terms, size, 1), (terms, 1, size)):
+        return found.reshape(terms, size)
+    raise ArgumentError(
+        f"load must be a vector of length {size}, or a list of {terms} such vectors, one for each "
+        f"matrix; but its shape is {found.shape}"
+    )
+
+
+def checked_intervals(intervals: Any, count: int) -> list[tuple[float, float]]:
+    """One pair (low, high) for each parameter."""
+    found = real_array("intervals", (-1, 1) if intervals is None else intervals)
+    if found.shape == (2,):
+        return [interval("intervals", found.tolist())] * count
+    if found.shape != (count, 2) and (count or found.size):
+        raise ArgumentError(
+            f"intervals must be one pair (low, high), or one for each of the {count} matrices "
+            f"after the first; but its shape is {found.shape}"
+        )
+    return [interval(f"intervals[{j}]", pair) for j, pair in enumerate(found.tolist())]
