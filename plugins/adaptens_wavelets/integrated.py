@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, final
 
@@ -86,12 +86,17 @@ class IntegratedAlpert(DyadicBasis):
     def cells(self, indices: Indices, frame: Array) -> Cells:
         return Cells.of(indices, frame, self.order).integral(math.sqrt(self.length))
 
-    def without_constant(self, found: Coefficients) -> Coefficients:
-        """Alpert coefficients as those of this basis."""
+    def without_constant(self, within: Callable[[float], Coefficients], tol: float) -> Coefficients:
+        """The Alpert coefficients `within(tol)` as those of this basis."""
+        found = within(tol)
+        # The constant alone would leave no row, and a zero in its place would be a defect.
+        if len(found.indices) == 1 and not found.indices[0, WORDS] and found.tail:
+            found = within(found.tail / 16)
         if found.indices[0, WORDS]:
             return found
         if len(found.indices) == 1:
-            return replace(found, indices=self.first(1), values=np.zeros_like(found.values))
+            zero = np.zeros_like(found.values)
+            return replace(found, indices=self.first(1), values=zero, defect=found.error)
         rest = found.indices[1:], found.values[1:]
         return Coefficients(*rest, found.tail, found.defect, found.guaranteed)
 
@@ -124,7 +129,7 @@ class _Load(Expansion):
         self._flux, self._basis = flux, basis
 
     def approximate(self, tol: float) -> Coefficients:
-        return self._basis.without_constant(self._flux.approximate(tol))
+        return self._basis.without_constant(self._flux.approximate, tol)
 
     def norm(self) -> float:
         return self._flux.norm()

@@ -82,13 +82,15 @@ class Multiply(Factor):
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         order, guaranteed = self.basis.order, self._fit.guaranteed
         v = Cells.of(indices, frame, order)
-        if self._steps is None:
-            found = project(v, order, tol, self._a).within(tol, guaranteed)
-        else:
-            found = self._exactly(v, indices, self._steps)
+
+        def within(tol: float) -> Coefficients:
+            if self._steps is None:
+                return project(v, order, tol, self._a).within(tol, guaranteed)
+            return self._exactly(v, indices, self._steps)
+
         if isinstance(self.basis, IntegratedAlpert):
-            return self.basis.without_constant(found)
-        return found
+            return self.basis.without_constant(within, tol)
+        return within(tol)
 
     def _exactly(self, v: Cells, indices: Indices, steps: Indices) -> Coefficients:
         """On a cell where a is constant, a v has the wavelets of v: any other row is rounding."""
