@@ -46,6 +46,12 @@ def add_blocks(blocks: Sequence[tuple[Indices, Array]]) -> tuple[Indices, Array]
     return indices, total
 
 
+def is_index_set(rows: Indices) -> bool:
+    """Whether the rows are distinct and in lexicographic order."""
+    first_change = (rows[1:] != rows[:-1]).argmax(axis=1)[:, None]
+    return bool(np.take_along_axis(rows[1:] > rows[:-1], first_change, axis=1).all())
+
+
 def _plain(indices: Indices) -> Indices:
     """The one array type that the kernels are compiled for."""
     if indices.flags.carray and indices.dtype == np.int64:

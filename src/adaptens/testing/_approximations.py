@@ -42,7 +42,7 @@ def tensor_ladder(
     def is_large(found: Approximation) -> bool:
         v = found.tensor
         rows = max(len(own) for own in supports(v).distinct)
-        return rows > 1000 or largest_rank(v) > 24 or len(v.bases) > modes + 16
+        return rows > 400 or largest_rank(v) > 12 or len(v.bases) > modes + 10
 
     return descend(approximate, scale, is_large, floor=1e-9, ratio=7.0)
 

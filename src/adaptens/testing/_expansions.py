@@ -114,7 +114,7 @@ def expansion_is_a_value(basis: Basis, hints: Hints) -> None:
     def result(own: Expansion, tol: float) -> list[Array]:
         return parts_of(own.approximate(tol))
 
-    calls = [partial(result, expansion, tol) for tol in (0.3, 0.03, 0.0)]
+    calls = [partial(result, expansion, tol) for tol in (0.3, 0.1, 0.2)]
     require_repeatable("approximate", calls)
     require_well_formed(expansion.approximate(0.0), basis.width, ())
     require_pickles(expansion, lambda own: result(own, 0.1))

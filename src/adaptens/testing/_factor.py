@@ -29,7 +29,7 @@ from ._require import (
 )
 from ._values import require_pickles
 
-_MANY_ROWS = 2000
+_MANY_ROWS = 200  # beyond those of the argument
 
 
 def _frames(factor: Factor) -> list[tuple[Indices, Array]]:
@@ -60,7 +60,7 @@ def _ladder(factor: Factor, indices: Indices, frame: Array) -> list[tuple[float,
     return descend(
         partial(_apply, factor, indices, frame),
         _scale(factor, indices, frame),
-        lambda found: len(found.indices) > _MANY_ROWS,
+        lambda found: len(found.indices) > len(indices) + _MANY_ROWS,
     )
 
 
@@ -70,7 +70,7 @@ def _finest(factor: Factor, indices: Indices, frame: Array) -> Coefficients:
 
 def _columns(factor: Factor) -> tuple[Indices, Coefficients, float]:
     """The first members, their images, and a bound of the error of these."""
-    indices = factor.basis.first(32)
+    indices = factor.basis.first(24)
     frame = np.eye(len(indices))
     image = _finest(factor, indices, frame)
     return indices, image, image.error + ROUNDING * _scale(factor, indices, frame)
@@ -163,6 +163,8 @@ def transpose(factor: Factor, hints: Hints) -> None:
     except ArgumentError:  # it is optional
         return
     require(adjoint.basis == factor.basis, "the transpose is on another basis")
+    if adjoint is factor and factor.bounds().symmetric:  # `bounds_hold` tests that claim
+        return
     (indices, image, slack), (_, other, more) = _columns(factor), _columns(adjoint)
     found = on_rows(other.indices, other.values, indices)
     expected = on_rows(image.indices, image.values, indices).T

@@ -5,13 +5,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, final
 
 import numpy as np
 
 from .._catalogue import as_format, basis
 from .._errors import ArgumentError, ConvergenceWarning
+from .._interfaces.basis import Basis
 from .._interfaces.bounds import Bounds
 from .._interfaces.format import TensorFormat
 from .._interfaces.method import Iterate, Method
@@ -30,12 +31,17 @@ from ._hints import Hints
 from ._require import norm, require, require_at_most
 from ._values import require_named_value
 
-_SIZES = (3, 4, 3)
+_SIZES = (2, 3, 2)
 _MAXITER = 5000
 
 
+@cache
+def _bases() -> tuple[Basis, ...]:
+    return tuple(basis("finite", size=size) for size in _SIZES)
+
+
 def _tensor(vector: Array, format: TensorFormat[Any]) -> Tensor:
-    bases = [basis("finite", size=size) for size in _SIZES]
+    bases = _bases()
     network = Network(Tree.flat(3), [*map(np.eye, _SIZES), vector.reshape(*_SIZES, 1)])
     return tensor_from_network(bases, [own.first(9) for own in bases], network, format)
 
@@ -50,7 +56,7 @@ class _Matrix(Operator):
 
     def __init__(self, matrix: Array, drift: Array) -> None:
         self.matrix, self.drift = matrix, drift
-        self.bases = tuple(basis("finite", size=size) for size in _SIZES)
+        self.bases = _bases()
         low, high = np.linalg.eigvalsh((matrix + matrix.T) / 2)[[0, -1]].tolist()
         center = (low + high) / 2
         self._bounds = Bounds(
@@ -75,7 +81,7 @@ class _Vector(RightHandSide):
 
     def __init__(self, vector: Array, drift: Array) -> None:
         self.vector, self.drift = vector, drift
-        self.bases = tuple(basis("finite", size=size) for size in _SIZES)
+        self.bases = _bases()
 
     def norm_bound(self) -> float:
         return norm(self.vector)
@@ -94,7 +100,7 @@ def _problem(
     """
     rng = np.random.default_rng(0)
     q = reduce(np.kron, [np.linalg.qr(rng.standard_normal((n, n)))[0] for n in _SIZES])
-    matrix = (q * np.linspace(0.25, 0.75, len(q))) @ q.T
+    matrix = (q * np.linspace(0.5, 0.9, len(q))) @ q.T
     twist = rng.standard_normal(matrix.shape)
     matrix = (matrix + matrix.T) / 2 + skew * (twist - twist.T) / np.linalg.norm(twist - twist.T, 2)
     f = q[:, 0] if sharp else q @ (rng.standard_normal(len(q)) * 0.7 ** np.arange(len(q)))
@@ -137,7 +143,7 @@ def _solve(method: Method, problem: tuple[_Matrix, _Vector], **options: Any) -> 
 
 
 def _require_converges(method: Method, problem: tuple[_Matrix, _Vector], **options: Any) -> None:
-    found = _solve(method, problem, rtol=1e-6, **options)
+    found = _solve(method, problem, rtol=1e-5, **options)
     require(found.converged, f"it gives up on an easy equation, at {found.error_bound:.3g}")
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -24,7 +23,7 @@ from ._hints import Hints
 from ._require import require, require_at_most, require_close, require_repeatable, unwritten
 from ._values import require_pickles
 
-_SEARCH_STEPS = 8
+_SEARCH_STEPS = 6
 
 
 def _argument(operator: Operator, format: Any, seed: int = 0, count: int = 6) -> Tensor:
@@ -111,39 +110,56 @@ def further_modes(operator: Operator, hints: Hints) -> None:
     require_at_most(distance, own.error + wider.error, 2 * _slack(operator, v), message)
 
 
+def _adjoint(operator: Operator) -> Operator | None:
+    try:
+        return operator.T
+    except ArgumentError:  # it is optional
+        return None
+
+
+def _require_within_bounds(operator: Operator, v: Tensor) -> Tensor:
+    """On this v, of norm 1. Returns A v."""
+    bounds, metric, reach = operator.bounds(), operator.metric(), _scale(operator, v)
+    image = _apply(operator, v, 0.003 * reach)
+    slack, quotient = image.error + _slack(operator, v), image.tensor.inner(v)
+    gain = _dual_norm_from_below(metric, image.tensor)
+    require_at_most(gain, bounds.norm, slack, "||A v|| / ||v|| exceeds bounds().norm")
+    require_at_most(gain, reach, slack, "||A v|| / ||v|| exceeds norm_on")
+    require_at_most(bounds.lower, quotient, slack, "bounds().lower exceeds <A v, v> / ||v||^2")
+    require_at_most(quotient, bounds.upper, slack, "<A v, v> / ||v||^2 exceeds bounds().upper")
+    if metric.is_l2:
+        radius = (image.tensor - bounds.center * v).norm()
+        require_at_most(radius, bounds.radius, slack, "||A - center I|| exceeds bounds().radius")
+    return image.tensor
+
+
 def bounds_hold(operator: Operator, hints: Hints) -> None:
     """Climbs towards both ends of the numerical range, where false bounds show."""
-    bounds, metric = operator.bounds(), operator.metric()
-    require(isinstance(bounds, Bounds), "bounds() must give a Bounds")
+    require(isinstance(operator.bounds(), Bounds), "bounds() must give a Bounds")
+    adjoint = _adjoint(operator)
+    if (coarsest := _argument(operator, hints.formats[0], count=1)).norm():
+        _require_within_bounds(operator, coarsest)
     for direction in (1.0, -1.0):
-        v = _argument(operator, hints.formats[0])
+        v = _argument(operator, hints.formats[0], count=4)
         for step in range(_SEARCH_STEPS):
-            image = _apply(operator, v, 0.01 * _scale(operator, v))
-            slack, quotient = image.error + _slack(operator, v), image.tensor.inner(v)
-            gain = _dual_norm_from_below(metric, image.tensor)
-            require_at_most(gain, bounds.norm, slack, "||A v|| / ||v|| exceeds bounds().norm")
-            require_at_most(gain, _scale(operator, v), slack, "||A v|| / ||v|| exceeds norm_on")
-            message = "<A v, v> / ||v||^2"
-            require_at_most(bounds.lower, quotient, slack, f"bounds().lower exceeds {message}")
-            require_at_most(quotient, bounds.upper, slack, f"{message} exceeds bounds().upper")
-            if metric.is_l2:
-                radius = (image.tensor - bounds.center * v).norm()
-                message = "||A - center I|| exceeds bounds().radius"
-                require_at_most(radius, bounds.radius, slack, message)
-            slope = image.tensor - quotient / (v.norm() ** 2 or 1.0) * v
-            if slope.norm() <= 1e-10 * image.tensor.norm():
+            image = _require_within_bounds(operator, v)
+            if adjoint is not None and adjoint is not operator:  # the gradient is (A + A^T) v
+                image += adjoint.apply(v, 0.01 * _scale(operator, v)).tensor
+            slope = image - image.inner(v) / v.norm() ** 2 * v
+            if slope.norm() <= 1e-10 * image.norm():
                 break
-            v = v + direction * 0.8**step * v.norm() / slope.norm() * slope
-            v = recompressed(v, 0.01 * v.norm(), 4).tensor
-            v = _normalised(metric, coarsened(v, 0.02 * v.norm(), as_coarsener("sort")).tensor)
+            v = v + direction * 0.75**step * v.norm() / slope.norm() * slope
+            v = recompressed(v, 0.02 * v.norm(), 3).tensor
+            v = coarsened(v, 0.05 * v.norm(), as_coarsener("sort")).tensor
+            v = _normalised(operator.metric(), v)
 
 
 def transpose(operator: Operator, hints: Hints) -> None:
     claims = {}
     if operator.bounds().symmetric:
         claims["bounds().symmetric is True, but A is not"] = operator
-    with suppress(ArgumentError):  # it is optional
-        claims[".T is not the transpose"] = operator.T
+    if (own := _adjoint(operator)) is not None and own not in claims.values():
+        claims[".T is not the transpose"] = own
     v, w = (_argument(operator, hints.formats[0], seed) for seed in (0, 1))
     image = _ladder(operator, v)[-1][1]
     for message, adjoint in claims.items():

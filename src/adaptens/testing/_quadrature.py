@@ -119,8 +119,9 @@ def _adaptive(values: Callable[[Array], Array], edges: Array) -> Rule:
         nodal, probed = table[:, :_NODES], table[:, _NODES:]
         seen = np.sqrt(np.einsum("c,n,cnf->f", widths, weights, nodal**2))
         sizes = seen if sizes is None else np.maximum(sizes, seen)
-        misfit = (np.abs(predict @ nodal - probed) / np.maximum(sizes, 1e-300)).max(axis=(1, 2))
-        height = (np.abs(table) / np.maximum(sizes, 1e-300)).max(axis=(1, 2))
+        units = np.where(sizes > 1e-100, sizes, 1.0)  # a narrow member may be unseen as yet
+        misfit = (np.abs(predict @ nodal - probed) / units).max(axis=(1, 2))
+        height = (np.abs(table) / units).max(axis=(1, 2))
         # Rounding the points moves the values in proportion to the slope.
         noise = 2.0**-46 * np.abs(x).max(axis=1) / widths * height
         split = (misfit * height * widths > 1e-13) & (misfit > noise)

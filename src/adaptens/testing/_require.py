@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .._errors import AdaptensError
+from .._tensors.indices import is_index_set
 from .._types import Indices
 
 ROUNDING = 1e-13
@@ -54,7 +54,7 @@ def require_index_set(indices: Indices, width: int, what: str) -> None:
         f"{what} must be an int64 array of shape (n, {width}) with n >= 1",
     )
     require(
-        all(a < b for a, b in pairwise(indices.tolist())),
+        is_index_set(indices),
         f"the rows of {what} must be distinct and in lexicographic order",
     )
 
