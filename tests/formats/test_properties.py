@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from random_networks import assert_close, assert_orthogonal, dense, random_network, random_tree
 
@@ -65,6 +65,9 @@ def test_a_truncated_sum_is_within_its_bound(seed, name, modes, max_rank, shared
     columns=st.integers(1, 70),
     kind=st.sampled_from(["graded", "deficient", "kahan", "powers", "repeated"]),
 )
+@example(seed=1091, rows=142, columns=84, kind="kahan")  # ill-conditioned beyond what pivots show
+@example(seed=1234, rows=51, columns=90, kind="kahan")
+@example(seed=1751, rows=58, columns=78, kind="kahan")
 def test_hard_matrices_are_orthogonalised_to_rounding(seed, rows, columns, kind):
     rng = np.random.default_rng(seed)
     rank = int(rng.integers(1, min(rows, columns) + 1))

@@ -99,7 +99,7 @@ def schedule(
         table[slot, COLUMNS], table[slot, RANK] = columns, int(rank)
         table[slot, FACTOR] = int(factor_end)
         work[slot] = 6 * n * columns * rank
-        square = 3.0 * columns * columns if columns <= WIDE * n else 0.0
+        square = 4.0 * columns * columns if columns <= WIDE * n else 0.0
         scratch = max(scratch, square)
         if left >= 0:
             table[slot, AT] = int(core_end)

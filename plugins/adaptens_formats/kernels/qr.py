@@ -31,7 +31,8 @@ from .blas import (
 WIDE = 4  # with this many times more vectors than entries, the unit vectors serve as the basis
 _RESOLVED = 1e-10  # the share of a squared length that a Gram matrix still tells reliably
 _HARMLESS_GROWTH = 3.0  # of rounding errors in a step, after which a vector needs no other
-_MAX_ROUNDS = 100
+_MOST_GROWTH = 1e6  # beyond which a Gram matrix tells nothing
+_MAX_ROUNDS = 1000
 
 
 @kernel_part
@@ -96,7 +97,7 @@ def _iterate(
     gram, steps = np.empty(count * count), np.empty(count * count)
     # For each vector: its squared length, what is left of it, its squared weight, its row of gram.
     state = np.empty((count, 4))
-    growth = np.empty(count)
+    inverse, growth = np.empty(count * count), np.empty(count)
     done, live = 0, count
     for _ in range(_MAX_ROUNDS):
         if done == live:
@@ -125,17 +126,13 @@ def _iterate(
             if pivot < 0:
                 break
             _exchange(chosen, pivot, chosen, n, w, at, shares, steps, state)
+            growth[chosen] = _inverse_row(done, chosen, steps, state, inverse)
+            if growth[chosen] > _MOST_GROWTH:  # pivots alone may hide this, as in Kahan's matrix
+                break
             _cholesky_row(done, chosen, live, gram, steps, state)
-            # A bound of this row of the inverse step, with each vector scaled to length 1.
-            total = math.sqrt(state[chosen, 0])
-            for i in range(chosen):
-                total += abs(steps[i * count + chosen]) * growth[i]
-            growth[chosen] = total / steps[chosen * count + chosen]
             if finished == chosen and growth[chosen] <= _HARMLESS_GROWTH:
                 finished += 1
             chosen += 1
-        for i in range(done, finished):
-            growth[i] = 1.0
 
         old = (shares, done * count, count)
         multiply((chosen, open_, count), 1.0, step, AS_IS, old, AS_IS, 0.0, (gram, 0, count))
@@ -143,11 +140,17 @@ def _iterate(
         copy((chosen - done) * count, gram, done * count, shares, done * count)
         kept = chosen
         for i in range(chosen, live if finished < n else chosen):
-            if state[i, 2] * (max(state[i, 1], 0.0) + _RESOLVED * state[i, 0]) > noise * noise:
+            reach = 0.0  # what is left is known to within rounding times the square of this
+            for p in range(chosen):
+                reach += abs(steps[p * count + i]) * growth[p]
+            doubt = max(_RESOLVED * state[i, 0], 1e-15 * reach * reach)
+            if state[i, 2] * (max(state[i, 1], 0.0) + doubt) > noise * noise:
                 _exchange(kept, i, chosen, n, w, at, shares, steps, state)
                 kept += 1
         if basis or finished < kept:
             _substitute(done, chosen, kept, n, w, at, steps, count)
+        for i in range(done, finished):
+            growth[i] = 1.0
         done, live = finished, kept
     raise ArithmeticError("the orthogonalisation of a tensor did not converge")
 
@@ -179,6 +182,23 @@ def _exchange(
             steps[row + i], steps[row + j] = steps[row + j], steps[row + i]
         for column in range(4):
             state[i, column], state[j, column] = state[j, column], state[i, column]
+
+
+@kernel_part
+def _inverse_row(done: int, p: int, steps: Array, state: Array, inverse: Array) -> float:
+    """Write the new unit vector p in the present ones, taken at length 1; returns the l1 norm."""
+    count = len(state)
+    row, root = p * count, math.sqrt(state[p, 1])
+    for i in range(count):
+        inverse[row + i] = -steps[i * count + p] if i < done else 0.0
+    above, earlier = (steps, done * count + p, count), (inverse, done * count, count)
+    multiply((1, p - done, p), -1.0, above, TRANSPOSED, earlier, AS_IS, 1.0, (inverse, row, count))
+    inverse[row + p] = math.sqrt(state[p, 0])
+    total = 0.0
+    for i in range(row, row + p + 1):
+        inverse[i] /= root
+        total += abs(inverse[i])
+    return total
 
 
 @kernel_part
