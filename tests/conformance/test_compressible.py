@@ -30,7 +30,7 @@ def test_conformance(subject, check):
 @pytest.mark.parametrize("F", [Geometric(), Geometric(0.8), Algebraic()])
 @pytest.mark.parametrize("scale", [1.0, 1e-200])
 def test_tolerance_is_kept(F, scale):
-    rng, count = np.random.default_rng(0), 5000
+    rng, count = np.random.default_rng(0), 20_000
     indices = np.sort(rng.choice(300, 100, replace=False))[:, None]
     frame = rng.permutation(rng.standard_normal((100, 3)) * (1.0 + first(100)) ** -3)
     exact = F.dense(first(count), indices) @ frame
@@ -86,7 +86,7 @@ def overlaps(node, vectors):
     ("d", "method"), [(1, "auto"), (3, "auto"), (3, "richardson"), (32, "auto")]
 )
 def test_bound_of_a_solve_holds(F, d, method):
-    """(I - F x ... x F / 2) u = g x ... x g has the solution: sum of 2^-k (F^k g) x ... x (F^k g)."""
+    """(I - F x ... x F / 2) u = g x ... x g is solved by the sum of 2^-k F^k g x ... x F^k g."""
     g = 0.7 ** np.arange(20) / np.linalg.norm(0.7 ** np.arange(20))
     f = tensor_from_columns((F.basis,) * d, PerMode.of([(first(20), g)] * d), at.format("ht"))
     solution = at.solve(at.identity(f.bases) - 0.5 * at.kron([F] * d), f, rtol=1e-4, method=method)

@@ -258,6 +258,44 @@ def test_the_fault_is_named(subject, message):
         CHECKERS[type(subject)](subject)
 
 
+class InOwnNorm(at.Operator):
+    """An operator with its own metric, which reports half its error."""
+
+    def __init__(self, whole):
+        self.whole, self.bases, self.open_ended = whole, whole.bases, whole.open_ended
+        self.metric, self.norm_on = whole.metric, whole.norm_on
+        self.preconditioner = whole.preconditioner
+
+    def bounds(self):
+        return self.whole.bounds()
+
+    def apply(self, v, tol):
+        found = self.whole.apply(v, tol)
+        return replace(found, error=found.error / 2)
+
+
+def test_an_understated_error_in_another_norm():
+    operator, _ = at.problem("parametric_diffusion", psi=[np.sin], a0=2.0)
+    with pytest.raises(ConformanceError, match=r"errors_hold: .* understated"):
+        testing.check_operator(InOwnNorm(operator), formats=["tt"])
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_measure_of_a_half_line_is_exponential(side):
+    class Laguerre(Thirds):
+        size, domain = None, tuple(sorted([0, side * np.inf]))
+
+        def evaluate(self, indices, x):
+            table = np.polynomial.laguerre.lagvander(side * x, indices.max())
+            return self.by("norm") * table[:, indices[:, 0]]
+
+    marker = testing.parametrize_with_checks([Laguerre()])
+    (check,) = [case.values[1] for case in marker.args[1] if "orthonormality" in case.id]
+    check(Laguerre())
+    with pytest.raises(ConformanceError, match="not orthonormal"):
+        check(Laguerre("norm", 1 + 1e-7))
+
+
 def test_a_consistent_but_wrong_factor_needs_a_reference():
     def reference(rows, columns):
         return 1.0001 * (rows == columns.T)

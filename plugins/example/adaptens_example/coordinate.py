@@ -3,7 +3,6 @@
 from typing import final
 
 import numpy as np
-
 from adaptens import Basis, Factor
 from adaptens.toolkit import Array, Bounds, Coefficients, Indices, add_blocks
 
@@ -25,7 +24,8 @@ class Coordinate(Factor):
         low, high = self.basis.domain
 
         def coupling(n: Indices) -> Array:  # between the degrees n - 1 and n
-            return (high - low) / 2 * n / np.sqrt(4.0 * n**2 - 1)
+            root: Array = np.sqrt(4.0 * n**2 - 1)
+            return (high - low) / 2 * n / root
 
         raised = indices[:, 0] > 0
         rows, values = add_blocks(

@@ -3,7 +3,6 @@
 from typing import final
 
 import numpy as np
-
 from adaptens import Basis, Factor
 from adaptens.toolkit import Array, Bounds, Coefficients, Indices
 

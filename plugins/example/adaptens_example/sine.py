@@ -3,7 +3,6 @@
 from typing import Any, final
 
 import numpy as np
-
 from adaptens import Basis
 from adaptens.toolkit import Array, Expansion, Indices, QuadratureExpansion, UserFunction, interval
 

@@ -1,8 +1,7 @@
 """A problem."""
 
-import numpy as np
-
 import adaptens as at
+import numpy as np
 from adaptens.toolkit import Array, mode_count, real_number
 
 

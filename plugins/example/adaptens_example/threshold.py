@@ -4,7 +4,6 @@ import math
 from typing import final
 
 import numpy as np
-
 from adaptens import Coarsener
 from adaptens.toolkit import Array, Integers, Mask
 

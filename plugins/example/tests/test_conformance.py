@@ -1,9 +1,9 @@
 """The conformance kit, with one test for each check of each piece."""
 
-import numpy as np
-
 import adaptens as at
+import numpy as np
 from adaptens.testing import parametrize_with_checks
+
 from adaptens_example.threshold import Threshold
 
 SINE, LEGENDRE = at.basis("sine", length=2), at.basis("legendre", domain=(-1, 3))

@@ -1,9 +1,8 @@
 """Each piece in a solve, with the bound compared against a known answer."""
 
+import adaptens as at
 import numpy as np
 import pytest
-
-import adaptens as at
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(300)
 X, W = (NODES + 1) / 2, WEIGHTS / 2

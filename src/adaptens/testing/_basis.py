@@ -30,7 +30,7 @@ _ACCURACY = 1e-9
 
 
 def _members(basis: Basis) -> Indices:
-    return basis.first(40 if len(basis.parts) == 1 else 12)
+    return basis.first(100 if len(basis.parts) == 1 else 12)
 
 
 def _points(basis: Basis, hints: Hints) -> Array:

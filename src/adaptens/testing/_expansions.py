@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import final
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from ._values import require_pickles
 _ACCURACY = 1e-10
 
 
+@final
 @dataclass(frozen=True)
 class _Wave:
     """cos(0.4 + sum of frequencies[i] * (x_i - origins[i])), less 1 where x_0 > jump."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ._require import (
 Format = TensorFormat[Any]
 
 
+@final
 class Case:
     """Random tensors on the format's tree over some number of modes."""
 

@@ -58,14 +58,18 @@ def _ladder(operator: Operator, v: Tensor) -> Ladder:
     return tensor_ladder(partial(_apply, operator, v), _scale(operator, v), len(v.bases))
 
 
-def _dual_norm_from_below(metric: Metric, r: Tensor) -> float:
+def _dual_norm_from_below(operator: Operator, r: Tensor) -> float:
+    """The metric's own `dual_norm` may be too large, and so would accuse an honest operator."""
+    metric = operator.metric()
     if metric.is_l2 or not r.norm():
         return r.norm()
-    return abs(r.inner(_normalised(metric, r)))
+    unit, inverse = r / r.norm(), operator.preconditioner()
+    probes = [unit] if inverse is None else [unit, inverse.apply(unit, 0.1, 0.0)]
+    return max(abs(r.inner(_normalised(metric, probe))) for probe in probes)
 
 
 def errors_hold(operator: Operator, hints: Hints) -> None:
-    measure = partial(_dual_norm_from_below, operator.metric())
+    measure = partial(_dual_norm_from_below, operator)
     v = _argument(operator, hints.formats[0])
     ladders = [_ladder(operator, v.to(format)) for format in hints.formats]
     for ladder in ladders:  # the finest of one format judges all
@@ -92,7 +96,7 @@ def linearity(operator: Operator, hints: Hints) -> None:
     found = _apply(operator, large * (v - 0.5 * w), large * tol)
     difference = found.tensor / large - images[0].tensor + 0.5 * images[1].tensor
     errors = found.error / large + images[0].error + 0.5 * images[1].error
-    distance = _dual_norm_from_below(operator.metric(), difference)
+    distance = _dual_norm_from_below(operator, difference)
     message = "apply is not linear within its errors, or these are understated"
     require_at_most(distance, errors, 3 * (_slack(operator, v) + _slack(operator, w)), message)
     zero = _apply(operator, 0.0 * v, tol)
@@ -122,7 +126,7 @@ def _require_within_bounds(operator: Operator, v: Tensor) -> Tensor:
     bounds, metric, reach = operator.bounds(), operator.metric(), _scale(operator, v)
     image = _apply(operator, v, 0.003 * reach)
     slack, quotient = image.error + _slack(operator, v), image.tensor.inner(v)
-    gain = _dual_norm_from_below(metric, image.tensor)
+    gain = _dual_norm_from_below(operator, image.tensor)
     require_at_most(gain, bounds.norm, slack, "||A v|| / ||v|| exceeds bounds().norm")
     require_at_most(gain, reach, slack, "||A v|| / ||v|| exceeds norm_on")
     require_at_most(bounds.lower, quotient, slack, "bounds().lower exceeds <A v, v> / ||v||^2")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
@@ -17,6 +17,7 @@ ROUNDING = 1e-13
 """What a few sweeps of linear algebra may lose, relative to the size of their operands."""
 
 
+@final
 class ConformanceError(AdaptensError, AssertionError):
     """An object breaks the contract of its interface."""
 
