@@ -99,6 +99,7 @@ def outer_of_values(indices):
 
 BASES = {
     "alpert": ALPERT,
+    "alpert_far_from_zero": at.basis("alpert", order=8, domain=(100, 100.5)),
     "haar": at.basis("alpert", order=1, domain=(-1, 2), measure="probability"),
     "integrated_alpert": PRIMITIVES,
     "legendre": at.basis("legendre", domain=(-1, 3)),

@@ -14,7 +14,7 @@ from .._types import Array, Indices
 from . import _expansions
 from ._dense import on_rows, random_tensor
 from ._hints import Hints
-from ._quadrature import rule_for
+from ._quadrature import accuracy, rule_for
 from ._require import (
     ConformanceError,
     norm,
@@ -26,7 +26,10 @@ from ._require import (
 )
 from ._values import is_registered, require_named_value, require_survives_file
 
-_ACCURACY = 1e-9
+
+def _tolerance(basis: Basis) -> float:
+    """For a Frobenius norm over many integrals."""
+    return 10 * accuracy(basis)
 
 
 def _members(basis: Basis) -> Indices:
@@ -77,18 +80,22 @@ def orthonormality(basis: Basis, hints: Hints) -> None:
     found, gram = values.T @ (weights[:, None] * values), basis.gram(indices)
     if gram is None:
         message = "the members are not orthonormal (for an unusual measure, pass quadrature=)"
-        require_close(found, np.eye(len(indices)), _ACCURACY, message)
+        require_close(found, np.eye(len(indices)), _tolerance(basis), message)
     else:
-        require_close(gram, found, _ACCURACY * norm(found), "gram is not the L2 Gram matrix")
+        require_close(
+            gram, found, _tolerance(basis) * norm(found), "gram is not the L2 Gram matrix"
+        )
         require(np.linalg.eigvalsh(found)[0] > 0, "the members are linearly dependent")
 
 
 def integrals(basis: Basis, hints: Hints) -> None:
     indices = _members(basis)
     x, weights = rule_for(basis, indices, hints)
-    require_close(basis.mass, weights.sum(), _ACCURACY * basis.mass, "mass is not the measure's")
+    require_close(
+        basis.mass, weights.sum(), _tolerance(basis) * basis.mass, "mass is not the measure's"
+    )
     values = basis.evaluate(indices, x)
-    tol = _ACCURACY * norm(weights @ np.abs(values))
+    tol = _tolerance(basis) * norm(weights @ np.abs(values))
     for rows in (slice(None), slice(len(indices) // 2, None, 3)):
         own = indices[rows].copy()
         with unwritten("integrals", own):
@@ -120,7 +127,9 @@ def constant(basis: Basis, hints: Hints) -> None:
         require_index_set(one.indices, basis.width, "the indices of constant()")
         x = _points(basis, hints)
         values = basis.evaluate(one.indices, x) @ one.values
-        require_close(values, np.ones(len(x)), _ACCURACY, "constant() is not the function 1")
+        require_close(
+            values, np.ones(len(x)), _tolerance(basis), "constant() is not the function 1"
+        )
 
 
 def products(basis: Basis, hints: Hints) -> None:

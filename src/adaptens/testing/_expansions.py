@@ -16,11 +16,9 @@ from .._types import Array
 from ._dense import merged, on_rows
 from ._hints import Hints
 from ._ladder import descend, parts_of, require_errors_hold, require_well_formed
-from ._quadrature import is_discrete, rule_for
+from ._quadrature import accuracy, is_discrete, rule_for
 from ._require import norm, require, require_at_most, require_close, require_repeatable
 from ._values import require_pickles
-
-_ACCURACY = 1e-10
 
 
 @final
@@ -70,7 +68,7 @@ def _compare(basis: Basis, hints: Hints, g: _Wave, expansion: Expansion, floor: 
     x, weights = rule_for(basis, indices, hints, g.at)
     members, values = basis.evaluate(indices, x), g.at(x)
     exact = members.T @ (weights * values)
-    slack = _ACCURACY * norm(exact)
+    slack = accuracy(basis) * norm(exact)
     # In L2, what the projection on a complete system leaves is the norm of all other coefficients.
     complete = basis.size is None and basis.gram(indices[:1]) is None
     beyond = norm(np.sqrt(weights) * (values - members @ exact)) if complete else 0.0

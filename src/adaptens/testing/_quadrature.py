@@ -48,6 +48,12 @@ def rule_for(
     return np.stack(grid, axis=-1).reshape(-1, len(rules)), weights.ravel()
 
 
+def accuracy(basis: Basis) -> float:
+    """Of the rules, relative. Far from 0, floats resolve a short interval less finely."""
+    spans = [part.domain for part in basis.parts]
+    return 1e-10 * max([1.0, *(max(-a, b) / (b - a) for a, b in spans if 0 < b - a < math.inf)])
+
+
 def is_discrete(basis: Basis) -> bool:
     """Whether the domain of a single variable holds integers alone."""
     low, high = basis.domain
