@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TypeAlias, final
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from adaptens.toolkit import Array, Integers, count_operations
 
 from .affine_kernels import backward, forward
 
-Matrix: TypeAlias = "sparse.csr_array[np.float64]"
+Matrix: TypeAlias = Any  # a float64 csr_array; SciPy's stubs lose that type in arithmetic
 
 EPS = 2.0**-52
 
@@ -42,11 +42,12 @@ class Cholesky:
             lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         except RuntimeError:
             return None
-        left, right = sparse.csr_array(lu.L), sparse.csr_array(lu.U)
+        left: Matrix = sparse.csr_array(lu.L)
+        right: Matrix = sparse.csr_array(lu.U)
         pivots = right.diagonal()
         if not (np.array_equal(lu.perm_r, lu.perm_c) and pivots.min() > 0):
             return None
-        lower = sparse.csr_array(left * np.sqrt(pivots))
+        lower: Matrix = sparse.csr_array(left * np.sqrt(pivots))
         lower.sort_indices()
         lower.indptr, lower.indices = (a.astype(np.int64) for a in (lower.indptr, lower.indices))
         # |M - L U| <= terms eps |L| |U| (Higham, Accuracy and Stability, Theorem 9.3), and what
@@ -66,7 +67,7 @@ class Cholesky:
     def transposed_times(self, x: Array) -> Array:
         """C^T x."""
         self._count(x)
-        return self.lower.T @ x[self.order]
+        return np.asarray(self.lower.T @ x[self.order])
 
     def solve(self, x: Array) -> Array:
         """C^-1 x."""

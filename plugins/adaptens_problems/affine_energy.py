@@ -6,12 +6,14 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, final
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from adaptens import Coarsener, Tensor
 from adaptens.toolkit import (
     Array,
+    Indices,
     Metric,
     PerMode,
     Preconditioner,
@@ -59,24 +61,38 @@ class Energy(Metric):
         assert found is not None
         return found
 
+    @cached_property
+    def _known(self) -> dict[str, WeakKeyDictionary[Tensor, Tensor]]:
+        """The coordinates of living tensors: a step asks for the same ones several times."""
+        return {"solution": WeakKeyDictionary(), "residual": WeakKeyDictionary()}
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "factor"}
+        return {k: value for k, value in self.__dict__.items() if k not in ("factor", "_known")}
 
     def from_solution(self, v: Tensor) -> Tensor:
         """v in the coordinates of the norm."""
-        return _mapped(v, lambda x: self.factor.transposed_times(self._scales * x))
+        known = self._known["solution"]
+        if v not in known:
+            known[v] = _mapped(v, lambda x: self.factor.transposed_times(self._scales * x))
+        return known[v]
 
     def to_solution(self, z: Tensor) -> Tensor:
         """The inverse of `from_solution`."""
-        return _mapped(z, lambda x: self.factor.transposed_solve(x) / self._scales)
+        v = _mapped(z, lambda x: self.factor.transposed_solve(x) / self._scales)
+        self._known["solution"][v] = z
+        return v
 
     def from_residual(self, r: Tensor) -> Tensor:
         """r in the coordinates of the dual norm."""
-        return _mapped(r, lambda x: self.factor.solve(x / self._scales))
+        known = self._known["residual"]
+        if r not in known:
+            known[r] = _mapped(r, lambda x: self.factor.solve(x / self._scales))
+        return known[r]
 
-    def to_residual(self, z: Tensor) -> Tensor:
-        """The inverse of `from_residual`."""
-        return _mapped(z, lambda x: self._scales * self.factor.times(x))
+    def residual_frame(self, indices: Indices, frame: Array) -> tuple[Indices, Array]:
+        """The inverse of `from_residual`, on the frame of mode 0."""
+        nodes = np.arange(len(self._scales))[:, None]
+        return nodes, self._scales * self.factor.times(gather(indices, frame, nodes))
 
     def at_most(self, norm: float) -> float:
         """A bound of a true norm, from the norm that the rounded factor gives."""

@@ -24,8 +24,7 @@ _ASYMMETRY = 1e-13  # of an entry, relative to the largest of its row or column
 
 def checked_matrices(matrices: Any) -> list[Matrix]:
     """Square, of one size, and symmetric."""
-    single = sparse.issparse(matrices) or getattr(matrices, "ndim", 3) != 3
-    if (single and getattr(matrices, "dtype", None) != object) or not np.iterable(matrices):
+    if getattr(matrices, "ndim", None) == 2 or not np.iterable(matrices):
         raise ArgumentTypeError("matrices must be a list [A0, A1, ..., Am] of square matrices")
     given = list(matrices)
     integer("the length of matrices", len(given), 1, MAX_PARAMETERS + 1)
@@ -40,10 +39,11 @@ def checked_matrices(matrices: Any) -> list[Matrix]:
 
 
 def _symmetric(name: str, given: Any) -> Matrix:
-    shape = given.shape if sparse.issparse(given) else (given := real_array(name, given)).shape
+    array: Any = given if sparse.issparse(given) else real_array(name, given)
+    shape = array.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ArgumentError(f"{name} must be a square matrix, but its shape is {shape}")
-    entries = sparse.coo_array(given, copy=True)
+    entries: Any = sparse.coo_array(array, copy=True)
     values = real_array(name, entries.data)
     matrix: Matrix = sparse.csr_array((values, entries.coords), shape=shape)
     matrix.eliminate_zeros()
@@ -63,9 +63,8 @@ def _symmetric(name: str, given: Any) -> Matrix:
 
 def checked_load(load: Any, size: int, terms: int) -> Array:
     """Shape (1, size), or (terms, size) for an affine load."""
-    if isinstance(load, list | tuple):
-        load = [own.toarray() if sparse.issparse(own) else own for own in load]
-    found = real_array("load", load.toarray() if sparse.issparse(load) else load)
+    listed = isinstance(load, list | tuple)
+    found = real_array("load", list(map(_dense, load)) if listed else _dense(load))
     if found.shape in ((size,), (size, 1), (1, size)):
         return found.reshape(1, size)
     if found.shape in ((terms, size), (terms, size, 1), (terms, 1, size)):
@@ -74,6 +73,10 @@ def checked_load(load: Any, size: int, terms: int) -> Array:
         f"load must be a vector of length {size}, or a list of {terms} such vectors, one for each "
         f"matrix; but its shape is {found.shape}"
     )
+
+
+def _dense(vector: Any) -> Any:
+    return vector.toarray() if hasattr(vector, "toarray") else vector
 
 
 def checked_intervals(intervals: Any, count: int) -> list[tuple[float, float]]:

@@ -87,15 +87,15 @@ class AffineMatrices(at.Operator):
     def apply(self, v: at.Tensor, tol: float) -> Approximation:
         energy = self._energy
         z = energy.from_solution(on_train(v, self.bases))
-        found = apply_affine(z, self._norms, self._images, tol / energy.at_most(1.0))
-        image = energy.to_residual(found.tensor).to(v.format)
-        return Approximation(image, energy.at_most(found.error))
+        tol /= energy.at_most(1.0)
+        found = apply_affine(z, self._norms, self._images, tol, energy.residual_frame)
+        return Approximation(found.tensor.to(v.format), energy.at_most(found.error))
 
     def _images(
         self, indices: Indices, frame: Array, ranks: Integers, tolerances: Array
     ) -> list[Coefficients]:
         """C^-1 H_j C^-T frame, exactly: from the norm's coordinates to the dual norm's."""
-        factor, nodes = self._energy.factor, self.bases[0].first(len(indices))
+        factor, nodes = self._energy.factor, self.bases[0].first(self._matrices[0].shape[0])
         reserve(4 * len(nodes) * int(ranks.sum()), "the images of a frame")
         nodal = factor.transposed_solve(gather(indices, frame, nodes))
         images = []

@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from adaptens.toolkit import Array, Integers, count_operations
+from adaptens.toolkit import Array, Integers, count_operations, svd
 
 _SHARE_FOR_ROWS = 0.4
 _SHARE_FOR_SEARCH = 0.8
 _SMALL = 48  # up to this rank, one QR factorisation is quicker than a search
 _ROUNDING = 1e-15
+_GRAM_RESOLUTION = 2e-7  # a Gram matrix cannot tell smaller singular values apart
 
 
 def project(matrix: Array, starts: Integers, tol: float) -> tuple[Integers, Array, Array, float]:
@@ -34,8 +35,9 @@ def project(matrix: Array, starts: Integers, tol: float) -> tuple[Integers, Arra
     else:
         q, b, lost = _search(rest, starts, lost, _SHARE_FOR_SEARCH * tol)
 
-    # The Gram matrix only suggests a rotation. What is dropped after it is measured.
-    turn = np.linalg.eigh(b @ b.T)[1][:, ::-1]
+    # The Gram matrix only suggests a rotation: what is dropped after it is measured.
+    rough = tol > _GRAM_RESOLUTION * np.linalg.norm(b)
+    turn = np.linalg.eigh(b @ b.T)[1][:, ::-1] if rough else svd(b)[0]
     b = turn.T @ b
     count, lost = _cut(_energies(b, starts), lost, tol)
     count_operations(len(b) * (3 * b.size + 9 * len(b) ** 2 + 2 * len(q) * count))

@@ -40,7 +40,7 @@ from .affine_projection import project
 from .affine_train import ROOT_THIRD, Train, times_parameter
 
 Images = Callable[[Indices, Array, Integers, Array], list[Coefficients]]
-"""From (indices, frame, ranks, tolerances) to each A_j frame[:, :ranks[j]], within tolerances[j]."""
+"""From (indices, frame, ranks, tolerances) to each A_j frame[:, :ranks[j]], to its tolerance."""
 
 _SHARE_FOR_MEANS = 0.1
 _SHARE_FOR_RANKS = 0.3
@@ -71,8 +71,17 @@ def on_train(v: at.Tensor, bases: tuple[at.Basis, ...]) -> at.Tensor:
     return padded(v if linear else v.to(at.format("ht", tree="linear")), bases)
 
 
-def apply_affine(v: at.Tensor, norms: Array, images: Images, tol: float) -> Approximation:
-    """The image of a v from `on_train`, where norms[j] bounds the norm of A_j."""
+def apply_affine(
+    v: at.Tensor,
+    norms: Array,
+    images: Images,
+    tol: float,
+    afterwards: Callable[[Indices, Array], tuple[Indices, Array]] | None = None,
+) -> Approximation:
+    """The image of a v from `on_train`, where norms[j] bounds the norm of A_j.
+
+    `afterwards` maps the image's frame of mode 0. The error is that before this map.
+    """
     size = v.magnitude()
     if not size:
         return Approximation(v)
@@ -90,6 +99,9 @@ def apply_affine(v: at.Tensor, norms: Array, images: Images, tol: float) -> Appr
     del found
 
     indices, network, error = _sweep(train, plan, rows, matrix, max(tol - spent, tol / 4))
+    if afterwards is not None:
+        indices[0], frame = afterwards(indices[0], network.frames[0])
+        network = network.with_frames([frame, *network.frames[1:]])
     image = tensor_from_network(v.bases, indices, network, v.format).scaled(size * unit)
     return Approximation(image, (size * unit * (spent + error)).rounded_up(), guaranteed)
 
@@ -129,7 +141,10 @@ def _side_by_side(found: list[Coefficients], strong: int, scale: float) -> tuple
     matrix = np.zeros((len(indices), ends[-1]))
     for j, (own, rows, block) in enumerate(zip(found, places, _blocks(matrix, ends), strict=True)):
         weight = scale * ROOT_THIRD if j > strong else scale
-        block[slice(None) if rows is None else rows] = weight * own.values
+        if rows is None:
+            np.multiply(own.values, weight, out=block)
+        else:
+            block[rows] = weight * own.values
     return indices, matrix
 
 
