@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import TypeVar, final
 
 import numpy as np
 
 from adaptens import Factor, Tensor
 from adaptens.toolkit import (
-    Approximation,
     Array,
     Eigenspace,
     Identity,
@@ -19,7 +19,6 @@ from adaptens.toolkit import (
     PerMode,
     Preconditioner,
     Scale,
-    accumulate,
     count_operations,
     exponential_sum,
     frames_of,
@@ -32,6 +31,8 @@ from adaptens.toolkit import (
 from .products import Term
 
 T = TypeVar("T")
+
+_EASY_RANK = 40  # up to here, one sweep over a sum is cheaper than several with truncations
 
 
 def _by_mode(r: Tensor, placed: dict[int, T]) -> PerMode[T | None]:
@@ -56,7 +57,7 @@ class KronInverse(Preconditioner):
     def of(terms: Sequence[Term]) -> KronInverse | None:
         """None unless the terms are one product of definite factors that can solve."""
         weight, product = terms[0]
-        if len(terms) > 1 or not weight:
+        if len(terms) > 1 or not weight or product.bounds().norm == math.inf:
             return None
         for factor, _ in product.distinct:
             definite = factor.bounds().lower > 0 or factor.bounds().upper < 0
@@ -135,15 +136,14 @@ class KronsumInverse(Preconditioner):
             count_operations(2 * space.vectors.size * frame.shape[1])
             return space.indices, space.vectors @ frame
 
-        def terms() -> Iterator[Tensor]:
-            for weight, rate in zip(weights[::-1], rates[::-1], strict=True):
-                frames = modes.map(lambda mode, rate=rate: exponential(mode, rate))  # type: ignore[misc]
-                term = with_frames(r, frames) * (weight * math.exp(-rate * low))
-                yield self._metric.recompress(term, share) if largest_rank(term) > 1 else term
-
-        def compress(v: Tensor, own: float) -> Approximation:
-            return Approximation(self._metric.recompress(v, own), own)
-
-        # The errors of the terms are far from aligned, so they count in squares.
-        share = tol / 2 / math.sqrt(len(weights))
-        return compress(accumulate(terms(), len(weights), tol, compress).tensor, tol / 2).tensor
+        # Truncation errors are far from aligned, so they count in squares.
+        truncated, share = self._metric.recompress, tol / 2 / math.sqrt(len(weights))
+        total, limit = r * 0.0, _EASY_RANK
+        for weight, rate in zip(weights[::-1], rates[::-1], strict=True):
+            frames = modes.map(partial(exponential, rate=rate))
+            term = truncated(with_frames(r, frames) * (weight * math.exp(-rate * low)), share)
+            if largest_rank(total) + largest_rank(term) > limit:
+                total = truncated(total, share)
+                limit = max(_EASY_RANK, 3 * largest_rank(total) // 2)
+            total += term
+        return truncated(total, 0.7 * tol)

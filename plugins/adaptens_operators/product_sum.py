@@ -79,7 +79,11 @@ class ProductSum(Operator):
     @cached_property
     def _bounds(self) -> Bounds:
         derived = sum_bounds(self.terms)
-        if derived.lower > 0 or all(len(product.modes) < 2 for _, product in self.terms):
+        if (
+            derived.lower > 0
+            or derived.norm == math.inf
+            or all(len(product.modes) < 2 for _, product in self.terms)
+        ):
             return derived
         return dense_bounds(self._table(self.bases)) or derived
 
@@ -103,7 +107,7 @@ class ProductSum(Operator):
 
     @cached_property
     def _pieces(self) -> list[Operator]:
-        """The same sum as operators with small cores: the one-mode terms together, others singly."""
+        """The same sum in parts with small cores: the one-mode terms together, others singly."""
         by_reach: dict[int, list[Term]] = defaultdict(list)
         for number, (weight, product) in enumerate(self.terms):
             local = len(product.modes) < 2
@@ -122,17 +126,18 @@ class ProductSum(Operator):
     def norm_on(self, v: Tensor) -> float:
         if self._gross_norm < math.inf:
             return self._gross_norm
-        indices, total = supports(v), 0.0
+        indices = supports(v)
         known: dict[tuple[int, int], float] = {}
-        for weight, product in self.terms:
-            norm = product.bounds().norm
-            if norm == math.inf and len(product.modes) == 1:
-                factor, own = product.factors[0], indices[product.modes[0]]
-                if (id(factor), id(own)) not in known:
-                    known[id(factor), id(own)] = factor.norm_on(own)
-                norm = known[id(factor), id(own)]
-            total += abs(weight) * norm
-        return total
+
+        def norm(mode: int, factor: Factor) -> float:
+            key = id(factor), id(indices[mode])
+            if key not in known:
+                known[key] = factor.norm_on(indices[mode])
+            return known[key]
+
+        return sum(
+            abs(w) * math.prod(map(norm, part.modes, part.factors)) for w, part in self.terms
+        )
 
     def preconditioner(self) -> Preconditioner | None:
         bounds = self.bounds()
@@ -142,6 +147,14 @@ class ProductSum(Operator):
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return KronsumInverse.of(self.terms, metric) or KronInverse.of(self.terms)
+
+    def __eq__(self, other: object) -> bool:
+        """By value, so that (A + B) @ (A + B).T is seen to be symmetric."""
+        same_modes = isinstance(other, ProductSum) and self.bases == other.bases
+        return same_modes and set(self.terms) == set(other.terms)  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash((len(self.bases), len(self.terms)))
 
     def _plus(self, other: Any) -> Any:
         if isinstance(other, ProductSum) and other.bases == self.bases:

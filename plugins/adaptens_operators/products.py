@@ -50,7 +50,10 @@ class Product:
         return Product(self.modes, tuple(factor.T for factor in self.factors))
 
     def refuse_unbounded(self) -> None:
-        if len(self.modes) > 1 and any(f.bounds().norm == math.inf for f, _ in self.distinct):
+        """No error of one mode may meet an unbounded factor in another."""
+        if len(self.modes) == 1 or all(factor.exact for factor, _ in self.distinct):
+            return
+        if any(factor.bounds().norm == math.inf for factor, _ in self.distinct):
             raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a kron with other factors"))
 
     @cached_property
@@ -60,7 +63,7 @@ class Product:
         # Of factors scaled to norm 1, so that no partial product leaves the floats.
         bounds, scale = Bounds(lower=1.0, upper=1.0, symmetric=True), Scale.of(1.0)
         for factor, count in self.distinct:
-            norm = factor.bounds().norm or 1.0
+            norm = factor.bounds().norm if 0 < factor.bounds().norm < math.inf else 1.0
             scale *= Scale.of(norm) ** count
             power = factor.bounds().scaled(1 / norm)
             while count:

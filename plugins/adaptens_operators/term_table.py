@@ -44,7 +44,7 @@ class TermTable(FactorTable):
     def _cofactors(self, norms: Array) -> Array:
         """For each entry, the norm of its term's weight times its term's other factors."""
         own = norms[self._place]
-        # An unbounded factor stands alone in its term, and a zero one may be overstated.
+        # An unbounded factor has only exact ones beside it, and a zero one may be overstated.
         logs = np.log(np.where(own == math.inf, 1.0, np.maximum(own, 1e-300)))
         with np.errstate(over="ignore", divide="ignore"):
             totals = np.bincount(self._term, logs) + np.log(self._weights)

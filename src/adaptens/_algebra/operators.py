@@ -113,6 +113,14 @@ class _Composite(Operator):
         hints = [part.tree for part in parts if part.open_ended or not self.open_ended]
         self.tree = next((hint for hint in hints if hint is not None), None)
 
+    def __eq__(self, other: object) -> bool:
+        """By value, so that (A + B) @ (A + B).T is seen to be symmetric."""
+        alike = isinstance(other, _Composite) and type(other) is type(self)
+        return alike and list(map(_split, self.parts)) == list(map(_split, other.parts))  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash((type(self), len(self.parts)))
+
 
 @final
 class OperatorSum(_Composite):

@@ -30,6 +30,6 @@ def exponential_sum(low: float, high: float, accuracy: float) -> tuple[Array, Ar
 
 
 def _aliasing(h: float) -> float:
-    """2 * sum over m >= 1 of |Gamma(1 + 2 pi i m / h)|, with |Gamma(1 + iy)|^2 = pi y / sinh(pi y)."""
+    """2 * sum over m >= 1 of |Gamma(1 + 2 pi i m / h)|; |Gamma(1 + iy)|^2 = pi y / sinh(pi y)."""
     x = 2 * math.pi**2 / h * np.arange(1, 40)
     return float(2 * np.sum(np.sqrt(2 * x / -np.expm1(-2 * x)) * np.exp(-np.minimum(x / 2, 700))))

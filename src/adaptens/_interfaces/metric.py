@@ -12,8 +12,8 @@ from .coarsener import Coarsener
 class Metric:
     """A norm ||v|| of solutions, and its dual ||r||_* of residuals. This class itself is l2.
 
-    Subclass it for another norm. Bounds rest on `norm`, `dual_norm`, `embedding` and `noise`
-    alone: the solver measures what `recompress` and `coarsen` did. A metric pickles.
+    Subclass it for another norm. Bounds rest on `norm`, `dual_norm`, `embedding`, `noise` and
+    `distance` alone: the solver measures what `recompress` and `coarsen` did. A metric pickles.
 
     Attributes:
         name: What `Solution.error_norm` reports.
@@ -41,6 +41,10 @@ class Metric:
     def noise(self, v: Tensor) -> float:
         """The largest norm of a tensor with the support and the l2 norm of v. Scales rounding."""
         return v.norm()
+
+    def distance(self, v: Tensor) -> float:
+        """A bound of the distance of v from the solution space, if tensors can leave it."""
+        return 0.0
 
     def admit(self, v: Tensor) -> Tensor:
         """A tensor near v that lies in the solution space, say by its boundary values."""

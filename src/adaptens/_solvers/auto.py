@@ -14,9 +14,9 @@ from .equation import Equation, Residual
 from .finish import finish
 from .updates import ConjugateGradient, DirectInverse, FixedStep, MinimalResidual, Update
 
-_GOAL = 0.6  # of the tolerance; the rest buys lower ranks and fewer indices at the end
+_GOAL = 0.75  # of the tolerance; the rest buys lower ranks and fewer indices at the end
 _FASTEST_RATE = 0.02
-_DIRECT_RATE = 1e-3
+_DIRECT_RATE = 1e-4
 
 
 @final
@@ -50,20 +50,25 @@ class Auto(Method):
                 return
             yield Iterate(u, bound, residual.norm, rank, final=False)
 
-            if pace.slipping and isinstance(update, DirectInverse):
-                update = _iterative(equation)
-            elif pace.tightened:
-                update.restart()
-            # The residual to aim at: as low as the pace promises, and no lower than is needed.
+            if pace.tightened:
+                update = _iterative(equation)  # afresh, and in place of an inverse that falls short
+            # The next two residuals: as low as the pace promises, and no lower than is needed.
             rate = _DIRECT_RATE if isinstance(update, DirectInverse) else pace.rate
-            aim = max(rate * residual.bound, 0.7 * lam * (goal - floor))
-            tol = update.slack * pace.caution * min(aim, 0.5 * residual.bound)
+            enough = min(0.7 * lam * (goal - floor), 0.5 * residual.bound)
+            aim = max(min(rate, 0.5) * residual.norm + update.inherits * residual.error, enough)
+            slack = update.slack * pace.caution * math.sqrt(max(1 - rate, 0.04))
+            tol = slack * aim
+            eta = slack * max(min(rate, 0.5) * aim, enough) / 4
+            pace.noise = residual.error + tol / 2
+
             u = update.advance(u, residual, tol)
-            u = metric.recompress(u, tol / 2 / equation.reach(u), equation.max_rank)
+            if isinstance(update, DirectInverse):  # which has spent its tolerance itself
+                u = metric.recompress(u, 0.0, equation.max_rank) if equation.max_rank else u
+                continue
+            u = metric.recompress(u, tol / equation.reach(u), equation.max_rank)
             if total_support(u) > 2 * thinned:
                 u = metric.coarsen(u, tol / 4 / equation.reach(u), equation.coarsener)
                 thinned = total_support(u)
-            eta = tol / 2 if isinstance(update, DirectInverse) else tol * 0.6
 
 
 def _iterative(equation: Equation) -> Update:
@@ -80,7 +85,7 @@ class _Pace:
     Attributes:
         rate: The reduction to expect of the next step.
         caution: A factor on all tolerances, lowered whenever progress stops.
-        slipping: The last step did not halve the residual.
+        noise: How much of the next residual the last step's approximations may explain.
         tightened: `caution` was lowered in the last step.
         stalled: Tighter tolerances did not help.
     """
@@ -89,23 +94,19 @@ class _Pace:
         constants = equation.constants
         condition = constants.continuity / constants.coercivity
         if equation.preconditioner is not None:
-            condition = min(condition, 30.0)
+            condition = 1.0 if equation.direct else min(condition, 30.0)
         # A Krylov method's residual may rise for about sqrt(condition) steps before it falls.
         self._patience = 2 if constants.rho <= 0.55 else min(3 + 2 * math.sqrt(condition), 200)
-        self._best = self._last = math.inf
+        self._best, self._last = math.inf, 0.0
         self._idle = self._strikes = 0
-        self.rate, self.caution = 0.2, 1.0
-        self.slipping = self.tightened = self.stalled = False
+        self.rate, self.caution, self.noise = 0.2, 1.0, 0.0
+        self.tightened = self.stalled = False
 
     def observe(self, residual: Residual, *, capped: bool) -> None:
-        current = residual.bound
-        if self._last < math.inf:
-            observed = current / self._last
-            self.slipping = observed > 0.5
-            # If the residual is all approximation error, the iteration itself was faster.
-            hidden = residual.norm < 3 * residual.error
-            self.rate = min(max(observed / 3 if hidden else observed, _FASTEST_RATE), 1.0)
-        self._last, self._idle = current, self._idle + 1
+        if self._last:
+            self.rate = max((residual.norm - self.noise) / self._last, self.rate / 4, _FASTEST_RATE)
+            self.rate = min(self.rate, 1.0)
+        current, self._last, self._idle = residual.bound, residual.norm, self._idle + 1
         if current < 0.9 * self._best:
             self._best, self._idle, self._strikes = current, 0, 0
         self.tightened = self._idle >= self._patience

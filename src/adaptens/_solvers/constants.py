@@ -75,6 +75,8 @@ def _not_coercive(operator: Operator, bounds: Bounds) -> str:
         "A is not known to be coercive: the derived bound of <A v, v> / ||v||^2 from below is "
         f"{bounds.lower:.3g}, and it must be positive. "
     )
+    if bounds.norm == math.inf:
+        message += "A may be unbounded, which only a kronsum of semidefinite factors can be. "
     if bounds.upper < 0:
         return message + "A is negative definite: solve (-A) u = -f."
     message += "If you know better, pass spectral_bounds=(lambda, Lambda)."

@@ -101,7 +101,8 @@ class Equation:
 
     def rounding(self, v: Tensor) -> float:
         """The allowance for the rounding in a few sweeps over v, in the norm of solutions."""
-        return relative_rounding(len(v.bases)) * self.metric.noise(v)
+        # A distance from the space counts twice: in the residual, and as a part of the error.
+        return relative_rounding(len(v.bases)) * self.metric.noise(v) + 2 * self.metric.distance(v)
 
     def approximate_rhs(self, tol: float) -> Approximation:
         """RHS: f within `tol`, in the dual norm."""

@@ -97,8 +97,10 @@ def solve(
     bases = common_bases("A and f", [A, f])
 
     with reporting(progress) as report:
+        inverse = _own_preconditioner(A) if preconditioner is None else None
         constants = constants_of(A, spectral_bounds)
-        inverse = _preconditioner(A, preconditioner, constants)
+        if preconditioner is not None:
+            inverse = _inverse_of(preconditioner, A, constants)
         unit = Scale.of(1.0, f.magnitude().exponent)
         equation = Equation(
             operator=A,
@@ -136,13 +138,18 @@ def _format(given: Any, operator: Operator) -> TensorFormat[Any]:
     return chosen.with_tree(operator.tree or "balanced") if hinted else chosen
 
 
-def _preconditioner(A: Operator, given: Any, constants: Constants) -> Preconditioner | None:
-    if given is None:
-        own = A.preconditioner()
-        if own is None and constants.continuity == math.inf:
-            where = "an operator that has no preconditioner="
-            raise ArgumentError(f"A is unbounded, and {UNBOUNDED_REFUSAL.format(where=where)}")
-        return own
+def _own_preconditioner(A: Operator) -> Preconditioner | None:
+    own, bounds = A.preconditioner(), A.bounds()
+    if own is None and bounds.norm == math.inf and bounds.lower > -math.inf:
+        where = "an operator that has no preconditioner="
+        raise ArgumentError(
+            f"A is unbounded, and {UNBOUNDED_REFUSAL.format(where=where)}, positive definite as a "
+            "whole"
+        )
+    return own
+
+
+def _inverse_of(given: Any, A: Operator, constants: Constants) -> Preconditioner:
     _checks.instance("preconditioner", given, Operator, "pass a kron or a kronsum")
     common_bases("A and preconditioner", [A, given])
     lowest = given.bounds().lower

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from typing import final
@@ -10,7 +11,7 @@ from .._tensors.compression import accumulate, recompressed
 from .._tensors.tensor import Tensor
 from .equation import Equation, Residual
 
-_PRECONDITIONER_ACCURACY = 0.1
+_PRECONDITIONER_ACCURACY = 0.3
 
 
 class Update(ABC):
@@ -18,9 +19,11 @@ class Update(ABC):
 
     Attributes:
         slack: The errors that it tolerates in a step, relative to the residual that follows.
+        inherits: Whether the error made in a residual passes on to the next one.
     """
 
     slack: float
+    inherits = True
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
@@ -44,7 +47,7 @@ class Update(ABC):
 class FixedStep(Update):
     """u + omega r. It needs no second application of A, so it wins while rho is small."""
 
-    slack = 0.4
+    slack = 0.7
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         return u + self._direction(residual, tol / 2)
@@ -54,7 +57,7 @@ class FixedStep(Update):
 class ConjugateGradient(Update):
     """For symmetric A: exact line search, along a direction made conjugate to the last one."""
 
-    slack = 0.2
+    slack = 0.8
     _last: tuple[Tensor, Tensor, float] | None = None  # p, A p and <p, A p>
 
     def restart(self) -> None:
@@ -62,12 +65,12 @@ class ConjugateGradient(Update):
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         equation = self.equation
-        p = self._direction(residual, tol / 2)
+        p = self._direction(residual, tol)
         if self._last is not None:
             previous, image, energy = self._last
             p -= p.inner(image) / energy * previous
-            p = equation.metric.recompress(p, tol / 2 / equation.reach(p))
-        q = equation.apply(p, tol / 4).tensor
+            p = equation.metric.recompress(p, tol / equation.reach(p))
+        q = equation.apply(p, tol / 2).tensor
         energy = p.inner(q)
         if not energy > 0:
             self.restart()
@@ -80,7 +83,7 @@ class ConjugateGradient(Update):
 class MinimalResidual(Update):
     """For any A: the generalised conjugate residual method, over the last few directions."""
 
-    slack = 0.05
+    slack = 0.3
 
     def __init__(self, equation: Equation) -> None:
         super().__init__(equation)
@@ -120,9 +123,15 @@ class DirectInverse(Update):
     """Applies the operator's own inverse to f, as accurately as the next residual is to be."""
 
     slack = 1.0
+    inherits = False
+    _asked = math.inf
+    _margin = 1.0
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         equation = self.equation
+        if residual.bound > self._asked:  # it was less accurate than it was asked to be
+            self._margin *= max(self._asked / residual.bound / 2, 1e-4)
+        self._asked, tol = tol, tol * self._margin
         assert equation.preconditioner is not None
         f = equation.approximate_rhs(tol / 4).tensor
         accuracy = min(tol / equation.metric.dual_norm(f), 0.1)

@@ -1,0 +1,124 @@
+"""The user's a, c and f, checked and put on the Legendre basis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+
+import adaptens as at
+from adaptens.toolkit import (
+    ArgumentError,
+    ArgumentTypeError,
+    Array,
+    Bounds,
+    real_array,
+    real_number,
+)
+
+
+@final
+@dataclass(frozen=True)
+class Diffusivity:
+    """One coefficient a direction, the entries beside the diagonal, and the eigenvalues' range."""
+
+    diagonal: list[at.Factor | float]
+    beside: Array
+    bounds: Bounds
+
+
+@final
+class Reader:
+    """Turns each distinct callable into a factor or a function once, so that modes share them."""
+
+    def __init__(self, d: int, derivative_bound: Callable[[int], float] | None) -> None:
+        self.basis = at.basis("legendre")
+        self._d, self._derivative_bound = d, derivative_bound
+
+    def _each(self, name: str, entries: Any, build: Callable[..., Any]) -> list[Any]:
+        if not hasattr(entries, "__len__") or len(entries) != self._d:
+            raise ArgumentError(f"{name} must be a list of d = {self._d} callables or numbers")
+        known: dict[Any, Any] = {}
+        built = []
+        for mode, entry in enumerate(entries):
+            given = entry if callable(entry) else real_number(f"{name}[{mode}]", entry)
+            key = id(entry) if callable(entry) else str(given)
+            if key not in known:
+                try:
+                    known[key] = build(given, self._derivative_bound)
+                except ArgumentError as error:
+                    raise ArgumentError(f"in {name}[{mode}]: {error}") from error
+            built.append(known[key])
+        return built
+
+    def _multiplier(self, given: Any, derivative_bound: Any) -> at.Factor:
+        if not callable(given):
+            return given * at.factor("identity", self.basis)  # type: ignore[no-any-return]
+        return at.factor("multiply", self.basis, function=given, derivative_bound=derivative_bound)
+
+    def _products(self, name: str, given: Any) -> list[tuple[str, Any]]:
+        if not isinstance(given, list | tuple) or not given:
+            raise ArgumentTypeError(
+                f"{name} must be a number or a list of products, each a list of d callables"
+            )
+        if not isinstance(given[0], list | tuple | np.ndarray):  # one product, without its list
+            return [(name, given)]
+        return [(f"{name}[{k}]", product) for k, product in enumerate(given)]
+
+    def diffusivity(self, a: Any) -> Diffusivity:
+        """From a number, a list with one entry a direction, or a tridiagonal matrix."""
+        d = self._d
+        a = a.toarray() if hasattr(a, "toarray") else a
+        if callable(a):
+            raise ArgumentTypeError("a must be a list with one callable a direction: [a] * d")
+        if isinstance(a, list | tuple) and any(map(callable, a)):
+            diagonal = self._each("a", a, lambda g, b: self._multiplier(g, b) if callable(g) else g)
+            ranges = [
+                own.bounds() if isinstance(own, at.Factor) else Bounds(lower=own, upper=own)
+                for own in diagonal
+            ]
+            lower, upper = min(own.lower for own in ranges), max(own.upper for own in ranges)
+            proved = all(own.guaranteed for own in ranges)
+            bounds = Bounds(lower=lower, upper=upper, symmetric=True, guaranteed=proved)
+            return Diffusivity(diagonal, np.zeros(d - 1), bounds)
+        matrix = real_array("a", a)
+        if matrix.shape in ((), (d,)):
+            entries, beside = np.broadcast_to(matrix, d), np.zeros(d - 1)
+        elif matrix.shape == (d, d) and not (np.triu(matrix, 2).any() or np.tril(matrix, -2).any()):
+            # A constant matrix acts through its symmetric part alone.
+            entries, beside = np.diag(matrix), (np.diag(matrix, 1) + np.diag(matrix, -1)) / 2
+        else:
+            raise ArgumentError(
+                f"a must be a number, a list of d callables or a tridiagonal matrix of shape "
+                f"({d}, {d}); it has the shape {matrix.shape}, or entries further out"
+            )
+        lower, upper = entries.min(), entries.max()
+        if beside.any():
+            from scipy.linalg import eigvalsh_tridiagonal
+
+            values = eigvalsh_tridiagonal(entries, beside)
+            margin = 1e-14 * d * np.abs(values).max()
+            lower, upper = values[0] - margin, values[-1] + margin
+        return Diffusivity(
+            entries.tolist(), beside, Bounds(lower=lower, upper=upper, symmetric=True)
+        )
+
+    def reaction(self, c: Any) -> at.Operator | float:
+        """A number, or the operator that multiplies by a sum of products."""
+        if not (callable(c) or isinstance(c, list | tuple)):
+            return real_number("c", c)
+        terms = [at.kron(self._each(*own, self._multiplier)) for own in self._products("c", c)]
+        return sum(terms[1:], terms[0])
+
+    def load(self, f: Any) -> at.RightHandSide:
+        """From a number, or a sum of products."""
+        if not (callable(f) or isinstance(f, list | tuple)):
+            return real_number("f", f) * at.outer([at.function(1.0, self.basis)] * self._d)  # type: ignore[no-any-return]
+
+        def function(given: Any, derivative_bound: Any) -> Any:
+            return at.function(given, self.basis, derivative_bound=derivative_bound)
+
+        terms = [at.outer(self._each(*own, function)) for own in self._products("f", f)]
+        return sum(terms[1:], terms[0])
