@@ -38,6 +38,7 @@ from adaptens.toolkit import (
 
 from .affine_projection import project
 from .affine_train import ROOT_THIRD, Train, times_parameter
+from .affine_weights import edge_weights
 
 Images = Callable[[Indices, Array, Integers, Array], list[Coefficients]]
 """From (indices, frame, ranks, tolerances) to each A_j frame[:, :ranks[j]], to its tolerance."""
@@ -161,17 +162,16 @@ def _sweep(
     # An edge's share of the tolerance follows its cost.
     shares = [float(own.sum()) for own in widths]
     shares += [len(train.values[k]) + max(terms - k, 0.0) for k in range(strong + 1, modes)]
+    weights = edge_weights(train, [own[: strong - k + 1] for k, own in enumerate(widths)])
     own, indices, cores, lost = first, [], [], 0.0
     for k in range(modes):
         if k == strong and plan.means is not None:
             matrix = _averaged(matrix, widths[k], plan.means)
         if k == modes - 1:  # all that is left is the coefficient of the function 1
             matrix = matrix.sum(axis=1, keepdims=True)
-        # The right-hand vectors of one group have a norm of at most 1.
-        ends = np.cumsum(widths[k][: strong - k + 1]) if k < strong else [len(train.values[k])]
-        starts = np.array([0, *(end for end in ends if end < matrix.shape[1])])
         share = math.sqrt(max(tol**2 - lost, 0.0) * shares[k] / sum(shares[k:]))
-        rows, q, carried, error = project(matrix, starts, share)
+        groups = widths[k][: strong - k + 1] if k < strong else np.array([len(train.values[k])])
+        rows, q, carried, error = _projected(matrix, groups, weights.pop(k, None), share)
         lost += error**2
 
         left, member = np.divmod(rows, len(own))
@@ -189,6 +189,26 @@ def _sweep(
         return indices, Network(Tree.linear(1), [cores[0][0], np.ones((1, 1))]), math.sqrt(lost)
     frames = [cores[0][0], *(np.eye(len(own)) for own in indices[1:])]
     return indices, Network(Tree.linear(modes), [*frames, *cores[1:]]), math.sqrt(lost)
+
+
+def _projected(
+    matrix: Array, groups: Integers, weight: Array | None, tol: float
+) -> tuple[Integers, Array, Array, float]:
+    """`project`, with an error that bounds the tensor's. The weak terms follow the `groups`.
+
+    The vectors to the right of one group have a spectral norm of at most 1.
+    """
+    from scipy.linalg.blas import dtrmm
+
+    ends = np.cumsum(groups).tolist() if weight is None else [len(weight)]
+    starts = np.array([0, *(end for end in ends if end < matrix.shape[1])])
+    if weight is None:
+        return project(matrix, starts, tol)
+    head, weak = np.split(matrix, ends, axis=1)
+    weighted = dtrmm(1.0, weight, head.T, lower=True, trans_a=True).T
+    rows, q, _, error = project(np.hstack([weighted, weak]) if weak.size else weighted, starts, tol)
+    count_operations(head.size * len(weight) + 2 * q.size * matrix.shape[1])
+    return rows, q, q.T @ matrix[rows], error
 
 
 def _averaged(matrix: Array, widths: Integers, means: Array) -> Array:
