@@ -18,7 +18,7 @@ def drop_in_order(
     # Relative to the tolerance, so that no square that matters underflows.
     unit = min(tol, float(contractions.max(initial=0.0))) or 1.0
     with np.errstate(over="ignore"):
-        costs = counts * np.square(contractions / unit)
+        costs = np.square(contractions / unit) * counts.astype(np.float64)
     dropped, spent = _affordable(costs, order, min(tol / unit, 1e150) ** 2)
     keep = np.ones(len(contractions), dtype=np.bool_)
     keep[order[:dropped]] = False

@@ -68,7 +68,8 @@ def contract(core: Network, values: Array) -> float:
 
 def _upward(core: Network, values: Array) -> tuple[list[Array], list[int]]:
     """Each subtree's contraction, as a vector and a binary exponent."""
-    vectors, exponents = [], []
+    vectors: list[Array] = []
+    exponents: list[int] = []
     for node, array in enumerate(core.arrays):
         children = core.tree.children[node - core.tree.modes] if node >= core.tree.modes else ()
         below = [vectors[child] for child in children] or [values[node, : len(array)]]

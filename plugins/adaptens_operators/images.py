@@ -95,8 +95,9 @@ class FactorTable(ABC):
         for _ in range(_ROUNDS):  # a second one is needed only if errors add up worse than expected
             with np.errstate(over="ignore"):
                 tolerances = (asked * shares).tolist()
-            work = PerMode(list(zip(jobs.distinct, tolerances, strict=True)), jobs.kind)
-            images = work.map(lambda job: _apply_to_mode(*job[0], job[1]), parallel=parallel)
+            pairs = zip(jobs.distinct, tolerances, strict=True)
+            work = PerMode([(own, frame, tols) for (own, frame), tols in pairs], jobs.kind)
+            images = work.map(lambda job: _apply_to_mode(*job), parallel=parallel)
             previous, error = error, self._error_of(images)
             if error <= wanted or error > 0.7 * previous or not wanted:
                 break
@@ -123,7 +124,7 @@ class FactorTable(ABC):
 def table(rows: PerMode[Sequence[float]]) -> Array:
     """The rows, one a mode, filled up with zeros."""
     width = max(map(len, rows.distinct))
-    return np.array([[*row, *[0.0] * (width - len(row))] for row in rows.distinct])[rows.kind]  # type: ignore[no-any-return]
+    return np.array([[*row, *[0.0] * (width - len(row))] for row in rows.distinct])[rows.kind]
 
 
 def _apply_to_mode(

@@ -60,7 +60,7 @@ class ProductSum(Operator):
         for weight, product in self._given:
             weights[product] += weight
         alone: dict[tuple[int, ...], list[Term]] = defaultdict(list)
-        terms = []
+        terms: list[Term] = []
         for product, weight in weights.items():
             if weight:
                 (alone[product.modes] if len(product.modes) == 1 else terms).append(

@@ -65,7 +65,7 @@ class TermTable(FactorTable):
 
         def weighted(errors: Array, norms: Array) -> Array:
             own = errors[self._place]
-            return np.where(own > 0, self._cofactors(norms), 0.0) * own
+            return np.multiply(np.where(own > 0, self._cofactors(norms), 0.0), own, dtype=float)
 
         outside, inside = weighted(tails, self.norms), weighted(defects, gains)
         top = max(outside.max(), inside.max())

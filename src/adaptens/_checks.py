@@ -100,16 +100,16 @@ def interval(name: str, value: Any) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def instance(name: str, value: Any, kind: type[T] | Any, remedy: str) -> T:
+def instance(name: str, value: Any, kind: type, remedy: str) -> Any:
     """`value`, if it is a `kind`."""
     if not isinstance(value, kind):
         raise ArgumentTypeError(
             f"{name} must be a {kind.__name__}, not {type(value).__name__}: {remedy}"
         )
-    return value  # type: ignore[no-any-return]
+    return value
 
 
-def one_per_mode(name: str, values: Any, kind: type[T] | Any, remedy: str) -> tuple[T, ...]:
+def one_per_mode(name: str, values: Any, kind: type, remedy: str) -> tuple[Any, ...]:
     """A tuple of at least one `kind`."""
     try:
         entries = tuple(values)

@@ -32,7 +32,7 @@ def rung(degree: float) -> int:
 
 
 def _roots(count: int) -> Array:
-    return np.sqrt(2 * np.arange(count) + 1.0)
+    return np.sqrt(np.arange(1, 2 * count, 2), dtype=np.float64)
 
 
 def derivative(full: Array) -> Array:

@@ -62,7 +62,7 @@ class SobolevMetric(Metric):
     def _steepest(self, v: Tensor) -> float:
         """The largest ratio of this norm to the L2 norm, with the degrees of v."""
         each = supports(v).map(lambda indices: steepness(int(indices[-1, 0])))
-        return math.sqrt(max(each.counts() @ each.distinct + self.reaction, self.embedding**-2))
+        return math.sqrt(max(float(each.counts() @ each.distinct) + self.reaction, self.embedding**-2))
 
     def norm(self, v: Tensor) -> float:
         return v.norm() * math.sqrt(self._mean_energy(v))

@@ -124,7 +124,8 @@ class FactorProduct(Factor):
     @staticmethod
     def of(factors: Sequence[Factor]) -> Factor:
         basis = _common_basis(factors)
-        weight, parts = 1.0, []
+        weight = 1.0
+        parts: list[Factor] = []
         for factor in factors:
             if isinstance(factor, FactorSum) and len(factor.terms) == 1:
                 weight, factor = weight * factor.terms[0][0], factor.terms[0][1]

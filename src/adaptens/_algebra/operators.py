@@ -154,7 +154,8 @@ class OperatorProduct(_Composite):
 
     @staticmethod
     def of(operators: Sequence[Operator]) -> Operator:
-        weight, parts = 1.0, []
+        weight = 1.0
+        parts: list[Operator] = []
         for own, operator in map(_split, operators):
             if operator.bounds().norm == math.inf:
                 raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))

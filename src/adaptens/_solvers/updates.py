@@ -8,6 +8,8 @@ from collections import deque
 from typing import final
 
 from .._tensors.compression import accumulate, recompressed
+from .._tensors.conversion import tensor_sum
+from .._tensors.scale import Scale
 from .._tensors.tensor import Tensor
 from .equation import Equation, Residual
 
@@ -39,7 +41,7 @@ class Update(ABC):
         """The preconditioned residual, scaled to about the size of a step."""
         equation, r = self.equation, residual.tensor
         if equation.preconditioner is None:
-            return recompressed(r, tol).tensor * equation.constants.omega
+            return recompressed(r, tol).tensor.scaled(Scale.of(equation.constants.omega))
         return equation.preconditioner.apply(r, _PRECONDITIONER_ACCURACY, tol / equation.reach(r))
 
 
@@ -50,7 +52,7 @@ class FixedStep(Update):
     slack = 0.7
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
-        return u + self._direction(residual, tol / 2)
+        return tensor_sum([u, self._direction(residual, tol / 2)])
 
 
 @final
@@ -76,7 +78,7 @@ class ConjugateGradient(Update):
             self.restart()
             return u
         self._last = p, q, energy
-        return u + residual.tensor.inner(p) / energy * p
+        return tensor_sum([u, residual.tensor.inner(p) / energy * p])
 
 
 @final
@@ -111,7 +113,7 @@ class MinimalResidual(Update):
             return u
         p, q = p / q.norm(), q / q.norm()
         self._last.append((p, q))
-        return u + residual.tensor.inner(q) * p
+        return tensor_sum([u, residual.tensor.inner(q) * p])
 
     @staticmethod
     def _sum(terms: list[Tensor], tol: float) -> Tensor:
