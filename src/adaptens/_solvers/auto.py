@@ -59,6 +59,8 @@ class Auto(Method):
             slack = update.slack * pace.caution * math.sqrt(max(1 - rate, 0.04))
             tol = slack * aim
             eta = slack * max(min(rate, 0.5) * aim, enough) / 4
+            if equation.operator.open_ended:  # accuracy switches modes on, which is dear
+                eta *= 2.5
             pace.noise = residual.error + tol / 2
 
             u = update.advance(u, residual, tol)
