@@ -27,19 +27,28 @@ def poisson_integral(d, reaction):
 
 
 def energy(u, reaction):
-    """The squared energy norm, from the train cores and Legendre's derivatives."""
-    mass, total = np.ones((1, 1)), np.zeros((1, 1))
-    for mode, core in enumerate(u.tt_cores()):
-        degrees = u.support(mode)[:, 0]
-        series = np.zeros((degrees[-1] + 1, len(core), core.shape[2]))
-        series[degrees] = core.transpose(1, 0, 2) * np.sqrt(2 * degrees + 1)[:, None, None]
-        slope = 2 * legendre.legder(series)
-        slope = slope.transpose(1, 0, 2) / np.sqrt(2 * np.arange(len(slope)) + 1)[:, None]
+    """The squared energy norm, from the network and Legendre's derivatives."""
 
-        def through(gram, own):
-            return np.tensordot(own, np.tensordot(gram, own, 1), ((0, 1), (0, 1)))
+    def grams(node):
+        if hasattr(node, "frame"):
+            series = np.zeros((node.indices[-1, 0] + 2, node.frame.shape[1]))
+            series[node.indices[:, 0]] = node.frame * np.sqrt(2 * node.indices + 1)
+            slopes = (
+                2 * legendre.legder(series) / np.sqrt(2 * np.arange(len(series) - 1) + 1)[:, None]
+            )
+            return node.frame.T @ node.frame, slopes.T @ slopes
 
-        mass, total = through(mass, core), through(total, core) + through(mass, slope)
+        def joined(*own):
+            image = node.core
+            for gram in own:
+                image = np.tensordot(image, gram, (0, 0))
+            return np.tensordot(image, node.core, len(own))
+
+        masses, energies = zip(*map(grams, node.children), strict=True)
+        parts = (joined(*masses[:k], own, *masses[k + 1 :]) for k, own in enumerate(energies))
+        return joined(*masses), sum(parts)
+
+    mass, total = grams(u.network())
     return total.item() + reaction * mass.item()
 
 

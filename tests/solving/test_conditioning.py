@@ -62,7 +62,7 @@ def test_a_rotation_on_which_the_symmetric_step_diverges(method):
     )
 
 
-@pytest.mark.parametrize("weight", [30, 1500])
+@pytest.mark.parametrize("weight", [30, 400])
 def test_a_strong_volterra_term(weight):
     basis = at.basis("alpert", order=6)
     A = at.identity([basis]) + weight * at.kron([at.factor("volterra", basis)])

@@ -66,14 +66,15 @@ def test_each_step_bounds_its_own_iterate(method, stride):
 
 
 def test_richardson_shows_the_complexity_of_the_paper():
-    runs = {d: solved("rank1", d, atol=1e-5, method="richardson").history for d in (32, 64)}
-    for history in runs.values():
-        assert max(step.max_rank for step in history) == 1
-        assert max(step.intermediate_rank for step in history) <= 4
-        early = next(step for step in history if step.error_bound < 1e-2)
-        digits = math.log(early.error_bound / history[-1].error_bound)
-        assert math.log(history[-1].operations / early.operations) <= 0.3 * digits
-    assert runs[64][-1].operations <= 2.5 * runs[32][-1].operations
+    def history(d, atol):
+        return solved("rank1", d, atol=atol, method="richardson").history
+
+    loose, tight, wider = history(32, 1e-3)[-1], history(32, 1e-7), history(64, 1e-7)
+    assert max(step.max_rank for step in tight + wider) == 1
+    assert max(step.intermediate_rank for step in tight + wider) <= 4
+    gain = loose.error_bound / tight[-1].error_bound
+    assert gain**0.1 < tight[-1].operations / loose.operations <= gain**0.3
+    assert wider[-1].operations <= 2.5 * tight[-1].operations
 
 
 @pytest.mark.parametrize("format", ["ht", "tt"])

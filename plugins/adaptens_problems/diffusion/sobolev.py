@@ -1,4 +1,4 @@
-"""The H1_0 norm of polynomials on the unit cube, and a bound of the dual norm."""
+"""The H1_0 norm of polynomials on the unit cube, and compression in it."""
 
 from __future__ import annotations
 
@@ -13,8 +13,6 @@ from adaptens.toolkit import (
     Indices,
     Metric,
     PerMode,
-    count_operations,
-    exponential_sum,
     frames_of,
     largest_rank,
     recompressed,
@@ -23,19 +21,15 @@ from adaptens.toolkit import (
     with_frames,
 )
 
+from .dual_norm import dual_norm
 from .polynomials import (
     boundary_part,
     degrees,
     derivative,
-    dual_eigenpairs,
     filled,
     primitive,
-    rung,
     steepness,
 )
-
-_DUAL_ACCURACY = 0.15
-_WORTH_TRUNCATING = 16
 
 
 @final
@@ -62,7 +56,9 @@ class SobolevMetric(Metric):
     def _steepest(self, v: Tensor) -> float:
         """The largest ratio of this norm to the L2 norm, with the degrees of v."""
         each = supports(v).map(lambda indices: steepness(int(indices[-1, 0])))
-        return math.sqrt(max(float(each.counts() @ each.distinct) + self.reaction, self.embedding**-2))
+        return math.sqrt(
+            max(float(each.counts() @ each.distinct) + self.reaction, self.embedding**-2)
+        )
 
     def norm(self, v: Tensor) -> float:
         return v.norm() * math.sqrt(self._mean_energy(v))
@@ -83,28 +79,7 @@ class SobolevMetric(Metric):
         return with_frames(v, frames_of(v).map(projected))
 
     def dual_norm(self, r: Tensor) -> float:
-        """A bound against the continuous problem.
-
-        Any splitting of r into one part a mode bounds its dual norm by the parts' H^-1 norms in
-        their own modes. The best splitting gives <r, M^-1 r>, with M the Kronecker sum of the
-        inverses of those norms' forms; and an exponential sum bounds M^-1 from above.
-        """
-        dropped = 0.0
-        if largest_rank(r) >= _WORTH_TRUNCATING:
-            estimate = r.norm() / math.sqrt(self._roughness(r))
-            cut = recompressed(r, 0.1 * estimate / self.embedding)
-            r, dropped = cut.tensor, cut.error * self.embedding
-        modes = frames_of(r).map(_in_dual_eigenvectors)
-        low, high = self.reaction + modes.counts() @ [(m.min(), m.max()) for m, _ in modes.distinct]
-
-        def damped(rate: float) -> float:
-            """||exp(-rate M / 2) r||."""
-            frames = modes.map(lambda mode: (degrees(len(mode[0])), _decay(*mode, rate / 2)))
-            return with_frames(r, frames).norm() * math.exp(-rate * low / 2)
-
-        weights, rates = exponential_sum(low, high, _DUAL_ACCURACY)
-        terms = [math.sqrt(w) * damped(rate) for w, rate in zip(weights, rates, strict=True)]
-        return math.hypot(*terms) / math.sqrt(1 - _DUAL_ACCURACY) + dropped
+        return dual_norm(r, self.reaction)
 
     def recompress(self, v: Tensor, tol: float, max_rank: int | None = None) -> Tensor:
         """Truncates in L2, by `tol` over the energy that a direction in the frames has on average.
@@ -142,15 +117,3 @@ class SobolevMetric(Metric):
             (degrees(n + 1), primitive(own[:n])) for own, n in zip(slopes, lengths, strict=True)
         ]
         return with_frames(v, PerMode(kept, frames.kind))
-
-
-def _in_dual_eigenvectors(frame: tuple[Indices, Array]) -> tuple[Array, Array]:
-    """The eigenvalues, and the frame's coordinates."""
-    vectors, values = dual_eigenpairs(rung(frame[0][-1, 0] + 2))
-    count_operations(2 * len(values) * frame[1].size)
-    return values, vectors[frame[0][:, 0]].T @ frame[1]
-
-
-def _decay(values: Array, frame: Array, rate: float) -> Array:
-    """Damped relative to the least eigenvalue. The cap only overstates what is left."""
-    return np.exp(-np.minimum(rate * (values - values.min()), 200))[:, None] * frame  # type: ignore[no-any-return]

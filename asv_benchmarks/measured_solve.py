@@ -1,0 +1,40 @@
+"""What every benchmark of a whole solve records."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import adaptens as at
+
+
+def measures_solve(cls: Any) -> Any:
+    """Give a class with a method `solve(*params)` the benchmarks of time, memory and size."""
+
+    def solved(self: Any, *params: Any) -> at.Solution:
+        solution: at.Solution = self.solve(*params)
+        if not solution.converged:
+            raise RuntimeError(solution.message)
+        return solution
+
+    def add(name: str, read: Callable[[at.Solution], Any], **attributes: Any) -> None:
+        def benchmark(self: Any, *params: Any) -> Any:
+            return read(solved(self, *params))
+
+        benchmark.__name__ = name
+        benchmark.__dict__.update(attributes)
+        setattr(cls, name, benchmark)
+
+    add("time_solve", lambda solution: None, number=1, repeat=(1, 10, 5.0), rounds=1)
+    add("peakmem_solve", lambda solution: None)
+    add("track_operations", lambda solution: solution.history[-1].operations, unit="flops")
+    add("track_rank", lambda solution: max(solution.u.ranks), unit="rank")
+    if not hasattr(cls, "setup"):
+        cls.setup = lambda self, *params: warm_up()
+    return cls
+
+
+def warm_up() -> None:
+    """Load the compiled kernels, so that they are no part of the time."""
+    at.solve(*at.problem("volterra", d=3, rhs="series"), atol=1e-2)
+    at.solve(*at.problem("poisson", d=3), rtol=1e-2)
