@@ -28,6 +28,8 @@ from adaptens.toolkit import (
 from .affine_cholesky import Cholesky, Matrix
 from .affine_spectrum import Pencil, row_sum
 
+_ROUNDOFFS = 54  # the solver allows for at least this many unit roundoffs times `noise`
+
 
 @final
 class Energy(Metric):
@@ -38,7 +40,7 @@ class Energy(Metric):
     """
 
     def __init__(self, pencil: Pencil, scales: Array, gross: float) -> None:
-        """`gross` eps bounds the rounding in the scaled matrices' products with a unit vector."""
+        """Products of the scaled matrices with a unit vector err by `gross` unit roundoffs."""
         super().__init__("L2(y; energy norm of the midpoint matrix), against the discrete problem")
         self._midpoint: Matrix = pencil.midpoint
         self._scales, self.factor = scales[:, None], pencil.factor
@@ -49,10 +51,12 @@ class Energy(Metric):
         if smallest < scales.max():
             least = max(least, pencil.least_against(np.square(smallest / scales)))
         self.embedding = 1 / (smallest * math.sqrt(least))
-        # A backward error of the products and solves is amplified by the inverse factor. The
-        # solver allows for at least 27 eps times the noise.
-        amplified = (gross + 4 * pencil.factor.growth) / math.sqrt(pencil.least) / 27
-        self._noise = float(scales.max()) * math.sqrt(row_sum(pencil.midpoint)) * (1 + amplified)
+        # Rounding in the tensor and in the sparse products is relative to the nodal values, and
+        # that in solves with C is relative to the energy. C^-1 amplifies the last two.
+        inverse, growth = 1 / math.sqrt(pencil.least), 2 * pencil.factor.growth
+        products = (gross * inverse + growth) / _ROUNDOFFS
+        self._per_value = float(scales.max()) * (math.sqrt(row_sum(pencil.midpoint)) + products)
+        self._per_energy = growth * inverse / _ROUNDOFFS
 
     @cached_property
     def factor(self) -> Cholesky:
@@ -105,7 +109,7 @@ class Energy(Metric):
         return self.at_most(self.from_residual(r).norm())
 
     def noise(self, v: Tensor) -> float:
-        return self._noise * v.norm()
+        return self._per_value * v.norm() + self._per_energy * self.norm(v)
 
     def recompress(self, v: Tensor, tol: float, max_rank: int | None = None) -> Tensor:
         return self.to_solution(recompressed(self.from_solution(v), tol, max_rank).tensor)

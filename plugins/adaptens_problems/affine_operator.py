@@ -34,6 +34,8 @@ from .affine_spectrum import Pencil, row_sum, spread
 from .affine_sweep import apply_affine, on_train
 from .affine_train import ROOT_THIRD
 
+_WIDEST_SCALES = 1e10
+
 
 @final
 class AffineMatrices(at.Operator):
@@ -60,6 +62,11 @@ class AffineMatrices(at.Operator):
                 "1e-200 and 1e200: choose other units"
             )
         scales = np.ldexp(1.0, np.frexp(midpoint.diagonal())[1] // 2)
+        if scales.max() > _WIDEST_SCALES * scales.min():
+            raise ArgumentError(
+                f"matrices: the diagonal spans a factor above {_WIDEST_SCALES**2:.0e}, so rounding "
+                "would hide the energy norm. Eliminate Dirichlet nodes in place of a penalty"
+            )
 
         def scaled(matrix: Matrix) -> Matrix:
             return sparse.csr_array(matrix * (1 / scales) * (1 / scales[:, None]))

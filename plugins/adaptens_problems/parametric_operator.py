@@ -27,7 +27,7 @@ from .affine_sweep import apply_affine, on_train
 from .affine_train import ROOT_THIRD
 
 MAX_PARAMETERS = 1024
-_SHARE_FOR_TAIL = 0.8
+_SHARE_FOR_TAIL = 0.85
 
 
 class Coefficient(ABC):

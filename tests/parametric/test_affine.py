@@ -110,6 +110,18 @@ def test_steps_do_not_grow_with_the_mesh():
     assert max(solutions[-1].u.ranks) <= max(solutions[0].u.ranks) + 2
 
 
+def test_the_allowance_for_rounding_covers_a_fine_mesh():
+    """The condition number is 4e7. Linear elements are exact at the nodes."""
+    K, x = stiffness(np.ones(10_000)), np.arange(1, 10_000) / 10_000
+    problem = at.problem("affine", matrices=[K, K / 2], load=np.full(len(x), 1e-4))
+    with pytest.warns(at.ConvergenceWarning):
+        solution = at.solve(*problem, rtol=1e-14)
+    y, w = np.polynomial.legendre.leggauss(30)
+    errors = solution.u.on_grid([np.arange(len(x)), y]) - np.outer(x * (1 - x), 1 / (2 + y))
+    assert solution.status == "rounding_limit"
+    assert np.sqrt((errors * (K @ errors)).sum(axis=0) @ w / 2) <= solution.error_bound < 2e-7
+
+
 def test_quantities_of_interest():
     """-(a u')' = z. Linear elements multiply the integral of u by 1 - h^2."""
     cells = 20
@@ -239,6 +251,7 @@ NEUMANN = np.array([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]]) / 3
         ({"matrices": waves(4, [0.3] * 8)[0]}, "lambda = -"),
         ({"matrices": [-K, K / 2]}, "not positive definite"),
         ({"matrices": [NEUMANN, NEUMANN / 2]}, "Dirichlet"),
+        ({"matrices": [K + np.diag([1e30, 0, 0]), K / 2]}, "penalty"),
         ({"load": np.ones(4)}, "load must be"),
         ({"load": np.ones((3, 3))}, "load must be"),
         ({"load": [1, np.inf, 1]}, "load holds NaN"),

@@ -164,18 +164,7 @@ def test_families_pickle(options):
 
 
 def test_command_line():
-    words = [
-        "solve",
-        "parametric_diffusion",
-        "--family",
-        "cosine",
-        "--decay",
-        "3",
-        "--m",
-        "none",
-        "--rtol",
-        "1e-2",
-    ]
+    words = ["solve", "parametric_diffusion", "--family=cosine", "--m=none", "--rtol=1e-2"]
     done = subprocess.run(
         [sys.executable, "-m", "adaptens", *words], capture_output=True, text=True
     )
