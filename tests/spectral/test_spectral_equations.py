@@ -44,6 +44,15 @@ def test_volterra(basis, rtol):
     check(at.solve(operator, ones([basis]), rtol=rtol), lambda x: np.exp(x / 2))
 
 
+@pytest.mark.parametrize("gain", [2, 3, 5])
+def test_a_causal_kernel_that_outweighs_the_identity(gain):
+    k = at.factor(
+        "kernel", LEGENDRE, kernel=lambda x, y: 1.0 * (y <= x), derivative_bound=lambda n: n == 0
+    )
+    solution = at.solve(at.identity([LEGENDRE]) + gain * at.kron([k]), ones([LEGENDRE]), rtol=1e-9)
+    check(solution, lambda x: np.exp(-gain * x))
+
+
 def test_multiply_on_mixed_bases():
     bases = [LEGENDRE, FOURIER, HERMITE, CHAIN]
     functions = [

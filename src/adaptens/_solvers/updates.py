@@ -106,6 +106,9 @@ class MinimalResidual(Update):
         )
         pairs = list(zip(overlaps, self._last, strict=True))
         q = self._sum([image, *(-c * q for c, (_, q) in pairs)], relative * left)
+        if self._last and q.norm() < 1e-3 * image.norm():  # only noise is left: q is not A p
+            self.restart()
+            return self.advance(u, residual, tol)
         p_tol = relative * left / equation.reach(z)
         p = self._sum([z, *(-c * p for c, (p, _) in pairs)], p_tol)
         if not q.norm():
