@@ -68,8 +68,9 @@ class Axis:
         """Ascending."""
         if not self.edges:
             return self.part.domain[0] + np.arange(self.part.size or 0, dtype=np.float64)
-        starts = np.array([float(edge) for edge in self.edges[:-1]])
-        return (starts[:, None] + self.widths[:, None] * gauss(self.count)[0]).ravel()  # type: ignore[no-any-return]
+        edges = np.array([float(edge) for edge in self.edges])[:, None]
+        inside = np.nextafter(edges[:-1], np.inf), np.nextafter(edges[1:], -np.inf)
+        return np.clip(edges[:-1] + self.widths[:, None] * gauss(self.count)[0], *inside).ravel()  # type: ignore[no-any-return]
 
     @cached_property
     def roots(self) -> Array:
@@ -230,19 +231,21 @@ def _misfit(
     # Rounding a node moves the value by the slope times the spacing of floats.
     reach = np.abs(axis.nodes).reshape(pieces, -1).max(axis=1) / axis.widths
     noise = 64 * EPS * tops * (1 + np.minimum(reach, 1e3))
+    uncounted = np.minimum(noise, 64 * EPS * tops.max())
     if proved:
         errors = _remainder(function, axis.count, axis.widths)
-        if (peaks > errors + 1e3 * (noise + EPS * tops.max())).any():
+        moved = EPS * tops * np.minimum(reach, 1e9)
+        if (peaks > errors + 1e3 * (noise + moved + EPS * tops.max())).any():
             raise ArgumentError(
                 f"the values of {function.name} along variable {k} contradict "
                 f"derivative_bound({axis.count}): correct it, or add the missing point to breaks"
             )
         is_open = errors > EPS * tops.max() / 1e3
-        return errors + np.where(peaks > errors + noise, 2 * peaks, 0), 0.0, is_open
+        return errors + np.where(peaks > errors + uncounted, 2 * peaks, 0), 0.0, is_open
     shares = np.array(
         [frobenius(own) for own in np.split(weighted(misfit, [probes, *others]), pieces)]
     )
-    rounding = (peaks <= noise) & (shares <= 64 * EPS * frobenius(sized))
+    rounding = (peaks <= uncounted) & (shares <= 64 * EPS * frobenius(sized))
     shares[rounding], peaks[rounding] = 0.0, 0.0
     is_open = (peaks > 4 * noise) & (shares > max(EPS * frobenius(sized), shares.max() / 1e3))
     return 2 * peaks, 4 * frobenius(shares), is_open

@@ -90,13 +90,16 @@ def _certified(matrix: Matrix, shift: float) -> tuple[Any, float] | None:
     lu = symmetric_lu(matrix, -shift)
     if lu is None or (lu.perm_r != lu.perm_c).any():
         return None
-    left, right = abs(lu.L), lu.U
-    if not right.diagonal().min() > 0:
+    left, right, pivots = lu.L, lu.U, lu.U.diagonal()
+    if not pivots.min() > 0:
         return None
     # They are exact for a matrix that differs by at most terms * eps * |L| |U| (Higham, 9.3).
-    terms = np.bincount(left.indices).max() + 2
-    growth = (left @ (abs(right) @ np.ones(matrix.shape[0]))).max()
-    return lu, shift - terms * EPS * growth
+    terms, ones = np.bincount(left.indices).max() + 2, np.ones(len(pivots))
+    growth = (abs(left) @ (abs(right) @ ones) + ones @ abs(left) @ abs(right)) / 2
+    # Rounding leaves U = D L^T + G. Then the symmetric part of L U is a definite matrix minus
+    # G^T D^-1 G / 4.
+    gap = abs(right - left.multiply(pivots).T)
+    return lu, shift - (terms * EPS * growth + (gap @ ones / pivots) @ gap / 4).max()
 
 
 def _least_eigenvalue(matrix: Matrix, lower: float, upper: float) -> float:

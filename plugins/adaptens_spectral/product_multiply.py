@@ -53,7 +53,7 @@ def product_multiplier(basis: Product, function: UserFunction, norm_bound: float
     grid = interpolated(function, axes)
     if not grid.guaranteed:
         _refuse_poles(function, grid)
-    separated = Separated.of(grid)
+    separated = Separated.of(grid, uniform=True)
     near, slack = _near_range(separated)
     seen = min(low for low, _ in [near, *far]), max(high for _, high in [near, *far])
     bounds = multiplier_bounds(function, norm_bound, seen, slack, grid.guaranteed and not far)

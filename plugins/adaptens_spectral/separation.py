@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, final
 
 import numpy as np
@@ -33,17 +34,24 @@ class Separated:
     error: float
 
     @staticmethod
-    def of(grid: Grid) -> Separated:
-        """By an SVD for each variable in turn, so that the terms are orthogonal."""
-        axes, norm = grid.axes, frobenius(weighted(grid.values, grid.axes))
-        terms = sorted(_terms(grid.values, axes, 4 * EPS * norm), key=lambda term: -term[0])
+    def of(grid: Grid, *, uniform: bool = False) -> Separated:
+        """By an SVD for each variable in turn, so that the terms are orthogonal.
+
+        With `uniform`, a narrow piece or a point of small weight matters as much as any other.
+        """
+        axes = grid.axes
+        roots = [np.ones(len(axis.nodes)) if uniform else axis.roots for axis in axes]
+        least = 4 * EPS * frobenius(grid.values * _outer(roots))
+        terms = sorted(_terms(grid.values, roots, least), key=lambda term: -term[0])
         terms = terms[:MAX_TERMS] or [(0.0, [np.ones(len(axis.nodes)) for axis in axes])]
         weights = np.array([weight for weight, _ in terms])
         columns = [np.stack(own, axis=1) for own in zip(*(term[1] for term in terms), strict=True)]
         left = grid.values - sum_of_products(weights, columns)
         largest, error = float(np.abs(left).max()), frobenius(weighted(left, axes))
-        if error <= 32 * EPS * norm:  # only rounding is left
-            return Separated(axes, weights, columns, grid.largest, grid.error)
+        if largest <= 32 * EPS * np.abs(grid.values).max():  # only rounding is left
+            largest = 0.0
+        if error <= 32 * EPS * frobenius(weighted(grid.values, axes)):
+            error = 0.0
         gain = math.prod(axis.lebesgue for axis in axes if axis.edges)
         return Separated(axes, weights, columns, grid.largest + gain * largest, grid.error + error)
 
@@ -60,17 +68,21 @@ class Separated:
         return UserFunction(**self.arguments(k, t))
 
 
+def _outer(roots: Sequence[Array]) -> Array:
+    return reduce(np.multiply.outer, roots)
+
+
 def _terms(
-    values: Array, axes: Sequence[Axis], least: float
+    values: Array, axes: Sequence[Array], least: float
 ) -> Iterator[tuple[float, list[Array]]]:
-    """Weights above `least`, each with one column of norm 1 for each axis."""
-    roots = axes[0].roots
+    """Weights above `least`, each with one column of norm 1 under each axis's roots of weights."""
+    roots = axes[0]
     if len(axes) == 1:
         norm = frobenius(values * roots)
         if norm > least:
             yield norm, [values / norm]
         return
-    rest = weighted(np.ones(values.shape[1:]), axes[1:]).ravel()
+    rest = _outer(axes[1:]).ravel()
     matrix = values.reshape(len(values), -1)
     left, sizes, right = svd(roots[:, None] * matrix * rest)
     rank = min(int(np.sum(sizes > least)), MAX_TERMS)

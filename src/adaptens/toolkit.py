@@ -17,7 +17,9 @@ from ._compile import kernel
 from ._data.exponential_sum import exponential_sum
 from ._data.kernel_fit import fit_kernel
 from ._data.kernel_fit_operator import KernelFit
-from ._data.piecewise import PiecewisePolynomial, fit_piecewise, gauss, legendre_values
+from ._data.legendre import gauss, legendre_values
+from ._data.piecewise import PiecewisePolynomial
+from ._data.piecewise_fit import fit_piecewise
 from ._data.user_function import UserFunction
 from ._errors import ArgumentError, ArgumentTypeError
 from ._interfaces.basis import Expansion

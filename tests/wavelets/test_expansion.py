@@ -111,9 +111,15 @@ def test_any_size(size):
 
 def test_a_crude_fit_is_counted():
     basis = at.basis("alpert")
-    given = UserFunction(np.sin, None, lambda n: 1.0 if n < 2 else math.inf)
+    corners = [0.3141 - 1e-3, 0.3141, 0.3141 + 1e-3]
+
+    def tented(x):
+        return np.sin(x) + np.maximum(1e-3 - abs(x - 0.3141), 0)
+
+    given = UserFunction(tented, None, lambda n: 2.0 if n < 2 else math.inf)
     found = basis.expand(given).approximate(1e-3)
-    tail, defect = errors(basis, found, np.sin, mesh(basis, found.indices))
+    tail, defect = errors(basis, found, tented, mesh(basis, found.indices, breaks=corners))
+    assert found.error <= 1e-3
     assert tail <= found.tail
     assert 1e-12 < defect <= found.defect
 

@@ -8,7 +8,8 @@ from typing import final
 
 import numpy as np
 
-from .._data.piecewise import fit_piecewise, gauss
+from .._data.legendre import gauss
+from .._data.piecewise_fit import fit_piecewise
 from .._data.user_function import UserFunction
 from .._interfaces.basis import Basis, Expansion
 from .._interfaces.coefficients import Coefficients

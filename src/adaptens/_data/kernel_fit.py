@@ -12,7 +12,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,10 +21,10 @@ from .._errors import ArgumentError, ArgumentTypeError
 from .._resources import reserve
 from .._types import Array
 from .kernel_fit_operator import KernelFit, triangle_rule
-from .piecewise import Span, at_nodes, cut_span, gauss, legendre_values, span_ends
+from .legendre import at_nodes, gauss, legendre_values
+from .spans import EPS, Span, cut_span, points_inside, smooth_spans, span_ends
 from .user_function import UserFunction
 
-_EPS = 2.0**-52
 # A triangle's polynomial is stored on the whole square, where degree n magnifies noise by 5.8^n.
 _COUNT = 16
 _NODES = 20
@@ -57,7 +56,7 @@ def fit_kernel(
         raise ArgumentTypeError("kernel must be a callable of x and y, such as np.minimum")
     limit = math.inf if norm_bound is None else real_number("norm_bound", norm_bound, minimum=0.0)
     low, high = whole = Fraction(domain[0]), Fraction(domain[1])
-    spans = list(pairwise([low, *(x for x in function.breaks if low < x < high), high]))
+    spans = smooth_spans(function, domain)
     if len(spans) > _MAX_BREAKS + 1:
         raise ArgumentError(f"breaks has {len(spans) - 1} points; a kernel takes {_MAX_BREAKS}")
     bounds = np.array([function.derivative_bound(n) for n in range(1, _COUNT + 1)])
@@ -69,7 +68,7 @@ def fit_kernel(
         samples = _cut_by_misfit(function, samples, whole)
     symmetric = samples.symmetrise()
     blocks, jumps, misfit = samples.fit()
-    counted = np.where(misfit > 8 * _EPS, misfit, 0.0)
+    counted = np.where(misfit > 8 * EPS, misfit, 0.0)
     errors = counted + 2 * _best_errors(samples, bounds, misfit) if proved else 4 * counted
 
     # Moving an edge to the grid changes the kernel on two thin strips.
@@ -104,16 +103,12 @@ class _Samples:
     def of(function: UserFunction, spans: list[Span]) -> _Samples:
         panels, ends = len(spans), span_ends(spans)
         reserve(4 * (panels * _NODES) ** 2, "sampling the kernel", "give it fewer breaks")
-
-        def points(t: Array) -> Array:
-            inside = np.nextafter(ends[:, :1], np.inf), np.nextafter(ends[:, 1:2], -np.inf)
-            return np.clip(ends[:, :1] + ends[:, 2:] * t, *inside)
-
-        grid, blocks = points(gauss(_NODES)[0]), np.zeros((panels, panels, _NODES, _NODES))
+        grid = points_inside(ends, gauss(_NODES)[0])
+        blocks = np.zeros((panels, panels, _NODES, _NODES))
         for i in range(panels if panels > 1 else 0):
             others = np.arange(panels) != i
             blocks[i, others] = function(grid[i, :, None], grid[others, None, :])
-        x, y = map(points, triangle_rule(_NODES)[:2])
+        x, y = (points_inside(ends, t) for t in triangle_rule(_NODES)[:2])
         triangles = np.stack([function(x, y), function(y, x)])
         unit = math.ldexp(
             1.0, math.frexp(max(np.abs(blocks).max(), np.abs(triangles).max()))[1] - 1
@@ -125,13 +120,13 @@ class _Samples:
         spread = np.ptp(self.blocks, axis=(2, 3)) + np.diag(np.ptp(self.triangles, axis=2).max(0))
         reach = np.abs(self.ends[:, :2]).max(axis=1)
         gain = np.maximum.outer(reach, reach) / np.maximum.outer(self.ends[:, 2], self.ends[:, 2])
-        return _EPS * (8 + 2 * spread * np.minimum(gain, 1e9))  # type: ignore[no-any-return]
+        return EPS * (8 + 2 * spread * np.minimum(gain, 1e9))  # type: ignore[no-any-return]
 
     def symmetrise(self) -> bool:
         """Whether k(x, y) = k(y, x) to rounding. If so, it is made exact."""
         mirrored = self.blocks.transpose(1, 0, 3, 2)
         gap = max(np.abs(self.blocks - mirrored).max(), np.ptp(self.triangles, axis=0).max())
-        if gap > 16 * _EPS:
+        if gap > 16 * EPS:
             return False
         self.blocks = (self.blocks + mirrored) / 2
         self.triangles[:] = self.triangles.mean(axis=0)
@@ -152,15 +147,15 @@ class _Samples:
         degrees = np.maximum(*np.indices((_NODES, _NODES)))
         for count in range(1, _COUNT + 1):  # higher degrees would hold only noise
             triangles, on_diagonal = self._on_triangles(count)
-            if on_diagonal.max() <= 8 * _EPS or count == _COUNT:
+            if on_diagonal.max() <= 8 * EPS or count == _COUNT:
                 misfit = np.linalg.norm(full[:, :, degrees >= count], axis=2) + np.diag(on_diagonal)
-                if misfit.max() <= 8 * _EPS:
+                if misfit.max() <= 8 * EPS:
                     break
         blocks, own = full[:, :, :count, :count], np.arange(len(full))
         blocks[own, own] = triangles[1].mT
         # A polynomial that is large beyond its triangle costs digits.
         size = np.abs(triangles).sum(axis=(2, 3)).max(axis=0)
-        misfit += np.diag(np.where(size > 64, _EPS * size, 0.0))
+        misfit += np.diag(np.where(size > 64, EPS * size, 0.0))
         return blocks.swapaxes(1, 2).copy(), triangles[0] - triangles[1].mT, misfit
 
     def _on_triangles(self, count: int) -> tuple[Array, Array]:
@@ -200,7 +195,7 @@ def _cut_by_bounds(
     function: UserFunction, samples: _Samples, whole: Span, bounds: Array
 ) -> _Samples:
     n, roots = _taylor_roots(bounds, samples.unit)
-    needed = np.minimum(1.07 * samples.ends[:, 2] * (roots / _EPS ** (1 / n)).min(), 1e9)
+    needed = np.minimum(1.07 * samples.ends[:, 2] * (roots / EPS ** (1 / n)).min(), 1e9)
     parts = np.maximum(np.ceil(needed * min(1, _MAX_PANELS / max(needed.sum(), 1))), 1)
     if parts.max() == 1:
         return samples
@@ -235,7 +230,7 @@ def _cut_by_misfit(function: UserFunction, samples: _Samples, whole: Span) -> _S
         weight = np.linalg.norm(np.where(rough > samples.noise(), rough, 0) * roots, axis=1) * roots
         weight[samples.ends[:, 2] < np.abs(samples.ends[:, :2]).max(axis=1) / 2**36] = 0
         worst = np.argsort(-weight, kind="stable")[: max(_MAX_PANELS - len(weight), 0)]
-        split = set(worst[weight[worst] > max(_EPS, 1e-3 * weight.max())].tolist())
+        split = set(worst[weight[worst] > max(EPS, 1e-3 * weight.max())].tolist())
         if not split:
             break
         cut = [cut_span(span, 1 + (i in split), whole) for i, span in enumerate(samples.spans)]

@@ -14,7 +14,7 @@ import numpy as np
 from .._interfaces.bounds import Bounds
 from .._resources import count_operations, reserve
 from .._types import Array, Integers
-from .piecewise import at_nodes, gauss, legendre_values
+from .legendre import at_nodes, gauss, legendre_values
 
 _GALERKIN_SEGMENTS = 24
 _GALERKIN_COUNT = 16

@@ -1,0 +1,60 @@
+"""Intervals with exact ends, and the samples of a callable inside them."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from .._resources import count_operations
+from .._types import Array, Mask
+from .user_function import UserFunction
+
+EPS = 2.0**-52
+
+Span = tuple[Fraction, Fraction]
+
+
+def smooth_spans(function: UserFunction, domain: tuple[float, float]) -> list[Span]:
+    """The domain, cut at the breaks of `function`."""
+    low, high = map(Fraction, domain)
+    return list(pairwise([low, *(x for x in function.breaks if low < x < high), high]))
+
+
+def span_ends(spans: list[Span]) -> Array:
+    """The left end, right end and width of each span, (spans, 3)."""
+    return np.array([[float(a), float(b), float(b - a)] for a, b in spans])
+
+
+def cut_span(span: Span, parts: int, domain: Span) -> list[Span]:
+    """Nearly equal parts. The new edges are dyadic in the domain, which wavelets resolve soon."""
+    if parts == 1:
+        return [span]
+    low, length = domain[0], domain[1] - domain[0]
+    start, step = (span[0] - low) / length, (span[1] - span[0]) / (length * parts)
+    grid = 1 << (6 + step.denominator.bit_length() - step.numerator.bit_length())
+    first, stride, spacing = round(start * grid * parts), round(step * grid * parts), length / grid
+    inner = [low + (first + j * stride) // parts * spacing for j in range(1, parts)]
+    return list(pairwise([span[0], *inner, span[1]]))
+
+
+def points_inside(ends: Array, t: Array) -> Array:
+    """The relative positions t of each span, (spans, len(t)), kept off its ends."""
+    inside = np.nextafter(ends[:, :1], np.inf), np.nextafter(ends[:, 1:2], -np.inf)
+    return np.clip(ends[:, :1] + ends[:, 2:] * t, *inside)
+
+
+def sample(function: UserFunction, ends: Array, t: Array) -> tuple[Array, Array]:
+    """Values at the relative positions t of each span, (spans, len(t)), and each span's noise."""
+    values = function(points_inside(ends, t))
+    count_operations(2 * values.size * len(t))
+    # Rounding a point moves the value by the slope times the spacing of floats.
+    reach = np.minimum(np.maximum(-ends[:, 0], ends[:, 1]) / ends[:, 2], 1e9)
+    least, most = values.min(axis=1), values.max(axis=1)
+    return values, EPS * np.maximum(-least, most) + EPS * reach * (most - least)
+
+
+def holds_no_float(ends: Array) -> Mask:
+    """Which spans can be sampled only at their ends, where a value may belong to either side."""
+    return np.nextafter(ends[:, 0], np.inf) >= ends[:, 1]
