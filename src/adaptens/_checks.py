@@ -76,13 +76,17 @@ def real_array(name: str, value: Any, ndim: int | None = None) -> Array:
     """A private, C-contiguous float64 copy with finite entries."""
     try:
         given = np.asarray(value)
-        if given.dtype.kind == "c":
+        objects = given.flat if given.dtype.kind == "O" else ()
+        if given.dtype.kind == "c" or any(map(np.iscomplexobj, objects)):
             raise _complex_refusal(name)
         if given.dtype.kind not in "biufO" or np.ma.is_masked(value):
             raise TypeError
-        array = np.array(given, dtype=np.float64, order="C")
+        with np.errstate(all="ignore"):
+            array = np.array(given, dtype=np.float64, order="C")
     except ArgumentTypeError:
         raise
+    except OverflowError:
+        raise ArgumentError(f"{name} holds an integer beyond the range of floats") from None
     except (TypeError, ValueError):
         raise ArgumentTypeError(f"{name} must be a rectangular array of real numbers") from None
     if ndim is not None and array.ndim != ndim:

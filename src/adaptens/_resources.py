@@ -15,6 +15,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ._errors import DeadlineError, MemoryLimitError
 
 S = TypeVar("S")
@@ -22,6 +24,8 @@ T = TypeVar("T")
 
 # One request is live beside its operands and their copies, so it gets only a share.
 _SHARE_OF_MACHINE = 0.2
+_SHARE_OF_FREE = 0.4
+_SMALL_REQUEST = 2**16  # floats, for which the system is not asked
 
 
 @dataclass
@@ -57,6 +61,11 @@ def spending(budget: Budget) -> Iterator[None]:
             budget.pool = None
 
 
+def usual_error_state() -> np.errstate:
+    """NumPy's defaults, for a block or as a decorator: what underflows here is meant to."""
+    return np.errstate(all="warn", under="ignore")
+
+
 def count_operations(flops: float) -> None:
     """Add work to the running solve's count. A solve that is out of time ends here."""
     budget = _budget.get()
@@ -69,7 +78,9 @@ def count_operations(flops: float) -> None:
 def reserve(floats: float, purpose: str, remedy: str = "loosen the tolerance") -> None:
     """Call before allocating this many float64: raises if they must not be allocated."""
     budget = _budget.get()
-    limit = min(math.inf if budget is None else budget.memory, _SHARE_OF_MACHINE * _machine_bytes())
+    limit = math.inf if budget is None else budget.memory
+    if floats > _SMALL_REQUEST:
+        limit = min(limit, _machine_limit())
     if floats > limit / 8:
         size = f"{8 * floats / 2**20:.3g} MiB" if floats < 1e300 else "more than 1e300 bytes"
         raise MemoryLimitError(
@@ -101,7 +112,10 @@ def parallel_map(function: Callable[[S], T], items: Sequence[S]) -> list[T]:
         budget.pool.submit(copy_context().run, run, items[start : start + size])
         for start in range(0, len(items), size)
     ]
-    return [result for task in tasks for result in task.result()]
+    try:
+        return [result for task in tasks for result in task.result()]
+    finally:
+        serial.deadline = -math.inf  # after Ctrl-C or a failure, the other tasks end soon
 
 
 @cache
@@ -115,14 +129,19 @@ def _installed_bytes() -> float:
     return min(limits)
 
 
-def _machine_bytes() -> float:
-    """The least of physical memory, the container's limit and the process's limit."""
-    if os.name != "posix":
-        return _installed_bytes()
-    import resource
+def _machine_limit() -> float:
+    """The most bytes for one request, by physical memory and by the cap on the address space."""
+    cap, mapped, resident = math.inf, 0, 0
+    if os.name == "posix":
+        import resource
 
-    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return min(_installed_bytes(), allowed if allowed > 0 else math.inf)
+        allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+        cap = allowed if allowed > 0 else math.inf
+        with suppress(OSError, ValueError):
+            pages = Path("/proc/self/statm").read_bytes().split()
+            mapped, resident = (int(count) * resource.getpagesize() for count in pages[:2])
+    free = max(min(_installed_bytes() - resident, cap - mapped), 0)
+    return min(_SHARE_OF_MACHINE * min(_installed_bytes(), cap), _SHARE_OF_FREE * free)
 
 
 class _BlasThreads:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, final
 
@@ -100,6 +100,9 @@ class Outer(Rescalable):
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return Outer(self._functions, weight * self._weight)
+
+    def as_multiple(self) -> tuple[Hashable, Scale]:
+        return (*self._functions.distinct, self._functions.kind.tobytes()), self._weight
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         norm = self.magnitude()

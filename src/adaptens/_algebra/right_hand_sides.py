@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
+from functools import cached_property
 from typing import Any, final
 
+from .._catalogue import as_format
 from .._errors import ArgumentError
 from .._interfaces.bounds import times
 from .._interfaces.format import TensorFormat
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._tensors.compression import accumulate
-from .._tensors.conversion import padded
+from .._tensors.conversion import padded, zero_tensor
 from .._tensors.modes import common_bases
 from .._tensors.scale import Scale
 from .._tensors.tensor import Tensor
@@ -24,8 +27,16 @@ class Rescalable(RightHandSide):
     def norm_bound(self) -> float:
         return self.magnitude().rounded_up()
 
+    def as_multiple(self) -> tuple[Hashable, Scale]:
+        """A key and a weight. Right-hand sides with one key differ by their weights alone."""
+        return id(self), Scale.of(1.0)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: a right-hand side of {len(self.bases)} modes>"
+
+
+def _as_multiple(f: RightHandSide) -> tuple[Hashable, Scale]:
+    return f.as_multiple() if isinstance(f, Rescalable) else (id(f), Scale.of(1.0))
 
 
 @final
@@ -42,6 +53,10 @@ class Multiple(Rescalable):
     def scaled(self, weight: Scale) -> RightHandSide:
         return Multiple(weight * self.weight, self.rhs)
 
+    def as_multiple(self) -> tuple[Hashable, Scale]:
+        key, weight = _as_multiple(self.rhs)
+        return key, self.weight * weight
+
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         size = abs(self.weight)
         own = float(Scale.of(tol) / size) if size else self.rhs.norm_bound()
@@ -52,16 +67,29 @@ class Multiple(Rescalable):
 
 @final
 class Sum(Rescalable):
-    """The sum of `terms`."""
+    """The sum of the operands."""
 
-    def __init__(self, terms: Sequence[RightHandSide]) -> None:
-        self.terms = tuple(terms)
-        self.bases = common_bases("the right-hand sides", terms)
-        self.open_ended = any(term.open_ended for term in terms)
+    def __init__(self, operands: Sequence[RightHandSide]) -> None:
+        self.bases = common_bases("the right-hand sides", operands)
+        self.open_ended = any(f.open_ended for f in operands)
+        self._given: list[RightHandSide] = []
+        for f in operands:
+            self._given += f._given if isinstance(f, Sum) else [f]
 
-    @staticmethod
-    def of(operands: Sequence[RightHandSide]) -> Sum:
-        return Sum([t for f in operands for t in (f.terms if isinstance(f, Sum) else [f])])
+    @cached_property
+    def terms(self) -> list[RightHandSide]:
+        """With multiples of one term merged, so that f - f is exactly zero."""
+        groups: dict[Hashable, list[tuple[RightHandSide, Scale]]] = {}
+        for term in self._given:
+            key, weight = _as_multiple(term)
+            groups.setdefault(key, []).append((term, weight))
+        merged = []
+        for group in groups.values():
+            term, weight = next((pair for pair in group if pair[1]), group[0])
+            if len(group) > 1 and weight:
+                term = term.scaled(Scale.sum(own for _, own in group) / weight)
+            merged.append(term)
+        return merged
 
     def magnitude(self) -> Scale:
         return Scale.sum(term.magnitude() for term in self.terms)
@@ -108,14 +136,25 @@ class Applied(Rescalable):
         else:
             self._gain = operator.bounds().norm
 
+    @cached_property
+    def _gross_gain(self) -> float:
+        """With no credit for cancellation within the operator, as it scales the rounding."""
+        if isinstance(self.rhs, Tensor):
+            return self._gain
+        return max(self._gain, self.operator.norm_on(zero_tensor(self.bases, as_format("ht"))))
+
     def magnitude(self) -> Scale:
         if self.operator.metric().is_l2:
-            return self.rhs.magnitude() * self._gain
+            return self.rhs.magnitude() * self._gross_gain
         assert isinstance(self.rhs, Tensor)
         return self._exact_image(self.rhs).tensor.magnitude()
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return Applied(self.operator, self.rhs.scaled(weight))
+
+    def as_multiple(self) -> tuple[Hashable, Scale]:
+        key, weight = _as_multiple(self.rhs)
+        return (id(self.operator), key), weight
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         found = self.rhs.to_tolerance(tol / 2 / (self._gain or 1), format)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, final
@@ -61,6 +61,12 @@ class _Terms:
             f"term({k})", term, self.kind, "all are operators, or all right-hand sides"
         )
         common_bases(f"term(0) and term({k})", [self._built[0], term], pad=True)
+        for basis in term.bases[len(self._built[0].bases) :]:
+            if not math.isclose(basis.mass, 1.0):  # or padding with it would change every norm
+                raise ArgumentError(
+                    f"term({k}) switches on a mode with {basis!r}, whose measure has the mass "
+                    f'{basis.mass:g}: give such modes measure="probability", or weights of sum 1'
+                )
         if self.kind is Operator:
             require_l2(term)
 
@@ -107,26 +113,32 @@ class OperatorSeries(Operator):
 
     @cached_property
     def _bounds(self) -> Bounds:
-        whole = self._terms.tail(0)
-        count = min(self._terms.cut(1e-4 * min(whole, self._terms.tail(1))), _TERMS_FOR_BOUNDS)
-        head = Bounds.sum(term.bounds() for term in self._first(count))
-        # Symmetry is taken on trust for the tail. It steers the steps, and no bound needs it.
-        total = Bounds.sum([head, Bounds(self._terms.tail(count), symmetric=head.symmetric)])
-        return replace(total, norm=min(total.norm, whole))
+        tail = self._terms.tail(len(self._head))
+        rest = Bounds(tail, symmetric=tail == 0)  # any later term may be skew
+        total = Bounds.sum([*(term.bounds() for term in self._head), rest])
+        return replace(total, norm=min(total.norm, self._terms.tail(0)))
+
+    @cached_property
+    def _head(self) -> list[Operator]:
+        """The terms whose own bounds are worth looking at."""
+        negligible = 1e-4 * min(self._terms.tail(0), self._terms.tail(1))
+        return self._first(min(self._terms.cut(negligible), _TERMS_FOR_BOUNDS))
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    def norm_on(self, v: Tensor) -> float:
+        # A term with more modes than v cannot be asked about it.
+        norms = (
+            term.norm_on(v) if len(term.bases) <= len(v.bases) else term.bounds().norm
+            for term in self._head
+        )
+        return sum(norms) + self._terms.tail(len(self._head))
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
         floor = 1e-17 * self._bounds.norm
         count = self._terms.cut(max(tol / 2 / v.norm(), floor) if v.norm() else math.inf)
         terms = self._first(count)
-        for basis in max((term.bases for term in terms), key=len)[len(v.bases) :]:
-            if not math.isclose(basis.mass, 1.0):
-                raise ArgumentError(
-                    f"term switches on a mode with {basis!r}, whose measure has the mass "
-                    f'{basis.mass:g}: give such modes measure="probability"'
-                )
         cut_off = times(self._terms.tail(count), v.norm())
         image = apply_terms(terms, v, max(tol - cut_off, tol / 2))
         return replace(image, error=image.error + cut_off)
@@ -150,6 +162,9 @@ class RightHandSideSeries(Rescalable):
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return RightHandSideSeries(self._terms, weight * self._weight)
+
+    def as_multiple(self) -> tuple[Hashable, Scale]:
+        return self._terms, self._weight
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         size = abs(self._weight)

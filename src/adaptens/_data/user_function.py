@@ -87,7 +87,8 @@ class UserFunction:
     def _on_arrays(function: Callable[..., Any], flat: list[Array]) -> Any:
         """The values from one call, or None if the callable is written for scalars."""
         try:
-            values = np.asarray(function(*(x.copy() for x in flat)))
+            result = function(*(x.copy() for x in flat))
+            values = np.asarray(result.filled(np.nan) if hasattr(result, "filled") else result)
         except AdaptensError:
             raise
         except Exception:

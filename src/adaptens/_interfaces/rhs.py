@@ -71,7 +71,7 @@ class RightHandSide(Linear, ABC):
     def _plus(self, other: Any) -> Any:
         from .._algebra.right_hand_sides import Sum
 
-        return Sum.of([self, other]) if isinstance(other, RightHandSide) else NotImplemented
+        return Sum([self, other]) if isinstance(other, RightHandSide) else NotImplemented
 
     def _times(self, weight: float) -> Any:
         return self.scaled(Scale.of(weight))

@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-import os
-import time
+import warnings
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from time import perf_counter
+from typing import Any, final
 
-from .._errors import AdaptensError, ArgumentError, ArgumentTypeError
+from .._errors import AdaptensError, ArgumentError
 from .._tensors.tensor import Tensor
 from .solution import Solution
 
 _SHARE_OF_TIME = 0.1
 
 
+@final
 class Checkpoint:
     """A solution file that a solve keeps up to date."""
 
     def __init__(self, path: Any) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise ArgumentTypeError(f"checkpoint must be a path, not {type(path).__name__}")
-        self._path = Path(path)
-        if self._path.is_dir() or not self._path.parent.is_dir():
-            raise ArgumentError(f"checkpoint must name a file in an existing folder, not {path}")
+        from .._files.paths import writable
+
+        self._path = writable("checkpoint", path)
         self._seconds_writing = 0.0
+        self._failed = False
 
     def resume(self) -> Tensor | None:
         """The saved iterate, if there is one."""
@@ -45,7 +44,12 @@ class Checkpoint:
             self.write(solution())
 
     def write(self, solution: Solution) -> None:
-        """Write now."""
-        start = time.perf_counter()
-        solution.save(self._path)
-        self._seconds_writing += time.perf_counter() - start
+        """Write now. A full disk must not cost the user the solve, so it only warns."""
+        start = perf_counter()
+        try:
+            solution.save(self._path)
+        except OSError as error:
+            if not self._failed:
+                self._failed = True
+                warnings.warn(f"checkpoint was not written: {error}", stacklevel=2)
+        self._seconds_writing += perf_counter() - start

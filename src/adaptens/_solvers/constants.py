@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, final
+from typing import final
 
-from .. import _checks
 from .._errors import ArgumentError
 from .._interfaces.bounds import Bounds
 from .._interfaces.operator import Operator
+
+_FAR = 2.0**32
 
 
 @final
@@ -41,11 +42,11 @@ class Constants:
         return self.guaranteed and not self.given
 
 
-def constants_of(operator: Operator, spectral_bounds: Any) -> Constants:
+def constants_of(operator: Operator, spectral_bounds: tuple[float, float] | None) -> Constants:
     """Refuses an operator that is not known to be coercive."""
     derived = operator.bounds()
     given = spectral_bounds is not None
-    low, high = _checked_pair(spectral_bounds) if given else (derived.lower, derived.norm)
+    low, high = spectral_bounds or (derived.lower, derived.norm)
     if not low > 0:
         raise ArgumentError(_not_coercive(operator, derived))
     ratio = min(low / high, 1.0)
@@ -59,15 +60,12 @@ def constants_of(operator: Operator, spectral_bounds: Any) -> Constants:
     return Constants(low, high, derived.symmetric, omega, rho, given, given or derived.guaranteed)
 
 
-def _checked_pair(spectral_bounds: Any) -> tuple[float, float]:
-    try:
-        low, high = spectral_bounds
-    except (TypeError, ValueError):
-        raise ArgumentError("spectral_bounds must be a pair (lambda, Lambda)") from None
-    low = _checks.positive_number("lambda in spectral_bounds", low)
-    if _checks.is_scalar(high) and high == math.inf:
-        return low, math.inf
-    return low, _checks.real_number("Lambda in spectral_bounds", high, minimum=low)
+def balancing_weight(constants: Constants) -> float:
+    """A power of two that brings a spectrum far from 1 near it, so that squares stay in range."""
+    low, high = constants.coercivity, constants.continuity
+    if low > _FAR or (high if high < math.inf else low) < 1 / _FAR:
+        return math.ldexp(1.0, min(-math.frexp(low)[1], 1023))
+    return 1.0
 
 
 def _not_coercive(operator: Operator, bounds: Bounds) -> str:

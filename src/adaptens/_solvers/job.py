@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from typing import Any, final
 
 from .. import _checks
-from .._catalogue import as_coarsener, as_format, as_method
 from .._errors import AdaptensError, ArgumentTypeError
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .fingerprint import fingerprint
+from .options import checked_options
 from .solution import Solution, Step
 from .solve import solve
 
@@ -85,14 +85,14 @@ class Job:
 
     def _tag(self, solution: Solution) -> str:
         """The fingerprint, or "" if there is none: the result then never counts as done."""
-        given = self._options.get
-        bounds = given("spectral_bounds")
+        options = checked_options(self._options)
+        bounds = options.spectral_bounds
         settings = [
-            as_format(given("format", "ht")),
-            as_method(given("method", "auto")),
-            as_coarsener(given("coarsener", "sort")),
-            None if bounds is None else [float(bound) for bound in bounds],
-            given("max_rank") or math.inf,
+            options.format,
+            options.method,
+            options.coarsener,
+            bounds and list(bounds),
+            options.max_rank or math.inf,
         ]
         try:
             return fingerprint(self._operator, self._rhs, solution, settings)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import math
 import os
 import threading
 import warnings
@@ -14,15 +13,13 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, final
 
-from .. import _checks, _files
-from .._catalogue import as_coarsener, as_format, as_method
+from .. import _files
 from .._errors import AdaptensError, ArgumentError, ArgumentTypeError, ConvergenceWarning
 from .._files import paths
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
-from .._tensors.tensor import Tensor
-from .constants import _checked_pair
 from .job import Job, Outcome
+from .options import Options, checked_options
 from .solution import Solution
 from .solve import solve
 
@@ -47,7 +44,7 @@ def solve_many(
             fit their problem and meet the tolerance, and solves the rest.
         **options: Those of `solve`, except `checkpoint`. `progress=True` counts finished solves.
     """
-    _check_options(options)
+    checked = _checked(options)
     if not isinstance(problems, Iterable) or isinstance(problems, str):
         raise ArgumentTypeError("problems must be a list of pairs (operator, rhs)")
     entries = list(problems)
@@ -58,7 +55,7 @@ def solve_many(
     if executor is not None and hasattr(executor, "get_executor"):
         raise ArgumentTypeError("executor is a Dask client: pass client.get_executor(pure=False)")
 
-    batch = _Batch(entries, options, None if folder is None else _prepared(folder))
+    batch = _Batch(entries, options, checked, None if folder is None else _prepared(folder))
     pool = executor or ThreadPoolExecutor(_processors(), thread_name_prefix="adaptens-many")
     try:
         batch.submit_all(pool)
@@ -79,11 +76,14 @@ def solve_many(
 class _Batch:
     """The state of one call. The caller reads and writes the files: workers need no shared disk."""
 
-    def __init__(self, entries: list[Any], options: dict[str, Any], folder: Path | None) -> None:
+    def __init__(
+        self, entries: list[Any], options: dict[str, Any], checked: Options, folder: Path | None
+    ) -> None:
         self.results: list[Any] = [None] * len(entries)
         self.warnings: list[tuple[str, type[Warning]]] = []
         self.stop = threading.Event()
         self._entries, self._options, self._folder = entries, options, folder
+        self._checked = checked
         self._running: dict[int, tuple[Job, Future[Outcome | None]]] = {}
         self._finished: SimpleQueue[int] = SimpleQueue()
 
@@ -100,7 +100,7 @@ class _Batch:
     def collect_all(self) -> None:
         from tqdm.auto import tqdm
 
-        total, quiet = len(self.results), not self._options.get("progress")
+        total, quiet = len(self.results), not self._checked.progress
         bar = None if quiet else tqdm(total=total, initial=total - len(self._running), unit="solve")
         try:
             while self._running:
@@ -172,37 +172,20 @@ class _Batch:
             return None
         if not (tag and isinstance(solution, Solution) and solution.converged):
             return None
-        rtol, atol = _checks.tolerances(self._options.get("rtol"), self._options.get("atol"), 1e-6)
+        rtol, atol = self._checked.rtol, self._checked.atol
         met = solution.error_bound <= atol or solution.relative_error_bound <= rtol
         return Outcome(solution, tag) if met else None
 
 
-def _check_options(options: dict[str, Any]) -> None:
+def _checked(options: dict[str, Any]) -> Options:
     """Refuse once, and now, what every solve would refuse."""
     known = [name for name in list(inspect.signature(solve).parameters)[2:] if name != "checkpoint"]
-    given = {name: value for name, value in options.items() if value is not None}
-    if "checkpoint" in given:
+    if options.get("checkpoint") is not None:
         raise ArgumentError("checkpoint names one file, for one solve: give solve_many a folder=")
     if unknown := sorted(options.keys() - {*known, "checkpoint"}):
         accepted = ", ".join(["executor", "folder", *known])
         raise ArgumentTypeError(f"solve_many has no option {unknown[0]}; it has: {accepted}")
-    _checks.tolerances(given.get("rtol"), given.get("atol"), 1e-6)
-    as_format(options.get("format", "ht"))
-    as_method(options.get("method", "auto"))
-    as_coarsener(options.get("coarsener", "sort"))
-    for name, value in given.items():
-        if name in ("maxiter", "max_rank", "threads"):
-            _checks.integer(name, value, 1)
-        elif name in ("max_seconds", "max_memory") and value != math.inf:
-            _checks.positive_number(name, value)
-        elif name == "spectral_bounds":
-            _checked_pair(value)
-        elif name == "preconditioner":
-            _checks.instance(name, value, Operator, "pass a kron or a kronsum")
-        elif name == "x0" and not isinstance(value, Solution):
-            _checks.instance(name, value, Tensor, "pass the u of an earlier solution")
-        elif name == "callback" and not callable(value):
-            raise ArgumentTypeError("callback must be a callable that takes a step of the history")
+    return checked_options(options)
 
 
 def _prepared(folder: Any) -> Path:

@@ -1,13 +1,14 @@
-"""The progress bar, and the log."""
+"""Who hears of each step: the log, the progress bar and the callback."""
 
 from __future__ import annotations
 
 import logging
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from contextvars import copy_context
+from typing import Any, final
 
 from .solution import Step
 
@@ -16,11 +17,13 @@ logger = logging.getLogger("adaptens")
 _COMPILING = "compiling kernels; later runs load them from a cache"
 
 
+@final
 class Progress:
     """Shows how much of the way from the first bound to the tolerance is done, in digits."""
 
-    def __init__(self, bar: Any) -> None:
-        self._bar = bar
+    def __init__(self, bar: Any, callback: Callable[[Step], object] | None) -> None:
+        self._bar, self._callback = bar, callback
+        self._context = copy_context()  # the caller's: their NumPy error state, and no budget
         self._first = math.nan
         self._announced = False
 
@@ -35,13 +38,19 @@ class Progress:
     def show(self, number: int, step: Step, target: float) -> None:
         """Report one step."""
         text = (
-            f"step {number}: bound {step.error_bound:.2e}, tolerance {target:.2e}, "
+            f"bound {step.error_bound:.1e} -> {target:.1e}, "
             f"rank {step.max_rank}, support {step.support}"
         )
-        logger.debug("%s, residual %.2e, %.3g s", text, step.residual, step.seconds)
-        if self._bar is None:
-            return
-        self._first = step.error_bound if number == 1 else self._first
+        logger.debug(
+            "step %d: %s, residual %.2e, %.3g s", number, text, step.residual, step.seconds
+        )
+        if self._bar is not None:
+            self._first = step.error_bound if number == 1 else self._first
+            self._draw(step, target, text)
+        if self._callback is not None:
+            self._context.run(self._callback, step)
+
+    def _draw(self, step: Step, target: float, text: str) -> None:
         done = float(step.error_bound <= target)
         if 0 < target < step.error_bound < self._first < math.inf:
             done = math.log(self._first / step.error_bound) / math.log(self._first / target)
@@ -50,7 +59,7 @@ class Progress:
 
 
 @contextmanager
-def reporting(wanted: bool | None) -> Iterator[Progress]:
+def reporting(wanted: bool | None, callback: Callable[[Step], object] | None) -> Iterator[Progress]:
     """With None, there is a bar at a terminal or in a notebook."""
     from numba.core import event
 
@@ -59,7 +68,7 @@ def reporting(wanted: bool | None) -> Iterator[Progress]:
         from tqdm.auto import tqdm
 
         bar = tqdm(total=100, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}")
-    progress = Progress(bar)
+    progress = Progress(bar, callback)
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
@@ -78,4 +87,7 @@ def reporting(wanted: bool | None) -> Iterator[Progress]:
 
 def _is_interactive() -> bool:
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+    try:
+        return hasattr(shell, "kernel") or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # stderr is missing, closed, or someone's stand-in
+        return False

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import final
 
 from .._errors import DeadlineError
-from .._interfaces.method import Iterate, Method
+from .._interfaces.method import Iterate
 from .._resources import Budget, spending
 from .._tensors.compression import largest_rank, total_support
 from .._tensors.scale import Scale
 from .._tensors.tensor import Tensor
 from .checkpoint import Checkpoint
 from .equation import ContradictionError, Equation
+from .options import Options
 from .progress import Progress
 from .solution import Solution, Step
 from .statuses import MESSAGES
@@ -22,59 +23,52 @@ from .statuses import MESSAGES
 _LIVE_COPIES = 4  # of the largest array in a step: operands, result and work space
 
 
+@final
 @dataclass(frozen=True)
-class Limits:
-    """When to stop short of the tolerance. inf stands for no limit."""
+class Units:
+    """The powers of two that take the equation's u and f to the user's."""
 
-    maxiter: float
-    max_seconds: float
-    max_memory: float
-    threads: int
+    u: Scale
+    f: Scale
 
 
+@final
 class Run:
-    """Drives a method on the equation for f / unit, and reports in the user's scale."""
+    """Drives a method on the scaled equation, and reports in the user's scale."""
 
-    def __init__(self, equation: Equation, unit: Scale, limits: Limits, started: float) -> None:
-        self._equation, self._unit, self._limits, self._started = equation, unit, limits, started
-        self._budget = Budget(threads=limits.threads)
+    def __init__(
+        self,
+        equation: Equation,
+        units: Units,
+        options: Options,
+        started: float,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self._equation, self._units, self._options = equation, units, options
+        self._started, self._checkpoint = started, checkpoint
+        self._budget = Budget(threads=options.threads)
         self._history: list[Step] = []
         self._best: tuple[Iterate, float] | None = None  # with its norm
         self._previous: Iterate | None = None
 
-    def until_done(
-        self,
-        method: Method,
-        start: Tensor,
-        progress: Progress,
-        callback: Callable[[Step], object] | None,
-        checkpoint: Checkpoint | None,
-    ) -> Solution:
-        """A `KeyboardInterrupt` leaves with the best iterate so far as its `solution`."""
-        try:
-            with spending(self._budget):
-                status, detail = self._steps(method, start, progress, callback, checkpoint)
-        except KeyboardInterrupt as interrupt:
-            solution = self._solution("interrupted") if self._best else None
-            interrupt.solution = solution  # type: ignore[attr-defined]
-            if checkpoint and solution:
-                checkpoint.write(solution)
-            raise
-        solution = self._solution(status, detail)
-        if checkpoint:
-            checkpoint.write(solution)
+    def until_done(self, start: Tensor, progress: Progress) -> Solution:
+        """The best iterate, once the tolerance or a limit is reached."""
+        with spending(self._budget):
+            status, detail = self._steps(start, progress)
+        return self._saved(self._solution(status, detail))
+
+    def interrupted(self) -> Solution | None:
+        """The best iterate so far, if there is one."""
+        return self._saved(self._solution("interrupted")) if self._best else None
+
+    def _saved(self, solution: Solution) -> Solution:
+        if self._checkpoint:
+            self._checkpoint.write(solution)
         return solution
 
-    def _steps(
-        self,
-        method: Method,
-        start: Tensor,
-        progress: Progress,
-        callback: Callable[[Step], object] | None,
-        checkpoint: Checkpoint | None,
-    ) -> tuple[str, str]:
-        equation, limits, budget = self._equation, self._limits, self._budget
-        iterates = iter(method.iterate(equation, start))
+    def _steps(self, start: Tensor, progress: Progress) -> tuple[str, str]:
+        equation, limits, budget = self._equation, self._options, self._budget
+        iterates = iter(self._options.method.iterate(equation, start))
         while True:
             try:
                 # The limits bind the method alone, and only once there is something to return.
@@ -90,7 +84,9 @@ class Run:
                 return "max_seconds", ""
             except ContradictionError as error:
                 self._best = self._best or (Iterate(start, math.inf, math.inf), 0.0)
-                return "spectral_bounds_contradicted", str(error)
+                shift = self._units.u.exponent - self._units.f.exponent
+                scaled = f", with A scaled by 2^{shift}" if shift else ""
+                return "spectral_bounds_contradicted", f"{error}{scaled}"
             except MemoryError as error:
                 if self._best is None or (
                     len(self._history) == 1 and limits.max_memory == math.inf
@@ -98,11 +94,9 @@ class Run:
                     raise
                 return "max_memory", str(error)
             step = self._history[-1]
-            if checkpoint:
-                checkpoint.offer(lambda: self._solution("running"), step.seconds)
-            progress.show(len(self._history), step, float(self._unit * target))
-            if callback is not None:
-                callback(step)
+            if self._checkpoint:
+                self._checkpoint.offer(lambda: self._solution("running"), step.seconds)
+            progress.show(len(self._history), step, float(self._units.u * target))
             if met and iterate.final:
                 return "converged", ""
             if len(self._history) >= limits.maxiter:
@@ -118,8 +112,8 @@ class Run:
         met = equation.is_met(iterate.error_bound, norm)
         self._history.append(
             Step(
-                (self._unit * iterate.error_bound).rounded_up(),
-                float(self._unit * iterate.residual),
+                (self._units.u * iterate.error_bound).rounded_up(),
+                float(self._units.f * iterate.residual),
                 rank,
                 total_support(iterate.u),
                 self._budget.operations(),
@@ -163,16 +157,19 @@ class Run:
         converged = equation.is_met(bound, norm)
         if converged:
             status, detail = "converged", ""
+        history = self._history
+        if not sound:  # each step's bound rested on the same constants
+            history = [replace(step, error_bound=math.inf) for step in history]
         return Solution(
-            u=best.u.scaled(self._unit),
-            error_bound=(self._unit * bound).rounded_up(),
+            u=best.u.scaled(self._units.u),
+            error_bound=(self._units.u * bound).rounded_up(),
             relative_error_bound=bound / norm if norm else math.inf if bound else 0.0,
             error_norm=equation.metric.name,
             guaranteed=sound and equation.guaranteed and equation.constants.guaranteed,
             converged=converged,
             status=status,
             message=MESSAGES[status] + (f" ({detail})" if detail else ""),
-            history=tuple(self._history),
+            history=tuple(history),
             _embedding=equation.metric.embedding,
             _metric=equation.metric,
         )

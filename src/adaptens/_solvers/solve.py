@@ -11,25 +11,23 @@ from typing import Any
 
 from .. import _checks
 from .._algebra.factors import UNBOUNDED_REFUSAL
-from .._catalogue import as_coarsener, as_format, as_method
-from .._errors import ArgumentError, ArgumentTypeError, ConvergenceWarning
-from .._interfaces.format import TensorFormat
+from .._errors import ArgumentError, ConvergenceWarning
 from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
+from .._resources import usual_error_state
 from .._tensors.compression import recompressed
 from .._tensors.conversion import converted, padded, zero_tensor
 from .._tensors.modes import common_bases
 from .._tensors.scale import Scale
 from .._tensors.tensor import Tensor
 from .checkpoint import Checkpoint
-from .constants import Constants, constants_of
+from .constants import Constants, balancing_weight, constants_of
 from .equation import Equation
-from .progress import reporting
-from .run import Limits, Run
+from .options import Options, checked_options
+from .progress import logger, reporting
+from .run import Run, Units
 from .solution import Solution, Step
-
-_MAX_THREADS = 256
 
 
 def solve(
@@ -80,77 +78,76 @@ def solve(
         threads: How many threads to use, by default one. The result does not depend on it.
         checkpoint: A file that is written after each step, and resumed from if it exists.
     """
-    started = time.perf_counter()
-    _checks.instance("A", A, Operator, "build it with identity, kron or kronsum")
-    _checks.instance("f", f, RightHandSide, "build it with outer([function(g, basis), ...])")
-    rtol, atol = _checks.tolerances(rtol, atol, 1e-6)
-    limits = Limits(
-        math.inf if maxiter is None else _checks.integer("maxiter", maxiter, 1),
-        _optional_limit("max_seconds", max_seconds),
-        _optional_limit("max_memory", max_memory),
-        1 if threads is None else _checks.integer("threads", threads, 1, _MAX_THREADS),
-    )
-    if callback is not None and not callable(callback):
-        raise ArgumentTypeError("callback must be a callable that takes one step of the history")
-    saved = None if checkpoint is None else Checkpoint(checkpoint)
-    chosen = as_method(method)
-    bases = common_bases("A and f", [A, f])
-
-    with reporting(progress) as report:
-        inverse = _own_preconditioner(A) if preconditioner is None else None
-        constants = constants_of(A, spectral_bounds)
-        if preconditioner is not None:
-            inverse = _inverse_of(preconditioner, A, constants)
-        unit = Scale.of(1.0, f.magnitude().exponent)
-        equation = Equation(
-            operator=A,
-            rhs=f.scaled(Scale.of(1.0) / unit),
-            bases=bases,
-            constants=constants,
-            metric=A.metric(),
-            preconditioner=inverse,
-            direct=preconditioner is None and inverse is not None and inverse.exact,
-            format=_format(format, A),
-            coarsener=as_coarsener(coarsener),
-            rtol=rtol,
-            atol=min(float(Scale.of(atol) / unit), 1e300),
-            max_rank=None if max_rank is None else _checks.integer("max_rank", max_rank, 1),
-        )
-        start = _start(equation, unit, "x0", x0)
-        if saved and (resumed := saved.resume()) is not None:
-            start = _start(equation, unit, "the tensor in checkpoint", resumed)
-        run = Run(equation, unit, limits, started)
-        solution = run.until_done(chosen, start, report, callback, saved)
+    given, started = dict(locals()), time.perf_counter()
+    run = None
+    try:
+        _checks.instance("A", A, Operator, "build it with identity, kron or kronsum")
+        _checks.instance("f", f, RightHandSide, "build it with outer([function(g, basis), ...])")
+        options = checked_options(given)
+        saved = None if checkpoint is None else Checkpoint(checkpoint)
+        with reporting(options.progress, options.callback) as report, usual_error_state():
+            equation, units = _stated(A, f, options, hinted=isinstance(format, str))
+            start = _start(equation, units.u, "x0", options.x0)
+            if saved and (resumed := saved.resume()) is not None:
+                start = _start(equation, units.u, "the tensor in checkpoint", resumed)
+            run = Run(equation, units, options, started, saved)
+            solution = run.until_done(start, report)
+    except KeyboardInterrupt as interrupt:
+        interrupt.solution = run and run.interrupted()  # type: ignore[attr-defined]
+        raise
+    logger.info("%s after %d steps", solution.status, len(solution.history))
     if not solution.converged:
         text = f"solve ended at the bound {solution.error_bound:.3g}: {solution.message}"
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return solution
 
 
-def _optional_limit(name: str, value: Any) -> float:
-    unlimited = value is None or (_checks.is_scalar(value) and value == math.inf)
-    return math.inf if unlimited else _checks.positive_number(name, value)
+def _stated(
+    A: Operator, f: RightHandSide, options: Options, *, hinted: bool
+) -> tuple[Equation, Units]:
+    """The scaled equation, and its units. If `hinted`, the format takes the tree of A."""
+    bases = common_bases("A and f", [A, f])
+    _require_bounded(A, options)
+    constants, f_unit = (
+        constants_of(A, options.spectral_bounds),
+        Scale.of(1.0, f.magnitude().exponent),
+    )
+    weight = balancing_weight(constants)
+    if weight != 1:
+        A, bounds = weight * A, options.spectral_bounds
+        constants = constants_of(A, bounds and (weight * bounds[0], weight * bounds[1]))
+    units = Units(f_unit * weight, f_unit)
+    own = A.preconditioner() if options.preconditioner is None else None
+    equation = Equation(
+        operator=A,
+        rhs=f.scaled(Scale.of(1.0) / units.f),
+        bases=bases,
+        constants=constants,
+        metric=A.metric(),
+        preconditioner=own or _inverse_of(options.preconditioner, A, constants),
+        direct=own is not None and own.exact,
+        format=options.format.with_tree(A.tree) if hinted and A.tree else options.format,
+        coarsener=options.coarsener,
+        rtol=options.rtol,
+        atol=min(float(Scale.of(options.atol) / units.u), 1e300),
+        max_rank=options.max_rank,
+    )
+    return equation, units
 
 
-def _format(given: Any, operator: Operator) -> TensorFormat[Any]:
-    chosen = as_format(given)
-    hinted = isinstance(given, str) and operator.tree is not None
-    return chosen.with_tree(operator.tree or "balanced") if hinted else chosen
-
-
-def _own_preconditioner(A: Operator) -> Preconditioner | None:
-    own, bounds = A.preconditioner(), A.bounds()
-    if own is None and bounds.norm == math.inf and bounds.lower > -math.inf:
+def _require_bounded(A: Operator, options: Options) -> None:
+    unbounded = A.bounds().norm == math.inf and A.bounds().lower > -math.inf
+    if unbounded and options.preconditioner is None and A.preconditioner() is None:
         where = "an operator that has no preconditioner="
         raise ArgumentError(
             f"A is unbounded, and {UNBOUNDED_REFUSAL.format(where=where)}, positive definite as a "
             "whole"
         )
-    return own
 
 
-def _inverse_of(given: Any, A: Operator, constants: Constants) -> Preconditioner:
-    _checks.instance("preconditioner", given, Operator, "pass a kron or a kronsum")
+def _inverse_of(given: Operator | None, A: Operator, constants: Constants) -> Preconditioner | None:
+    if given is None:
+        return None
     common_bases("A and preconditioner", [A, given])
     lowest = given.bounds().lower
     # Scaled to A, so that the preconditioned residual has the size of the error.
@@ -165,14 +162,11 @@ def _inverse_of(given: Any, A: Operator, constants: Constants) -> Preconditioner
     return inverse  # type: ignore[no-any-return]
 
 
-def _start(equation: Equation, unit: Scale, name: str, given: Any) -> Tensor:
+def _start(equation: Equation, unit: Scale, name: str, given: Tensor | None) -> Tensor:
     """The first iterate, in the equation's scale, format and space."""
     zero = zero_tensor(equation.bases, equation.format)
     if given is None:
         return zero
-    if isinstance(given, Solution):
-        given = given.u
-    _checks.instance(name, given, Tensor, "pass the u of an earlier solution")
     bases = common_bases(f"{name} and the problem", [given, equation.operator, equation.rhs])
     if len(bases) > len(given.bases):
         given = padded(given.to(given.format.with_tree("linear")), bases)
