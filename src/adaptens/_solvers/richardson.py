@@ -10,7 +10,7 @@ from .._errors import ArgumentError
 from .._interfaces.method import Iterate, Method
 from .._tensors.compression import coarsened, largest_rank, recompressed
 from .._tensors.tensor import Tensor
-from .equation import Equation
+from .equation import ContradictionError, Equation, Residual
 
 THETA, BETA, ALPHA = 0.5, 1.0, 1.0  # as in the paper's experiment
 
@@ -34,7 +34,10 @@ class Richardson(Method):
             j for j in itertools.count() if rho**j * (1 + (omega + BETA) * j) <= kappa1 * THETA
         )
 
-        u, r = start, equation.residual(start, equation.rhs_bound() / 1000)
+        eta = equation.rhs_bound() / 1000
+        if start.magnitude():  # it may be as good as is asked for
+            eta = min(eta, max(0.1 * lam * equation.target(start.norm()), 1e-13 * eta))
+        u, r = start, equation.residual(start, eta)
         bound = delta = r.bound / lam
         yield Iterate(u, bound, r.norm)
         for k in itertools.count():
@@ -42,11 +45,13 @@ class Richardson(Method):
             for j in range(J):
                 eta = rho ** (j + 1) * THETA**k * delta
                 r = equation.residual(w, eta)
+                _test_bound(equation, r, bound)
                 step = w + omega * r.tensor
                 rank = largest_rank(step)
                 cut = recompressed(step, BETA * eta, equation.max_rank)
                 w = cut.tensor
-                bound = rho * min(bound, r.bound / lam) + omega * (r.error + r.rounding) + cut.error
+                spent = omega * (r.error + r.rounding) + cut.error + equation.rounding(w)
+                bound = rho * min(bound, r.bound / lam) + spent
                 yield Iterate(w, bound, r.norm, rank, final=False)
                 if rho * r.norm / lam + (rho / lam + omega + BETA) * eta <= kappa1 * goal:
                     break
@@ -63,6 +68,16 @@ def _kappas(equation: Equation) -> tuple[float, float, float]:
     kappa_c = equation.coarsener.quasi_optimality(len(equation.bases))
     kappa1 = 1 / (1 + (1 + ALPHA) * (kappa_p + kappa_c + kappa_p * kappa_c))
     return kappa1, (1 + ALPHA) * kappa_p * kappa1, kappa_c * (kappa_p + 1) * (1 + ALPHA) * kappa1
+
+
+def _test_bound(equation: Equation, r: Residual, bound: float) -> None:
+    """False constants would let the bound fall by rho in each step, whatever the residual does."""
+    constants = equation.constants
+    if (
+        not constants.proved
+        and r.norm - r.error - r.rounding > 1.001 * constants.continuity * bound
+    ):
+        raise ContradictionError("the residual falls more slowly than lambda and Lambda promise")
 
 
 def _require_plain(equation: Equation) -> None:
