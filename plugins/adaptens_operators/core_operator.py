@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import final
 
 import numpy as np
 
+import adaptens as at
 from adaptens import Factor, Operator, Tensor
 from adaptens.toolkit import (
     Approximation,
@@ -17,9 +18,11 @@ from adaptens.toolkit import (
     Metric,
     Network,
     Preconditioner,
+    Tree,
     padded,
 )
 
+from .binary_core import binarised
 from .core_table import CoreTable, contract
 from .dense_bounds import dense_bounds
 from .images import table
@@ -27,6 +30,7 @@ from .product_sum import ProductSum
 from .products import Product
 
 _Path = tuple[float, tuple[tuple[int, Factor], ...]]  # a weight, and the factors by mode
+_TINY = 1e-250
 
 
 @final
@@ -36,35 +40,36 @@ class CoreOperator(Operator):
     def __init__(self, core: Network, factors: Sequence[Sequence[Factor]]) -> None:
         self._core, self._lists = core, [tuple(own) for own in factors]
         self.bases = tuple(own[0].basis for own in self._lists)
-        self.tree = core.tree if all(len(own) <= 2 for own in core.tree.children) else None
-        self._table = CoreTable(core, self._lists)
+        self._table, self._binary = CoreTable(core, self._lists), binarised(core)
+        self._moved: dict[Tree, CoreTable] = {}
+        self.tree = self._binary.tree
 
     @cached_property
     def _as_products(self) -> ProductSum | None:
         """The same operator term by term, if the core is sparse enough for that."""
         tree, most = self._core.tree, 64 + 16 * len(self.bases)
-        if abs(self._core.exponent) > 900:
+        if abs(self._core.exponent) > 100:
             return None
         paths: list[list[list[_Path]]] = []  # for each node and each of its channels
         for mode, (frame, own) in enumerate(zip(self._core.frames, self._lists, strict=True)):
             steps = [() if isinstance(factor, Identity) else ((mode, factor),) for factor in own]
-            paths.append([[(c[n], steps[n]) for n in c.nonzero()[0]] for c in frame.T])
+            paths.append([[(float(c[n]), steps[n]) for n in c.nonzero()[0]] for c in frame.T])
         for children, core in zip(tree.children, self._core.cores, strict=True):
             channels: list[list[_Path]] = [[] for _ in range(core.shape[-1])]
             for entry in zip(*core.nonzero(), strict=True):
-                joined: list[_Path] = [(core[entry], ())]
+                joined: list[_Path] = [(float(core[entry]), ())]
                 for child, channel in zip(children, entry, strict=False):
                     if len(channels[entry[-1]]) + len(joined) * len(paths[child][channel]) > most:
                         return None
                     joined = [(v * w, a + b) for v, a in joined for w, b in paths[child][channel]]
+                    if not all(_TINY < abs(weight) < 1 / _TINY for weight, _ in joined):
+                        return None
                 channels[entry[-1]] += joined
             paths.append(channels)
             for child in children:
                 paths[child] = []
         unit = 2.0**self._core.exponent
-        return ProductSum(
-            self.bases, tuple((unit * float(w), Product.of(p)) for w, p in paths[-1][0])
-        )
+        return ProductSum(self.bases, tuple((unit * w, Product.of(p)) for w, p in paths[-1][0]))
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -78,7 +83,7 @@ class CoreOperator(Operator):
         # Each factor is its centre times I plus a rest. The disc holds every path with a rest.
         outer = self._table.absolute(np.abs(centers) + radii)
         return Bounds(
-            norm=self._table.absolute(self._table.norms),
+            norm=self._table.gross_norm(),
             center=contract(self._core, centers),
             radius=outer * (1 + 1e-12) - self._table.absolute(np.abs(centers)),
             symmetric=all(own.symmetric for own in bounds),
@@ -90,19 +95,31 @@ class CoreOperator(Operator):
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
         v = padded(v, self.bases)
-        if len(v.bases) == len(self.bases):
+        tree = v.format.tree(len(v.bases))
+        if tree == self._core.tree:
             return self._table.apply(v, tol)
-        lists = [*self._lists, *((Identity(basis),) for basis in v.bases[len(self.bases) :])]
-        core = self._core.extended([np.ones((1, 1))] * (len(lists) - len(self.bases)))
-        return CoreTable(core, lists).apply(v, tol)
+        if self._as_products is not None:
+            return self._as_products.apply(v, tol)
+        # v goes to the core's tree. The core cannot go to v's: an SVD would drop coefficients
+        # that are tiny, though the factors that they weigh may be huge.
+        more = [(Identity(basis),) for basis in v.bases[len(self.bases) :]]
+        core = self._binary.extended([np.ones((1, 1))] * len(more)) if more else self._binary
+        if core.tree not in self._moved:
+            self._moved[core.tree] = CoreTable(core, [*self._lists, *more])
+        image = self._moved[core.tree].apply(v.to(at.format("ht", tree=core.tree)), tol)
+        return replace(image, tensor=image.tensor.to(v.format))
 
     def transpose(self) -> Operator:
         return CoreOperator(self._core, [[factor.T for factor in own] for own in self._lists])
 
+    @cached_property
+    def _gross_norm(self) -> float:
+        """The rounding errors of a dense core's many paths add in squares."""
+        spread = self._table.root_sum_of_squares()
+        return max(spread, min(self.bounds().norm, 16 * len(self.bases) * spread))
+
     def norm_on(self, v: Tensor) -> float:
-        if self.bounds().norm == math.inf and self._as_products is not None:
-            return self._as_products.norm_on(v)
-        return self.bounds().norm
+        return self._gross_norm if self._as_products is None else self._as_products.norm_on(v)
 
     def preconditioner(self) -> Preconditioner | None:
         return self._as_products and self._as_products.preconditioner()

@@ -30,6 +30,22 @@ class CoreTable(FactorTable):
         """The sum over n of |core[n]| times the product of values[i, n_i], from above."""
         return contract(self._absolute, values) if np.isfinite(values).all() else math.inf
 
+    def gross_norm(self) -> float:
+        return self.absolute(self.norms)
+
+    def root_sum_of_squares(self) -> float:
+        """Over n, of core[n] times the product of the factors' norms."""
+        if not np.isfinite(self.norms).all():
+            return math.inf
+        # The norms go into the frames, and each array is scaled to 1, before anything is squared.
+        frames = [f * self.norms[mode, : len(f), None] for mode, f in enumerate(self._core.frames)]
+        scaled = [_reduced(array, []) for array in [*frames, *self._core.cores]]
+        squares = Network(self._core.tree, [np.square(array) for array, _ in scaled])
+        vectors, exponents = _upward(squares, np.ones(self.norms.shape))
+        half, odd = divmod(exponents[-1], 2)
+        shift = half + self._core.exponent + sum(own for _, own in scaled)
+        return float(Scale.of(math.sqrt(vectors[-1].item() * 2**odd), shift))
+
     def _cofactors(self, norms: Array) -> Array:
         """The derivative of `absolute` with respect to each value."""
         if not np.isfinite(norms).all():

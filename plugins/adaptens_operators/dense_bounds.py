@@ -39,7 +39,11 @@ def dense_bounds(table: FactorTable) -> Bounds | None:
             joined = np.moveaxis(np.tensordot(joined, block, (0, 0)), -2, -3)
             joined = joined.reshape(*joined.shape[:-4], rows, rows)
         blocks.append(joined)
-    return _bounds_of(np.ldexp(blocks[-1][0], network.exponent))
+    matrix = np.ldexp(blocks[-1][0], network.exponent)
+    top = float(np.abs(matrix).max())
+    if not 1e-290 < top < 1e290:
+        return None
+    return _bounds_of(matrix / top, table.gross_norm() / top).scaled(top)
 
 
 def _matrix(factor: Factor) -> Array | None:
@@ -49,13 +53,10 @@ def _matrix(factor: Factor) -> Array | None:
     return gather(image.indices, image.values, indices) if exact else None
 
 
-def _bounds_of(matrix: Array) -> Bounds:
-    rounding = (
-        4
-        * len(matrix)
-        * 2.0**-52
-        * float(np.linalg.norm(matrix, 1) + np.linalg.norm(matrix, np.inf))
-    )
+def _bounds_of(matrix: Array, gross: float) -> Bounds:
+    """`gross` is the size of the terms that the matrix was added up from."""
+    size = float(np.linalg.norm(matrix, 1) + np.linalg.norm(matrix, np.inf))
+    rounding = 2.0**-50 * (len(matrix) * size + 4 * gross)
     lower, upper = np.linalg.eigvalsh((matrix + matrix.T) / 2)[[0, -1]]
     skew = float(np.linalg.norm(matrix - matrix.T)) / 2
     if skew <= rounding:

@@ -57,7 +57,7 @@ class FactorTable(ABC):
 
     @abstractmethod
     def coefficients(self, tree: Tree) -> Network:
-        """The core: on this tree if it can be had exactly there, and otherwise on any."""
+        """The core: on this tree if it can be had exactly there, and otherwise on its own."""
 
     @abstractmethod
     def shares(self) -> Array:
@@ -66,6 +66,10 @@ class FactorTable(ABC):
     @abstractmethod
     def error(self, tails: Array, defects: Array, gains: Array) -> float:
         """A bound of the result's error, from the factors' errors, for an argument of norm 1."""
+
+    @abstractmethod
+    def gross_norm(self) -> float:
+        """A bound of the norm that gives no credit for cancellation."""
 
     @cached_property
     def norms(self) -> Array:
@@ -160,4 +164,5 @@ def _apply_to_mode(
 
 
 def _spectral_norm(matrix: Array) -> float:
-    return math.sqrt(max(np.linalg.eigvalsh(matrix.T @ matrix)[-1], 0.0))
+    top = float(np.abs(matrix).max()) or 1.0
+    return top * math.sqrt(max(np.linalg.eigvalsh((matrix.T / top) @ (matrix / top))[-1], 0.0))

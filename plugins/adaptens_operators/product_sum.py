@@ -121,7 +121,7 @@ class ProductSum(Operator):
 
     @cached_property
     def _gross_norm(self) -> float:
-        return sum(abs(weight) * product.bounds().norm for weight, product in self.terms)
+        return sum(abs(weight) * product.gross_norm for weight, product in self.terms)
 
     def norm_on(self, v: Tensor) -> float:
         if self._gross_norm < math.inf:

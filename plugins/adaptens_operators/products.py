@@ -69,10 +69,22 @@ class Product:
             while count:
                 bounds = bounds.kron(power) if count % 2 else bounds
                 power, count = power.kron(power), count // 2
-        return bounds.scaled(scale.rounded_up())
+        if not 1e-300 < float(scale) < math.inf:  # only an upper bound survives the rounding
+            norm = bounds.scaled(scale.rounded_up()).norm
+            return Bounds(norm, symmetric=bounds.symmetric, guaranteed=bounds.guaranteed)
+        return bounds.scaled(float(scale))
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    @cached_property
+    def gross_norm(self) -> float:
+        """The norm with no credit for cancellation within a factor."""
+        scale = Scale.of(1.0)
+        for factor, count in self.distinct:
+            gross = max(factor.bounds().norm, factor.norm_on(factor.basis.first(1)))
+            scale *= Scale.of(gross) ** count
+        return scale.rounded_up()
 
 
 def _mode(pair: tuple[int, Factor]) -> int:

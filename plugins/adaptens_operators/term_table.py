@@ -41,6 +41,9 @@ class TermTable(FactorTable):
             self._networks[tree] = core_network(self._terms, list(self.lists), tree)
         return self._networks[tree]
 
+    def gross_norm(self) -> float:
+        return sum(abs(weight) * product.gross_norm for weight, product in self._terms)
+
     def _cofactors(self, norms: Array) -> Array:
         """For each entry, the norm of its term's weight times its term's other factors."""
         own = norms[self._place]

@@ -160,6 +160,9 @@ class FactorProduct(Factor):
     def transpose(self) -> Factor:
         return FactorProduct.of([part.T for part in reversed(self.parts)])
 
+    def norm_on(self, indices: Indices) -> float:
+        return reduce(times, (max(p.bounds().norm, p.norm_on(indices)) for p in self.parts))
+
 
 UNBOUNDED_REFUSAL = (
     "an unbounded factor cannot stand in {where}, as it would magnify errors without bound: "

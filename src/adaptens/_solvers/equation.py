@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, final
 
 from .._errors import AdaptensError
@@ -91,7 +92,13 @@ class Equation:
 
     def rhs_bound(self) -> float:
         """About the dual norm of f, from above."""
-        return self.metric.embedding * self.rhs.norm_bound()
+        return self._rhs_gain * self.rhs.norm_bound()
+
+    @cached_property
+    def _rhs_gain(self) -> float:
+        """From the l2 norm in the modes of f to the dual norm in all modes."""
+        extra = self.bases[len(self.rhs.bases) :]
+        return self.metric.embedding * math.prod(math.sqrt(basis.mass) for basis in extra)
 
     def reach(self, v: Tensor) -> float:
         """Lambda, or for an unbounded operator its norm on the support of v."""
@@ -115,11 +122,9 @@ class Equation:
                 or tol <= asked < known.error / 2
             ):
                 return known
-        extra = self.bases[len(self.rhs.bases) :]
-        gain = self.metric.embedding * math.prod(math.sqrt(basis.mass) for basis in extra)
-        found = self.rhs.to_tolerance(tol / gain, self.format)
+        found = self.rhs.to_tolerance(tol / self._rhs_gain, self.format)
         self.guaranteed &= found.guaranteed
-        known = Approximation(padded(found.tensor, self.bases), times(gain, found.error))
+        known = Approximation(padded(found.tensor, self.bases), times(self._rhs_gain, found.error))
         self._known_rhs = tol, known
         return known
 
@@ -145,10 +150,9 @@ class Equation:
         return self.latest
 
     def _gross_norm(self, v: Tensor) -> float:
-        """The norm with no credit for cancellation, unless the user's Lambda replaces it."""
-        if self.constants.given and self.constants.continuity < math.inf:
-            return self.constants.continuity
-        return self.operator.norm_on(v)
+        """With no credit for cancellation. If A knows no norm, the given Lambda stands in."""
+        gross, known = self.operator.norm_on(v), self.constants.continuity
+        return min(gross, known) if math.inf in (gross, known) else max(gross, known)
 
     def _test_constants(self, v: Tensor, image: Approximation) -> None:
         norm = self.metric.norm(v)

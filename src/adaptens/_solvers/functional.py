@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import final
 
 from .. import _checks
 from .._interfaces.rhs import RightHandSide
@@ -13,7 +14,14 @@ from .equation import relative_rounding
 from .solution import Solution
 
 
-def functional(solution: Solution, g: RightHandSide) -> tuple[float, float]:
+@final
+class Pairing(tuple[float, float]):
+    """The pair (value, bound), whose `guaranteed` tells a proved bound from an estimate."""
+
+    guaranteed: bool
+
+
+def functional(solution: Solution, g: RightHandSide) -> Pairing:
     """|<g, u> - <g~, u~>| <= ||g||_* ||u - u~|| + ||g - g~|| ||u~||."""
     _checks.instance("g", g, RightHandSide, "build it with outer([function(g, basis), ...])")
     u = solution.u
@@ -40,4 +48,6 @@ def functional(solution: Solution, g: RightHandSide) -> tuple[float, float]:
     dual_norm += solution._embedding * missed
     from_u = Scale.of(solution.error_bound) * (gain_u * dual_norm) if dual_norm else Scale.of(0.0)
     bound = unit_g * Scale.sum([from_u, unit_u * (missed * u.norm())])
-    return float(unit_g * unit_u * weight.inner(u)), bound.rounded_up()
+    pairing = Pairing((float(unit_g * unit_u * weight.inner(u)), bound.rounded_up()))
+    pairing.guaranteed = solution.guaranteed and found.guaranteed
+    return pairing

@@ -13,6 +13,8 @@ from .._tensors.tensor import Tensor
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .functional import Pairing
+
 
 @final
 @dataclass(frozen=True)
@@ -67,10 +69,10 @@ class Solution:
     _embedding: float = 1.0  # of the metric; all that a file keeps of it
     _metric: Metric | None = field(default=None)
 
-    def functional(self, g: RightHandSide) -> tuple[float, float]:
-        """The pairing of the solution with g, such as the integral of g u; and a bound of its error.
+    def functional(self, g: RightHandSide) -> Pairing:
+        """The pair of <g, u>, such as the integral of g u, and a bound of its error.
 
-        The bound is proved if this solution is `guaranteed` and g has derivative bounds.
+        The pair's attribute `guaranteed` is true if this solution and the expansion of g both are.
         """
         from .functional import functional
 

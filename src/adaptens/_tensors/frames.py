@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import ArgumentError
 from .._interfaces.format import TensorFormat
 from .._types import Array, Indices
-from .conversion import from_data, take_in
+from .conversion import from_data
 from .network import Network
 from .per_mode import PerMode
 from .scale import Scale
@@ -52,10 +53,10 @@ def singular_frames(v: Tensor) -> tuple[Tensor, PerMode[tuple[Indices, Array, Ar
 
 
 def operator_core(network: Network, format: TensorFormat[Any]) -> tuple[Any, int]:
-    """An operator's tensor of coefficients, on any tree, made ready for `with_images`."""
-    if network.tree == format.tree(network.tree.modes):  # as it is, so zeros stay zeros
-        return format.from_network(Network(network.tree, network.arrays)), network.exponent
-    return take_in(network, format)
+    """An operator's tensor of coefficients, on the format's tree, made ready for `with_images`."""
+    if network.tree != format.tree(network.tree.modes):
+        raise ArgumentError("network must be on format.tree(modes): convert the argument instead")
+    return format.from_network(Network(network.tree, network.arrays)), network.exponent
 
 
 def with_images(v: Tensor, core: tuple[Any, int], images: Frames) -> Tensor:

@@ -1,0 +1,44 @@
+"""A core on a binary tree, by reshaping alone, so that no coefficient changes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from adaptens.toolkit import Array, Network, Tree, reserve
+
+_Part = int | tuple[Array, Sequence["_Part"]]  # a mode, or a core with its children
+
+
+def binarised(core: Network) -> Network:
+    """Wide nodes pair up their children, and nodes with a single child merge into it."""
+    tree = core.tree
+    if all(len(children) == 2 for children in tree.children):
+        return core
+    frames = list(core.frames)
+    parts: list[_Part] = list(range(tree.modes))
+    for children, array in zip(tree.children, core.cores, strict=True):
+        below = [parts[child] for child in children]
+        while len(below) > 2:
+            sizes = array.shape[:-1]
+            pairs = [slice(k, k + 2) for k in range(0, len(below), 2)]
+            below = [_paired(below[pair], sizes[pair]) for pair in pairs]
+            array = array.reshape(*(math.prod(sizes[pair]) for pair in pairs), -1)
+        if len(below) == 2 or (tree.modes == 1 and len(parts) == tree.root):
+            parts.append((array, below))
+        elif isinstance(only := below[0], int):
+            frames[only] = frames[only] @ array
+            parts.append(only)
+        else:
+            parts.append((only[0] @ array, only[1]))
+    binary, nodes = Tree.grown(parts[-1], lambda part: part if isinstance(part, int) else part[1])
+    return Network(binary, [*frames, *(node[0] for node in nodes)], core.exponent)
+
+
+def _paired(parts: list[_Part], sizes: tuple[int, ...]) -> _Part:
+    if len(parts) == 1:
+        return parts[0]
+    reserve(math.prod(sizes) ** 2, "an operator's core", "give it as a hierarchical core")
+    return np.eye(math.prod(sizes)).reshape(*sizes, -1), parts
