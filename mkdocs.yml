@@ -1,0 +1,53 @@
+site_name: adaptens
+exclude_docs: |
+  *.py
+  __pycache__
+markdown_extensions:
+  - tables
+  - fenced_code
+theme:
+  name: mkdocs
+  highlightjs: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]
+nav:
+  - Home: index.md
+  - Tutorials:
+      - A first solve: tutorial.md
+      - Parametric diffusion: parametric-diffusion.md
+      - Your own finite elements: finite-elements.md
+      - Diffusion in many variables: diffusion.md
+  - How to:
+      - Solve a Lyapunov equation: how-to/lyapunov.md
+      - Solve with a Markov generator: how-to/markov-chain.md
+      - Use an unbounded diagonal: how-to/ornstein-uhlenbeck.md
+      - Precondition: how-to/preconditioner.md
+      - Step in time with train cores: how-to/time-steps.md
+      - Run long solves: long-solves.md
+      - Run many solves: many-solves.md
+  - Reference:
+      - Stating a problem: problems.md
+      - What the bound promises: bounds.md
+      - Choosing a basis, format and tree: choosing.md
+      - Working with a result: results.md
+      - Command line: command-line.md
+      - File format: file-format.md
+      - Limits and statuses: limits.md
+      - API: api.md
+  - Background:
+      - Performance: performance.md
+      - The paper's experiment: experiment.md
+      - Architecture: architecture.md
+      - Writing a plugin: plugins.md
+      - Contributing: contributing.md
