@@ -191,7 +191,11 @@ def interpolated(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
         gain *= axes[k].lebesgue if proved else 1.0
     mass = math.prod(axis.part.mass for axis in axes)
     error = largest * math.sqrt(mass) if proved else history[-1]
-    return Grid(tuple(axes), values, largest, error, proved or not found)
+    # Between neighbouring floats, the samples cannot tell which side a value belongs to.
+    inside = all(
+        math.nextafter(a, math.inf) < float(b) for x in coarse for a, b in pairwise(x.edges)
+    )
+    return Grid(tuple(axes), values, largest, error, (proved and inside) or not found)
 
 
 def _points(axes: Sequence[Axis]) -> int:
@@ -201,7 +205,9 @@ def _points(axes: Sequence[Axis]) -> int:
 def _remainder(function: UserFunction, count: int, widths: Array) -> Array:
     """Interpolation at n Gauss nodes of width h errs by at most M_n h^n n! / (2n)!."""
     factor = math.factorial(count) / math.factorial(2 * count)
-    return function.derivative_bound(count) * factor * widths**count
+    root = function.derivative_bound(count) ** (1 / count) * factor ** (1 / count)
+    with np.errstate(over="ignore"):
+        return (root * widths) ** count  # type: ignore[no-any-return]
 
 
 def _with_nodes(function: UserFunction, coarse: Sequence[Axis]) -> tuple[list[Axis], bool]:

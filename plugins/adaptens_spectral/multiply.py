@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, final
 
@@ -85,6 +86,8 @@ class Multiplier(Factor):
         else:
             profile = extended(Profile.of(fit, float(fit.errors.max())))
         self.basis, self._profile, self._bounds = basis, profile, bounds
+        errors = np.pad(fit.errors, (len(profile.starts) - len(fit.errors)) // 2)
+        self._errors = replace(profile, series=errors[:, None])
         self.projects = profile.error <= EPS * bounds.norm  # then the values err by rounding alone
         self._guaranteed = profile.guaranteed and bounds.guaranteed
         self._series: Array | None = None
@@ -93,7 +96,7 @@ class Multiplier(Factor):
             self._series = np.where(np.abs(series) > 2 * EPS * bounds.norm, series, 0.0)
             # A series that ends well above rounding is a polynomial's own.
             self.exact = not profile.error and abs(series[-1]) >= 1e-8 * bounds.norm
-        arrays = (profile.starts, profile.widths, profile.series)
+        arrays = (profile.starts, profile.widths, profile.series, errors)
         self._key = (basis, bounds, profile.error, self._guaranteed, *(a.tobytes() for a in arrays))
 
     def __eq__(self, other: object) -> bool:
@@ -115,6 +118,8 @@ class Multiplier(Factor):
                 return Coefficients(image, values, 0.0, 0.0, self._guaranteed)
         size = frobenius(frame)
         misfit = self._profile.error * size
+        if self._series is None and misfit > tol / 16:
+            misfit = min(misfit, self._local_misfit(indices, frame))
         defect = 0.0 if self.projects else misfit
         allowed, rest = room(tol, defect) - misfit, 0.0
         if self._series is None:
@@ -123,6 +128,12 @@ class Multiplier(Factor):
         image, values, dropped = truncated(image, values, room(allowed, rest))
         tail = math.hypot(rest, dropped) + misfit
         return Coefficients(image, values, tail, defect, self._guaranteed)
+
+    def _local_misfit(self, indices: Indices, frame: Array) -> float:
+        """Each piece's error counts only as far as `frame` has weight on that piece."""
+        own = int(indices[-1, 0]) + 1
+        rule = _recent_rule(self.basis, self._errors, ladder(own, 0)[0])
+        return rule.norm(rule.values[:, None] * rule.synthesise(filled(indices, frame, 0, own)))
 
     def _by_quadrature(
         self, indices: Indices, frame: Array, tol: float, size: float

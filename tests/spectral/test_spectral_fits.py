@@ -95,3 +95,33 @@ def test_the_range_of_a_multiplier_covers_a_narrow_piece():
         derivative_bound=linear_bound,
     )
     assert a.bounds().upper == pytest.approx(3, rel=1e-12)
+
+
+def test_neighbouring_floats_void_the_proof_of_a_kernel_or_a_product():
+    basis = at.basis("legendre")
+    square = at.basis("product", bases=[basis] * 2)
+
+    def step(x, y):
+        return 1.0 * (x <= 0.3)
+
+    for breaks, proved in [([0.3], True), ([0.3, 0.1 + 0.2], False)]:
+        promises = {"breaks": breaks, "derivative_bound": lambda n: n == 0}
+        assert at.factor("kernel", basis, kernel=step, **promises).bounds().guaranteed == proved
+        found = square.expand(UserFunction(step, **promises)).approximate(0.1)
+        assert found.guaranteed == proved
+
+
+@pytest.mark.parametrize("size", [1e-300, 1e300])
+@pytest.mark.parametrize("orders", [2, 24])
+def test_a_proof_at_any_size(size, orders):
+    wave = UserFunction(lambda x: size * np.cos(x), None, lambda n: size if n <= orders else np.inf)
+    fit, x = fit_piecewise(wave, (-70, 70)), np.linspace(-70, 70, 999)
+    assert np.abs(fit(x) - wave(x)).max() - 3e-14 * size <= fit.errors.max() <= 1e-5 * size
+
+
+def test_a_multiplier_that_is_fitted_badly_on_a_narrow_piece():
+    basis = at.basis("legendre")
+    a = at.factor("multiply", basis, function=lambda x: x < 1 / 3)  # the jump is not declared
+    image = a.apply(basis.first(1), np.ones((1, 1)), 0.03)
+    assert math.sqrt(1 / 3 - np.sum(image.values**2)) <= image.error <= 0.03
+    assert 0 < image.defect < 1e-5

@@ -22,7 +22,7 @@ from .._resources import reserve
 from .._types import Array
 from .kernel_fit_operator import KernelFit, triangle_rule
 from .legendre import at_nodes, gauss, legendre_values
-from .spans import EPS, Span, cut_span, points_inside, smooth_spans, span_ends
+from .spans import EPS, Span, cut_span, holds_no_float, points_inside, smooth_spans, span_ends
 from .user_function import UserFunction
 
 # A triangle's polynomial is stored on the whole square, where degree n magnifies noise by 5.8^n.
@@ -81,7 +81,8 @@ def fit_kernel(
     error = float(np.linalg.norm(errors * np.outer(roots, roots), 2))
     error += 4 * math.sqrt(moved / 2**_EDGE_BITS)
     scale = samples.unit * float(high - low)
-    fit = KernelFit(edges, blocks, jumps, scale, scale * error, symmetric, proved, limit)
+    guaranteed = proved and not holds_no_float(samples.ends).any()
+    fit = KernelFit(edges, blocks, jumps, scale, scale * error, symmetric, guaranteed, limit)
     if norm_bound is not None and fit.reached() > limit * (1 + 1e-11):
         raise ArgumentError(
             f"norm_bound is {limit:.12g}, but the norm reaches {fit.reached():.12g}: raise it"
@@ -188,7 +189,7 @@ def _triangle_design() -> tuple[Any, Any, Array, Array, Array]:
 def _taylor_roots(bounds: Array, unit: float) -> tuple[Array, Array]:
     """n and c: on a square of side h, Taylor's polynomial of n terms errs by (c h)^n at most."""
     n = np.arange(1.0, _COUNT + 1)
-    return n, (bounds / np.cumprod(n)) ** (1 / n) / unit ** (1 / n)
+    return n, bounds ** (1 / n) / np.cumprod(n) ** (1 / n) / unit ** (1 / n)
 
 
 def _cut_by_bounds(

@@ -55,8 +55,8 @@ def fit_piecewise(
     if not np.isfinite(bounds).any():
         return estimated_fit(function, spans, tol, uniform)
     # Interpolation at n Gauss nodes of width h errs by at most M_n h^n n! / (2n)! = (root h)^n.
-    fit = _proved(function, spans, tol, (bounds * _GAUSS_CONSTANTS) ** (1 / _COUNTS))
-    return _with_slivers(function, fit)
+    roots = bounds ** (1 / _COUNTS) * _GAUSS_CONSTANTS ** (1 / _COUNTS)  # apart, lest it underflow
+    return _with_slivers(function, _proved(function, spans, tol, roots))
 
 
 def _proved(
@@ -68,7 +68,7 @@ def _proved(
     with np.errstate(over="ignore"):
         if size == 0:  # the samples may all have missed the function
             size = float(((roots * ends[:, 2].max()) ** _COUNTS).min())
-        target = max(tol, size * EPS / 16, 1e-300)
+        target = max(tol, size * EPS / 16, 5e-324)
         needed = np.outer(roots / target ** (1 / _COUNTS), ends[:, 2])
         # Cutting at dyadic points makes parts up to 7% wider.
         pieces = np.where(needed > 1, np.ceil(np.minimum(1.07 * needed, 1e300)), 1)
