@@ -141,11 +141,18 @@ class Multiplier(Factor):
         """The product's first coefficients, and the norm of the others."""
         own = int(indices[-1, 0]) + 1
         dense, rest = filled(indices, frame, 0, own), math.inf
+        # A product basis brings many columns. A square root of their Gram matrix has their tail.
+        wide = frame.shape[1] > 2 * own
+        few = np.linalg.qr(dense.T, mode="r").T if wide else dense
         for count in ladder(own, self.basis.max_count):
             rule, previous = _recent_rule(self.basis, self._profile, count), rest
-            values, rest = rule.project(rule.values[:, None] * rule.synthesise(dense))
+            values, rest = rule.project(rule.values[:, None] * rule.synthesise(few))
             if rest <= max(tol, 8 * EPS * size) or previous / 2 < rest < 1e-12 * size:
                 break
+        if wide:
+            images = rule.values[:, None] * rule.synthesise(np.eye(own))
+            matrix = rule.analyse(images)
+            values = (matrix + rule.analyse(images - rule.synthesise(matrix))) @ dense
         return values, rest
 
 

@@ -18,9 +18,10 @@ from adaptens.toolkit import (
     union,
 )
 
+from .axis import EDGE, Axis
 from .boxes import all_rows, sum_of_products
 from .finite import Finite, Listed
-from .grid import EDGE, MAX_GRID, Axis, Grid, interpolated, of_variables, sample, weighted
+from .grid import MAX_GRID, Grid, interpolated, of_variables, sample, weighted
 from .hermite import Hermite
 from .rows import EPS, frobenius, room, truncated
 from .separation import Separated

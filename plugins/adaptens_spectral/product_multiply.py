@@ -22,11 +22,12 @@ from adaptens.toolkit import (
     union,
 )
 
+from .axis import EDGE, Axis
 from .boxes import Box, all_rows, sum_of_products
 from .diagonal import listed_diagonal
 from .family import Family
 from .finite import Finite
-from .grid import EDGE, MAX_GRID, Axis, Grid, interpolated, of_variables
+from .grid import MAX_GRID, Grid, interpolated, of_variables
 from .hermite import Hermite
 from .multiply import Multiplier
 from .product import Product

@@ -12,8 +12,9 @@ import numpy as np
 
 from adaptens.toolkit import Array, PiecewisePolynomial, UserFunction, svd
 
+from .axis import Axis
 from .boxes import sum_of_products
-from .grid import Axis, Grid, weighted
+from .grid import Grid, weighted
 from .rows import EPS, frobenius
 
 MAX_TERMS = 400

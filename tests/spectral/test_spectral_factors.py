@@ -42,6 +42,17 @@ def check(basis, image, exact, x, w):
     assert tail - 1e-12 * sizes.max() <= image.tail <= 1.05 * tail + 1e-12 * sizes.max()
 
 
+@pytest.mark.parametrize("basis", [LEGENDRE, HERMITE])
+def test_multiply_on_more_columns_than_rows(basis):
+    frame = np.random.default_rng(0).normal(size=(4, 30)) * np.geomspace(1e-30, 1, 30)
+    x, w = rule(basis, edges=(-1, 0.5, 2))
+    a = at.factor("multiply", basis, function=lambda x: np.cos(2 * x), breaks=[0.5])
+    image = a.apply(basis.first(4), frame, 1e-6)
+    exact = np.cos(2 * x)[:, None] * (basis.evaluate(basis.first(4), x) @ frame)
+    assert image.error <= 1e-6
+    check(basis, image, exact, x, w)
+
+
 def linear_bound(n):
     return float(n < 2)
 
