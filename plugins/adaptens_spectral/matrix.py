@@ -73,8 +73,12 @@ class MatrixFactor(Factor):
         self.basis, matrix = basis, stored(matrix)
         if not np.isfinite(entries(matrix)).all():
             raise ArgumentError("matrix overflows: scale it down")
-        excess = abs(matrix - matrix.T) - 16 * EPS * abs(matrix)
-        self._symmetric = bool(entries(excess).max(initial=0) <= 0)
+        # Up to rounding: entry by entry, or in norm, as a computed Q D Q^T is.
+        skew, size = abs(matrix - matrix.T), abs(matrix)
+        self._symmetric = bool(
+            entries(skew - 16 * EPS * size).max(initial=0) <= 0
+            or skew.sum(axis=1).max() <= 8 * EPS * size.max()
+        )
         self._matrix = stored(matrix + (matrix.T - matrix) / 2) if self._symmetric else matrix
 
     def __getstate__(self) -> dict[str, Any]:

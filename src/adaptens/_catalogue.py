@@ -17,6 +17,7 @@ from ._interfaces.format import TensorFormat
 from ._interfaces.method import Method
 from ._interfaces.operator import Operator
 from ._interfaces.rhs import RightHandSide
+from ._resources import usual_error_state
 from ._tensors.network import Network
 from ._tensors.tree import Tree
 
@@ -24,6 +25,7 @@ _BASIS_REMEDY = 'get one from adaptens.basis("legendre"), say'
 _FACTOR_REMEDY = "get one from adaptens.factor(name, basis)"
 
 
+@usual_error_state()
 def basis(name: str, /, **options: Any) -> Basis:
     """The basis of one mode: "alpert", "legendre", "fourier", "hermite", "finite" or "product"."""
     return _registry.create("basis", name, options)  # type: ignore[no-any-return]
@@ -34,11 +36,13 @@ def format(name: str, /, **options: Any) -> TensorFormat[Any]:
     return _registry.create("format", name, options)  # type: ignore[no-any-return]
 
 
+@usual_error_state()
 def problem(name: str, /, **options: Any) -> tuple[Operator, RightHandSide]:
     """A registered problem as the pair (operator, right-hand side): `solve(*problem(...))`."""
     return _registry.create("problem", name, options)  # type: ignore[no-any-return]
 
 
+@usual_error_state()
 def factor(name: str, basis: Basis, **options: Any) -> Factor:
     """An operator on one mode.
 
@@ -63,6 +67,7 @@ def identity(bases: Sequence[Basis]) -> Operator:
     return _operator("identity", _checks.one_per_mode("bases", bases, Basis, _BASIS_REMEDY))
 
 
+@usual_error_state()
 def kron(
     factors: Sequence[Factor] | Mapping[int, Factor], bases: Sequence[Basis] | None = None
 ) -> Operator:
@@ -73,6 +78,7 @@ def kron(
     return _operator("kron", *_placed(factors, bases))
 
 
+@usual_error_state()
 def kronsum(
     factors: Sequence[Factor] | Mapping[int, Factor], bases: Sequence[Basis] | None = None
 ) -> Operator:
@@ -80,6 +86,7 @@ def kronsum(
     return _operator("kronsum", *_placed(factors, bases))
 
 
+@usual_error_state()
 def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operator:
     """The sum over n of core[n_0, n_1, ...] * kron([factors[0][n_0], factors[1][n_1], ...]).
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -116,12 +117,12 @@ def instance(name: str, value: Any, kind: type, remedy: str) -> Any:
 def one_per_mode(name: str, values: Any, kind: type, remedy: str) -> tuple[Any, ...]:
     """A tuple of at least one `kind`."""
     try:
-        entries = tuple(values)
+        entries = tuple(islice(values, MAX_MODES + 1))  # an iterator may never end
     except TypeError:
         raise ArgumentTypeError(
             f"{name} must be a list with one {kind.__name__} for each mode, such as [x] * d"
         ) from None
-    mode_count(f"the length of {name}", len(entries))
+    mode_count(f"the length of {name}", len(values) if isinstance(values, Sized) else len(entries))
     for mode, entry in enumerate(entries):
         if not isinstance(entry, kind):
             instance(f"{name}[{mode}]", entry, kind, remedy)

@@ -11,7 +11,7 @@ from . import _catalogue, _checks
 from ._analysis.networks import Mode, modes_of, normalised, unit_network
 from ._analysis.variables import is_discrete
 from ._errors import ArgumentError, ArgumentTypeError
-from ._resources import reserve
+from ._resources import reserve, usual_error_state
 from ._tensors.conversion import tensor_from_network
 from ._tensors.network import Network
 from ._tensors.per_mode import PerMode
@@ -75,6 +75,7 @@ def _spread(cores: list[Array], exponent: int) -> list[Array]:
     return [np.ldexp(core, own) for core, own in zip(cores, shifts, strict=True)]
 
 
+@usual_error_state()
 def from_tt_cores(cores: Iterable[Any]) -> Tensor:
     """The tensor with these train cores, in the format "tt" and on "finite" bases.
 

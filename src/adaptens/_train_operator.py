@@ -12,11 +12,13 @@ from ._errors import ArgumentError
 from ._interfaces.basis import Basis
 from ._interfaces.factor import Factor
 from ._interfaces.operator import Operator
+from ._resources import usual_error_state
 from ._tensors.network import Network
 from ._tensors.tree import Tree
 from ._types import Array
 
 
+@usual_error_state()
 def operator_from_tt_cores(cores: Sequence[Any]) -> Operator:
     """The operator on "finite" bases with these cores, each of shape (r, rows, columns, r')."""
     given = _checks.one_per_mode("cores", cores, object, "")

@@ -9,6 +9,7 @@ from .. import _checks
 from .._catalogue import as_format
 from .._errors import ConvergenceWarning
 from .._interfaces.rhs import RightHandSide
+from .._resources import usual_error_state
 from .._tensors.compression import recompressed
 from .._tensors.scale import Scale
 from .._tensors.tensor import Tensor
@@ -16,6 +17,7 @@ from .._tensors.tensor import Tensor
 _ROUNDING = 1e-16
 
 
+@usual_error_state()
 def approximate(rhs: RightHandSide, rtol: Any, atol: Any, format: Any) -> Tensor:
     """See `RightHandSide.approximate`."""
     rtol, atol = _checks.tolerances(rtol, atol, 1e-6)
@@ -34,5 +36,5 @@ def approximate(rhs: RightHandSide, rtol: Any, atol: Any, format: Any) -> Tensor
             f"approximate reached an error of {float(unit * found.error):.3g} only: the data "
             "cannot be resolved further in this basis and in floats; loosen the tolerance"
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
     return recompressed(found.tensor, max(allowed - found.error, 0.0) / 2).tensor.scaled(unit)

@@ -16,6 +16,7 @@ from .._interfaces.basis import Basis, Expansion
 from .._interfaces.coefficients import Coefficients
 from .._interfaces.format import TensorFormat
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._resources import usual_error_state
 from .._tensors.conversion import tensor_from_columns
 from .._tensors.per_mode import PerMode
 from .._tensors.scale import Scale
@@ -29,6 +30,7 @@ class _Expanded:
         self.basis, self.expansion = basis, expansion
 
     @cached_property
+    @usual_error_state()
     def norm(self) -> float:
         return self.expansion.norm()
 
@@ -52,6 +54,7 @@ class Function(Scalable):
         return f"<Function on {self.basis!r}>"
 
 
+@usual_error_state()
 def function(
     g: Any,
     basis: Basis,

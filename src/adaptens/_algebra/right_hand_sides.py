@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
-from functools import cached_property
 from typing import Any, final
 
 from .._catalogue import as_format
@@ -13,6 +12,7 @@ from .._interfaces.bounds import times
 from .._interfaces.format import TensorFormat
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._resources import usual_error_state
 from .._tensors.compression import accumulate
 from .._tensors.conversion import padded, zero_tensor
 from .._tensors.modes import common_bases
@@ -123,6 +123,7 @@ def approximate_terms(
 class Applied(Rescalable):
     """operator @ rhs."""
 
+    @usual_error_state()
     def __init__(self, operator: Operator, rhs: RightHandSide) -> None:
         self.operator, self.rhs = operator, rhs
         self.bases = common_bases("the operator and its argument", [operator, rhs])

@@ -14,6 +14,7 @@ from .._interfaces.bounds import Bounds, times
 from .._interfaces.format import TensorFormat
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._resources import usual_error_state
 from .._tensors.modes import common_bases
 from .._tensors.scale import Scale
 from .._tensors.tensor import Tensor
@@ -25,6 +26,7 @@ _TERMS_FOR_BOUNDS = 64
 _TERMS_PROBED = 8  # for whether later terms bring further modes
 
 
+@usual_error_state()
 def series(term: Callable[[int], Any], tail: Callable[[int], float]) -> Any:
     """The sum of `term(k)` over k = 0, 1, ..., operators or right-hand sides.
 

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 from .._errors import ArgumentTypeError
+from .._resources import usual_error_state
 from .._solvers.solution import Solution
 from .._tensors.tensor import Tensor
 from . import archive, paths
@@ -34,6 +35,7 @@ def save(saved: Tensor | Solution, path: str | PathLike[str], *, tag: str = "") 
         archive.write(stream, header, coefficients=arrays, options=objects.pool)
 
 
+@usual_error_state()
 def load(path: str | PathLike[str]) -> Tensor | Solution:
     """The tensor or solution that `save` wrote, with its coefficients bit for bit.
 

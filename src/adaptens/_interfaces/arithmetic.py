@@ -45,10 +45,15 @@ class Linear(Scalable):
         raise NotImplementedError
 
     def __add__(self, other: Any) -> Any:
-        return self if is_scalar(other) and other == 0 else self._plus(other)
+        return self.__radd__(other) if is_scalar(other) else self._plus(other)
 
     def __radd__(self, other: Any) -> Any:
-        return self if is_scalar(other) and other == 0 else NotImplemented
+        if is_scalar(other) and other != 0:
+            raise ArgumentTypeError(
+                "a number cannot be added: multiply it by identity(bases), by "
+                'factor("identity", basis), or by the outer() of constant functions'
+            )
+        return self if is_scalar(other) else NotImplemented
 
     def __sub__(self, other: Any) -> Any:
         return self + -other

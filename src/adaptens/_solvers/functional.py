@@ -7,6 +7,7 @@ from typing import final
 
 from .. import _checks
 from .._interfaces.rhs import RightHandSide
+from .._resources import usual_error_state
 from .._tensors.conversion import padded
 from .._tensors.modes import common_bases
 from .._tensors.scale import Scale
@@ -21,6 +22,7 @@ class Pairing(tuple[float, float]):
     guaranteed: bool
 
 
+@usual_error_state()
 def functional(solution: Solution, g: RightHandSide) -> Pairing:
     """|<g, u> - <g~, u~>| <= ||g||_* ||u - u~|| + ||g - g~|| ||u~||."""
     _checks.instance("g", g, RightHandSide, "build it with outer([function(g, basis), ...])")

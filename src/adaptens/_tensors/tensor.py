@@ -13,6 +13,7 @@ from .. import _checks
 from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._resources import usual_error_state
 from .._types import Array, Indices
 from . import stored
 from .network import Node, linked, read_only
@@ -47,7 +48,8 @@ class Tensor(RightHandSide):
     @property
     def _stored(self) -> Stored:
         if len(terms := self._terms) > 1:
-            self._terms = terms = (stored.add_up(self.format, terms),)
+            with usual_error_state():
+                self._terms = terms = (stored.add_up(self.format, terms),)
         return terms[0]
 
     @cached_property
@@ -69,6 +71,7 @@ class Tensor(RightHandSide):
         """The natural logarithm of the norm."""
         return self.magnitude().log()
 
+    @usual_error_state()
     def inner(self, v: Tensor) -> float:
         """The inner product of the coefficients."""
         from .conversion import aligned
@@ -77,12 +80,14 @@ class Tensor(RightHandSide):
         x, y = aligned([self, v])
         return float(stored.inner(x.format, x._stored, y._stored))
 
+    @usual_error_state()
     def recompress(self, *, rtol: float | None = None, atol: float | None = None) -> Tensor:
         """A tensor of lower ranks within `atol`, or `rtol` times the norm (default 1e-12)."""
         from .compression import recompressed, within
 
         return within(self, *_checks.tolerances(rtol, atol, _DEFAULT_RTOL), recompressed)
 
+    @usual_error_state()
     def coarsen(
         self, *, rtol: float | None = None, atol: float | None = None, coarsener: Any = "sort"
     ) -> Tensor:
@@ -94,6 +99,7 @@ class Tensor(RightHandSide):
         tolerances = _checks.tolerances(rtol, atol, _DEFAULT_RTOL)
         return within(self, *tolerances, lambda v, tol: coarsened(v, tol, chosen))
 
+    @usual_error_state()
     def to(self, format: Any) -> Tensor:
         """The same tensor, up to rounding, in another format: a name or an object."""
         from .._catalogue import as_format
@@ -101,12 +107,14 @@ class Tensor(RightHandSide):
 
         return converted(self, as_format(format))
 
+    @usual_error_state()
     def network(self) -> Node:
         """The root of a tree of cores and frames, whatever the format."""
         from .conversion import network_of
 
         return linked(network_of(self), self._stored.indices)
 
+    @usual_error_state()
     def tt_cores(self) -> list[Array]:
         """Train cores of shape (r, n, r'), as other libraries hold them.
 
@@ -117,30 +125,35 @@ class Tensor(RightHandSide):
 
         return tt_cores(self)
 
+    @usual_error_state()
     def save(self, path: str | PathLike[str]) -> None:
         """Write to a file that `load` reads. An existing file is replaced atomically."""
         from .._files import save
 
         save(self, path)
 
+    @usual_error_state()
     def __call__(self, points: Any) -> Any:
         """The values at an (n, variables) array of points, or the value at one point."""
         from .._analysis.evaluation import evaluate
 
         return evaluate(self, points)
 
+    @usual_error_state()
     def on_grid(self, axes: Sequence[Any]) -> Array:
         """The values on the product of one array of points for each variable."""
         from .._analysis.evaluation import on_grid
 
         return on_grid(self, axes)
 
+    @usual_error_state()
     def integral(self) -> float:
         """The integral over all variables, against the measures of the bases."""
         from .._analysis.integrals import integral
 
         return integral(self)
 
+    @usual_error_state()
     def integrate(self, variables: Any, weights: Sequence[Any] | None = None) -> Any:
         """Integrate out `variables`, each against its weight: a function, a vector or None.
 
@@ -150,30 +163,35 @@ class Tensor(RightHandSide):
 
         return integrate(self, variables, weights)
 
+    @usual_error_state()
     def restrict(self, values: Mapping[int, float]) -> Any:
         """Fix each variable at its value. Returns a tensor of the others, or a float."""
         from .._analysis.integrals import restrict
 
         return restrict(self, values)
 
+    @usual_error_state()
     def mean(self, variables: Any = None) -> Any:
         """The mean over `variables`, by default all: a tensor of the others, or a float."""
         from .._analysis.integrals import mean
 
         return mean(self, variables)
 
+    @usual_error_state()
     def variance(self, variables: Any = None) -> Any:
         """The variance over `variables`, by default all: a tensor of the others, or a float."""
         from .._analysis.variance import variance
 
         return variance(self, variables)
 
+    @usual_error_state()
     def sobol(self) -> SobolIndices:
         """Each variable's share of the variance, as arrays `first_order` and `total_order`."""
         from .._analysis.sobol import sobol
 
         return sobol(self)
 
+    @usual_error_state()
     def plot(self, variables: Any = 0, at: Mapping[int, float] | None = None) -> Figure:
         """Draw the slice along one variable or two, with the others fixed as in `at`."""
         from .._plots import plot_slice
