@@ -267,7 +267,7 @@ def test_bad_input_is_refused(changes, message):
 @pytest.mark.kernels
 def test_cholesky_against_dense_algebra():
     random = np.random.default_rng(2)
-    root = sparse.random_array((30, 30), density=0.1, rng=random)
+    root = sparse.random_array((30, 30), density=0.1, random_state=random)
     matrix, x = (root @ root.T + sparse.eye_array(30)).tocsr(), random.normal(size=(30, 5))
     factor = Cholesky.of(matrix)
     C = factor.times(np.eye(30))
