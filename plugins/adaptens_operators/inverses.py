@@ -28,6 +28,7 @@ from adaptens.toolkit import (
     with_frames,
 )
 
+from .galerkin import galerkin_space
 from .products import Term
 
 T = TypeVar("T")
@@ -42,6 +43,10 @@ def _by_mode(r: Tensor, placed: dict[int, T]) -> PerMode[T | None]:
 def _probe(factor: Factor) -> tuple[Indices, Array]:
     """The least argument with which to ask a factor what it can do."""
     return factor.basis.first(1), np.ones((1, 1))
+
+
+def _can_diagonalise(factor: Factor) -> bool:
+    return factor.diagonalise(*_probe(factor), 0.5) is not None
 
 
 @final
@@ -82,26 +87,25 @@ class KronsumInverse(Preconditioner):
     exponentials. These are diagonal in each factor's eigenvectors.
     """
 
-    exact = True
-
     def __init__(
-        self, shift: float, terms: dict[int, tuple[float, Factor]], metric: Metric
+        self, shift: float, terms: dict[int, tuple[float, Factor]], lowest: float, metric: Metric
     ) -> None:
-        self._shift, self._terms, self._metric = shift, terms, metric
+        self._shift, self._terms, self._lowest, self._metric = shift, terms, lowest, metric
+        self.exact = all(map(_can_diagonalise, {factor for _, factor in terms.values()}))
 
     @staticmethod
     def of(terms: Sequence[Term], metric: Metric) -> KronsumInverse | None:
-        """None unless the terms are a positive definite Kronecker sum that can be diagonalised."""
+        """None unless the terms are a positive definite Kronecker sum of symmetric factors."""
         if any(len(product.modes) > 1 for _, product in terms):
             return None
         shift = sum(weight for weight, product in terms if not product.modes)
         placed = {p.modes[0]: (weight, p.factors[0]) for weight, p in terms if p.modes}
-        if not shift + sum(f.bounds().scaled(w).lower for w, f in placed.values()) > 0:
-            return None
+        lowest = shift + sum(f.bounds().scaled(w).lower for w, f in placed.values())
         for factor in {factor for _, factor in placed.values()}:
-            if not factor.bounds().symmetric or factor.diagonalise(*_probe(factor), 0.5) is None:
+            bounds = factor.bounds()
+            if not (bounds.symmetric and (bounds.norm < math.inf or _can_diagonalise(factor))):
                 return None
-        return KronsumInverse(shift, placed, metric)
+        return KronsumInverse(shift, placed, lowest, metric) if lowest > 0 else None
 
     def apply(self, r: Tensor, accuracy: float, tol: float) -> Tensor:
         def diagonalised(
@@ -109,8 +113,9 @@ class KronsumInverse(Preconditioner):
         ) -> tuple[Eigenspace, Array]:
             """The mode's eigenpairs, and its frame in their coordinates."""
             (weight, factor), (indices, frame) = job[0] or (0.0, Identity(r.bases[0])), job[1]
-            space = factor.diagonalise(indices, frame, accuracy)
-            assert space is not None
+            space = factor.diagonalise(indices, frame, accuracy) or galerkin_space(
+                factor, indices, frame, 0.1 * self._lowest / abs(weight) / len(self._terms)
+            )
             frame = gather(indices, frame, space.indices)
             if space.vectors is not None:
                 count_operations(2 * space.vectors.size * frame.shape[1])
@@ -127,10 +132,8 @@ class KronsumInverse(Preconditioner):
         def exponential(mode: tuple[Eigenspace, Array], rate: float) -> tuple[Indices, Array]:
             space, frame = mode
             # Less the least eigenvalue, which goes into the weight: no exponential exceeds 1.
-            frame = (
-                np.exp(-np.minimum(rate * (space.values - space.values.min()), 300))[:, None]
-                * frame
-            )
+            decay = np.minimum(rate * (space.values - space.values.min()), 300)
+            frame = np.exp(-decay)[:, None] * frame
             if space.vectors is None:
                 return space.indices, frame
             count_operations(2 * space.vectors.size * frame.shape[1])

@@ -29,6 +29,7 @@ from .term_table import TermTable
 _SMALL_CORE = 4  # a core of this rank is always applied whole
 _LARGE_IMAGE = 64  # the rank from which terms are better applied a few at a time
 _WORTH_INVERTING = 8  # Lambda / lambda
+_WORTH_PROJECTING = 50  # the same, if each step must diagonalise Galerkin matrices
 
 
 def identity(bases: tuple[Basis, ...]) -> Operator:
@@ -143,7 +144,9 @@ class ProductSum(Operator):
         bounds = self.bounds()
         if bounds.norm < _WORTH_INVERTING * bounds.lower:
             return None
-        return self.inverse(self.metric())
+        inverse = self.inverse(self.metric())
+        worth_it = inverse and (inverse.exact or bounds.norm > _WORTH_PROJECTING * bounds.lower)
+        return inverse if worth_it else None
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return KronsumInverse.of(self.terms, metric) or KronInverse.of(self.terms)

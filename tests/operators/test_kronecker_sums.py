@@ -1,12 +1,13 @@
 """Badly conditioned and unbounded operators, each against an answer found another way."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 from scipy import fft, integrate, sparse
 from scipy.sparse.linalg import spsolve
-from true_errors import full, l2_distance, placed
+from true_errors import full, gauss_rule, l2_distance, placed
 
 import adaptens as at
 from adaptens.toolkit import exponential_sum
@@ -174,3 +175,22 @@ def test_crank_nicolson_steps_on_train_cores():
         u, bound = solution.u, growth * bound + solution.error_bound
         exact = spsolve(backward, exact + dt / 2 * (matrix @ exact))
     assert np.linalg.norm(full(u) - exact) <= bound < 1e-6 * np.linalg.norm(exact)
+
+
+@pytest.mark.parametrize("basis", [at.basis("alpert", order=10), at.basis("legendre")], ids=str)
+def test_a_badly_conditioned_sum_of_integral_operators(basis):
+    d = 3
+    F = np.pi / 2 * at.factor("volterra", basis)
+    # F F^T has the eigenfunctions sin(odd pi x / 2), with the eigenvalues odd^-2.
+    odd = np.array([1, 3, 7])
+    g = at.function(lambda x: np.sin(np.outer(x, odd) * np.pi / 2).sum(axis=1), basis)
+    A = at.identity([basis] * d) + 1e5 * at.kronsum([F @ F.T] * d)
+    solution = at.solve(A, at.outer([g] * d), rtol=1e-3)
+    triples = np.array(list(itertools.product(odd, repeat=d)))
+    weights = 1 / (1 + 1e5 * (1.0 / triples**2).sum(axis=1))
+    rule = gauss_rule(np.linspace(0, 1, 65), 12)
+    error = l2_distance(
+        solution.u, weights, lambda i, x: np.sin(np.outer(x, triples[:, i]) * np.pi / 2), rule
+    )
+    assert error <= solution.error_bound
+    assert len(solution.history) < 40

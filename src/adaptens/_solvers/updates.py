@@ -14,6 +14,7 @@ from .._tensors.tensor import Tensor
 from .equation import Equation, Residual
 
 _PRECONDITIONER_ACCURACY = 0.3
+_MOST_SEARCHES = 8
 
 
 class Update(ABC):
@@ -34,12 +35,9 @@ class Update(ABC):
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         """The next iterate. Truncations may move its residual by about `tol`."""
 
-    def restart(self) -> None:  # noqa: B027
-        """Forget earlier steps."""
-
-    def _direction(self, residual: Residual, tol: float) -> Tensor:
+    def _direction(self, r: Tensor, tol: float) -> Tensor:
         """The preconditioned residual, scaled to about the size of a step."""
-        equation, r = self.equation, residual.tensor
+        equation = self.equation
         if equation.preconditioner is None:
             return recompressed(r, tol).tensor.scaled(Scale.of(equation.constants.omega))
         return equation.preconditioner.apply(r, _PRECONDITIONER_ACCURACY, tol / equation.reach(r))
@@ -52,33 +50,55 @@ class FixedStep(Update):
     slack = 0.7
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
-        return tensor_sum([u, self._direction(residual, tol / 2)])
+        return tensor_sum([u, self._direction(residual.tensor, tol / 2)])
 
 
 @final
 class ConjugateGradient(Update):
-    """For symmetric A: exact line search, along a direction made conjugate to the last one."""
+    """For symmetric A: exact line searches, each along a direction conjugate to the last one.
+
+    Where convergence is slow, a step takes several, and updates the residual by recurrence. That
+    saves every other application of A.
+    """
 
     slack = 0.8
     _last: tuple[Tensor, Tensor, float] | None = None  # p, A p and <p, A p>
 
-    def restart(self) -> None:
-        self._last = None
-
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
+        equation, constants = self.equation, self.equation.constants
+        searches = 1
+        if equation.preconditioner is None:
+            condition = constants.continuity / constants.coercivity
+            searches = min(max(round(math.sqrt(condition) / 2.5), 1), _MOST_SEARCHES)
+        tol /= searches
+        r, terms = residual.tensor, [u]
+        for left in reversed(range(searches)):
+            p, q, energy = self._search(r, tol)
+            if not energy > 0:
+                break
+            length = r.inner(p) / energy
+            terms.append(length * p)
+            if left:
+                r = recompressed(r - length * q, tol / 2).tensor
+                if r.norm() < 0.4 * residual.norm:
+                    break
+        return (
+            tensor_sum(terms)
+            if searches == 1
+            else accumulate(terms, len(terms), tol / constants.continuity).tensor
+        )
+
+    def _search(self, r: Tensor, tol: float) -> tuple[Tensor, Tensor, float]:
         equation = self.equation
-        p = self._direction(residual, tol)
+        p = self._direction(r, tol)
         if self._last is not None:
             previous, image, energy = self._last
             p -= p.inner(image) / energy * previous
             p = equation.metric.recompress(p, tol / equation.reach(p))
         q = equation.apply(p, tol / 2).tensor
-        energy = p.inner(q)
-        if not energy > 0:
-            self.restart()
-            return u
-        self._last = p, q, energy
-        return tensor_sum([u, residual.tensor.inner(p) / energy * p])
+        found = p, q, p.inner(q)
+        self._last = found if found[2] > 0 else None
+        return found
 
 
 @final
@@ -91,12 +111,9 @@ class MinimalResidual(Update):
         super().__init__(equation)
         self._last: deque[tuple[Tensor, Tensor]] = deque(maxlen=12)  # p and A p, of norm 1
 
-    def restart(self) -> None:
-        self._last.clear()
-
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         equation, relative = self.equation, min(tol / residual.norm, 0.1) / 4
-        z = self._direction(residual, tol / 2)
+        z = self._direction(residual.tensor, tol / 2)
         z /= equation.metric.norm(z) or 1.0
         image = equation.apply(z, relative * equation.constants.coercivity).tensor
         overlaps = [image.inner(q) for _, q in self._last]
@@ -107,12 +124,12 @@ class MinimalResidual(Update):
         pairs = list(zip(overlaps, self._last, strict=True))
         q = self._sum([image, *(-c * q for c, (_, q) in pairs)], relative * left)
         if self._last and q.norm() < 1e-3 * image.norm():  # only noise is left: q is not A p
-            self.restart()
+            self._last.clear()
             return self.advance(u, residual, tol)
         p_tol = relative * left / equation.reach(z)
         p = self._sum([z, *(-c * p for c, (p, _) in pairs)], p_tol)
         if not q.norm():
-            self.restart()
+            self._last.clear()
             return u
         p, q = p / q.norm(), q / q.norm()
         self._last.append((p, q))

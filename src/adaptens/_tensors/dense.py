@@ -22,6 +22,18 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     return u, s, vt
 
 
+def left_singular(matrix: Array) -> tuple[Array, Array]:
+    """(u, s) of the thin SVD. A wide matrix is first reduced, in blocks that fit the cache."""
+    rows, block = len(matrix), max(2**16 // len(matrix), 8 * len(matrix))
+    while matrix.shape[1] > 2 * rows:
+        triangles = []
+        for start in range(0, matrix.shape[1], block):
+            count_operations(2 * rows * matrix[:, start : start + block].size)
+            triangles.append(np.linalg.qr(matrix[:, start : start + block].T, mode="r"))
+        matrix = np.vstack(triangles).T
+    return svd(matrix)[:2]
+
+
 def qr(matrix: Array) -> tuple[Array, Array]:
     """The thin QR factorisation."""
     count_operations(4 * max(matrix.shape) * min(matrix.shape) ** 2)

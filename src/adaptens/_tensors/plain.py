@@ -14,7 +14,7 @@ import numpy as np
 
 from .._resources import count_operations, reserve
 from .._types import Array, Integers
-from .dense import kron, multiply_axes, qr, svd, unfolding
+from .dense import kron, left_singular, multiply_axes, qr, unfolding
 from .network import Network
 from .scale import Scale
 from .tree import Tree
@@ -125,7 +125,7 @@ def edge_svds(network: Network) -> dict[int, tuple[Array, Array]]:
         u, s = svds[node]
         core = network.arrays[node] @ (u * s)
         for axis, child in enumerate(tree.children[node - tree.modes]):
-            svds[child] = svd(unfolding(core, axis))[:2]
+            svds[child] = left_singular(unfolding(core, axis))
     del svds[tree.root]
     return svds
 
