@@ -55,7 +55,16 @@ def core_network(terms: Sequence[Term], lists: Sequence[tuple[Factor, ...]], tre
     edges: list[_Edge] = []
     arrays: list[Array] = []
     interned: dict[Hashable, Array] = {}
+    first_with: dict[Hashable, int] = {}  # equal subtrees are worked out once
     for node in range(tree.root + 1):
+        if node < tree.modes:
+            key: Hashable = len(lists[node]), tuple(at_mode[node].items())
+        else:
+            key = tuple(id(edges[child]) for child in tree.children[node - tree.modes])
+        if (twin := first_with.setdefault(key, node)) != node:
+            edges.append(edges[twin])
+            arrays.append(arrays[twin])
+            continue
         entries: dict[tuple[tuple[int, ...], Hashable], float] = defaultdict(float)
         edge = _Edge()
         if node < tree.modes:
