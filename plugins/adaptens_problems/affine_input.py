@@ -23,7 +23,7 @@ _ASYMMETRY = 1e-13  # of an entry, relative to the largest of its row or column
 
 
 def checked_matrices(matrices: Any) -> list[Matrix]:
-    """Square, of one size, and symmetric."""
+    """Square, of one size, and symmetric up to rounding."""
     if getattr(matrices, "ndim", None) == 2 or not np.iterable(matrices):
         raise ArgumentTypeError("matrices must be a list [A0, A1, ..., Am] of square matrices")
     given = list(matrices)
@@ -58,7 +58,7 @@ def _symmetric(name: str, given: Any) -> Matrix:
             f"is {matrix[b, a]:.17g}. Eliminate Dirichlet nodes from both rows and columns; if "
             "rounding is the cause, pass (A + A.T) / 2"
         )
-    return sparse.csr_array(0.5 * matrix + 0.5 * matrix.T)
+    return matrix
 
 
 def checked_load(load: Any, size: int, terms: int) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import final
 
 import numpy as np
@@ -52,10 +53,12 @@ class AffineMatrices(at.Operator):
             *(at.basis("legendre", domain=ends, measure="probability") for ends in intervals),
         )
         centres, radii = _centres_and_radii(self.bases)
+        given, matrices = matrices, [sparse.csr_array(0.5 * a + 0.5 * a.T) for a in matrices]
+        reach = [1.0, *(np.abs(centres) + radii)]
         with np.errstate(over="ignore", invalid="ignore"):
             midpoint = sum((c * a for c, a in zip(centres, matrices[1:], strict=True)), matrices[0])
-            reach = zip(np.abs(centres) + radii, matrices[1:], strict=True)
-            gross = sum((y * abs(a) for y, a in reach), abs(matrices[0]))
+            gross: Matrix = sum(y * abs(a) for y, a in zip(reach, matrices, strict=True))
+            skew = sum(y / 2 * abs(a - a.T) for y, a in zip(reach, given, strict=True))
         if not 1e-200 < (size := row_sum(gross)) < 1e200:
             raise ArgumentError(
                 f"matrices times intervals have the size {size:.3g}, which must lie between "
@@ -73,7 +76,8 @@ class AffineMatrices(at.Operator):
 
         terms = [scaled(h * a) for h, a in zip(radii, matrices[1:], strict=True)]
         longest = len(matrices) + int(np.diff(gross.indptr).max())
-        rounding = longest * row_sum(scaled(gross))
+        # In unit roundoffs. Dropping the skew part is an error of the same kind.
+        rounding = longest * row_sum(scaled(gross)) + row_sum(scaled(skew)) / (EPS / 2)
         pencil = Pencil(scaled(midpoint), 2 * EPS * rounding)
         found = spread(pencil, terms, scales)
 
@@ -115,8 +119,8 @@ class AffineMatrices(at.Operator):
 def affine_load(vectors: Array, bases: tuple[at.Basis, ...]) -> at.Tensor:
     """vectors[0] + sum of y_j vectors[j], or vectors[0] if that is all."""
     nodes, count = bases[0].first(vectors.shape[1]), len(vectors)
-    centres, radii = _centres_and_radii(bases[:count])
-    mean = vectors[0] + centres @ vectors[1:]
+    radii = _centres_and_radii(bases[:count])[1]
+    mean = _mean_load(vectors, bases[:count])
     frame = np.column_stack([mean, ROOT_THIRD * radii * vectors[1:].T])
     # Edge k carries the finished terms first, and then those of the later parameters.
     cores = [np.zeros((rank, 2, rank - 1)) for rank in range(count, 1, -1)]
@@ -127,6 +131,17 @@ def affine_load(vectors: Array, bases: tuple[at.Basis, ...]) -> at.Tensor:
     indices = [nodes, *(basis.first(2) for basis in bases[1:count])]
     network, format = Network(Tree.linear(count), arrays), at.format("ht", tree="linear")
     return padded(tensor_from_network(bases[:count], indices, network, format), bases)
+
+
+def _mean_load(vectors: Array, bases: tuple[at.Basis, ...]) -> Array:
+    """The load at the midpoint. Entries that cancel far below the load's size are done exactly."""
+    centres, radii = _centres_and_radii(bases)
+    mean, slopes = vectors[0] + centres @ vectors[1:], np.abs(vectors[1:])
+    exact = [(Fraction(own.domain[0]) + Fraction(own.domain[1])) / 2 for own in bases[1:]]
+    for node in np.flatnonzero(np.abs(centres) @ slopes > 8 * (np.abs(mean) + radii @ slopes)):
+        entries = map(Fraction, vectors[:, node].tolist())
+        mean[node] = float(sum(c * b for c, b in zip([Fraction(1), *exact], entries, strict=True)))
+    return np.asarray(mean)
 
 
 def _centres_and_radii(bases: tuple[at.Basis, ...]) -> tuple[Array, Array]:

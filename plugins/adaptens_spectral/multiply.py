@@ -143,7 +143,7 @@ class Multiplier(Factor):
         dense, rest = filled(indices, frame, 0, own), math.inf
         # A product basis brings many columns. A square root of their Gram matrix has their tail.
         wide = frame.shape[1] > 2 * own
-        few = np.linalg.qr(dense.T, mode="r").T if wide else dense
+        few = np.asarray(np.linalg.qr(dense.T, mode="r")).T if wide else dense
         for count in ladder(own, self.basis.max_count):
             rule, previous = _recent_rule(self.basis, self._profile, count), rest
             values, rest = rule.project(rule.values[:, None] * rule.synthesise(few))
