@@ -74,7 +74,10 @@ def _not_coercive(operator: Operator, bounds: Bounds) -> str:
         f"{bounds.lower:.3g}, and it must be positive. "
     )
     if bounds.norm == math.inf:
-        message += "A may be unbounded, which only a kronsum of semidefinite factors can be. "
+        message += (
+            "Its norm may lie beyond the floats: scale its factors. Or it may be unbounded, which "
+            "only a kronsum of semidefinite factors can be. "
+        )
     if bounds.upper < 0:
         return message + "A is negative definite: solve (-A) u = -f."
     message += "If you know better, pass spectral_bounds=(lambda, Lambda)."

@@ -156,8 +156,8 @@ def _inverse_of(given: Operator | None, A: Operator, constants: Constants) -> Pr
     if inverse is None:
         raise ArgumentError(
             "preconditioner must be positive definite, and either a kron of invertible factors or "
-            "a kronsum of symmetric semidefinite ones plus a multiple of the identity; the "
-            'factors "matrix", "diagonal" and "identity" can be inverted'
+            "a kronsum of symmetric semidefinite ones plus a multiple of the identity; in a "
+            'kron, the factors "matrix" and "diagonal" can be inverted'
         )
     return inverse  # type: ignore[no-any-return]
 
