@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -28,6 +29,7 @@ from .packed import Packed, aligned, nodes_by_height, store_frames
 
 _ONE, _NOTHING, _NO_ROWS = np.ones(1), np.empty(0), np.empty(0, dtype=np.int64)
 _MOST_CANCELLATION = 2.0**52
+_MOST_SET_ASIDE = 2.0**27  # floats
 _UNIT_ROW = np.zeros((1, WIDTH), dtype=np.int64)  # of the core [[[1]]]
 _UNIT_ROW[0, [N1, N2, RANK]] = 1
 
@@ -128,6 +130,8 @@ def _ascend(
             table, parts, operator[0], start, (core_end, factor_end), threads, work
         )
         reserve(core_room + factor_room + threads * scratch, "the cores of a tensor")
+        if start == 0 and stop < len(table):
+            cores = _room_for_all(parts, operator[0], leaves)
         cores = grown(cores, core_end, core_room, "the cores of a tensor")
         factors = grown(factors, factor_end, factor_room, "the cores of a tensor")
         sweep(partial(ascend, *given, cores, factors), table, work, start, stop)
@@ -137,10 +141,22 @@ def _ascend(
         start = stop
     frames = _trimmed(raw.frames, close_gaps(table, 0, leaves, AT, raw.frames, 0))
     exponent = factors[table[-1, FACTOR]]
-    result = Packed(
-        raw.tree, raw.slots, table, leaves, frames, _trimmed(cores, core_end), raw.cancellation
-    )
+    cores.resize(core_end, refcheck=False)  # in place: nobody else has seen this array
+    result = Packed(raw.tree, raw.slots, table, leaves, frames, cores, raw.cancellation)
     return result, int(exponent) if exponent > -np.inf else 0
+
+
+def _room_for_all(parts: Integers, operator: Integers, leaves: int) -> Array:
+    """Room for the cores if no rank falls, where there is memory to spare.
+
+    Pages that are never written cost nothing, while an array that grows is written over and over.
+    """
+    shapes = parts[:, :, N1 : RANK + 1].sum(axis=0, dtype=np.float64) * operator[:, N1 : RANK + 1]
+    size = min(shapes[leaves:].prod(axis=1).sum(), _MOST_SET_ASIDE)
+    with suppress(MemoryError):
+        reserve(4 * size, "the cores of a tensor")
+        return np.empty(int(size))
+    return _NOTHING
 
 
 def _trimmed(values: Array, used: int) -> Array:

@@ -19,18 +19,19 @@ from adaptens.toolkit import (
 
 from .kernels.descent import begin, conclude, descend
 from .kernels.projection import candidates, choose_ranks, project, resized
-from .kernels.slots import FACTOR, RANK
+from .kernels.slots import FACTOR, MODES, RANK
 from .orthogonal import normalised
 from .pacing import CALL_FLOPS, THREAD_FLOPS, grown, sweep
 from .packed import Packed, nodes_by_height
 
 _PURPOSE = "the singular vectors of a tensor"
 _HARMLESS_FOR_FRAMES = 1e-4
+_SHARE_FOR_SHORTCUTS = 0.2  # of a tolerance. Errors add in squares, so 98% of it is left
 
 
 def singular_frames(data: Packed) -> tuple[Packed, PerMode[tuple[Array, Array]]]:
     """The same tensor with singular vectors as its frames, and each mode's (U, s)."""
-    slots, table, _, spectra = _spectra(data, _HARMLESS_FOR_FRAMES, mixtures=True)
+    slots, table, _, spectra, _ = _spectra(data, _HARMLESS_FOR_FRAMES, 0.0, mixtures=True)
     turned = _projected(data, slots, table, spectra, table[:, RANK].copy())
     frames = turned.mode_frames()
     starts = table[: turned.leaves, FACTOR].tolist()
@@ -44,21 +45,30 @@ def singular_frames(data: Packed) -> tuple[Packed, PerMode[tuple[Array, Array]]]
 def truncate(data: Packed, tol: float, max_rank: int | None) -> tuple[Packed, int, float]:
     """Drop the smallest singular values of all edges: (data, exponent, a bound of the error)."""
     harmless = float(tol) / (8 * math.sqrt(data.ranks.sum()))
-    slots, table, counts, spectra = _spectra(data, harmless, mixtures=False)
+    allowance = _allowance(data, float(tol))
+    slots, table, counts, spectra, lost = _spectra(data, harmless, allowance, mixtures=False)
     values, owners = candidates(table, spectra, float(tol))
-    limit = int(min(max_rank or 2**62, 2**62))
+    limit = max(int(min(max_rank or 2**62, 2**62)), 1)
     ascending = owners.take(values.argsort(kind="stable"))
-    ranks, error, fell = choose_ranks(table, spectra, counts, ascending, float(tol), max(limit, 1))
+    ranks, error, fell = choose_ranks(table, spectra, counts, ascending, lost, float(tol), limit)
     if not fell:
         return data, 0, 0.0
     lower = _projected(data, slots, table, spectra, ranks)
     return *normalised(lower, orthonormal_frames=True), error
 
 
+def _allowance(data: Packed, tol: float) -> float:
+    """What each core may lose by shortcuts. A loss counts once for each node below its core."""
+    if len(data.table) < len(data.slots):
+        return 0.0  # rough spectra would part equal subtrees, which costs more than it saves
+    below = 2 * (int(data.table[:, MODES].sum()) - len(data.table))
+    return (_SHARE_FOR_SHORTCUTS * min(tol, 1.0)) ** 2 / below
+
+
 def _spectra(
-    data: Packed, harmless: float, *, mixtures: bool
-) -> tuple[Integers, Integers, Integers, Array]:
-    """Slots that are split until each has one spectrum: (slots, table, occurrences, spectra).
+    data: Packed, harmless: float, allowance: float, *, mixtures: bool
+) -> tuple[Integers, Integers, Integers, Array, float]:
+    """Slots that are split until each has one spectrum: (slots, table, occurrences, spectra, loss).
 
     Occurrences may differ by the rounding of the tensor's own size, and, as far as `harmless`,
     by that of the terms it came from. The singular values are raised to cover the difference:
@@ -69,12 +79,22 @@ def _spectra(
     nodes, threads = len(data.slots), thread_count()
     queue, latest, end, room, mean_work = begin(data.table, nodes)
     reserve(room, _PURPOSE)
-    spectra, drift = np.empty(room), np.empty((nodes, 2))
+    spectra, drift, losses = np.empty(room), np.empty((nodes, 2)), np.zeros(nodes)
     spectra[:2] = 1.0  # the root's one singular value and vector
     head, tail, ready = 0, 1, 0  # roles before `ready` have been factorised
 
     def advance(first: int, stop: int, factorise: bool, enqueue: bool) -> tuple[int, int, int]:
-        arrays = (data.table, data.cores, queue, latest, drift, spectra, rounding)
+        arrays = (
+            data.table,
+            data.cores,
+            queue,
+            latest,
+            drift,
+            spectra,
+            losses,
+            rounding,
+            allowance,
+        )
         *state, flops = descend(*arrays, (first, tail, end), stop, CALL_FLOPS, factorise, enqueue)
         count_operations(flops)
         return int(state[0]), int(state[1]), int(state[2])
@@ -96,7 +116,8 @@ def _spectra(
         if head == before:
             spectra = grown(spectra, end, 2 * len(spectra), _PURPOSE)
     order, limit = nodes_by_height(data.tree), ordinary if mixtures else math.inf
-    return *conclude(data.table, queue[:tail], latest, drift, spectra, order, limit), spectra
+    found = conclude(data.table, queue[:tail], latest, drift, spectra, order, limit)
+    return *found, spectra, float(losses.sum())
 
 
 def _projected(

@@ -26,6 +26,7 @@ from .blas import (
     power_of_two,
     scale,
     set_identity,
+    used_columns,
 )
 from .qr import orthonormalise
 from .slots import AT, COLUMNS, FACTOR, LEFT, MODES, N1, N2, RANK, RIGHT
@@ -117,13 +118,16 @@ def _contract(
                 _balance(
                     r, r1, r2, core, mixed, factors, e2 + b * r2, to, scaled, cores, at, k1 * k2
                 )
-                second, out = (factors, t2 + b * r2 * k2, k2), (half, 0, k2)
-                multiply((r * r1, r2, k2), 1.0, (scaled, 0, r2), AS_IS, second, AS_IS, 0.0, out)
+                # Factors are nearly triangular, so the first terms reach only the first columns.
+                m1 = used_columns(r1, k1, mixed, r1)
+                m2 = used_columns(r2, k2, factors, t2 + b * r2 * k2)
+                second, out = (factors, t2 + b * r2 * k2, k2), (half, 0, m2)
+                multiply((r * r1, r2, m2), 1.0, (scaled, 0, r2), AS_IS, second, AS_IS, 0.0, out)
                 for j in range(r):
-                    first, second = (mixed, r1, k1), (half, j * r1 * k2, k2)
+                    first, second = (mixed, r1, k1), (half, j * r1 * m2, m2)
                     out = (cores, at + j * k1 * k2, k2)
-                    multiply((k1, r1, k2), 1.0, first, TRANSPOSED, second, AS_IS, 1.0, out)
-                flops += 2.0 * r * r1 * k2 * (r2 + k1)
+                    multiply((m1, r1, m2), 1.0, first, TRANSPOSED, second, AS_IS, 1.0, out)
+                flops += 2.0 * r * r1 * m2 * (r2 + m1)
             if not root:
                 at, to = at + r * k1 * k2, to + r
         e1, t1, e2, t2 = e1 + q1 * r1, t1 + q1 * r1 * k1, e2 + q2 * r2, t2 + q2 * r2 * k2

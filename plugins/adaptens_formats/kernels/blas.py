@@ -15,23 +15,26 @@ from adaptens.toolkit import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_PART = {"error_model": "numpy", "no_cfunc_wrapper": True}  # wrappers only cost compile time
 _TINY_PRODUCT = 100  # multiplications, below which calling BLAS costs more than it saves
+_SYMMETRIC_ROWS = 32  # from here on, computing half of a Gram matrix is faster
 _POWERS = np.array([2.0**exponent for exponent in range(-1074, 1024)])
 
 # Cached kernels refer to these by name, as an address is valid in one process only.
-for _library, _routine in (("blas", "dgemm"), ("lapack", "dgesdd"), ("lapack", "dgesvd")):
+for _routine in ("dgemm", "dsyrk", "dgesdd", "dgesvd", "dsyevd"):
+    _library = "blas" if _routine in ("dgemm", "dsyrk") else "lapack"
     _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _routine)
     binding.add_symbol(f"adaptens_{_routine}", _address)
 
 
 def kernel_part(function: F) -> F:
     """A function that only kernels call. It is compiled into them."""
-    return cast(F, register_jitable(error_model="numpy")(function))
+    return cast(F, register_jitable(**_PART)(function))
 
 
 def _kernel_loop(function: F) -> F:
     """A part that allocates nothing, and whose sums may be reordered to vectorise."""
-    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "_nrt": False}
+    options = {**_PART, "fastmath": {"reassoc", "contract"}, "_nrt": False}
     return cast(F, register_jitable(**options)(function))
 
 
@@ -60,6 +63,7 @@ def _fortran(_: Any, name: Any, arguments: Any) -> Any:
 fortran: Callable[[str, tuple[Any, ...]], None] = intrinsic(prefer_literal=True)(_fortran)
 
 AS_IS, TRANSPOSED = np.uint8(ord("N")), np.uint8(ord("T"))
+UPPER = np.uint8(ord("U"))
 
 
 @_kernel_loop
@@ -163,3 +167,27 @@ def multiply(
                 p, q = p + a_step, q + b_step
             at = np.uint64(c0 + i * ldc + j)
             c[at] = weight * total + (keep * c[at] if keep else 0.0)
+
+
+@_kernel_loop
+def gram_matrix(m: int, n: int, rows: Matrix, out: Matrix) -> None:
+    """out = rows @ rows.T, where `rows` is (m, n)."""
+    if m < _SYMMETRIC_ROWS:
+        multiply((m, n, m), 1.0, rows, AS_IS, rows, TRANSPOSED, 0.0, out)
+        return
+    (a, a0, lda), (c, c0, ldc) = rows, out
+    _ = a[a0 + (m - 1) * lda + n - 1], c[c0 + (m - 1) * ldc + m - 1]  # for bounds checks
+    fortran("dsyrk", (UPPER, TRANSPOSED, m, n, 1.0, a[a0:], lda, 0.0, c[c0:], ldc))
+    for i in range(m):
+        for j in range(i):
+            c[np.uint64(c0 + j * ldc + i)] = c[np.uint64(c0 + i * ldc + j)]
+
+
+@_kernel_loop
+def used_columns(m: int, n: int, x: Array, i: int) -> int:
+    """How many columns of the (m, n) matrix at x[i] are left without its last zero ones; >= 1."""
+    for column in range(n - 1, 0, -1):
+        for row in range(m):
+            if x[np.uint64(i + row * n + column)] != 0:
+                return column + 1
+    return 1

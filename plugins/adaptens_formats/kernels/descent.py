@@ -12,9 +12,9 @@ import numpy as np
 
 from adaptens.toolkit import Array, Integers, kernel
 
-from .blas import AS_IS, TRANSPOSED, clear, copy, dot, kernel_part, multiply, scale
-from .slots import AT, FACTOR, LEFT, N1, N2, NODE, RANK, RIGHT, WIDTH, copy_row
-from .svd import sort_spectrum, spectrum
+from .blas import AS_IS, TRANSPOSED, copy, dot, kernel_part, multiply, scale
+from .slots import FACTOR, LEFT, MODES, N1, N2, NODE, RANK, RIGHT, WIDTH, copy_row
+from .splitting import split, split_root
 
 # Columns of the queue, after LEFT and RIGHT, which are the children's roles.
 SLOT = 2
@@ -65,7 +65,9 @@ def descend(
     latest: Integers,
     drift: Array,
     spectra: Array,
+    losses: Array,
     rounding: float,
+    allowance: float,
     state: tuple[int, int, int],
     stop: int,
     budget: float,
@@ -77,7 +79,8 @@ def descend(
     `state` is (next role, length of the queue, end of the spectra); it is returned with the flops.
     Roles are independent in the first stage, `factorise`, and take turns in the second.
     drift[role, side] is the noise up to which that child agrees with its role; -1 if it founded it.
-    Noise up to `rounding` does not part occurrences.
+    Noise up to `rounding` does not part occurrences. Each `split` may lose `allowance`, and
+    losses[role] is what it did lose, times the number of nodes below it.
     """
     head, tail, end = state
     flops = 0.0
@@ -90,9 +93,10 @@ def descend(
             if factorise:
                 own, below = queue[head, SPECTRUM], queue[head, BELOW]
                 if head == 0:
-                    drift[0, 1] = _split_root(table, cores, spectra, below, rounding)
+                    drift[0, 1] = split_root(table, cores, spectra, below, rounding)
                 else:
-                    _split(table, slot, cores, spectra, own, below)
+                    loss = split(table, slot, cores, spectra, own, below, allowance)
+                    losses[head] = loss * (2 * table[slot, MODES] - 2)
                 flops += _flops(table, slot)
             if enqueue:
                 tail, end = _enqueue(
@@ -100,73 +104,6 @@ def descend(
                 )
         head += 1
     return head, tail, end, flops
-
-
-@kernel_part
-def _split(table: Integers, slot: int, cores: Array, spectra: Array, own: int, to: int) -> None:
-    """The children's spectra, from the core weighted with the slot's own."""
-    r1, r2, r = table[slot, N1], table[slot, N2], table[slot, RANK]
-    k, n = r, r1 * r2
-    while k > 1 and spectra[own + k - 1] == 0:
-        k -= 1
-    weighted, unfolded = np.empty(k * n), np.empty(k * n)
-    turn, core = (spectra, own + r, r), (cores, table[slot, AT], n)
-    multiply((k, r, n), 1.0, turn, AS_IS, core, AS_IS, 0.0, (weighted, 0, n))
-    for j in range(k):
-        scale(n, spectra[own + j], weighted, j * n)
-        for a in range(r1):
-            copy(r2, weighted, j * n + a * r2, unfolded, (a * k + j) * r2)
-    spectrum(r1, k * r2, unfolded, spectra, to)
-    for j in range(k):
-        for b in range(r2):
-            for a in range(r1):
-                unfolded[np.uint64((b * k + j) * r1 + a)] = weighted[np.uint64(j * n + a * r2 + b)]
-    spectrum(r2, k * r1, unfolded, spectra, to + r1 + r1 * r1)
-
-
-@kernel_part
-def _split_root(
-    table: Integers, cores: Array, spectra: Array, first: int, rounding: float
-) -> float:
-    """The two sides of one SVD of the root's matrix M, paired even where values repeat.
-
-    If the sides are one slot and M is symmetric, both get its eigenvectors, and the asymmetry is
-    returned. Otherwise -1.
-    """
-    root = len(table) - 1
-    r1, r2, at = table[root, N1], table[root, N2], table[root, AT]
-    second, matrix = first + r1 + r1 * r1, np.empty(r1 * r2)
-    norm, asymmetry = math.sqrt(dot(r1 * r2, cores, at, cores, at)), math.inf
-    if table[root, LEFT] == table[root, RIGHT]:
-        square = 0.0
-        for a in range(r1):
-            for b in range(a):
-                difference = cores[at + a * r1 + b] - cores[at + b * r1 + a]
-                square += difference * difference
-        asymmetry = math.sqrt(2 * square)
-    symmetric = asymmetry <= rounding
-    copy(r1 * r2, cores, at, matrix, 0)
-    for a in range(r1 if symmetric else 0):
-        matrix[a * r1 + a] += 1.5 * norm  # now definite, so singular vectors are eigenvectors
-    spectrum(r1, r2, matrix, spectra, first)
-    turn = (spectra, first + r1, r1)
-    multiply((r2, r1, r1), 1.0, (cores, at, r2), TRANSPOSED, turn, TRANSPOSED, 0.0, (matrix, 0, r1))
-    if symmetric:
-        for i in range(r1):
-            square = 0.0
-            for b in range(r1):
-                square += matrix[b * r1 + i] * matrix[b * r1 + i]
-            spectra[first + i] = math.sqrt(square)
-        sort_spectrum(r1, spectra, first)
-        copy(r1 + r1 * r1, spectra, first, spectra, second)
-        return asymmetry
-    for b in range(r2):
-        for i in range(r1):
-            matrix[b * r1 + i] *= 1 - 0.9 * i / r1  # parts equal values, and keeps their order
-    spectrum(r2, r1, matrix, spectra, second)
-    clear(r2, spectra, second)
-    copy(min(r1, r2), spectra, first, spectra, second)
-    return -1.0
 
 
 @kernel_part

@@ -29,17 +29,24 @@ def candidates(table: Integers, spectra: Array, tol: float) -> tuple[Array, Inte
 
 @kernel
 def choose_ranks(
-    table: Integers, spectra: Array, counts: Integers, owners: Integers, tol: float, max_rank: int
+    table: Integers,
+    spectra: Array,
+    counts: Integers,
+    owners: Integers,
+    lost: float,
+    tol: float,
+    max_rank: int,
 ) -> tuple[Integers, float, bool]:
     """Lower the ranks to `max_rank`, then by one for each of `owners` that `tol` can pay for.
 
+    `lost` is how much of the squared error the spectra may fail to show.
     Returns the ranks, a bound of the error, and whether any rank fell.
     """
     # The root's children are the two sides of one edge. The twin follows the other for free.
     leader, twin = table[len(table) - 1, LEFT], table[len(table) - 1, RIGHT]
     if counts[twin] > 1:
         leader, twin = twin, leader
-    ranks, square = np.empty(len(table), np.int64), 0.0
+    ranks, square = np.empty(len(table), np.int64), lost
     for slot in range(len(table)):
         ranks[slot] = min(table[slot, RANK], max_rank)
         for i in range(table[slot, FACTOR] + ranks[slot], table[slot, FACTOR] + table[slot, RANK]):

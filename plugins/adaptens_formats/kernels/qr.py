@@ -16,10 +16,12 @@ from adaptens.toolkit import ArgumentError, Array
 from .blas import (
     AS_IS,
     TRANSPOSED,
+    Matrix,
     add,
     clear,
     copy,
     dot,
+    gram_matrix,
     kernel_part,
     multiply,
     power_of_two,
@@ -33,6 +35,8 @@ _RESOLVED = 1e-10  # the share of a squared length that a Gram matrix still tell
 _HARMLESS_GROWTH = 3.0  # of rounding errors in a step, after which a vector needs no other
 _MOST_GROWTH = 1e6  # beyond which a Gram matrix tells nothing
 _MAX_ROUNDS = 1000
+_CACHED = 2**15  # floats in a strip of the vectors that stays in the cache through all its passes
+_NARROWEST_STRIP = 256
 
 
 @kernel_part
@@ -104,7 +108,7 @@ def _iterate(
             return done
         open_ = live - done
         pending, step = (w, at + done * n, n), (steps, done, count)
-        multiply((open_, n, open_), 1.0, pending, AS_IS, pending, TRANSPOSED, 0.0, (gram, 0, count))
+        gram_matrix(open_, n, pending, (gram, 0, count))
         for i in range(done, live):
             weight = 0.0
             for j in range(count):
@@ -222,25 +226,29 @@ def _substitute(
     done: int, chosen: int, live: int, n: int, w: Array, at: int, steps: Array, count: int
 ) -> None:
     """Apply the inverse of the triangular step to the vectors, in blocks that double in size."""
-    _subtract(0, done, live, n, w, at, steps, count)
-    for p in range(done, chosen):
-        scale(n, 1.0 / steps[p * count + p], w, at + p * n)
-        block = (p + 1 - done) & -(p + 1 - done)
-        _subtract(p + 1 - block, p + 1, min(p + 1 + block, chosen), n, w, at, steps, count)
-    _subtract(done, chosen, live, n, w, at, steps, count)
+    width = max(_CACHED // live, _NARROWEST_STRIP)
+    for start in range(0, n, width):
+        m, strip = min(width, n - start), (w, at + start, n)
+        _subtract(0, done, live, m, strip, steps, count)
+        for p in range(done, chosen):
+            scale(m, 1.0 / steps[p * count + p], w, at + start + p * n)
+            block = (p + 1 - done) & -(p + 1 - done)
+            _subtract(p + 1 - block, p + 1, min(p + 1 + block, chosen), m, strip, steps, count)
+        _subtract(done, chosen, live, m, strip, steps, count)
 
 
 @kernel_part
 def _subtract(
-    first: int, middle: int, last: int, n: int, w: Array, at: int, steps: Array, count: int
+    first: int, middle: int, last: int, m: int, strip: Matrix, steps: Array, count: int
 ) -> None:
-    """Take the shares of the vectors first to middle out of the vectors middle to last."""
+    """In m entries, take the shares of the vectors first to middle out of those up to last."""
+    w, at, n = strip
     if (middle - first) * (last - middle) > 4:
         shares = (steps, first * count + middle, count)
         source, target = (w, at + first * n, n), (w, at + middle * n, n)
-        shape = (last - middle, middle - first, n)
+        shape = (last - middle, middle - first, m)
         multiply(shape, -1.0, shares, TRANSPOSED, source, AS_IS, 1.0, target)
     else:
         for i in range(middle, last):
             for p in range(first, middle):
-                add(n, -steps[p * count + i], w, at + p * n, w, at + i * n)
+                add(m, -steps[p * count + i], w, at + p * n, w, at + i * n)

@@ -8,14 +8,25 @@ import numpy as np
 
 from adaptens.toolkit import Array
 
-from .blas import clear, dot, fortran, kernel_part, power_of_two, set_identity, swap
+from .blas import (
+    UPPER,
+    clear,
+    dot,
+    fortran,
+    gram_matrix,
+    kernel_part,
+    power_of_two,
+    scale,
+    set_identity,
+    swap,
+)
 from .qr import orthonormalise
 
 _DIRECT = 4  # up to this many rows, a QR factorisation first does not pay
 _JACOBI = 12  # up to this many rows, rotations beat LAPACK
 _ROUNDING = 5e-16
 _MAX_SWEEPS = 60
-_ALL, _NONE = np.uint8(ord("A")), np.uint8(ord("N"))
+_ALL, _NONE, _VECTORS = np.uint8(ord("A")), np.uint8(ord("N")), np.uint8(ord("V"))
 
 
 @kernel_part
@@ -35,6 +46,29 @@ def spectrum(r: int, n: int, x: Array, out: Array, to: int) -> None:
                 x[i * n + j] = weight * triangle[r + i * n + j]
     if r <= _JACOBI or not _lapack(r, n, x, out, to):
         _jacobi(r, n, x, out, to)
+
+
+@kernel_part
+def rough_spectrum(r: int, n: int, x: Array, out: Array, to: int) -> bool:
+    """The spectrum from the Gram matrix, which is quicker and keeps x. False if LAPACK fails."""
+    size, count = 2 * r * r + 70 * r, 3 + 5 * r
+    work, integers = np.empty(size), np.empty(count + 1, np.int32)  # the status first
+    s, u = out[to : to + r], out[to + r : to + r + r * r]
+    gram_matrix(r, n, (x, 0, n), (out, to + r, r))
+    scale(r * r, -1.0, out, to + r)  # so that the largest come first
+    fortran("dsyevd", (_VECTORS, UPPER, r, u, r, s, work, size, integers[1:], count, integers))
+    for i in range(r):
+        s[i] = math.sqrt(max(-s[i], 0.0))
+    return integers[0] == 0  # type: ignore[no-any-return]
+
+
+@kernel_part
+def roughness(r: int, n: int) -> float:
+    """A bound, in the trace norm, of how far the Gram matrix of `rough_spectrum` is from x's.
+
+    An entry's n products err by at most n roundings, and the eigensolver by about r in each value.
+    """
+    return 2.0**-52 * (math.sqrt(r) * n + 2.0 * r * r)
 
 
 @kernel_part

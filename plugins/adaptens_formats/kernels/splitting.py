@@ -1,0 +1,95 @@
+"""One step of the sweep from the root down: the spectra of a core's two children."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from adaptens.toolkit import Array, Integers
+
+from .blas import AS_IS, TRANSPOSED, clear, copy, dot, kernel_part, multiply, scale
+from .slots import AT, LEFT, N1, N2, RANK, RIGHT
+from .svd import rough_spectrum, roughness, sort_spectrum, spectrum
+
+_LARGE_CORE = 6000  # entries, below which shortcuts save little
+
+
+@kernel_part
+def split(
+    table: Integers, slot: int, cores: Array, spectra: Array, own: int, to: int, allowance: float
+) -> float:
+    """The children's spectra, from the core weighted with the slot's own.
+
+    For a large core it takes two shortcuts, as far as `allowance` pays for them: it goes through
+    Gram matrices, and it leaves out the slot's smallest singular values. Returns the *loss*: how
+    far, in the trace norm, that may move the Gram matrix at any node below.
+    """
+    r1, r2, r = table[slot, N1], table[slot, N2], table[slot, RANK]
+    k, n = r, r1 * r2
+    allowance = allowance if r * n >= _LARGE_CORE else 0.0
+    cost = max(roughness(r1, r * r2), roughness(r2, r * r1))
+    rough = cost <= allowance
+    loss = cost if rough else 0.0
+    while k > 1 and loss + spectra[own + k - 1] * spectra[own + k - 1] <= allowance:
+        k -= 1
+        loss += spectra[own + k] * spectra[own + k]
+    weighted, unfolded = np.empty(k * n), np.empty(k * n)
+    turn, core = (spectra, own + r, r), (cores, table[slot, AT], n)
+    multiply((k, r, n), 1.0, turn, AS_IS, core, AS_IS, 0.0, (weighted, 0, n))
+    for j in range(k):
+        scale(n, spectra[own + j], weighted, j * n)
+        for a in range(r1):
+            copy(r2, weighted, j * n + a * r2, unfolded, (a * k + j) * r2)
+    if not (rough and rough_spectrum(r1, k * r2, unfolded, spectra, to)):
+        spectrum(r1, k * r2, unfolded, spectra, to)
+    for j in range(k):
+        for b in range(r2):
+            for a in range(r1):
+                unfolded[np.uint64((b * k + j) * r1 + a)] = weighted[np.uint64(j * n + a * r2 + b)]
+    if not (rough and rough_spectrum(r2, k * r1, unfolded, spectra, to + r1 + r1 * r1)):
+        spectrum(r2, k * r1, unfolded, spectra, to + r1 + r1 * r1)
+    return loss
+
+
+@kernel_part
+def split_root(table: Integers, cores: Array, spectra: Array, first: int, rounding: float) -> float:
+    """The two sides of one SVD of the root's matrix M, paired even where values repeat.
+
+    If the sides are one slot and M is symmetric, both get its eigenvectors, and the asymmetry is
+    returned. Otherwise -1.
+    """
+    root = len(table) - 1
+    r1, r2, at = table[root, N1], table[root, N2], table[root, AT]
+    second, matrix = first + r1 + r1 * r1, np.empty(r1 * r2)
+    norm, asymmetry = math.sqrt(dot(r1 * r2, cores, at, cores, at)), math.inf
+    if table[root, LEFT] == table[root, RIGHT]:
+        square = 0.0
+        for a in range(r1):
+            for b in range(a):
+                difference = cores[at + a * r1 + b] - cores[at + b * r1 + a]
+                square += difference * difference
+        asymmetry = math.sqrt(2 * square)
+    symmetric = asymmetry <= rounding
+    copy(r1 * r2, cores, at, matrix, 0)
+    for a in range(r1 if symmetric else 0):
+        matrix[a * r1 + a] += 1.5 * norm  # now definite, so singular vectors are eigenvectors
+    spectrum(r1, r2, matrix, spectra, first)
+    turn = (spectra, first + r1, r1)
+    multiply((r2, r1, r1), 1.0, (cores, at, r2), TRANSPOSED, turn, TRANSPOSED, 0.0, (matrix, 0, r1))
+    if symmetric:
+        for i in range(r1):
+            square = 0.0
+            for b in range(r1):
+                square += matrix[b * r1 + i] * matrix[b * r1 + i]
+            spectra[first + i] = math.sqrt(square)
+        sort_spectrum(r1, spectra, first)
+        copy(r1 + r1 * r1, spectra, first, spectra, second)
+        return asymmetry
+    for b in range(r2):
+        for i in range(r1):
+            matrix[b * r1 + i] *= 1 - 0.9 * i / r1  # parts equal values, and keeps their order
+    spectrum(r2, r1, matrix, spectra, second)
+    clear(r2, spectra, second)
+    copy(min(r1, r2), spectra, first, spectra, second)
+    return -1.0
