@@ -123,7 +123,10 @@ class Outer(Rescalable):
         return Approximation(tensor, error, guaranteed)
 
     def _expanded_to(self, relative: float) -> PerMode[Coefficients]:
-        return self._functions.map(lambda g: g.expansion.approximate(relative * g.norm))
+        many = len(self._functions.distinct) >= 8
+        return self._functions.map(
+            lambda g: g.expansion.approximate(relative * g.norm), parallel=many
+        )
 
 
 def _product_error(found: PerMode[Coefficients]) -> Scale:

@@ -14,6 +14,8 @@ from .network import Network
 from .per_mode import PerMode
 from .scale import Scale
 
+_PARALLEL_ROWS = 5000  # in one mode of a sum; fewer are merged sooner than a thread wakes
+
 
 @final
 @dataclass(frozen=True, eq=False, slots=True)
@@ -47,7 +49,8 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
         return terms[0]
     top = max(term.scale.exponent for term in terms)
     weights = [math.ldexp(term.scale.mantissa, term.scale.exponent - top) for term in terms]
-    unions = PerMode.zip(*(term.indices for term in terms)).map(union)
+    sets = PerMode.zip(*(term.indices for term in terms))
+    unions = sets.map(union, parallel=sum(map(len, sets.distinct[0])) >= _PARALLEL_ROWS)
     placements = unions.map(lambda found: (len(found[0]), found[1]))
     data, exponent = format.combine([term.data for term in terms], weights, placements)
     indices = unions.map(lambda found: found[0]).regrouped()
