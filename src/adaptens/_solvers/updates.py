@@ -69,7 +69,7 @@ class ConjugateGradient(Update):
         searches = 1
         if equation.preconditioner is None:
             condition = constants.continuity / constants.coercivity
-            searches = min(max(round(math.sqrt(condition) / 2.5), 1), _MOST_SEARCHES)
+            searches = max(round(min(math.sqrt(condition) / 2.5, _MOST_SEARCHES)), 1)
         tol /= searches
         r, terms = residual.tensor, [u]
         for left in reversed(range(searches)):
