@@ -49,7 +49,7 @@ def test_max_rank_cuts_x0_too(method):
 
 
 @every_way
-@pytest.mark.parametrize("size", [1, 1e6])
+@pytest.mark.parametrize("size", [1, 1.5e6])
 def test_max_memory(size, format, method):
     solution = quietly(*coupled(4), format=format, method=method, max_memory=size, atol=1e-10)
     assert "MiB" in solution.message

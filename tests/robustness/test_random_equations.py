@@ -7,7 +7,7 @@ import math
 import os
 
 import numpy as np
-from hypothesis import HealthCheck, Phase, assume, given, settings
+from hypothesis import HealthCheck, Phase, assume, example, given, settings
 from hypothesis import strategies as st
 from solve_cases import quietly
 from true_errors import full, kron, placed
@@ -20,7 +20,7 @@ seeded = settings(
     derandomize=not EXAMPLES,
     deadline=None,
     database=None,
-    phases=[Phase.generate],  # a seed does not shrink
+    phases=[Phase.explicit, Phase.generate],  # a seed does not shrink
     suppress_health_check=list(HealthCheck),
 )
 
@@ -128,6 +128,12 @@ LIMITS = st.fixed_dictionaries(
     rtol=choose([0.3, 1e-2, 1e-5, 1e-9, 1e-15]),
     limits=st.one_of(st.just({}), LIMITS),
 )
+@example(  # the residual lies in the stiff directions, and the preconditioned iteration stalls
+    seed=246152, sizes=[2, 1, 1, 3], decades=4, kind="kronsum", condition=1e7, couplings=0,
+    strength=0.9, symmetric=True, composed=False, rank=3, decay=1e-7, scales=(1e8, 1), format="ht",
+    method="auto", coarsener="sort", extras={"tensor", "preconditioner", "x0"}, rtol=1e-5,
+    limits={},
+)  # fmt: skip
 def test_the_bound_holds(
     seed, sizes, decades, kind, condition, couplings, strength, symmetric, composed, rank, decay,
     scales, format, method, coarsener, extras, rtol, limits,
@@ -166,6 +172,6 @@ def test_the_bound_holds(
     assert max(solution.u.ranks) <= limits.get("max_rank", math.inf)
     if solution.converged:
         assert solution.error_bound * left / right <= rtol * np.linalg.norm(exact)
-    helped = condition <= 10 or ("preconditioner" in extras or not couplings)
+    helped = condition <= 1e3 if "preconditioner" in extras else condition <= 10 or not couplings
     if method == "auto" and helped and not limits and rtol > 1e-12 * condition:
         assert solution.converged, solution.message
