@@ -33,7 +33,7 @@ def sweep(
         return
     if threads > 1:
         # Slots of one height are independent.
-        edges = np.diff(table[start:stop, HEIGHT], prepend=-1, append=-1).nonzero()[0] + start
+        edges = np.array(_edges(table[start:stop, HEIGHT], start))
         levels = np.add.reduceat(work[:stop], edges[:-1])
         for level in ((levels >= THREAD_FLOPS) & (np.diff(edges) > 1)).nonzero()[0].tolist():
             first, last = edges[level : level + 2].tolist()
@@ -47,9 +47,16 @@ def sweep(
 
 def _spans(work: Array, start: int, stop: int, flops: float) -> list[tuple[int, int]]:
     """Consecutive runs of slots, each of about that much work."""
+    if start == stop:
+        return []
     own = work[start:stop]
-    groups = (own.cumsum() - own / 2) // flops
-    return list(pairwise((np.diff(groups, prepend=-1, append=-1).nonzero()[0] + start).tolist()))
+    return list(pairwise(_edges((own.cumsum() - own / 2) // flops, start)))
+
+
+def _edges(keys: Array | Integers, start: int) -> list[int]:
+    """Where the runs of equal keys begin, and where the last ends, counted from `start`."""
+    changes = (keys[1:] != keys[:-1]).nonzero()[0] + start + 1
+    return [start, *changes.tolist(), start + len(keys)]
 
 
 def grown(values: Array, used: int, needed: float, purpose: str) -> Array:
