@@ -52,3 +52,24 @@ class Rounding:
 
     def track_relative_error(self, name: str, size: Size) -> float:
         return (self.rounded() - 2 * self.x - 1e-10 * self.y).norm() / (2 * self.x.norm())
+
+
+class LargeCores:
+    """Terms of falling weight, as in a solver's iterates. Loose tolerances use Gram matrices."""
+
+    params: ClassVar = [["ht", "tt"], [1e-2, 1e-8]]
+    param_names: ClassVar = ["format", "rtol"]
+
+    def setup(self, name: str, rtol: float) -> None:
+        rng = np.random.default_rng(0)
+        self.z = sum(0.2**k * random_sum(rng, (16, 100, 12), name) for k in range(15))
+        self.z.recompress(rtol=rtol)
+
+    def time_recompress(self, name: str, rtol: float) -> None:
+        self.z.recompress(rtol=rtol)
+
+    def track_rank(self, name: str, rtol: float) -> int:
+        return max(self.z.recompress(rtol=rtol).ranks)
+
+    def track_error_over_tolerance(self, name: str, rtol: float) -> float:
+        return (self.z.recompress(rtol=rtol) - self.z).norm() / (rtol * self.z.norm())
