@@ -88,7 +88,7 @@ class SobolevMetric(Metric):
         """
         roughness = math.inf
         while largest_rank(v) > 1 and (own := self._roughness(v)) < roughness / 4:
-            v, roughness = recompressed(v, tol / math.sqrt(own), max_rank).tensor, own
+            v, roughness = recompressed(v, tol / 1.5 / math.sqrt(own), max_rank).tensor, own
         return v
 
     def _roughness(self, v: Tensor) -> float:

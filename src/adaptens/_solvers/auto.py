@@ -17,6 +17,7 @@ from .updates import ConjugateGradient, DirectInverse, FixedStep, MinimalResidua
 _GOAL = 0.75  # of the tolerance; the rest buys lower ranks and fewer indices at the end
 _FASTEST_RATE = 0.02
 _DIRECT_RATE = 1e-4
+_PRECONDITIONED_SLACK = 2.2  # a preconditioner soon removes what a truncation adds
 
 
 @final
@@ -58,16 +59,15 @@ class Auto(Method):
             aim = max(min(rate, 0.5) * residual.norm + update.inherits * residual.error, enough)
             slack = update.slack * pace.caution * math.sqrt(max(1 - rate, 0.04))
             tol = slack * aim
-            eta = slack * max(min(rate, 0.5) * aim, enough) / 4
-            if equation.operator.open_ended:  # accuracy switches modes on, which is dear
-                eta *= 2.5
+            eta = slack * max(min(rate, 0.5) * aim, enough) * 0.6
             pace.noise = residual.error + tol / 2
 
             u = update.advance(u, residual, tol)
             if isinstance(update, DirectInverse):  # which has spent its tolerance itself
                 u = metric.recompress(u, 0.0, equation.max_rank) if equation.max_rank else u
                 continue
-            u = metric.recompress(u, tol / equation.reach(u), equation.max_rank)
+            loose = _PRECONDITIONED_SLACK if equation.preconditioner else 1.0
+            u = metric.recompress(u, loose * tol / equation.reach(u), equation.max_rank)
             if total_support(u) > 2 * thinned:
                 u = metric.coarsen(u, tol / 4 / equation.reach(u), equation.coarsener)
                 thinned = total_support(u)

@@ -43,6 +43,12 @@ class Update(ABC):
         return equation.preconditioner.apply(r, _PRECONDITIONER_ACCURACY, tol / equation.reach(r))
 
 
+def _condition(equation: Equation) -> float:
+    """What the iteration has to cope with, trusting a preconditioner to do its job."""
+    constants = equation.constants
+    return 1.0 if equation.preconditioner else constants.continuity / constants.coercivity
+
+
 @final
 class FixedStep(Update):
     """u + omega r. It needs no second application of A, so it wins while rho is small."""
@@ -61,18 +67,17 @@ class ConjugateGradient(Update):
     saves every other application of A.
     """
 
-    slack = 0.8
-    _last: tuple[Tensor, Tensor, float] | None = None  # p, A p and <p, A p>
+    def __init__(self, equation: Equation) -> None:
+        super().__init__(equation)
+        condition = _condition(equation)
+        self._searches = min(max(round(math.sqrt(condition) / 2.5), 1), _MOST_SEARCHES)
+        # A magnifies the noise of loose truncations, which then raises the ranks.
+        self.slack = 0.8 / min(max(condition / 10, 1) ** 1.35, 1000)
+        self._last: tuple[Tensor, Tensor, float] | None = None  # p, A p and <p, A p>
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
-        equation, constants = self.equation, self.equation.constants
-        searches = 1
-        if equation.preconditioner is None:
-            condition = constants.continuity / constants.coercivity
-            searches = max(round(min(math.sqrt(condition) / 2.5, _MOST_SEARCHES)), 1)
-        tol /= searches
         r, terms = residual.tensor, [u]
-        for left in reversed(range(searches)):
+        for left in reversed(range(self._searches)):
             p, q, energy = self._search(r, tol)
             if not energy > 0:
                 break
@@ -82,11 +87,7 @@ class ConjugateGradient(Update):
                 r = recompressed(r - length * q, tol / 2).tensor
                 if r.norm() < 0.4 * residual.norm:
                     break
-        return (
-            tensor_sum(terms)
-            if searches == 1
-            else accumulate(terms, len(terms), tol / constants.continuity).tensor
-        )
+        return accumulate(terms, len(terms), tol / self.equation.reach(u)).tensor
 
     def _search(self, r: Tensor, tol: float) -> tuple[Tensor, Tensor, float]:
         equation = self.equation
@@ -105,32 +106,27 @@ class ConjugateGradient(Update):
 class MinimalResidual(Update):
     """For any A: the generalised conjugate residual method, over the last few directions."""
 
-    slack = 0.3
-
     def __init__(self, equation: Equation) -> None:
         super().__init__(equation)
-        self._last: deque[tuple[Tensor, Tensor]] = deque(maxlen=12)  # p and A p, of norm 1
+        self.slack = max(0.3 / _condition(equation) ** 1.5, 0.01)
+        self._last: deque[tuple[Tensor, Tensor]] = deque(maxlen=12)  # p, and A p of norm 1
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         equation, relative = self.equation, min(tol / residual.norm, 0.1) / 4
         z = self._direction(residual.tensor, tol / 2)
         z /= equation.metric.norm(z) or 1.0
         image = equation.apply(z, relative * equation.constants.coercivity).tensor
-        overlaps = [image.inner(q) for _, q in self._last]
-        # What is left of the image may be far smaller than the image.
-        left = (
-            max(image.norm() ** 2 - sum(c * c for c in overlaps), 1e-6 * image.norm() ** 2) ** 0.5
-        )
-        pairs = list(zip(overlaps, self._last, strict=True))
-        q = self._sum([image, *(-c * q for c, (_, q) in pairs)], relative * left)
-        if self._last and q.norm() < 1e-3 * image.norm():  # only noise is left: q is not A p
+        overlaps = [(image.inner(q), p, q) for p, q in self._last]
+        left = math.sqrt(max(image.norm() ** 2 - sum(c * c for c, _, _ in overlaps), 0.0))
+        if left <= 1e-3 * image.norm():  # what is left is noise, so start afresh
             self._last.clear()
-            return self.advance(u, residual, tol)
-        p_tol = relative * left / equation.reach(z)
-        p = self._sum([z, *(-c * p for c, (p, _) in pairs)], p_tol)
-        if not q.norm():
-            self._last.clear()
+            overlaps, left = [], image.norm()
+        if not left:
             return u
+        # For a shifted skew A, say, all overlaps but the last are negligible.
+        overlaps = [own for own in overlaps if abs(own[0]) > relative * left]
+        q = self._sum([image, *(-c * q for c, _, q in overlaps)], relative * left)
+        p = self._sum([z, *(-c * p for c, p, _ in overlaps)], relative * left / equation.reach(z))
         p, q = p / q.norm(), q / q.norm()
         self._last.append((p, q))
         return tensor_sum([u, residual.tensor.inner(q) * p])

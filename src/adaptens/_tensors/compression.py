@@ -73,12 +73,7 @@ def within(
     return compress(v, tol).tensor.scaled(unit)
 
 
-def accumulate(
-    terms: Iterable[Tensor],
-    count: int,
-    tol: float,
-    compress: Callable[[Tensor, float], Approximation] = recompressed,
-) -> Approximation:
+def accumulate(terms: Iterable[Tensor], count: int, tol: float) -> Approximation:
     """The sum of `count` terms, recompressed by `tol` in all whenever its ranks grow large."""
     total: list[Tensor] = []
     spent, rank, limit, since = 0.0, 0, _EASY_RANK, 0
@@ -87,9 +82,7 @@ def accumulate(
             share = max(tol - spent, 0.0) / math.ceil((count - position + since) / since - 0.5)
             partial = tensor_sum(total)
             # Even with no tolerance to spend, directions that are mere rounding may go.
-            found = (
-                compress(partial, share) if share else recompressed(partial, 1e-16 * partial.norm())
-            )
+            found = recompressed(partial, share or 1e-16 * partial.norm())
             total, since, rank = [found.tensor], 1, largest_rank(found.tensor)
             spent += found.error if share else 0.0
             limit = max(_EASY_RANK, 3 * rank // 2)
