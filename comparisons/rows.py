@@ -156,7 +156,7 @@ def error_plot() -> Group:
         "adaptens, coupled": {t: _ours("coupled", 128, t) for t in (1e-3, 1e-6, 1e-9, 1e-11)},
         "adaptens, series": {t: _ours("series", 128, t) for t in (1e-2, 1e-4, 1e-6)},
         "AMEn, coupled": {t: _amen("coupled", 128, t) for t in (1e-3, 1e-6, 1e-8)},
-        "AMEn, series": {t: _amen("series", 128, t) for t in (1e-2, 1e-6)},
+        "AMEn, series": {t: _amen("series", 128, t) for t in (1e-2, 1e-3, 1e-6)},
     }
     return {"curves": {name: _points(runs, True) for name, runs in curves.items()}}
 
@@ -165,6 +165,7 @@ def dimension_plot() -> Group:
     curves = {
         "adaptens": {d: _ours("coupled", d, 1e-6) for d in (8, 32, 128, 1024, 4096)},
         "adaptens, another break in every variable": {d: _varied(d, "ht") for d in (8, 32, 128)},
+        # It met non-finite values at d = 1024.
         "AMEn": {d: _amen("coupled", d, 1e-6) for d in (32, 128, 224)},
     }
     return {"curves": {name: _points(runs, False) for name, runs in curves.items()}}
