@@ -9,9 +9,9 @@ from adaptens import Operator, RightHandSide, hookimpl
 
 @hookimpl
 def adaptens_problems() -> dict[str, Callable[..., tuple[Operator, RightHandSide]]]:
-    from .affine import affine
+    from .affine.problem import affine
     from .diffusion.problems import diffusion, poisson
-    from .parametric import parametric_diffusion
+    from .parametric.problem import parametric_diffusion
     from .volterra import volterra
 
     return {

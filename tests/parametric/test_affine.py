@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.linalg
-from adaptens_problems.affine_cholesky import Cholesky
-from adaptens_problems.affine_spectrum import Pencil
+from adaptens_problems.affine.cholesky import Cholesky
+from adaptens_problems.affine.spectrum import Pencil
 from scipy import sparse
 
 import adaptens as at

@@ -16,7 +16,7 @@ from adaptens.toolkit import (
     real_array,
 )
 
-from .affine_cholesky import Matrix
+from .cholesky import Matrix
 
 MAX_PARAMETERS = 1024
 _ASYMMETRY = 1e-13  # of an entry, relative to the largest of its row or column

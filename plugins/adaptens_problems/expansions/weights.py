@@ -13,7 +13,7 @@ import numpy as np
 
 from adaptens.toolkit import Array, Integers, count_operations, reserve
 
-from .affine_train import Train, times_parameter
+from .train import Train, times_parameter
 
 _WIDEST = 2000  # columns; beyond, a Gram matrix costs more than it saves
 _SHIFT = 1e-6  # far above the rounding in a Gram matrix, whose entries are at most 1

@@ -36,9 +36,9 @@ from adaptens.toolkit import (
     union,
 )
 
-from .affine_projection import project
-from .affine_train import ROOT_THIRD, Train, times_parameter
-from .affine_weights import edge_weights
+from .projection import project
+from .train import ROOT_THIRD, Train, times_parameter
+from .weights import edge_weights
 
 Images = Callable[[Indices, Array, Integers, Array], list[Coefficients]]
 """From (indices, frame, ranks, tolerances) to each A_j frame[:, :ranks[j]], to its tolerance."""

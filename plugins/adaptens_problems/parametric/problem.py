@@ -8,9 +8,9 @@ from typing import Any, final
 import adaptens as at
 from adaptens.toolkit import ArgumentError, ArgumentTypeError, UserFunction, integer, real_number
 
-from .parametric_families import Cosines, Inclusions
-from .parametric_operator import MAX_PARAMETERS, Coefficient, ParametricDiffusion
-from .parametric_range import coefficient_range
+from .families import Cosines, Inclusions
+from .operator import MAX_PARAMETERS, Coefficient, ParametricDiffusion
+from .ranges import coefficient_range
 
 _OPTIONS = {
     "inclusions": ("m", "theta"),

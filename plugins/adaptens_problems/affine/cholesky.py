@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from adaptens.toolkit import Array, Integers, count_operations
 
-from .affine_kernels import backward, forward
+from .kernels import backward, forward
 
 Matrix: TypeAlias = Any  # a float64 csr_array; SciPy's stubs lose that type in arithmetic
 

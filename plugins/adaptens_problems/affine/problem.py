@@ -20,8 +20,8 @@ def affine(matrices: Any, load: Any, intervals: Any = None) -> tuple[at.Operator
         intervals: A pair (low, high) for each parameter, or one for all. The default is (-1, 1).
     """
     # These import scipy.sparse, which listing the problems should not pay for.
-    from .affine_input import checked_intervals, checked_load, checked_matrices
-    from .affine_operator import AffineMatrices, affine_load
+    from .arguments import checked_intervals, checked_load, checked_matrices
+    from .operator import AffineMatrices, affine_load
 
     given = checked_matrices(matrices)
     vectors = checked_load(load, given[0].shape[0], len(given))

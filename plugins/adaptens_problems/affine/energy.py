@@ -25,8 +25,8 @@ from adaptens.toolkit import (
     with_frames,
 )
 
-from .affine_cholesky import Cholesky, Matrix
-from .affine_spectrum import Pencil, row_sum
+from .cholesky import Cholesky, Matrix
+from .spectrum import Pencil, row_sum
 
 _ROUNDOFFS = 54  # the solver allows for at least this many unit roundoffs times `noise`
 

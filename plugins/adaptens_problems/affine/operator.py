@@ -29,11 +29,11 @@ from adaptens.toolkit import (
     tensor_from_network,
 )
 
-from .affine_cholesky import EPS, Matrix
-from .affine_energy import Energy, MidpointInverse
-from .affine_spectrum import Pencil, row_sum, spread
-from .affine_sweep import apply_affine, on_train
-from .affine_train import ROOT_THIRD
+from ..expansions.sweep import apply_affine, on_train
+from ..expansions.train import ROOT_THIRD
+from .cholesky import EPS, Matrix
+from .energy import Energy, MidpointInverse
+from .spectrum import Pencil, row_sum, spread
 
 _WIDEST_SCALES = 1e10
 

@@ -23,8 +23,8 @@ from adaptens.toolkit import (
     parallel_map,
 )
 
-from .affine_sweep import apply_affine, on_train
-from .affine_train import ROOT_THIRD
+from ..expansions.sweep import apply_affine, on_train
+from ..expansions.train import ROOT_THIRD
 
 MAX_PARAMETERS = 1024
 _SHARE_FOR_TAIL = 0.85

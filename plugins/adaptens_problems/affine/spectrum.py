@@ -16,7 +16,7 @@ from scipy import sparse
 
 from adaptens.toolkit import ArgumentError, Array
 
-from .affine_cholesky import EPS, Cholesky, Matrix
+from .cholesky import EPS, Cholesky, Matrix
 
 _KRYLOV_STEPS = 24
 _MAX_ENUMERATED = 6  # indefinite terms whose signs are all tried

@@ -12,8 +12,8 @@ import numpy as np
 import adaptens as at
 from adaptens.toolkit import ArgumentError, Array, Bounds
 
-from .parametric_operator import Coefficient
-from .parametric_range import positive_range
+from .operator import Coefficient
+from .ranges import positive_range
 
 
 @final

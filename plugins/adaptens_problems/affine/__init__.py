@@ -1,0 +1,1 @@
+"""Affine families of the user's own finite element matrices."""

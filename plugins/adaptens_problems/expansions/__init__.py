@@ -1,0 +1,1 @@
+"""APPLY for an affine expansion in uniform parameters, which two problems share."""

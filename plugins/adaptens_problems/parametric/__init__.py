@@ -1,0 +1,1 @@
+"""Diffusion on an interval, with a coefficient that depends on many parameters."""
