@@ -68,7 +68,8 @@ class TermTable(FactorTable):
 
         def weighted(errors: Array, norms: Array) -> Array:
             own = errors[self._place]
-            return np.multiply(np.where(own > 0, self._cofactors(norms), 0.0), own, dtype=float)
+            products: Array = np.where(own > 0, self._cofactors(norms), 0.0) * own
+            return products
 
         outside, inside = weighted(tails, self.norms), weighted(defects, gains)
         top = max(outside.max(), inside.max())

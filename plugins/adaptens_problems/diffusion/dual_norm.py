@@ -75,4 +75,4 @@ def _quadratic_form(network: Network, leaf_grams: PerMode[Array]) -> float:
             gram = image.reshape(rank, -1) @ core.reshape(-1, rank)
             known[key] = np.where(np.abs(gram) > 1e-100, gram, 0.0)  # subnormal numbers are slow
         grams.append(known[key])
-    return max(grams[-1].item(), 0.0)  # type: ignore[no-any-return]
+    return max(grams[-1].item(), 0.0)
