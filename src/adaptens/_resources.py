@@ -149,12 +149,17 @@ class _BlasThreads:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._holders = 0
+        self._holders: list[int] = []  # the thread of each running solve
         self._controller: Any = None
         self._limiter: Any = None
 
     def after_fork(self) -> None:
         self._lock = threading.Lock()
+        self._holders = [own for own in self._holders if own == threading.get_ident()]
+
+    def _briefly(self) -> Any:
+        """threadpoolctl heeds only the thread that set a limit, until that leaves a with block."""
+        return self._controller.select(user_api=[]).limit()
 
     @contextmanager
     def single_threaded(self) -> Iterator[None]:
@@ -164,16 +169,19 @@ class _BlasThreads:
                 from threadpoolctl import ThreadpoolController
 
                 self._controller = ThreadpoolController()
-            if self._holders == 0:
-                self._limiter = self._controller.limit(limits=1, user_api="blas")
-            self._holders += 1
+            if self._limiter is None:
+                with self._briefly():
+                    self._limiter = self._controller.limit(limits=1, user_api="blas")
+            self._holders.append(threading.get_ident())
         try:
             yield
         finally:
             with self._lock:
-                self._holders -= 1
-                if self._holders == 0:
-                    self._limiter.restore_original_limits()
+                self._holders.remove(threading.get_ident())
+                if not self._holders:
+                    with self._briefly():
+                        self._limiter.restore_original_limits()
+                    self._limiter = None
 
 
 _BLAS = _BlasThreads()

@@ -32,6 +32,9 @@ PROBLEMS = {
 }
 
 
+TWO_THREADS = {"OPENBLAS_NUM_THREADS": "2"}
+
+
 def outcome(problem, **options):
     solution = at.solve(*problem, rtol=1e-2 if problem[0].open_ended else 1e-4, **options)
     return bits(solution.u), [(step.error_bound, step.support) for step in solution.history]
@@ -61,8 +64,8 @@ def test_a_solve_after_a_fork_in_the_middle_of_another():
         def solved(**options):
             return bits(at.solve(*Chain(3, 4).problem, threads=2, **options).u)
 
-        threadpoolctl.threadpool_limits(2)
-        alone, before = solved(), blas()
+        before = blas()
+        alone = solved()
         inside, forked = threading.Event(), threading.Event()
         pause = {"callback": lambda step: (inside.set(), forked.wait())}
         threading.Thread(target=solved, kwargs=pause).start()
@@ -74,7 +77,37 @@ def test_a_solve_after_a_fork_in_the_middle_of_another():
         forked.set()
         os.wait()
     """
-    assert output_of(start_script(script))[0] == "True True\n"
+    assert output_of(start_script(script, env=TWO_THREADS))[0] == "True True\n"
+
+
+def test_blas_is_set_back_when_another_thread_ends_the_last_solve():
+    script = """
+        import threading
+        from concurrent.futures import ThreadPoolExecutor
+        import scipy.linalg, threadpoolctl
+        import adaptens as at
+        from solve_cases import Chain
+
+        def blas():
+            return [own["num_threads"] for own in threadpoolctl.threadpool_info()]
+
+        def paused(inside, go):
+            at.solve(*Chain(2, 2).problem, callback=lambda step: (inside.set(), go.wait()))
+
+        before, solves = blas(), []
+        at.solve(*Chain(2, 2).problem)
+        with ThreadPoolExecutor(2) as pool:
+            for _ in range(2):
+                inside, go = threading.Event(), threading.Event()
+                solves.append((pool.submit(paused, inside, go), go))
+                inside.wait()
+            for future, go in solves:
+                print(max(blas()))
+                go.set()
+                future.result()
+            print(blas() == before)
+    """
+    assert output_of(start_script(script, env=TWO_THREADS))[0].split() == ["1", "1", "True"]
 
 
 def shared_state():

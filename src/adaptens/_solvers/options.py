@@ -82,7 +82,7 @@ def _amount(name: str, value: Any) -> float:
     return math.inf if _is_infinite(value) else _checks.positive_number(name, value)
 
 
-def _preconditioner(name: str, value: Any) -> Operator:
+def _preconditioner(name: str, value: Any) -> Any:
     return _checks.instance(name, value, Operator, "pass a kron or a kronsum")
 
 
@@ -97,7 +97,7 @@ def _spectral_bounds(name: str, value: Any) -> tuple[float, float]:
     return low, _checks.real_number(f"Lambda in {name}", high, minimum=low)
 
 
-def _start(name: str, value: Any) -> Tensor:
+def _start(name: str, value: Any) -> Any:
     tensor = value.u if isinstance(value, Solution) else value
     return _checks.instance(name, tensor, Tensor, "pass the u of an earlier solution")
 

@@ -159,7 +159,7 @@ def _inverse_of(given: Operator | None, A: Operator, constants: Constants) -> Pr
             "a kronsum of symmetric semidefinite ones plus a multiple of the identity; in a "
             'kron, the factors "matrix" and "diagonal" can be inverted'
         )
-    return inverse  # type: ignore[no-any-return]
+    return inverse
 
 
 def _start(equation: Equation, unit: Scale, name: str, given: Tensor | None) -> Tensor:
