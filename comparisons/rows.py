@@ -128,7 +128,7 @@ def threads() -> Group:
     table = [["f is given as", "`threads=1`", "`threads=2`", "Ratio", "Rank", "True error"]]
     for label, expanded in (("Callables", False), ("A tensor", True)):
         one, two = (
-            measure("solves.threaded", d=16, atol=1e-6, threads=count, expanded=expanded)
+            measure("solves.threaded", d=32, atol=1e-6, threads=count, expanded=expanded)
             for count in (1, 2)
         )
         if one.get("digest", 1) != two.get("digest", 2):

@@ -39,7 +39,10 @@ def sweep(
             first, last = edges[level : level + 2].tolist()
             for span in _spans(work, start, first, CALL_FLOPS):
                 run(span)
-            parallel_map(run, _spans(work, first, last, min(levels[level] / threads, CALL_FLOPS)))
+            # Work is only estimated, so large levels are cut finer, for an idle thread to pick up.
+            share = levels[level] / threads
+            size = min(share, max(share / 4, THREAD_FLOPS), CALL_FLOPS)
+            parallel_map(run, _spans(work, first, last, size))
             start = last
     for span in _spans(work, start, stop, CALL_FLOPS):
         run(span)

@@ -14,7 +14,7 @@ from .network import Network
 from .per_mode import PerMode
 from .scale import Scale
 
-_PARALLEL_ROWS = 5000  # in one mode of a sum; fewer are merged sooner than a thread wakes
+_PARALLEL_ROWS = 1500  # in one mode of a sum; fewer are merged sooner than a thread wakes
 
 
 @final
