@@ -45,6 +45,12 @@ def _probe(factor: Factor) -> tuple[Indices, Array]:
     return factor.basis.first(1), np.ones((1, 1))
 
 
+def _lightened(r: Tensor, accuracy: float, tol: float, lowest: float) -> Tensor:
+    """r with lower ranks. What is dropped may grow by 1 / lowest, and what is kept may not."""
+    coarse, safe = accuracy / 4 * r.norm(), tol * lowest
+    return recompressed(r, min(coarse, math.sqrt(coarse) * math.sqrt(safe))).tensor
+
+
 def _can_diagonalise(factor: Factor) -> bool:
     return factor.diagonalise(*_probe(factor), 0.5) is not None
 
@@ -55,8 +61,8 @@ class KronInverse(Preconditioner):
 
     exact = True
 
-    def __init__(self, weight: float, factors: dict[int, Factor]) -> None:
-        self._weight, self._factors = weight, factors
+    def __init__(self, weight: float, factors: dict[int, Factor], lowest: float) -> None:
+        self._weight, self._factors, self._lowest = weight, factors, lowest
 
     @staticmethod
     def of(terms: Sequence[Term]) -> KronInverse | None:
@@ -68,13 +74,14 @@ class KronInverse(Preconditioner):
             definite = factor.bounds().lower > 0 or factor.bounds().upper < 0
             if not definite or factor.solve(*_probe(factor)) is None:
                 return None
-        return KronInverse(weight, dict(zip(product.modes, product.factors, strict=True)))
+        factors = dict(zip(product.modes, product.factors, strict=True))
+        return KronInverse(weight, factors, max(product.bounds().scaled(weight).lower, 0.0))
 
     def apply(self, r: Tensor, accuracy: float, tol: float) -> Tensor:
         def solved(job: tuple[Factor | None, tuple[Indices, Array]]) -> tuple[Indices, Array]:
             return (job[0] and job[0].solve(*job[1])) or job[1]
 
-        r = recompressed(r, accuracy / 4 * r.norm()).tensor
+        r = _lightened(r, accuracy, tol, self._lowest)
         frames = PerMode.zip(_by_mode(r, self._factors), frames_of(r)).map(solved)
         return with_frames(r, frames).scaled(Scale.of(1.0) / self._weight)
 
@@ -123,7 +130,7 @@ class KronsumInverse(Preconditioner):
             return Eigenspace(space.indices, space.vectors, weight * space.values), frame
 
         if self._metric.is_l2:
-            r = recompressed(r, accuracy / 4 * r.norm()).tensor
+            r = _lightened(r, accuracy, tol, self._lowest)
         modes = PerMode.zip(_by_mode(r, self._terms), frames_of(r)).map(diagonalised, parallel=True)
         ranges = np.array([(own.values.min(), own.values.max()) for own, _ in modes.distinct])
         low, high = self._shift + modes.counts() @ ranges

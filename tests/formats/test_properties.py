@@ -89,5 +89,16 @@ def test_hard_matrices_are_orthogonalised_to_rounding(seed, rows, columns, kind)
     data, exponent = format.orthogonalise(network)
     assert_orthogonal(format.network(data))
     assert_close(dense(format.network(data), exponent), dense(network), 3e-15)
-    if kind in ("deficient", "repeated") and columns <= rows:
+    if kind == "repeated" and columns <= rows:
         assert format.ranks(data)[0] <= rank
+
+
+def test_columns_that_are_dependent_up_to_rounding_are_dropped():
+    # A rounded product has full rank, with a rest near the threshold, so a direction may stay.
+    rng, format, extra = np.random.default_rng(0), at.format("ht"), []
+    for rank in rng.integers(1, 40, size=300):
+        frame = np.linalg.qr(rng.standard_normal((70, rank)))[0] @ rng.standard_normal((rank, 50))
+        network = Network(Tree.balanced(2), [frame, np.eye(50), np.eye(50)[..., None]])
+        extra.append(format.ranks(format.orthogonalise(network)[0])[0] - rank)
+    assert set(extra) <= {0, 1}
+    assert np.mean(extra) < 0.05

@@ -128,7 +128,7 @@ LIMITS = st.fixed_dictionaries(
     rtol=choose([0.3, 1e-2, 1e-5, 1e-9, 1e-15]),
     limits=st.one_of(st.just({}), LIMITS),
 )
-@example(  # the residual lies in the stiff directions, and the preconditioned iteration stalls
+@example(  # the residual lies in the stiff directions, and the error in the soft ones
     seed=246152, sizes=[2, 1, 1, 3], decades=4, kind="kronsum", condition=1e7, couplings=0,
     strength=0.9, symmetric=True, composed=False, rank=3, decay=1e-7, scales=(1e8, 1), format="ht",
     method="auto", coarsener="sort", extras={"tensor", "preconditioner", "x0"}, rtol=1e-5,
@@ -172,6 +172,6 @@ def test_the_bound_holds(
     assert max(solution.u.ranks) <= limits.get("max_rank", math.inf)
     if solution.converged:
         assert solution.error_bound * left / right <= rtol * np.linalg.norm(exact)
-    helped = condition <= 1e3 if "preconditioner" in extras else condition <= 10 or not couplings
+    helped = "preconditioner" in extras or condition <= 10 or not couplings
     if method == "auto" and helped and not limits and rtol > 1e-12 * condition:
         assert solution.converged, solution.message

@@ -15,7 +15,7 @@ from .finish import finish
 from .updates import ConjugateGradient, DirectInverse, FixedStep, MinimalResidual, Update
 
 _GOAL = 0.75  # of the tolerance; the rest buys lower ranks and fewer indices at the end
-_FASTEST_RATE = 0.02
+_FASTEST_RATE = 0.005
 _DIRECT_RATE = 1e-4
 _PRECONDITIONED_SLACK = 2.2  # a preconditioner soon removes what a truncation adds
 
@@ -68,7 +68,7 @@ class Auto(Method):
                 continue
             loose = _PRECONDITIONED_SLACK if equation.preconditioner else 1.0
             u = metric.recompress(u, loose * tol / equation.reach(u), equation.max_rank)
-            if total_support(u) > 2 * thinned:
+            if total_support(u) > 3 * thinned:
                 u = metric.coarsen(u, tol / 4 / equation.reach(u), equation.coarsener)
                 thinned = total_support(u)
 
@@ -101,7 +101,7 @@ class _Pace:
         self._patience = 2 if constants.rho <= 0.55 else min(3 + 2 * math.sqrt(condition), 200)
         self._best, self._last = math.inf, 0.0
         self._idle = self._strikes = 0
-        self.rate, self.caution, self.noise = 0.2, 1.0, 0.0
+        self.rate, self.caution, self.noise = 0.1, 1.0, 0.0
         self.tightened = self.stalled = False
 
     def observe(self, residual: Residual, *, capped: bool) -> None:
