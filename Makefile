@@ -29,6 +29,7 @@ docs: $(VENV)/has-dev
 
 figures: $(VENV)/has-test
 	for script in docs/figures/*.py; do $(BIN)/python $$script || exit 1; done
+	$(BIN)/python examples/plate.py --figure docs/figures/plate.png
 
 bench: $(VENV)/has-dev
 	$(ASV) machine --yes > /dev/null

@@ -13,7 +13,7 @@ Group = dict[str, Any]  # a "table" of strings with its header first, or "curves
 
 ROUNDING_SIZES = [(128, 200, 6), (128, 1000, 24), (32, 500, 60), (16, 200, 150), (1024, 100, 12)]
 AMEN_SETTINGS = {"kickrank": 1, "max_full": 1, "local_iterations": 5, "resets": 1}
-_AMEN_CAP = 75.0  # seconds
+_AMEN_CAP = 60.0  # seconds
 
 
 @cache

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import final
 
 from adaptens import Factor
-from adaptens.toolkit import UNBOUNDED_REFUSAL, ArgumentError, Bounds, Identity, PerMode, Scale
+from adaptens.toolkit import ArgumentError, Bounds, Identity, PerMode, Scale
 
 
 @final
@@ -54,7 +54,10 @@ class Product:
         if len(self.modes) == 1 or all(factor.exact for factor, _ in self.distinct):
             return
         if any(factor.bounds().norm == math.inf for factor, _ in self.distinct):
-            raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a kron with other factors"))
+            raise ArgumentError(
+                "an unbounded factor cannot stand in a kron with other factors, as it would "
+                "magnify their errors without bound: use it in a kronsum"
+            )
 
     @cached_property
     def _bounds(self) -> Bounds:

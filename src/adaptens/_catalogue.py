@@ -27,7 +27,11 @@ _FACTOR_REMEDY = "get one from adaptens.factor(name, basis)"
 
 @usual_error_state()
 def basis(name: str, /, **options: Any) -> Basis:
-    """The basis of one mode: "alpert", "legendre", "fourier", "hermite", "finite" or "product"."""
+    """The basis of one mode.
+
+    The names are "alpert", "integrated_alpert", "legendre", "fourier", "hermite", "finite" and
+    "product", and those that other plugins bring.
+    """
     return _registry.create("basis", name, options)  # type: ignore[no-any-return]
 
 
@@ -46,8 +50,8 @@ def problem(name: str, /, **options: Any) -> tuple[Operator, RightHandSide]:
 def factor(name: str, basis: Basis, **options: Any) -> Factor:
     """An operator on one mode.
 
-    The names are "identity", "volterra", "kernel", "multiply", "matrix" and "diagonal", and
-    those that other plugins bring.
+    The names are "identity", "volterra", "kernel", "multiply", "matrix", "diagonal" and
+    "stiffness", and those that other plugins bring.
     """
     _checks.instance("name", name, str, 'write factor("volterra", basis), say')
     _checks.instance("basis", basis, Basis, _BASIS_REMEDY)

@@ -1,7 +1,7 @@
 """What a plugin may use besides the names in `adaptens`. Our own plugins use nothing else."""
 
 from ._algebra.compressible import CompressibleFactor
-from ._algebra.factors import UNBOUNDED_REFUSAL, Identity
+from ._algebra.factors import Identity
 from ._algebra.operators import apply_terms
 from ._algebra.quadrature_expansion import QuadratureExpansion
 from ._algebra.symmetry import sum_bounds
@@ -50,7 +50,6 @@ from ._tensors.tree import Tree
 from ._types import Array, Indices, Integers, Mask
 
 __all__ = [
-    "UNBOUNDED_REFUSAL",
     "Approximation",
     "ArgumentError",
     "ArgumentTypeError",

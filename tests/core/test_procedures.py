@@ -81,11 +81,12 @@ def test_coarsen(format, name, constant, rtol):
     assert error <= constant * math.sqrt(v.norm() ** 2 - most**2)
 
 
-def test_coarsening_counts_equal_modes_each():
+@pytest.mark.parametrize("coarsener", ["sort", "binning"])
+def test_coarsening_counts_equal_modes_each(coarsener):
     basis = at.basis("finite", size=3)
     v = at.outer([at.function([1, 1e-2, 1e-4], basis)] * 100).approximate(rtol=1e-13)
-    assert len(v.coarsen(atol=9e-4).support(7)) == 3
-    assert len(v.coarsen(atol=1.1e-3).support(7)) == 2
+    assert len(v.coarsen(atol=9e-4, coarsener=coarsener).support(7)) == 3
+    assert len(v.coarsen(atol=1.1e-3, coarsener=coarsener).support(7)) == 2
 
 
 @pytest.mark.parametrize("format", FORMATS)

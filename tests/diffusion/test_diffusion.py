@@ -153,6 +153,19 @@ def test_derivative_bounds_prove_a_variable_coefficient():
     )
 
 
+def test_a_load_with_a_declared_jump():
+    options = {"breaks": [0.5], "derivative_bound": lambda n: float(n == 0)}
+    solution = at.solve(
+        *at.problem("diffusion", d=1, f=[[lambda x: x < 0.5]], **options), rtol=3e-2
+    )
+    exact = 5 / 192  # the integral of u over (0, 1/2), and so its squared norm
+    paired = solution.u.integrate(
+        [0], [at.function(lambda x: x < 0.5, solution.u.bases[0], breaks=[0.5])]
+    )
+    assert solution.guaranteed
+    assert 0 < exact - 2 * paired + energy(solution.u, 0) <= solution.error_bound**2
+
+
 def test_a_problem_pickles_and_an_image_is_a_right_hand_side():
     A, f = pickle.loads(pickle.dumps(at.problem("poisson", d=3)))
     u = at.solve(A, f, rtol=1e-2).u

@@ -1,7 +1,8 @@
-"""The Python blocks of each page run, in order, as one script."""
+"""The Python blocks of each page run as one script, and so do its `adaptens` commands."""
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^(?:    |\$ )adaptens ((?:solve|show|plugins)\b.*)$", re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -32,6 +34,16 @@ def run_page(text, folder):
 def test_the_code_of_a_page_runs(page, tmp_path):
     result = run_page(page.read_text(), tmp_path)
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if COMMAND.search(page.read_text())], ids=lambda page: page.name
+)
+def test_the_commands_of_a_page_run(page, tmp_path):
+    for arguments in COMMAND.findall(page.read_text()):
+        command = [sys.executable, "-m", "adaptens", *shlex.split(arguments, comments=True)]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+        assert result.returncode == 0, result.stderr
 
 
 def test_a_broken_block_is_seen(tmp_path):

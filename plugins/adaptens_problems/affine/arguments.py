@@ -16,9 +16,9 @@ from adaptens.toolkit import (
     real_array,
 )
 
+from ..expansions import MAX_PARAMETERS
 from .cholesky import Matrix
 
-MAX_PARAMETERS = 1024
 _ASYMMETRY = 1e-13  # of an entry, relative to the largest of its row or column
 
 

@@ -33,11 +33,12 @@ class Diffusivity:
 class Reader:
     """Turns each distinct callable into a factor or a function once, so that modes share them."""
 
-    def __init__(self, d: int, derivative_bound: Callable[[int], float] | None) -> None:
+    def __init__(self, d: int, **promises: Any) -> None:
+        """`promises` are the breaks and the derivative bound of all callables."""
         self.basis = at.basis("legendre")
-        self._d, self._derivative_bound = d, derivative_bound
+        self._d, self._promises = d, promises
 
-    def _each(self, name: str, entries: Any, build: Callable[..., Any]) -> list[Any]:
+    def _each(self, name: str, entries: Any, build: Callable[[Any], Any]) -> list[Any]:
         if not hasattr(entries, "__len__") or len(entries) != self._d:
             raise ArgumentError(f"{name} must be a list of d = {self._d} callables or numbers")
         known: dict[Any, Any] = {}
@@ -47,16 +48,16 @@ class Reader:
             key = id(entry) if callable(entry) else str(given)
             if key not in known:
                 try:
-                    known[key] = build(given, self._derivative_bound)
+                    known[key] = build(given)
                 except ArgumentError as error:
                     raise ArgumentError(f"in {name}[{mode}]: {error}") from error
             built.append(known[key])
         return built
 
-    def _multiplier(self, given: Any, derivative_bound: Any) -> at.Factor:
+    def _multiplier(self, given: Any) -> at.Factor:
         if not callable(given):
             return given * at.factor("identity", self.basis)  # type: ignore[no-any-return]
-        return at.factor("multiply", self.basis, function=given, derivative_bound=derivative_bound)
+        return at.factor("multiply", self.basis, function=given, **self._promises)
 
     def _products(self, name: str, given: Any) -> list[tuple[str, Any]]:
         if not isinstance(given, list | tuple) or not given:
@@ -74,7 +75,7 @@ class Reader:
         if callable(a):
             raise ArgumentTypeError("a must be a list with one callable a direction: [a] * d")
         if isinstance(a, list | tuple) and any(map(callable, a)):
-            diagonal = self._each("a", a, lambda g, b: self._multiplier(g, b) if callable(g) else g)
+            diagonal = self._each("a", a, lambda g: self._multiplier(g) if callable(g) else g)
             ranges = [
                 own.bounds() if isinstance(own, at.Factor) else Bounds(lower=own, upper=own)
                 for own in diagonal
@@ -117,8 +118,8 @@ class Reader:
         if not (callable(f) or isinstance(f, list | tuple)):
             return real_number("f", f) * at.outer([at.function(1.0, self.basis)] * self._d)  # type: ignore[no-any-return]
 
-        def function(given: Any, derivative_bound: Any) -> Any:
-            return at.function(given, self.basis, derivative_bound=derivative_bound)
+        def function(given: Any) -> Any:
+            return at.function(given, self.basis, **self._promises)
 
         terms = [at.outer(self._each(*own, function)) for own in self._products("f", f)]
         return sum(terms[1:], terms[0])

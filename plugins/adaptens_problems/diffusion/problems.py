@@ -27,6 +27,7 @@ def diffusion(
     a: Any = 1.0,
     c: Any = 0.0,
     f: Any = 1.0,
+    breaks: Any = None,
     derivative_bound: Callable[[int], float] | None = None,
 ) -> tuple[at.Operator, at.RightHandSide]:
     """-div(a grad u) + c u = f on (0, 1)^d, with u = 0 on the boundary.
@@ -38,10 +39,11 @@ def diffusion(
         a: A number, a list of d callables a_i(x_i), or a constant tridiagonal matrix.
         c: A number, or a list of products, each a list of d callables.
         f: The same.
+        breaks: The points at which any of the callables is not smooth.
         derivative_bound: A bound of the n-th derivative of every callable, to prove the result.
     """
     d = mode_count("d", d)
-    reader = Reader(d, derivative_bound)
+    reader = Reader(d, breaks=breaks, derivative_bound=derivative_bound)
     bases = [reader.basis] * d
     diffusivity, reaction = reader.diffusivity(a), reader.reaction(c)
     if diffusivity.bounds.lower <= 0:

@@ -23,10 +23,10 @@ from adaptens.toolkit import (
     parallel_map,
 )
 
+from ..expansions import MAX_PARAMETERS
 from ..expansions.sweep import apply_affine, on_train
 from ..expansions.train import ROOT_THIRD
 
-MAX_PARAMETERS = 1024
 _SHARE_FOR_TAIL = 0.85
 
 

@@ -8,8 +8,9 @@ from typing import Any, final
 import adaptens as at
 from adaptens.toolkit import ArgumentError, ArgumentTypeError, UserFunction, integer, real_number
 
+from ..expansions import MAX_PARAMETERS
 from .families import Cosines, Inclusions
-from .operator import MAX_PARAMETERS, Coefficient, ParametricDiffusion
+from .operator import Coefficient, ParametricDiffusion
 from .ranges import coefficient_range
 
 _OPTIONS = {

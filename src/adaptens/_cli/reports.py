@@ -12,7 +12,7 @@ from typing import Any
 from .._display import bound_text
 from .._registry import PluginInfo
 from .._solvers.solution import Solution
-from .._tensors.conversion import supports
+from .._tensors.compression import total_support
 from .._tensors.tensor import Tensor
 
 _JSON_ONLY = ("kind", "ranks", "log_norm")
@@ -37,7 +37,7 @@ def summary(result: Tensor | Solution) -> dict[str, Any]:
         "bases": list(dict.fromkeys(basis.name for basis in u.bases)),
         "ranks": list(u.ranks),
         "max_rank": max(u.ranks),
-        "support": sum(map(len, supports(u))),
+        "support": total_support(u),
         "norm": u.norm(),
         "log_norm": u.log_norm(),
     }

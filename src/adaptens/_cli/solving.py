@@ -32,7 +32,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "maxiter": (literal, "N", "stop after this many steps"),
     "max_rank": (literal, "N", "the largest rank allowed"),
     "max_seconds": (literal, "SECONDS", "stop after this long"),
-    "max_memory": (literal, "BYTES", "stop before using more than this, such as 2e9"),
+    "max_memory": (literal, "BYTES", "bytes for the arrays of a step, such as 2e9"),
     "threads": (literal, "N", "the number of threads"),
     "checkpoint": (str, "FILE", "save progress here, and resume from it"),
 }
@@ -109,7 +109,10 @@ def _picture_format(path: str) -> str:
     try:
         from matplotlib.backend_bases import FigureCanvasBase
     except ImportError:
-        raise AdaptensError('--plot needs Matplotlib: pip install "adaptens[plot]"') from None
+        raise AdaptensError(
+            "--plot needs Matplotlib, from the extra adaptens[plot]: in the folder of adaptens, "
+            'run pip install ".[plot]"'
+        ) from None
     known = FigureCanvasBase.get_supported_filetypes()
     suffix = Path(path).suffix[1:].lower() or "png"
     if suffix not in known:

@@ -23,7 +23,7 @@ class Iterate:
         u: The iterate.
         error_bound: A bound of its distance from the solution, rounding included.
         residual: The norm of the last residual that was computed.
-        largest_rank: The largest rank of any tensor in this step, if it exceeds those of u.
+        largest_rank: The largest rank on the way to u, if the method keeps track of it.
         final: False if a later step will compress this one: the solve then goes on even though
             the bound may meet the tolerance.
     """

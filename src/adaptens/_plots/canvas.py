@@ -22,7 +22,7 @@ def new_figure(width: float, height: float) -> Figure:
         import matplotlib.figure  # noqa: F401
     except ImportError as error:
         raise MissingExtraError(
-            'pictures need Matplotlib, which comes with the extra "plot": in the folder of '
+            "pictures need Matplotlib, from the extra adaptens[plot]: in the folder of "
             'adaptens, run pip install ".[plot]"'
         ) from error
     from .figure import NotebookFigure

@@ -41,7 +41,7 @@ class Auto(Method):
             residual = equation.residual(u, max(eta, 1e-16 * equation.rhs_bound()))
             u = padded(u, residual.tensor.bases)
             bound, target = residual.bound / lam, equation.target(metric.norm(u))
-            floor = (residual.rounding + residual.unresolved) / lam
+            floor = residual.floor / lam
             goal = floor + _GOAL * (target - floor) if floor < 0.95 * target else 1.5 * floor
             rank = largest_rank(residual.tensor)
             pace.observe(residual, capped=largest_rank(u) >= (equation.max_rank or math.inf))

@@ -53,6 +53,11 @@ class Residual:
         """A bound of the exact residual's norm."""
         return self.norm + self.error + self.rounding
 
+    @property
+    def floor(self) -> float:
+        """The part of `bound` that no further step can lower."""
+        return self.rounding + self.unresolved
+
 
 @final
 @dataclass(eq=False)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import pickle
 import threading
@@ -15,6 +14,7 @@ from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .fingerprint import fingerprint
 from .options import checked_options
+from .progress import logger
 from .solution import Solution, Step
 from .solve import solve
 
@@ -97,7 +97,7 @@ class Job:
         try:
             return fingerprint(self._operator, self._rhs, solution, settings)
         except Exception as error:  # a stored tensor on other bases, say
-            logging.getLogger("adaptens").debug("no fingerprint: %r", error)
+            logger.debug("no fingerprint: %r", error)
             return ""
 
 

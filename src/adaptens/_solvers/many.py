@@ -173,7 +173,7 @@ class _Batch:
         if not (tag and isinstance(solution, Solution) and solution.converged):
             return None
         rtol, atol = self._checked.rtol, self._checked.atol
-        met = solution.error_bound <= atol or solution.relative_error_bound <= rtol
+        met = solution.error_bound <= atol or solution.relative_error_bound <= rtol / (1 + rtol)
         return Outcome(solution, tag) if met else None
 
 

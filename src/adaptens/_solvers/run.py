@@ -142,7 +142,7 @@ class Run:
         if equation.is_met(best.error_bound, norm):
             return "converged"
         if (residual := equation.latest) is not None:
-            floor = (residual.rounding + residual.unresolved) / equation.constants.coercivity
+            floor = residual.floor / equation.constants.coercivity
             if floor > best.error_bound / 10:
                 below = residual.rounding > residual.unresolved
                 return "rounding_limit" if below else "float_resolution_limit"

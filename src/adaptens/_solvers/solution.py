@@ -28,7 +28,8 @@ class Step:
         support: Its number of indices, summed over the modes.
         operations: Floating-point operations since the start, estimated from array shapes.
         seconds: The time since the start.
-        intermediate_rank: The largest rank of any tensor in this step.
+        intermediate_rank: The largest rank of the iterate, the residual and, in "richardson",
+            their sum.
     """
 
     error_bound: float

@@ -68,7 +68,7 @@ def solve(
         coarsener: "sort", "binning", or an object.
         preconditioner: A `kron` or a `kronsum` that is spectrally close to A.
         spectral_bounds: (lambda, Lambda), in place of the derived ones. The bound rests on them.
-        x0: A tensor to start from.
+        x0: A tensor or a solution to start from.
         maxiter: The most steps to take.
         max_rank: The largest rank of an iterate.
         max_seconds: The most time to take, though the first step is always completed.

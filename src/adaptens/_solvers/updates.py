@@ -46,7 +46,8 @@ class Update(ABC):
 def _condition(equation: Equation) -> float:
     """What the iteration has to cope with, trusting a preconditioner to do its job."""
     constants = equation.constants
-    return 1.0 if equation.preconditioner else constants.continuity / constants.coercivity
+    condition = min(constants.continuity / constants.coercivity, 1e16)
+    return 1.0 if equation.preconditioner else condition
 
 
 @final

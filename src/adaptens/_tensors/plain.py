@@ -167,17 +167,3 @@ def truncate(
         # Taken from the same SVD, as equal singular values leave the vectors open.
         directions[twin] = qr(network.arrays[-1][:, :, 0].T @ directions[top[0]])[0]
     return project(network, directions), math.sqrt(dropped)
-
-
-def contract(network: Network) -> Array:
-    """The full array, of shape (n_1, ..., n_d)."""
-    tree = network.tree
-    sizes = [len(frame) for frame in network.frames]
-    reserve(3 * math.prod(sizes), "the full array", "keep it in a low-rank format")
-    columns = list(network.frames)
-    for children, core in zip(tree.children, network.cores, strict=True):
-        full = multiply_axes(core, [columns[child] for child in children])
-        columns.append(full.reshape(-1, core.shape[-1]))
-    order = [node for node in tree.preorder if node < tree.modes]
-    full = columns[-1].reshape([sizes[mode] for mode in order]).transpose(np.argsort(order))
-    return np.ldexp(full, network.exponent)
