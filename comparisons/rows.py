@@ -127,10 +127,12 @@ def scaling() -> Group:
 def threads() -> Group:
     table = [["f is given as", "`threads=1`", "`threads=2`", "Ratio", "Rank", "True error"]]
     for label, expanded in (("Callables", False), ("A tensor", True)):
-        one, two = (
+        # A process has time for one run only, and one run is too noisy for a ratio near 1.
+        runs = [
             measure("solves.threaded", d=32, atol=1e-6, threads=count, expanded=expanded)
-            for count in (1, 2)
-        )
+            for count in (1, 2) * 3
+        ]
+        one, two = (min(runs[k::2], key=lambda own: own["seconds"]) for k in (0, 1))
         if one.get("digest", 1) != two.get("digest", 2):
             raise RuntimeError("two threads did not give the result of one, bit for bit")
         times = [_time(one), _time(two), _ratio(one, two)]
