@@ -22,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            warnings.simplefilter("ignore", DeprecationWarning)  # these are for developers
             status = solving.run(words[1:]) if words[:1] == ["solve"] else _run(words)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader has left, and Python would flush once more at exit
