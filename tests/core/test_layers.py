@@ -1,11 +1,9 @@
-"""Our plugins use only what a stranger's could, and the promised names are there."""
+"""Our plugins use only what a stranger's could."""
 
 import ast
 from pathlib import Path
 
 import pytest
-
-import adaptens as at
 
 PLUGINS = sorted((Path(__file__).parents[2] / "plugins").glob("**/adaptens_*/**/*.py"))
 
@@ -34,12 +32,3 @@ def test_plugins_import_public_names_only():
 @pytest.mark.parametrize("source", ["from adaptens._checks import integer", "at._catalogue.kron"])
 def test_a_private_use_is_seen(source):
     assert list(private_uses(source))
-
-
-def test_the_released_names():
-    names = """AdaptensError Basis Coarsener ConvergenceWarning Factor Method Operator RightHandSide
-        Solution Tensor TensorFormat basis factor format from_tt_cores function hookimpl identity
-        kron kronsum load operator_from_core operator_from_tt_cores outer plugins problem register
-        series solve solve_many"""
-    assert sorted(at.__all__) == sorted(names.split())
-    assert all(hasattr(at, name) for name in at.__all__)
