@@ -8,7 +8,7 @@ import numpy as np
 
 import adaptens as at
 from adaptens import toolkit
-from adaptens._solvers.solution import Step
+from adaptens._interfaces.solution import Step
 
 
 def random_tensor(bases, format="ht", sets=None, exponent=0, seed=0):

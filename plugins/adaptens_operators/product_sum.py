@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, reduce
 from typing import Any, final
 
 from adaptens import Basis, Factor, Operator, Tensor
@@ -159,21 +159,25 @@ class ProductSum(Operator):
     def __hash__(self) -> int:
         return hash((len(self.bases), len(self.terms)))
 
-    def _plus(self, other: Any) -> Any:
-        if isinstance(other, ProductSum) and other.bases == self.bases:
-            return ProductSum(self.bases, self._given + other._given)
-        return super()._plus(other)
+    def _alike(self, operators: Iterable[Operator]) -> list[ProductSum]:
+        return [op for op in operators if isinstance(op, ProductSum) and op.bases == self.bases]
 
-    def _times(self, weight: float) -> Any:
-        return ProductSum(self.bases, tuple((weight * own, part) for own, part in self._given))
+    def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:
+        alike = self._alike(operator for _, operator in terms)
+        if len(alike) < len(terms):
+            return None
+        merged: tuple[Term, ...] = ()
+        for (weight, _), operator in zip(terms, alike, strict=True):
+            given = operator._given
+            merged += given if weight == 1 else tuple((weight * w, part) for w, part in given)
+        return ProductSum(self.bases, merged)
 
-    def __matmul__(self, other: Any) -> Any:
-        if isinstance(other, ProductSum) and other.bases == self.bases:
-            left, right = self.terms, other.terms
-            if len(left) == len(right) == 1:
-                product = _composed(left[0][1], right[0][1])
-                return ProductSum(self.bases, ((left[0][0] * right[0][0], product),))
-        return super().__matmul__(other)
+    def simplified_product(self, operators: Sequence[Operator]) -> Operator | None:
+        alike = self._alike(operators)
+        if len(alike) < len(operators) or any(len(operator.terms) > 1 for operator in alike):
+            return None
+        weights, products = zip(*(operator.terms[0] for operator in alike), strict=True)
+        return ProductSum(self.bases, ((math.prod(weights), reduce(_composed, products)),))
 
 
 def _composed(left: Product, right: Product) -> Product:

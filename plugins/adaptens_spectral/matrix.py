@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import cached_property, reduce
+from operator import matmul
 from typing import Any, final
 
 import numpy as np
@@ -163,36 +165,28 @@ class MatrixFactor(Factor):
     def _solver(self) -> Solver | None:
         return factorised(self._matrix)
 
-    def _matrix_of(self, other: Any) -> Matrix | None:
-        """The matrix of a factor on this basis, if it is one or a multiple of the identity."""
-        if not isinstance(other, Factor) or other.basis != self.basis:
+    def _matrices_of(self, factors: Iterable[Factor]) -> list[Matrix]:
+        """Of those factors that are matrices, or the identity."""
+        return [
+            own._matrix if isinstance(own, MatrixFactor) else diagonal(np.ones(self.basis.size))
+            for own in factors
+            if isinstance(own, MatrixFactor | Identity)
+        ]
+
+    def simplified_sum(self, terms: Sequence[tuple[float, Factor]]) -> Factor | None:
+        matrices = self._matrices_of(factor for _, factor in terms)
+        if len(matrices) < len(terms):
             return None
-        if isinstance(other, MatrixFactor):
-            return other._matrix
-        terms = getattr(other, "terms", [(1.0, other)])  # the core holds 2 * I as a sum
-        if not all(isinstance(part, Identity) for _, part in terms):
+        with np.errstate(over="ignore", invalid="ignore"):
+            weighted = [weight * own for (weight, _), own in zip(terms, matrices, strict=True)]
+            return MatrixFactor(self.basis, sum(weighted[1:], weighted[0]))
+
+    def simplified_product(self, factors: Sequence[Factor]) -> Factor | None:
+        matrices = self._matrices_of(factors)
+        if len(matrices) < len(factors):
             return None
-        return diagonal(np.full(self.basis.size, other.bounds().center))
-
-    def _plus(self, other: Any) -> Any:
-        matrix = self._matrix_of(other)
-        if matrix is None:
-            return super()._plus(other)
-        return MatrixFactor(self.basis, self._matrix + matrix)
-
-    def _times(self, weight: float) -> Any:
-        if weight == 1:
-            return self
-        with np.errstate(over="ignore"):
-            return MatrixFactor(self.basis, weight * self._matrix)
-
-    def __matmul__(self, other: Factor) -> Factor:
-        matrix = self._matrix_of(other)
-        if matrix is None:
-            return super().__matmul__(other)
-        product = self._matrix @ matrix
+        product, gross = reduce(matmul, matrices), reduce(matmul, map(abs, matrices))
         # Entries that cancel may differ from their mirror images by more than a few ulps.
-        excess = abs(product - product.T) - 8 * EPS * (abs(self._matrix) @ abs(matrix))
-        if entries(excess).max(initial=0) <= 0:
+        if entries(abs(product - product.T) - 8 * EPS * gross).max(initial=0) <= 0:
             product = (product + product.T) / 2
         return MatrixFactor(self.basis, product)

@@ -1,19 +1,15 @@
 """Adaptive low-rank solution of linear operator equations, with proved error bounds."""
 
+from . import _registry
 from ._algebra.functions import function, outer
 from ._algebra.series import series
-from ._catalogue import (
-    basis,
-    factor,
-    format,
-    identity,
-    kron,
-    kronsum,
-    operator_from_core,
-    problem,
-)
+from ._catalogue.constructors import basis, factor, format, identity, kron, kronsum, method, problem
+from ._catalogue.core_operator import operator_from_core
+from ._catalogue.train_operator import operator_from_tt_cores
+from ._catalogue.train_tensor import from_tt_cores
+from ._driver.many import solve_many
+from ._driver.solve import solve
 from ._errors import AdaptensError, ConvergenceWarning
-from ._exchange import from_tt_cores
 from ._files import load
 from ._interfaces.basis import Basis
 from ._interfaces.coarsener import Coarsener
@@ -22,13 +18,13 @@ from ._interfaces.format import TensorFormat
 from ._interfaces.method import Method
 from ._interfaces.operator import Operator
 from ._interfaces.rhs import RightHandSide
+from ._interfaces.solution import Solution
+from ._interfaces.tensors.tensor import Tensor
+from ._methods import hooks as _method_hooks
 from ._registry import plugins, register
-from ._solvers.many import solve_many
-from ._solvers.solution import Solution
-from ._solvers.solve import solve
-from ._tensors.tensor import Tensor
-from ._train_operator import operator_from_tt_cores
 from .hookspecs import hookimpl
+
+_registry.core_plugins.append(_method_hooks)
 
 __all__ = [
     "AdaptensError",
@@ -52,6 +48,7 @@ __all__ = [
     "kron",
     "kronsum",
     "load",
+    "method",
     "operator_from_core",
     "operator_from_tt_cores",
     "outer",

@@ -26,6 +26,9 @@ _CATALOGUES = {
     "operator": "adaptens_operators",
 }
 
+core_plugins: list[object] = []
+"""The core's own hooks. The package lists them, since they lie in a layer above this one."""
+
 
 @dataclass(frozen=True)
 class PluginInfo:
@@ -39,14 +42,14 @@ class PluginInfo:
 
 class _Registry:
     def __init__(self) -> None:
-        from ._solvers import methods
-
         self.manager = pluggy.PluginManager("adaptens")
         self.manager.add_hookspecs(hookspecs)
         self.origins: dict[str, metadata.Distribution | None] = {}
         self.offers: dict[tuple[str, str], Mapping[str, Any]] = {}  # by (plugin, kind)
         self.pending = _entry_points()
-        self.add(methods, "adaptens", next(iter(metadata.distributions(name="adaptens")), None))
+        origin = next(iter(metadata.distributions(name="adaptens")), None)
+        for plugin in core_plugins:
+            self.add(plugin, "adaptens", origin)
 
     def discover(self) -> None:
         """Load what is pending. A plugin that uses adaptens as it is imported calls this again."""

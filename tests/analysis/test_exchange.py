@@ -7,7 +7,7 @@ from random_networks import assert_close, dense
 from sampled_tensors import FORMATS, sampled
 
 import adaptens as at
-from adaptens._exchange import values_network
+from adaptens._analysis.train_cores import values_network
 from adaptens.toolkit import Scale, network_of
 
 

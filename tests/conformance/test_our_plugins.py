@@ -8,8 +8,8 @@ from adaptens_coarseners.binning import Binning
 from adaptens_coarseners.sorting import Sorting
 
 import adaptens as at
-from adaptens._solvers.auto import Auto
-from adaptens._solvers.richardson import Richardson
+from adaptens._methods.auto import Auto
+from adaptens._methods.richardson import Richardson
 from adaptens.testing import parametrize_with_checks
 
 ALPERT, LEGENDRE, FOURIER = at.basis("alpert"), at.basis("legendre"), at.basis("fourier")

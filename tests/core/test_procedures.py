@@ -8,6 +8,7 @@ import pytest
 from true_errors import full, gauss_rule, l2_distance, wavelet_rule
 
 import adaptens as at
+from adaptens._interfaces.coarsener import as_coarsener
 from adaptens.toolkit import coarsened, recompressed
 
 FORMATS = ["ht", "tt", "tucker"]
@@ -64,7 +65,7 @@ def test_recompress(format, rtol, seed):
 @pytest.mark.parametrize("rtol", [0.5, 0.25])
 def test_coarsen(format, name, constant, rtol):
     v, dense = decaying(4, format, sizes=(3, 4, 3, 3))
-    coarsener = at._catalogue.as_coarsener(name)
+    coarsener = as_coarsener(name)
     found = coarsened(v, rtol * v.norm(), coarsener)
     error = np.linalg.norm(full(found.tensor) - dense.ravel())
     assert 0 < error <= found.error * (1 + 1e-9) <= rtol * v.norm()

@@ -15,7 +15,7 @@ from random_networks import (
 )
 
 import adaptens as at
-from adaptens._tensors import plain
+from adaptens._linalg import plain
 from adaptens.toolkit import Network, PerMode
 
 pytestmark = pytest.mark.kernels

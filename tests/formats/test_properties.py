@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from random_networks import assert_close, assert_orthogonal, dense, random_network, random_tree
 
 import adaptens as at
-from adaptens._tensors.conversion import take_in
+from adaptens._interfaces.tensors.stored import take_in
 from adaptens.toolkit import Network, PerMode, Tree
 
 pytestmark = pytest.mark.kernels

@@ -14,8 +14,8 @@ from random_networks import (
 )
 
 import adaptens as at
-from adaptens._tensors import plain
-from adaptens._tensors.restructure import restructure
+from adaptens._linalg import plain
+from adaptens._linalg.restructure import restructure
 from adaptens.toolkit import Network, Tree
 
 

@@ -5,7 +5,7 @@ import pytest
 from random_networks import assert_close, dense, sum_of_products
 
 import adaptens as at
-from adaptens._tensors import plain
+from adaptens._linalg import plain
 from adaptens.toolkit import Network, PerMode, network_of, tensor_from_network
 
 pytestmark = pytest.mark.kernels

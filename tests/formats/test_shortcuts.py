@@ -6,8 +6,8 @@ from adaptens_formats import orthogonal, singular
 from random_networks import assert_close, assert_orthogonal, dense, sum_of_products
 
 import adaptens as at
+from adaptens._linalg import plain
 from adaptens._resources import Budget, spending
-from adaptens._tensors import plain
 from adaptens.toolkit import Network, PerMode
 
 pytestmark = pytest.mark.kernels

@@ -9,7 +9,7 @@ from solve_cases import FORMATS, METHODS, Chain, coupled, quietly, start_script
 from true_errors import volterra_error
 
 import adaptens as at
-from adaptens._solvers import checkpoint as checkpoints
+from adaptens._driver import checkpoint as checkpoints
 
 
 @pytest.fixture

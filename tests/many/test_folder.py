@@ -8,7 +8,7 @@ from file_cases import bits, packed, unpack
 from many_cases import assert_solves_small, small
 
 import adaptens as at
-from adaptens._solvers.job import Job
+from adaptens._driver.job import Job
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from sampled_tensors import BASES, linear_products, sampled
 
 import adaptens as at
-from adaptens._display import bound_text
-from adaptens._solvers.solution import Step
+from adaptens._interfaces.display import bound_text
+from adaptens._interfaces.solution import Step
 
 
 def solution_of(u):

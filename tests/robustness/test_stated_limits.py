@@ -8,7 +8,7 @@ import pytest
 from solve_cases import output_of, start_script
 
 import adaptens as at
-from adaptens._solvers.statuses import MESSAGES
+from adaptens._driver.statuses import MESSAGES
 
 MANUAL = Path(__file__).parents[2] / "docs" / "limits.md"
 

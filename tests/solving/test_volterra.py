@@ -49,7 +49,7 @@ def test_each_step_bounds_its_own_iterate(method, stride):
         name = "recording"
 
         def iterate(self, equation, start):
-            for iterate in at._catalogue.as_method(method).iterate(equation, start):
+            for iterate in at.method(method).iterate(equation, start):
                 iterates.append(iterate.u)
                 yield iterate
 

@@ -6,13 +6,13 @@ import warnings
 from typing import Any
 
 from .. import _checks
-from .._catalogue import as_format
 from .._errors import ConvergenceWarning
+from .._interfaces.format import as_format
 from .._interfaces.rhs import RightHandSide
+from .._interfaces.tensors.compression import recompressed
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.scale import Scale
 from .._resources import usual_error_state
-from .._tensors.compression import recompressed
-from .._tensors.scale import Scale
-from .._tensors.tensor import Tensor
 
 _ROUNDING = 1e-16
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._errors import ArgumentError
 from .._interfaces.basis import Basis
-from .._interfaces.bounds import IDENTITY_BOUNDS, Bounds, times
 from .._interfaces.coefficients import Coefficients
 from .._interfaces.factor import Eigenspace, Factor
-from .._tensors.indices import add_blocks
+from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times
+from .._linalg.indices import add_blocks
 from .._types import Array, Indices
 from .symmetry import product_bounds, sum_bounds
 
@@ -57,6 +57,8 @@ class FactorSum(Factor):
         flat = tuple((w, part) for part, w in weights.items() if w) or ((0.0, Identity(basis)),)
         if len(flat) == 1 and flat[0][0] == 1:
             return flat[0][1]
+        if simple := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):
+            return simple
         proper = [part for _, part in flat if not isinstance(part, Identity)]
         projects = len(proper) <= 1 and all(part.projects for part in proper)
         return FactorSum(basis, flat, projects, all(part.exact for part in proper))
@@ -109,8 +111,9 @@ class FactorSum(Factor):
     def solve(self, indices: Indices, frame: Array) -> tuple[Indices, Array] | None:
         if len(self.terms) > 1:
             return super().solve(indices, frame)
-        found = self.terms[0][1].solve(indices, frame)
-        return found and (found[0], found[1] / self.terms[0][0])
+        weight, part = self.terms[0]
+        solved = part.solve(indices, frame) if weight else None
+        return solved and (solved[0], solved[1] / weight)
 
 
 @final
@@ -133,10 +136,10 @@ class FactorProduct(Factor):
                 parts += factor.parts if isinstance(factor, FactorProduct) else [factor]
         if len(parts) > 1 and any(part.bounds().norm == np.inf for part in parts):
             raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
-        whole = (
-            FactorProduct(basis, tuple(parts)) if len(parts) > 1 else (*parts, Identity(basis))[0]
-        )
-        return FactorSum.of([(weight, whole)])
+        if len(parts) < 2:
+            return FactorSum.of([(weight, parts[0] if parts else Identity(basis))])
+        simple = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
+        return FactorSum.of([(weight, simple or FactorProduct(basis, tuple(parts)))])
 
     @cached_property
     def _bounds(self) -> Bounds:

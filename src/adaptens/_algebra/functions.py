@@ -10,16 +10,16 @@ from typing import Any, final
 import numpy as np
 
 from .. import _checks
-from .._data.user_function import UserFunction
+from .._fitting.user_function import UserFunction
 from .._interfaces.arithmetic import Scalable
 from .._interfaces.basis import Basis, Expansion
 from .._interfaces.coefficients import Coefficients
 from .._interfaces.format import TensorFormat
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._interfaces.tensors.conversion import tensor_from_columns
+from .._linalg.per_mode import PerMode
+from .._linalg.scale import Scale
 from .._resources import usual_error_state
-from .._tensors.conversion import tensor_from_columns
-from .._tensors.per_mode import PerMode
-from .._tensors.scale import Scale
 from .right_hand_sides import Rescalable
 
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
-from typing import Any, final
+from typing import final
 
 from .._errors import ArgumentError
-from .._interfaces.bounds import Bounds, times
 from .._interfaces.metric import Metric, Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation
-from .._tensors.compression import accumulate, largest_rank, recompressed
-from .._tensors.conversion import padded, zero_tensor
-from .._tensors.modes import common_bases
-from .._tensors.tensor import Tensor
+from .._interfaces.tensors.compression import accumulate, largest_rank, recompressed
+from .._interfaces.tensors.conversion import padded, zero_tensor
+from .._interfaces.tensors.modes import common_bases
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.bounds import Bounds, times
 from .factors import UNBOUNDED_REFUSAL
 from .symmetry import product_bounds, sum_bounds
 
@@ -89,9 +89,6 @@ class OperatorMultiple(Operator):
         inner = self.operator.inverse(metric)
         return inner and _Divided(inner, self.weight)
 
-    def _times(self, weight: float) -> Any:
-        return OperatorMultiple(weight * self.weight, self.operator)
-
 
 class _Divided(Preconditioner):
     def __init__(self, inner: Preconditioner, weight: float) -> None:
@@ -127,9 +124,17 @@ class OperatorSum(_Composite):
     """The sum of `parts`."""
 
     @staticmethod
-    def of(operators: Sequence[Operator]) -> Operator:
-        groups = [op.parts if isinstance(op, OperatorSum) else (op,) for op in operators]
-        return OperatorSum([part for group in groups for part in group])
+    def of(terms: Sequence[tuple[float, Operator]]) -> Operator:
+        """The sum of weight * operator."""
+        flat = [
+            (weight * inner, part)
+            for weight, operator in terms
+            for inner, part in map(_split, _summands(operator))
+        ]
+        if simple := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):
+            return simple
+        parts = [part if weight == 1 else OperatorMultiple(weight, part) for weight, part in flat]
+        return parts[0] if len(parts) == 1 else OperatorSum(parts)
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -157,12 +162,12 @@ class OperatorProduct(_Composite):
         weight = 1.0
         parts: list[Operator] = []
         for own, operator in map(_split, operators):
-            if operator.bounds().norm == math.inf:
-                raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
             weight *= own
             parts += operator.parts if isinstance(operator, OperatorProduct) else [operator]
-        product = OperatorProduct(parts)
-        return product if weight == 1 else OperatorMultiple(weight, product)
+        simple = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
+        if simple is None and any(part.bounds().norm == math.inf for part in parts):
+            raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
+        return OperatorSum.of([(weight, simple or OperatorProduct(parts))])
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -197,6 +202,10 @@ def require_l2(operator: Operator) -> None:
             f"an operator with its own norm ({metric.name}) cannot be added or composed: "
             "state the whole equation through the options of its problem"
         )
+
+
+def _summands(operator: Operator) -> Sequence[Operator]:
+    return operator.parts if isinstance(operator, OperatorSum) else [operator]
 
 
 def _split(operator: Operator) -> tuple[float, Operator]:

@@ -6,18 +6,17 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, final
 
-from .._catalogue import as_format
 from .._errors import ArgumentError
-from .._interfaces.bounds import times
-from .._interfaces.format import TensorFormat
+from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._interfaces.tensors.compression import accumulate
+from .._interfaces.tensors.conversion import padded, zero_tensor
+from .._interfaces.tensors.modes import common_bases
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.bounds import times
+from .._linalg.scale import Scale
 from .._resources import usual_error_state
-from .._tensors.compression import accumulate
-from .._tensors.conversion import padded, zero_tensor
-from .._tensors.modes import common_bases
-from .._tensors.scale import Scale
-from .._tensors.tensor import Tensor
 from .factors import UNBOUNDED_REFUSAL
 
 

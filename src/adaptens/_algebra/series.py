@@ -10,14 +10,15 @@ from typing import Any, final
 
 from .. import _checks
 from .._errors import ArgumentError, ArgumentTypeError
-from .._interfaces.bounds import Bounds, times
 from .._interfaces.format import TensorFormat
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._interfaces.tensors.modes import common_bases
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.bounds import Bounds, times
+from .._linalg.scale import Scale
 from .._resources import usual_error_state
-from .._tensors.modes import common_bases
-from .._tensors.scale import Scale
-from .._tensors.tensor import Tensor
+from .functions import Outer
 from .operators import apply_terms, require_l2
 from .right_hand_sides import Rescalable, approximate_terms
 
@@ -180,8 +181,6 @@ class RightHandSideSeries(Rescalable):
 
     def _check_tail(self, count: int) -> None:
         """Term k is the difference of two tails, so it cannot exceed their sum."""
-        from .functions import Outer
-
         k = count - 1
         last = self._terms.first(count)[k]
         allowed = self._terms.tail(k) + self._terms.tail(k + 1)

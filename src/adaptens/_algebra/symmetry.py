@@ -8,7 +8,7 @@ from functools import reduce
 from typing import Any, Protocol
 
 from .._errors import AdaptensError
-from .._interfaces.bounds import IDENTITY_BOUNDS, Bounds
+from .._linalg.bounds import IDENTITY_BOUNDS, Bounds
 
 
 class _Transposable(Protocol):

@@ -10,10 +10,10 @@ import numpy as np
 
 from .. import _checks
 from .._errors import ArgumentError, ArgumentTypeError
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.dense import multiply_axes
+from .._linalg.network import Network
 from .._resources import reserve
-from .._tensors.dense import multiply_axes
-from .._tensors.network import Network
-from .._tensors.tensor import Tensor
 from .._types import Array, Integers
 from .networks import modes_of, unit_network
 from .variables import check_domain, spans, variable_bases

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _catalogue
+from .. import _registry
 from .._algebra.functions import Function
-from .._data.user_function import UserFunction
 from .._errors import ArgumentError, ArgumentTypeError
+from .._fitting.user_function import UserFunction
 from .._interfaces.basis import Basis
-from .._tensors.network import Network
-from .._tensors.per_mode import PerMode
-from .._tensors.tensor import Tensor
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.network import Network
+from .._linalg.per_mode import PerMode
 from .._types import Array, Indices
 from .multi_indices import distinct_rows
 from .networks import Mode, assembled, modes_of, normalised, unit_network
@@ -140,5 +140,5 @@ def _reduced(mode: Mode, functionals: tuple[Functional | None, ...]) -> tuple[Mo
     summed = np.zeros((len(rows), frame.shape[1]))
     np.add.at(summed, places, weights[:, None] * frame)
     parts = [basis.parts[k] for k in kept]
-    rest = parts[0] if len(parts) == 1 else _catalogue.basis("product", bases=parts)
+    rest = parts[0] if len(parts) == 1 else _registry.create("basis", "product", {"bases": parts})
     return (rest, rows, summed), exponent

@@ -14,8 +14,8 @@ from typing import final
 
 import numpy as np
 
-from .._tensors.indices import gather, union
-from .._tensors.network import Network
+from .._linalg.indices import gather, union
+from .._linalg.network import Network
 from .._types import Array
 from .networks import Mode, normalised
 

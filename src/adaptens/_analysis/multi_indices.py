@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._interfaces.basis import Basis
+from .._linalg.dense import multiply_axes, qr, unfolding
+from .._linalg.network import Network
+from .._linalg.tree import Tree
 from .._resources import reserve
-from .._tensors.dense import multiply_axes, qr, unfolding
-from .._tensors.network import Network
-from .._tensors.tree import Tree
 from .._types import Array, Indices, Integers
 from .networks import Mode
 

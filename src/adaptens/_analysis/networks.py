@@ -10,12 +10,12 @@ import numpy as np
 
 from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat
-from .._tensors.conversion import network_of, tensor_from_network
-from .._tensors.network import Network
-from .._tensors.per_mode import PerMode
-from .._tensors.scale import Scale
-from .._tensors.tensor import Tensor
-from .._tensors.tree import Tree
+from .._interfaces.tensors.conversion import network_of, tensor_from_network
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.network import Network
+from .._linalg.per_mode import PerMode
+from .._linalg.scale import Scale
+from .._linalg.tree import Tree
 from .._types import Array, Indices
 
 Mode = tuple[Basis, Indices, Array]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, final
 
 import numpy as np
 
-from .._tensors.per_mode import PerMode
-from .._tensors.tensor import Tensor
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.per_mode import PerMode
 from .._types import Array
 from .moments import ONE, inside, of_mode, outside
 from .multi_indices import separated

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._interfaces.format import TensorFormat
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.dense import qr
+from .._linalg.network import Network
+from .._linalg.per_mode import PerMode
+from .._linalg.scale import Scale
+from .._linalg.tree import Tree
 from .._resources import reserve
-from .._tensors.dense import qr
-from .._tensors.network import Network
-from .._tensors.per_mode import PerMode
-from .._tensors.scale import Scale
-from .._tensors.tensor import Tensor
-from .._tensors.tree import Tree
 from .._types import Array
 from .moments import ONE, Moments, inside, joined, of_mode, outside
 from .multi_indices import separated

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from .._display import bound_text
+from .._interfaces.display import bound_text
+from .._interfaces.solution import Solution
+from .._interfaces.tensors.compression import total_support
+from .._interfaces.tensors.tensor import Tensor
 from .._registry import PluginInfo
-from .._solvers.solution import Solution
-from .._tensors.compression import total_support
-from .._tensors.tensor import Tensor
 
 _JSON_ONLY = ("kind", "ranks", "log_norm")
 

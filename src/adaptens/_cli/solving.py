@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import _registry
+from .._driver.solve import solve
 from .._errors import AdaptensError, ArgumentError, ConvergenceWarning
 from .._files import paths
-from .._solvers.solution import Solution
-from .._solvers.solve import solve
+from .._interfaces.solution import Solution
 from . import arguments, reports
 from .arguments import Parser, Status, literal
 

@@ -6,9 +6,9 @@ from os import PathLike
 from typing import Any
 
 from .._errors import ArgumentTypeError
+from .._interfaces.solution import Solution
+from .._interfaces.tensors.tensor import Tensor
 from .._resources import usual_error_state
-from .._solvers.solution import Solution
-from .._tensors.tensor import Tensor
 from . import archive, paths
 from .errors import corrupt, entry
 from .objects import ObjectReader, ObjectWriter

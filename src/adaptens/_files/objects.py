@@ -17,7 +17,7 @@ from .._checks import MAX_MODES
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat
-from .._tensors.tree import Tree
+from .._linalg.tree import Tree
 from .errors import FileError, corrupt, entry, integers, too_large, typed
 
 _KINDS: dict[str, Any] = {"basis": Basis, "format": TensorFormat}

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._solvers.solution import Solution, Step
-from .._tensors.tensor import Tensor
+from .._interfaces.solution import Solution, Step
+from .._interfaces.tensors.tensor import Tensor
 from .errors import corrupt, entry
 from .objects import read_float, write_float
 

@@ -39,10 +39,17 @@ class Scalable:
 
 
 class Linear(Scalable):
-    """Also derives `+`, `-` and Python's `sum` from `_plus`."""
+    """Also has `+`, `-` and Python's `sum`. The results are the classes of `_algebra`."""
 
     def _plus(self, other: Any) -> Any:
-        raise NotImplementedError
+        from .._algebra.arithmetic import add
+
+        return add(self, other)
+
+    def _times(self, weight: float) -> Any:
+        from .._algebra.arithmetic import multiply
+
+        return multiply(weight, self)
 
     def __add__(self, other: Any) -> Any:
         return self.__radd__(other) if is_scalar(other) else self._plus(other)
@@ -60,3 +67,12 @@ class Linear(Scalable):
 
     def __rsub__(self, other: Any) -> Any:
         return (-self).__radd__(other)
+
+
+class LinearMap(Linear):
+    """Also has `@`, which composes two maps, or applies an operator to a right-hand side."""
+
+    def __matmul__(self, other: Any) -> Any:
+        from .._algebra.arithmetic import compose
+
+        return compose(self, other)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.user_function import UserFunction
 from .._errors import ArgumentError
-from .._tensors.indices import gather, union
+from .._fitting.user_function import UserFunction
+from .._linalg.indices import gather, union
 from .._types import Array, Indices
 from .coefficients import Coefficients
 from .named import Named
@@ -43,6 +43,10 @@ class Expansion(ABC):
         """The coefficients of these members, as accurately as is practical."""
         found = self.approximate(1e-13 * self.norm())
         return gather(found.indices, found.values, indices)
+
+    def caveats(self) -> tuple[str, ...]:
+        """A sentence for each thing that it only estimates, which says how to get it proved."""
+        return ()
 
 
 class Basis(Named, ABC):

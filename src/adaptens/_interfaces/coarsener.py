@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
+from .. import _registry
 from .._types import Array, Integers, Mask
 from .named import Named
 
@@ -23,3 +25,8 @@ class Coarsener(Named, ABC):
     def quasi_optimality(self, modes: int) -> float:
         """By what factor at most the error exceeds the best with as many indices."""
         return math.sqrt(modes)
+
+
+def as_coarsener(given: Any) -> Coarsener:
+    """From a name or an object."""
+    return given if isinstance(given, Coarsener) else _registry.create("coarsener", given, {})

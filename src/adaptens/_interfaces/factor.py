@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, final
+from typing import final
 
 from .._errors import ArgumentError
+from .._linalg.bounds import Bounds
+from .._linalg.indices import gather
 from .._types import Array, Indices
-from .arithmetic import Linear
+from .arithmetic import LinearMap
 from .basis import Basis
-from .bounds import Bounds
 from .coefficients import Coefficients
 
 
@@ -31,7 +33,7 @@ class Eigenspace:
     values: Array
 
 
-class Factor(Linear, ABC):
+class Factor(LinearMap, ABC):
     """A linear operator F on one mode, as an infinite matrix in `basis`. It has `+ - * @ .T`.
 
     Attributes:
@@ -81,12 +83,26 @@ class Factor(Linear, ABC):
         space = self.diagonalise(indices, frame, 1e-3)
         if space is None:
             return None
-        from .._tensors.indices import gather
-
         frame = gather(indices, frame, space.indices)
         if space.vectors is None:
             return space.indices, frame / space.values[:, None]
         return space.indices, (space.vectors / space.values) @ (space.vectors.T @ frame)
+
+    def simplified_sum(self, terms: Sequence[tuple[float, Factor]]) -> Factor | None:
+        """One factor for the sum of weight * factor, of which F is a term; or None.
+
+        No term is itself a sum, and a multiple of F arrives as a single term. With None, the core
+        keeps the terms apart and adds their images.
+        """
+        return None
+
+    def simplified_product(self, factors: Sequence[Factor]) -> Factor | None:
+        """One factor for factors[0] @ factors[1] @ ..., of which F is one; or None."""
+        return None
+
+    def caveats(self) -> tuple[str, ...]:
+        """A sentence for each thing that F only estimates, which says how to get it proved."""
+        return ()
 
     @cached_property
     def T(self) -> Factor:
@@ -94,22 +110,3 @@ class Factor(Linear, ABC):
         adjoint = self.transpose()
         adjoint.__dict__.setdefault("T", self)  # so that F @ F.T is seen to be symmetric
         return adjoint
-
-    def _plus(self, other: Any) -> Any:
-        from .._algebra.factors import FactorSum
-
-        return (
-            FactorSum.of([(1.0, self), (1.0, other)])
-            if isinstance(other, Factor)
-            else NotImplemented
-        )
-
-    def _times(self, weight: float) -> Any:
-        from .._algebra.factors import FactorSum
-
-        return FactorSum.of([(weight, self)])
-
-    def __matmul__(self, other: Factor) -> Factor:
-        from .._algebra.factors import FactorProduct
-
-        return FactorProduct.of([self, other]) if isinstance(other, Factor) else NotImplemented

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .._tensors import plain
-from .._tensors.network import Network
-from .._tensors.per_mode import PerMode
-from .._tensors.plain import Placement
-from .._tensors.scale import Scale
-from .._tensors.tree import Tree
+from .. import _registry
+from .._linalg import plain
+from .._linalg.network import Network
+from .._linalg.per_mode import PerMode
+from .._linalg.plain import Placement
+from .._linalg.scale import Scale
+from .._linalg.tree import Tree
 from .._types import Array, Integers
 from .named import Named
 
@@ -135,3 +136,8 @@ def _dominating_weights(factor: Array) -> Array:
     """An s with factor @ factor.T <= diag(s)^2: the rows' norms, times how much they overlap."""
     sizes: Array = np.linalg.norm(factor, axis=1)
     return sizes * float(np.linalg.norm(factor / np.where(sizes > 0, sizes, 1.0)[:, None], 2))
+
+
+def as_format(given: Any) -> TensorFormat[Any]:
+    """From a name or an object."""
+    return given if isinstance(given, TensorFormat) else _registry.create("format", given, {})

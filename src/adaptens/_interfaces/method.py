@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, Any, final
 
-from .._tensors.tensor import Tensor
+from .. import _registry
 from .named import Named
+from .tensors.tensor import Tensor
 
 if TYPE_CHECKING:
-    from .._solvers.equation import Equation
+    from .._methods.equation import Equation
 
 
 @final
@@ -44,3 +45,8 @@ class Method(Named, ABC):
 
         `solve` stops asking once a final iterate meets the tolerance.
         """
+
+
+def as_method(given: Any) -> Method:
+    """From a name or an object."""
+    return given if isinstance(given, Method) else _registry.create("method", given, {})

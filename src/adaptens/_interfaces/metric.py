@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from .._tensors.compression import coarsened, recompressed
-from .._tensors.tensor import Tensor
 from .coarsener import Coarsener
+from .tensors.compression import coarsened, recompressed
+from .tensors.tensor import Tensor
 
 
 class Metric:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 from .._errors import ArgumentError
-from .._tensors.tensor import Tensor
-from .._tensors.tree import Tree
-from .arithmetic import Linear
+from .._linalg.bounds import Bounds
+from .._linalg.tree import Tree
+from .arithmetic import LinearMap
 from .basis import Basis
-from .bounds import Bounds
 from .metric import Metric, Preconditioner
-from .rhs import Approximation, RightHandSide
+from .rhs import Approximation
+from .tensors.tensor import Tensor
 
 
-class Operator(Linear, ABC):
+class Operator(LinearMap, ABC):
     """A linear operator A on tensors of any format. It has `+ - * @` and `.T`.
 
     Attributes:
@@ -66,30 +66,27 @@ class Operator(Linear, ABC):
         """An approximate inverse that truncates in `metric`, if A can be `preconditioner=`."""
         return None
 
+    def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:
+        """One operator for the sum of weight * operator, of which A is a term; or None.
+
+        No term is itself a sum or a multiple. With None, the core adds the terms' images.
+        """
+        return None
+
+    def simplified_product(self, operators: Sequence[Operator]) -> Operator | None:
+        """One operator for operators[0] @ operators[1] @ ..., of which A is one; or None."""
+        return None
+
+    def caveats(self) -> tuple[str, ...]:
+        """A sentence for each thing that A only estimates, which says how to get it proved."""
+        return ()
+
     @cached_property
     def T(self) -> Operator:
         """The adjoint."""
         adjoint = self.transpose()
         adjoint.__dict__.setdefault("T", self)  # so that A @ A.T is seen to be symmetric
         return adjoint
-
-    def _plus(self, other: Any) -> Any:
-        from .._algebra.operators import OperatorSum
-
-        return OperatorSum.of([self, other]) if isinstance(other, Operator) else NotImplemented
-
-    def _times(self, weight: float) -> Any:
-        from .._algebra.operators import OperatorMultiple
-
-        return OperatorMultiple(weight, self)
-
-    def __matmul__(self, other: Any) -> Any:
-        from .._algebra.operators import OperatorProduct
-        from .._algebra.right_hand_sides import Applied
-
-        if isinstance(other, Operator):
-            return OperatorProduct.of([self, other])
-        return Applied(self, other) if isinstance(other, RightHandSide) else NotImplemented
 
     def __repr__(self) -> str:
         more = " or more" if self.open_ended else ""

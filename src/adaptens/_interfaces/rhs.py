@@ -6,13 +6,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, final
 
-from .._tensors.scale import Scale
+from .._linalg.scale import Scale
 from .arithmetic import Linear
 from .basis import Basis
 from .format import TensorFormat
 
 if TYPE_CHECKING:
-    from .._tensors.tensor import Tensor
+    from .tensors.tensor import Tensor
 
 
 @final
@@ -68,10 +68,6 @@ class RightHandSide(Linear, ABC):
 
         return approximate(self, rtol, atol, format)
 
-    def _plus(self, other: Any) -> Any:
-        from .._algebra.right_hand_sides import Sum
-
-        return Sum([self, other]) if isinstance(other, RightHandSide) else NotImplemented
-
-    def _times(self, weight: float) -> Any:
-        return self.scaled(Scale.of(weight))
+    def caveats(self) -> tuple[str, ...]:
+        """A sentence for each thing that f only estimates, which says how to get it proved."""
+        return ()

@@ -10,8 +10,8 @@ import numpy as np
 from .._analysis.variables import chosen, fixed, is_discrete, variable_bases
 from .._errors import ArgumentError
 from .._interfaces.basis import Basis
-from .._tensors.scale import Scale
-from .._tensors.tensor import Tensor
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.scale import Scale
 from .._types import Array
 from .canvas import new_figure, whole_numbers
 

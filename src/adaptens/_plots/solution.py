@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import _checks
 from .._analysis.multi_indices import distinct_rows
-from .._display import bound_text
-from .._tensors.frames import singular_frames
-from .._tensors.tensor import Tensor
-from .._tensors.tree import Tree
+from .._interfaces.display import bound_text
+from .._interfaces.tensors.frames import singular_frames
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.tree import Tree
 from .._types import Array, Indices, Integers
 from .canvas import literal, new_figure, note, whole_numbers
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
-    from .._solvers.solution import Solution, Step
+    from .._interfaces.solution import Solution, Step
 
 _MOST_NUMBERED = 16  # modes of a tree whose ranks are written out
 _SMALLEST_SHARE = 1e-17

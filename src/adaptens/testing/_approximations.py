@@ -8,10 +8,10 @@ from typing import Any
 from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat
 from .._interfaces.rhs import Approximation
-from .._tensors.compression import largest_rank
-from .._tensors.conversion import supports
-from .._tensors.per_mode import PerMode
-from .._tensors.tensor import Tensor
+from .._interfaces.tensors.compression import largest_rank
+from .._interfaces.tensors.conversion import supports
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.per_mode import PerMode
 from ._ladder import descend
 from ._require import ROUNDING, require, require_at_most, require_index_set
 

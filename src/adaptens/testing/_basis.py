@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._catalogue import as_format
 from .._errors import ArgumentError
 from .._interfaces.basis import Basis
+from .._interfaces.format import as_format
 from .._types import Array, Indices
 from . import _expansions
 from ._dense import on_rows, random_tensor

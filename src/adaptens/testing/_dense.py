@@ -10,10 +10,10 @@ import numpy as np
 
 from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat
-from .._tensors.conversion import network_of, supports, tensor_from_network
-from .._tensors.network import Network
-from .._tensors.tensor import Tensor
-from .._tensors.tree import Tree
+from .._interfaces.tensors.conversion import network_of, supports, tensor_from_network
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.network import Network
+from .._linalg.tree import Tree
 from .._types import Array, Indices
 
 

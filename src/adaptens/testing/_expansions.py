@@ -9,7 +9,7 @@ from typing import final
 
 import numpy as np
 
-from .._data.user_function import UserFunction
+from .._fitting.user_function import UserFunction
 from .._interfaces.basis import Basis, Expansion
 from .._interfaces.coefficients import Coefficients
 from .._types import Array

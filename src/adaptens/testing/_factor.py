@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._interfaces.bounds import Bounds
 from .._interfaces.coefficients import Coefficients
 from .._interfaces.factor import Factor
+from .._linalg.bounds import Bounds
 from .._types import Array, Indices
 from ._dense import merged, on_rows
 from ._hints import Hints

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._catalogue import basis
-from .._tensors.network import Network
-from .._tensors.per_mode import PerMode
-from .._tensors.tree import Tree
+from .._catalogue.constructors import basis
+from .._linalg.network import Network
+from .._linalg.per_mode import PerMode
+from .._linalg.tree import Tree
 from .._types import Array
 from . import _truncation
 from ._dense import along, full, random_network, random_tensor, unfolding

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import ArgumentError
 from .._interfaces.format import TensorFormat
-from .._tensors.network import Network
+from .._linalg.network import Network
 from .._types import Array
 from ._dense import full, random_network
 from ._hints import Hints

@@ -10,21 +10,21 @@ from typing import Any, final
 
 import numpy as np
 
-from .._catalogue import as_format, basis
+from .._catalogue.constructors import basis
+from .._driver.solve import solve
 from .._errors import ArgumentError, ConvergenceWarning
 from .._interfaces.basis import Basis
-from .._interfaces.bounds import Bounds
-from .._interfaces.format import TensorFormat
+from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.method import Iterate, Method
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
-from .._solvers.equation import Equation
-from .._solvers.solution import Solution
-from .._solvers.solve import solve
-from .._tensors.conversion import tensor_from_network
-from .._tensors.network import Network
-from .._tensors.tensor import Tensor
-from .._tensors.tree import Tree
+from .._interfaces.solution import Solution
+from .._interfaces.tensors.conversion import tensor_from_network
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.bounds import Bounds
+from .._linalg.network import Network
+from .._linalg.tree import Tree
+from .._methods.equation import Equation
 from .._types import Array
 from ._dense import block
 from ._hints import Hints

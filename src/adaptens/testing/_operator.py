@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._catalogue import as_coarsener, as_format, basis
+from .._catalogue.constructors import basis
 from .._errors import ArgumentError
-from .._interfaces.bounds import Bounds
+from .._interfaces.coarsener import as_coarsener
+from .._interfaces.format import as_format
 from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation
-from .._tensors.compression import coarsened, recompressed
-from .._tensors.conversion import network_of, padded, supports
-from .._tensors.tensor import Tensor
+from .._interfaces.tensors.compression import coarsened, recompressed
+from .._interfaces.tensors.conversion import network_of, padded, supports
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.bounds import Bounds
 from ._approximations import Ladder, require_fits, require_ladder_holds, rounding, tensor_ladder
 from ._dense import block, contents, corner, random_tensor
 from ._hints import Hints

@@ -10,7 +10,7 @@ from typing import Any, final
 import numpy as np
 
 from .._errors import AdaptensError
-from .._tensors.indices import is_index_set
+from .._linalg.indices import is_index_set
 from .._types import Indices
 
 ROUNDING = 1e-13

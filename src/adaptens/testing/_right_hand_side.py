@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from .._catalogue import as_format
+from .._interfaces.format import as_format
 from .._interfaces.rhs import Approximation, RightHandSide
-from .._tensors.scale import Scale
-from .._tensors.tensor import Tensor
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.scale import Scale
 from ._approximations import Ladder, require_fits, require_ladder_holds, rounding, tensor_ladder
 from ._dense import block, contents, corner
 from ._hints import Hints

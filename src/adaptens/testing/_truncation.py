@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tensors.tree import Tree
+from .._linalg.tree import Tree
 from .._types import Array
 from ._dense import modes_below, unfolding
 from ._format_cases import Case, Format, cases

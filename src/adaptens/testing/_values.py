@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from .. import _registry
 from .._files import load
 from .._interfaces.named import Named
-from .._tensors.tensor import Tensor
+from .._interfaces.tensors.tensor import Tensor
 from ._dense import contents
 from ._require import ConformanceError, require, require_alike
 

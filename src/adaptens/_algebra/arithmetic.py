@@ -1,0 +1,50 @@
+"""What `+`, `*` and `@` build from factors, operators and right-hand sides."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._interfaces.factor import Factor
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import RightHandSide
+from .._interfaces.tensors.conversion import tensor_sum
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.scale import Scale
+from .factors import FactorProduct, FactorSum
+from .operators import OperatorProduct, OperatorSum
+from .right_hand_sides import Applied, Sum
+
+
+def add(left: Any, right: Any) -> Any:
+    """left + right, or NotImplemented."""
+    if _are(Factor, left, right):
+        return FactorSum.of([(1.0, left), (1.0, right)])
+    if _are(Operator, left, right):
+        return OperatorSum.of([(1.0, left), (1.0, right)])
+    if _are(Tensor, left, right):
+        return tensor_sum([left, right])
+    return Sum([left, right]) if _are(RightHandSide, left, right) else NotImplemented
+
+
+def multiply(weight: float, operand: Any) -> Any:
+    """weight * operand."""
+    if isinstance(operand, Factor):
+        return FactorSum.of([(weight, operand)])
+    if isinstance(operand, Operator):
+        return OperatorSum.of([(weight, operand)])
+    return operand.scaled(Scale.of(weight))
+
+
+def compose(left: Any, right: Any) -> Any:
+    """left @ right, or NotImplemented."""
+    if _are(Factor, left, right):
+        return FactorProduct.of([left, right])
+    if _are(Operator, left, right):
+        return OperatorProduct.of([left, right])
+    if isinstance(left, Operator) and isinstance(right, RightHandSide):
+        return Applied(left, right)
+    return NotImplemented
+
+
+def _are(kind: type, left: object, right: object) -> bool:
+    return isinstance(left, kind) and isinstance(right, kind)

@@ -1,0 +1,55 @@
+"""The pairing of a solution with a right-hand side, and its error."""
+
+from __future__ import annotations
+
+import math
+from typing import final
+
+from .. import _checks
+from .._interfaces.rhs import RightHandSide
+from .._interfaces.solution import Solution
+from .._interfaces.tensors.conversion import padded
+from .._interfaces.tensors.modes import common_bases
+from .._linalg.rounding import relative_rounding
+from .._linalg.scale import Scale
+from .._resources import usual_error_state
+
+
+@final
+class Pairing(tuple[float, float]):
+    """The pair (value, bound), whose `guaranteed` tells a proved bound from an estimate."""
+
+    guaranteed: bool
+
+
+@usual_error_state()
+def functional(solution: Solution, g: RightHandSide) -> Pairing:
+    """|<g, u> - <g~, u~>| <= ||g||_* ||u - u~|| + ||g - g~|| ||u~||."""
+    _checks.instance("g", g, RightHandSide, "build it with outer([function(g, basis), ...])")
+    u = solution.u
+    bases = common_bases("g and the solution", [u, g], pad=True)
+    if len(g.bases) != len(u.bases) or g.open_ended:
+        u = u.to(u.format.with_tree("linear"))
+    unit_g, unit_u = (Scale.of(1.0, v.magnitude().exponent) for v in (g, u))
+    g, u = g.scaled(Scale.of(1.0) / unit_g), u.scaled(Scale.of(1.0) / unit_u)
+
+    accuracy = max(min(solution.relative_error_bound, 0.1) / 100, 1e-15)
+    found = g.to_tolerance(accuracy * g.norm_bound(), u.format)
+    weight = padded(found.tensor, bases)
+    u = padded(u, weight.bases)
+    # Constant modes multiply norms by the roots of their masses.
+    gain_g, gain_u = (
+        math.prod(math.sqrt(basis.mass) for basis in weight.bases[len(v.bases) :])
+        for v in (found.tensor, solution.u)
+    )
+    missed = gain_g * (found.error + relative_rounding(len(bases)) * g.norm_bound())
+
+    dual_norm = solution._embedding * weight.norm()
+    if solution._metric is not None and len(weight.bases) == len(solution.u.bases):
+        dual_norm = min(dual_norm, solution._metric.dual_norm(weight))
+    dual_norm += solution._embedding * missed
+    from_u = Scale.of(solution.error_bound) * (gain_u * dual_norm) if dual_norm else Scale.of(0.0)
+    bound = unit_g * Scale.sum([from_u, unit_u * (missed * u.norm())])
+    pairing = Pairing((float(unit_g * unit_u * weight.inner(u)), bound.rounded_up()))
+    pairing.guaranteed = solution.guaranteed and found.guaranteed
+    return pairing

@@ -1,0 +1,116 @@
+"""Bases, formats, problems and factors by name, and Kronecker products and sums."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .. import _checks, _registry
+from .._algebra.factors import Identity
+from .._errors import ArgumentError, ArgumentTypeError
+from .._interfaces.basis import Basis
+from .._interfaces.factor import Factor
+from .._interfaces.format import TensorFormat
+from .._interfaces.method import Method
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import RightHandSide
+from .._resources import usual_error_state
+
+_BASIS_REMEDY = 'get one from adaptens.basis("legendre"), say'
+FACTOR_REMEDY = "get one from adaptens.factor(name, basis)"
+
+
+@usual_error_state()
+def basis(name: str, /, **options: Any) -> Basis:
+    """The basis of one mode.
+
+    The names are "alpert", "integrated_alpert", "legendre", "fourier", "hermite", "finite" and
+    "product", and those that other plugins bring.
+    """
+    return _registry.create("basis", name, options)  # type: ignore[no-any-return]
+
+
+def format(name: str, /, **options: Any) -> TensorFormat[Any]:
+    """A tensor format: "ht", whose `tree` is nested tuples of modes, "tt" or "tucker"."""
+    return _registry.create("format", name, options)  # type: ignore[no-any-return]
+
+
+def method(name: str, /, **options: Any) -> Method:
+    """A method of solution: "auto", "sweep" or "richardson", or one that a plugin brings."""
+    return _registry.create("method", name, options)  # type: ignore[no-any-return]
+
+
+@usual_error_state()
+def problem(name: str, /, **options: Any) -> tuple[Operator, RightHandSide]:
+    """A registered problem as the pair (operator, right-hand side): `solve(*problem(...))`."""
+    return _registry.create("problem", name, options)  # type: ignore[no-any-return]
+
+
+@usual_error_state()
+def factor(name: str, basis: Basis, **options: Any) -> Factor:
+    """An operator on one mode.
+
+    The names are "identity", "volterra", "kernel", "multiply", "matrix", "diagonal" and
+    "stiffness", and those that other plugins bring.
+    """
+    _checks.instance("name", name, str, 'write factor("volterra", basis), say')
+    _checks.instance("basis", basis, Basis, _BASIS_REMEDY)
+    found = _registry.first_factor(name, basis, options)
+    if found is not None:
+        return found  # type: ignore[no-any-return]
+    if name == "identity":
+        return _checks.call_with_options("factor 'identity'", Identity, options, basis)
+    known = sorted({"identity", *_registry.known_names("factor")})
+    if name in known:
+        raise ArgumentError(f"no plugin offers the factor {name!r} on the basis {basis!r}")
+    raise ArgumentError(f"unknown factor {name!r}; the known names are: {', '.join(known)}")
+
+
+def identity(bases: Sequence[Basis]) -> Operator:
+    """The identity on these modes."""
+    return built_operator("identity", _checks.one_per_mode("bases", bases, Basis, _BASIS_REMEDY))
+
+
+@usual_error_state()
+def kron(
+    factors: Sequence[Factor] | Mapping[int, Factor], bases: Sequence[Basis] | None = None
+) -> Operator:
+    """The Kronecker product, with factor i on mode i.
+
+    `kron({3: F, 7: G}, bases)` puts identities on all the other modes.
+    """
+    return built_operator("kron", *_placed(factors, bases))
+
+
+@usual_error_state()
+def kronsum(
+    factors: Sequence[Factor] | Mapping[int, Factor], bases: Sequence[Basis] | None = None
+) -> Operator:
+    """The sum over i of factor i on mode i, with identities on the other modes."""
+    return built_operator("kronsum", *_placed(factors, bases))
+
+
+def _placed(factors: Any, bases: Any) -> tuple[dict[int, Factor], tuple[Basis, ...]]:
+    """The factors by mode, and the basis of every mode."""
+    if isinstance(factors, Mapping):
+        if bases is None:
+            raise ArgumentTypeError("bases is needed when factors is a dict: kron({3: F}, bases)")
+    else:
+        factors = dict(enumerate(_checks.one_per_mode("factors", factors, Factor, FACTOR_REMEDY)))
+        if bases is None:
+            return factors, tuple(entry.basis for entry in factors.values())
+    bases = _checks.one_per_mode("bases", bases, Basis, _BASIS_REMEDY)
+    placed = {}
+    for key, entry in factors.items():
+        mode = _checks.integer("each mode in factors", key, 0, len(bases) - 1)
+        placed[mode] = _checks.instance(f"factors[{mode}]", entry, Factor, FACTOR_REMEDY)
+        if entry.basis != bases[mode]:
+            raise ArgumentError(
+                f"factors[{mode}] is on {entry.basis!r}, but bases[{mode}] is {bases[mode]!r}: "
+                "build the factor on that basis"
+            )
+    return dict(sorted(placed.items())), bases
+
+
+def built_operator(name: str, *arguments: Any) -> Operator:
+    return _registry.lookup("operator", name)(*arguments)  # type: ignore[no-any-return]

@@ -1,0 +1,65 @@
+"""An operator from the train cores that other libraries hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _registry
+from .._errors import ArgumentError
+from .._interfaces.basis import Basis
+from .._interfaces.factor import Factor
+from .._interfaces.operator import Operator
+from .._linalg.network import Network
+from .._linalg.tree import Tree
+from .._resources import usual_error_state
+from .._types import Array
+from . import constructors
+
+
+@usual_error_state()
+def operator_from_tt_cores(cores: Sequence[Any]) -> Operator:
+    """The operator on "finite" bases with these cores, each of shape (r, rows, columns, r')."""
+    given = _checks.one_per_mode("cores", cores, object, "")
+    arrays = [_checks.real_array(f"cores[{k}]", core, 4) for k, core in enumerate(given)]
+    ranks = [1, *(core.shape[3] for core in arrays[:-1]), 1]
+    for k, core in enumerate(arrays):
+        if core.shape != (ranks[k], core.shape[1], core.shape[1], ranks[k + 1]) or not core.size:
+            raise ArgumentError(
+                f"cores[{k}] has the shape {core.shape}, but must have (r, n, n, r') with "
+                f"r = {ranks[k]} and r' = {ranks[k + 1]}: ranks match, and the outer ones are 1"
+            )
+    bases = {n: constructors.basis("finite", size=n) for n in {core.shape[1] for core in arrays}}
+    known: dict[bytes, Factor] = {}
+    factors, weights = zip(*(_blocks(c, bases[c.shape[1]], known) for c in arrays), strict=True)
+    # The first core is the first leaf's frame; the others join one leaf each to the train.
+    frames = [weights[0][0], *(np.eye(len(own)) for own in factors[1:])]
+    joints = list(weights[1:]) or [np.ones((1, 1))]
+    network = Network(Tree.linear(len(arrays)), [*frames, *joints])
+    return _registry.lookup("operator", "operator_from_core")(network, factors)  # type: ignore[no-any-return]
+
+
+def _blocks(core: Array, basis: Basis, known: dict[bytes, Factor]) -> tuple[list[Factor], Array]:
+    """Factors F and weights, (r, len(F), r'), with core[a, :, :, b] = sum of weights[a, :, b] F."""
+    left, size, _, right = core.shape
+    blocks: dict[bytes, tuple[Array, Array]] = {}  # multiples of one matrix share a factor
+    for a, b in zip(*np.nonzero(np.abs(core).max(axis=(1, 2))), strict=True):
+        block = core[a, :, :, b]
+        pivot = block.flat[np.abs(block).argmax()]
+        matrix = block / pivot + 0.0  # adding zero turns -0.0 into 0.0
+        blocks.setdefault(matrix.tobytes(), (matrix, np.zeros((left, right))))[1][a, b] = pivot
+    found = list(blocks.values()) or [(np.eye(size), np.zeros((left, right)))]
+    if len(found) > size * size:  # then single entries are fewer
+        units = np.eye(size * size).reshape(-1, size, size)
+        found = [(unit, core[:, j // size, j % size]) for j, unit in enumerate(units)]
+
+    def factor(matrix: Array) -> Factor:
+        if np.array_equal(matrix, np.eye(size)):
+            return constructors.factor("identity", basis)
+        if matrix.tobytes() not in known:
+            known[matrix.tobytes()] = constructors.factor("matrix", basis, matrix=matrix)
+        return known[matrix.tobytes()]
+
+    return [factor(matrix) for matrix, _ in found], np.stack([w for _, w in found], axis=1)

@@ -1,1 +1,0 @@
-"""What users hand in: callables, and polynomials that stand in for them."""

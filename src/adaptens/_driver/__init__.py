@@ -1,0 +1,1 @@
+"""What runs a method: options, limits, history, checkpoints and progress."""

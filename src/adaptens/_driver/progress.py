@@ -1,0 +1,93 @@
+"""Who hears of each step: the log, the progress bar and the callback."""
+
+from __future__ import annotations
+
+import logging
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import Any, final
+
+from .._interfaces.solution import Step
+
+logger = logging.getLogger("adaptens")
+
+_COMPILING = "compiling kernels; later runs load them from a cache"
+
+
+@final
+class Progress:
+    """Shows how much of the way from the first bound to the tolerance is done, in digits."""
+
+    def __init__(self, bar: Any, callback: Callable[[Step], object] | None) -> None:
+        self._bar, self._callback = bar, callback
+        self._context = copy_context()  # the caller's: their NumPy error state, and no budget
+        self._first = math.nan
+        self._announced = False
+
+    def compiling(self) -> None:
+        """Say once that the wait is the compiler's."""
+        if not self._announced:
+            self._announced = True
+            logger.info(_COMPILING)
+            if self._bar is not None:
+                self._bar.write(f"adaptens: {_COMPILING}", file=sys.stderr)
+
+    def show(self, number: int, step: Step, target: float) -> None:
+        """Report one step."""
+        text = (
+            f"bound {step.error_bound:.1e} -> {target:.1e}, "
+            f"rank {step.max_rank}, support {step.support}"
+        )
+        logger.debug(
+            "step %d: %s, residual %.2e, %.3g s", number, text, step.residual, step.seconds
+        )
+        if self._bar is not None:
+            self._first = step.error_bound if number == 1 else self._first
+            self._draw(step, target, text)
+        if self._callback is not None:
+            self._context.run(self._callback, step)
+
+    def _draw(self, step: Step, target: float, text: str) -> None:
+        done = float(step.error_bound <= target)
+        if 0 < target < step.error_bound < self._first < math.inf:
+            done = math.log(self._first / step.error_bound) / math.log(self._first / target)
+        self._bar.n = 100 * done
+        self._bar.set_description_str(text)
+
+
+@contextmanager
+def reporting(wanted: bool | None, callback: Callable[[Step], object] | None) -> Iterator[Progress]:
+    """With None, there is a bar at a terminal or in a notebook."""
+    from numba.core import event
+
+    bar = None
+    if wanted or (wanted is None and _is_interactive()):
+        from tqdm.auto import tqdm
+
+        bar = tqdm(total=100, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}")
+    progress = Progress(bar, callback)
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            progress.compiling()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    try:
+        with event.install_listener("numba:compile", Listener()):
+            yield progress
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _is_interactive() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    try:
+        return hasattr(shell, "kernel") or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # stderr is missing, closed, or someone's stand-in
+        return False

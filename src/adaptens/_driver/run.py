@@ -1,0 +1,175 @@
+"""One run of a method: its history, its limits, its best iterate and its status."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import final
+
+from .._errors import DeadlineError
+from .._interfaces.method import Iterate
+from .._interfaces.solution import Solution, Step
+from .._interfaces.tensors.compression import largest_rank, total_support
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.scale import Scale
+from .._methods.equation import ContradictionError, Equation
+from .._resources import Budget, spending
+from .checkpoint import Checkpoint
+from .options import Options
+from .progress import Progress
+from .statuses import MESSAGES
+
+_LIVE_COPIES = 4  # of the largest array in a step: operands, result and work space
+
+
+@final
+@dataclass(frozen=True)
+class Units:
+    """The powers of two that take the equation's u and f to the user's."""
+
+    u: Scale
+    f: Scale
+
+
+@final
+class Run:
+    """Drives a method on the scaled equation, and reports in the user's scale."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        units: Units,
+        options: Options,
+        started: float,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self._equation, self._units, self._options = equation, units, options
+        self._started, self._checkpoint = started, checkpoint
+        self._budget = Budget(threads=options.threads)
+        self._history: list[Step] = []
+        self._best: tuple[Iterate, float] | None = None  # with its norm
+        self._previous: Iterate | None = None
+
+    def until_done(self, start: Tensor, progress: Progress) -> Solution:
+        """The best iterate, once the tolerance or a limit is reached."""
+        with spending(self._budget):
+            status, detail = self._steps(start, progress)
+        return self._saved(self._solution(status, detail))
+
+    def interrupted(self) -> Solution | None:
+        """The best iterate so far, if there is one."""
+        return self._saved(self._solution("interrupted")) if self._best else None
+
+    def _saved(self, solution: Solution) -> Solution:
+        if self._checkpoint:
+            self._checkpoint.write(solution)
+        return solution
+
+    def _steps(self, start: Tensor, progress: Progress) -> tuple[str, str]:
+        equation, limits, budget = self._equation, self._options, self._budget
+        iterates = iter(self._options.method.iterate(equation, start))
+        while True:
+            try:
+                # The limits bind the method alone, and only once there is something to return.
+                if self._best:
+                    budget.deadline = self._started + limits.max_seconds
+                    budget.memory = limits.max_memory / _LIVE_COPIES
+                iterate = next(iterates)
+                budget.deadline = budget.memory = math.inf
+                met, target = self._record(iterate)
+            except StopIteration:
+                return self._diagnosis(), ""
+            except DeadlineError:
+                return "max_seconds", ""
+            except ContradictionError as error:
+                self._best = self._best or (Iterate(start, math.inf, math.inf), 0.0)
+                shift = self._units.u.exponent - self._units.f.exponent
+                scaled = f", with A scaled by 2^{shift}" if shift else ""
+                return "spectral_bounds_contradicted", f"{error}{scaled}"
+            except MemoryError as error:
+                if self._best is None or (
+                    len(self._history) == 1 and limits.max_memory == math.inf
+                ):
+                    raise
+                return "max_memory", str(error)
+            step = self._history[-1]
+            if self._checkpoint:
+                self._checkpoint.offer(lambda: self._solution("running"), step.seconds)
+            progress.show(len(self._history), step, float(self._units.u * target))
+            if met and iterate.final:
+                return "converged", ""
+            if len(self._history) >= limits.maxiter:
+                return "maxiter", ""
+            if time.perf_counter() - self._started >= limits.max_seconds:
+                return "max_seconds", ""
+
+    def _record(self, iterate: Iterate) -> tuple[bool, float]:
+        """Whether this iterate meets the tolerance, and the bound that would."""
+        equation, rank = self._equation, largest_rank(iterate.u)
+        norm = equation.metric.norm(iterate.u)
+        self._test_against_previous(iterate)
+        met = equation.is_met(iterate.error_bound, norm)
+        self._history.append(
+            Step(
+                (self._units.u * iterate.error_bound).rounded_up(),
+                float(self._units.f * iterate.residual),
+                rank,
+                total_support(iterate.u),
+                self._budget.operations(),
+                time.perf_counter() - self._started,
+                max(rank, iterate.largest_rank),
+            )
+        )
+        if met or self._best is None or iterate.error_bound <= self._best[0].error_bound:
+            self._best = iterate, norm
+        return met, equation.target(norm)
+
+    def _test_against_previous(self, iterate: Iterate) -> None:
+        """Two iterates cannot lie further apart than their bounds allow."""
+        previous, self._previous = self._previous, iterate
+        if previous is None or self._equation.constants.proved:
+            return
+        distance = self._equation.metric.norm(iterate.u - previous.u)
+        if distance > 1.001 * (iterate.error_bound + previous.error_bound):
+            raise ContradictionError("two iterates lie further apart than lambda allows")
+
+    def _diagnosis(self) -> str:
+        """Why the method gave up."""
+        if self._best is None:
+            raise ValueError("the method ended without a single iterate")
+        equation, (best, norm) = self._equation, self._best
+        if equation.is_met(best.error_bound, norm):
+            return "converged"
+        if (residual := equation.latest) is not None:
+            floor = residual.floor / equation.constants.coercivity
+            if floor > best.error_bound / 10:
+                below = residual.rounding > residual.unresolved
+                return "rounding_limit" if below else "float_resolution_limit"
+        capped = max(step.max_rank for step in self._history) >= (equation.max_rank or math.inf)
+        return "max_rank" if capped else "stalled"
+
+    def _solution(self, status: str, detail: str = "") -> Solution:
+        assert self._best is not None
+        equation, (best, norm) = self._equation, self._best
+        sound = status != "spectral_bounds_contradicted"
+        bound = best.error_bound if sound else math.inf
+        converged = equation.is_met(bound, norm)
+        if converged:
+            status, detail = "converged", ""
+        history = self._history
+        if not sound:  # each step's bound rested on the same constants
+            history = [replace(step, error_bound=math.inf) for step in history]
+        return Solution(
+            u=best.u.scaled(self._units.u),
+            error_bound=(self._units.u * bound).rounded_up(),
+            relative_error_bound=bound / norm if norm else math.inf if bound else 0.0,
+            error_norm=equation.metric.name,
+            guaranteed=sound and equation.guaranteed and equation.constants.guaranteed,
+            converged=converged,
+            status=status,
+            message=MESSAGES[status] + (f" ({detail})" if detail else ""),
+            history=tuple(history),
+            _embedding=equation.metric.embedding,
+            _metric=equation.metric,
+        )

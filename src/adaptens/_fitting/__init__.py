@@ -1,0 +1,1 @@
+"""Callables as piecewise polynomials, with bounds of the error of the fit."""

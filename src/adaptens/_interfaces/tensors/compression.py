@@ -1,0 +1,91 @@
+"""RECOMPRESS and COARSEN, and sums that are recompressed as they grow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ..._linalg.per_mode import PerMode
+from ..._linalg.scale import Scale
+from ..._resources import count_operations
+from ..._types import Array, Indices
+from ..coarsener import Coarsener
+from ..rhs import Approximation
+from .conversion import from_data, tensor_sum
+from .frames import singular_frames, with_frames
+from .tensor import Tensor
+
+_EASY_RANK = 40  # up to here, one sweep over a sum is cheaper than several with truncations
+
+
+def largest_rank(v: Tensor) -> int:
+    """The largest rank of v; of a sum that has not been formed yet, a bound."""
+    return sum(int(v.format.ranks(term.data).max()) for term in v._terms)
+
+
+def total_support(v: Tensor) -> int:
+    """The number of indices, summed over the modes."""
+    indices = v._stored.indices
+    return int(indices.counts() @ [len(own) for own in indices.distinct])
+
+
+def recompressed(v: Tensor, tol: float, max_rank: int | None = None) -> Approximation:
+    """Truncate the higher-order SVD. The error is at most `tol` unless `max_rank` forces more."""
+    own = v._stored
+    if largest_rank(v) == 1:
+        return Approximation(v)
+    relative = min(float(Scale.of(tol) / abs(own.scale)), 1e10) if own.scale else 1e10
+    data, exponent, error = v.format.truncate(own.data, relative, max_rank)
+    result = from_data(v.bases, v.format, own.indices, (data, exponent), own.scale)
+    return Approximation(result, (abs(own.scale) * error).rounded_up())
+
+
+def coarsened(v: Tensor, tol: float, coarsener: Coarsener) -> Approximation:
+    """Drop the indices with the smallest contractions, but never all those of a mode."""
+    norm = v.magnitude()
+    v, frames = singular_frames(v)
+    contractions = [np.sqrt(np.square(u) @ np.square(s)) for _, u, s in frames.distinct]
+    sizes = [len(own) for own in contractions]
+    count_operations(3 * sum(u.size for _, u, _ in frames.distinct))
+    relative = min(float(Scale.of(tol) / norm), 1e10) if norm else 1e10
+    counts = np.repeat(frames.counts(), sizes)
+    keep, error = coarsener.select(np.concatenate(contractions), counts, relative)
+    if keep.all():
+        return Approximation(v)
+    kept: list[tuple[Indices, Array]] = []
+    masks = np.split(keep.copy(), np.cumsum(sizes[:-1], dtype=int))
+    for (indices, u, _), own, mask in zip(frames.distinct, contractions, masks, strict=True):
+        mask[own.argmax()] = True
+        kept.append((indices, u) if mask.all() else (indices[mask], u[mask]))
+    return Approximation(with_frames(v, PerMode(kept, frames.kind)), (norm * error).rounded_up())
+
+
+def within(
+    v: Tensor, rtol: float, atol: float, compress: Callable[[Tensor, float], Approximation]
+) -> Tensor:
+    """`compress` to a user's tolerances, whatever the norm of v."""
+    v = Tensor(v.bases, v.format, v._stored)
+    unit = Scale.of(1.0, v.magnitude().exponent)
+    v = v.scaled(Scale.of(1.0) / unit)
+    tol = max(rtol * v.norm(), min(float(Scale.of(atol) / unit), 1e10))
+    return compress(v, tol).tensor.scaled(unit)
+
+
+def accumulate(terms: Iterable[Tensor], count: int, tol: float) -> Approximation:
+    """The sum of `count` terms, recompressed by `tol` in all whenever its ranks grow large."""
+    total: list[Tensor] = []
+    spent, rank, limit, since = 0.0, 0, _EASY_RANK, 0
+    for position, term in enumerate(terms):
+        if since > 1 and rank + largest_rank(term) > limit:
+            share = max(tol - spent, 0.0) / math.ceil((count - position + since) / since - 0.5)
+            partial = tensor_sum(total)
+            # Even with no tolerance to spend, directions that are mere rounding may go.
+            found = recompressed(partial, share or 1e-16 * partial.norm())
+            total, since, rank = [found.tensor], 1, largest_rank(found.tensor)
+            spent += found.error if share else 0.0
+            limit = max(_EASY_RANK, 3 * rank // 2)
+        total.append(term)
+        since, rank = since + 1, rank + largest_rank(term)
+    return Approximation(tensor_sum(total), spent)

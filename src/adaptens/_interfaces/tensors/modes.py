@@ -1,0 +1,37 @@
+"""Checks that operands live on the same modes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from ..._errors import ArgumentError
+from ..basis import Basis
+
+
+class OnModes(Protocol):
+    """An operator or a right-hand side."""
+
+    bases: tuple[Basis, ...]
+    open_ended: bool
+
+
+def common_bases(what: str, operands: Iterable[OnModes], *, pad: bool = False) -> tuple[Basis, ...]:
+    """The longest operand's bases. Lengths may differ if `pad`, or if any is open-ended."""
+    given = list(operands)
+    longest = max((operand.bases for operand in given), key=len)
+    pad = pad or any(operand.open_ended for operand in given)
+    for bases in (operand.bases for operand in given):
+        if bases is longest or (bases == longest[: len(bases)] and (pad or bases == longest)):
+            continue
+        for mode, (own, other) in enumerate(zip(bases, longest, strict=False)):
+            if own != other:
+                raise ArgumentError(
+                    f"{what} have different bases in mode {mode}, {other!r} and {own!r}: "
+                    "build both on the same bases"
+                )
+        raise ArgumentError(
+            f"{what} have different numbers of modes, {len(longest)} and {len(bases)}: "
+            "build both on the same bases"
+        )
+    return longest

@@ -1,0 +1,101 @@
+"""A tensor as its format holds it, and linear combinations of such."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, final
+
+from ..._linalg.indices import locate, union
+from ..._linalg.network import Network
+from ..._linalg.per_mode import PerMode
+from ..._linalg.restructure import restructure
+from ..._linalg.scale import Scale
+from ..._types import Indices, Integers
+from ..format import TensorFormat
+
+_LARGEST_EXPONENT = 501  # of a norm whose square is still a float
+_PARALLEL_ROWS = 1500  # in one mode of a sum; fewer are merged sooner than a thread wakes
+
+
+@final
+@dataclass(frozen=True, eq=False, slots=True)
+class Stored:
+    """scale times `data`, which is normal in its format; row j of a frame is row j of `indices`.
+
+    `source` is the network that it came from, if that must be handed back bit for bit.
+    """
+
+    indices: PerMode[Indices]
+    data: Any
+    scale: Scale
+    source: Network | None = None
+
+    @staticmethod
+    def of(
+        format: TensorFormat[Any], indices: PerMode[Indices], result: tuple[Any, int], weight: Scale
+    ) -> Stored:
+        """weight times the pair (data, exponent) that one of the format's methods returned."""
+        data, exponent = result
+        return Stored(indices, data, weight * Scale.of(1.0 if format.norm(data) else 0.0, exponent))
+
+    def times(self, weight: Scale) -> Stored:
+        """A multiple."""
+        return replace(self, scale=self.scale * weight, source=None)
+
+
+def take_in(network: Network, format: TensorFormat[Any]) -> tuple[Any, int]:
+    """The format's normal data, and its exponent, for a network on any tree."""
+    tree = format.tree(network.tree.modes)
+    return format.orthogonalise(network if tree == network.tree else restructure(network, tree))
+
+
+def flat_network(format: TensorFormat[Any], x: Stored) -> Network:
+    """The network, with the scale in its root if that is safely within the floats."""
+    if x.source is not None:
+        return x.source
+    network = format.network(x.data)
+    in_range = abs((x.scale * format.norm(x.data)).exponent) <= _LARGEST_EXPONENT
+    root = network.arrays[-1] * (float(x.scale) if in_range else x.scale.mantissa)
+    return Network(network.tree, [*network.arrays[:-1], root], 0 if in_range else x.scale.exponent)
+
+
+def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
+    """The sum as one tensor."""
+    alike: dict[tuple[int, int], list[Stored]] = {}
+    for term in terms:
+        alike.setdefault((id(term.data), id(term.indices)), []).append(term)
+    merged = [
+        Stored(group[0].indices, group[0].data, Scale.sum(term.scale for term in group))
+        for group in alike.values()
+    ]
+    terms = [term for term in merged if term.scale] or merged[:1]
+    if len(terms) == 1:
+        return terms[0]
+    top = max(term.scale.exponent for term in terms)
+    weights = [math.ldexp(term.scale.mantissa, term.scale.exponent - top) for term in terms]
+    sets = PerMode.zip(*(term.indices for term in terms))
+    unions = sets.map(union, parallel=sum(map(len, sets.distinct[0])) >= _PARALLEL_ROWS)
+    placements = unions.map(lambda found: (len(found[0]), found[1]))
+    total = format.combine([term.data for term in terms], weights, placements)
+    indices = unions.map(lambda found: found[0]).regrouped()
+    return Stored.of(format, indices, total, Scale.of(1.0, top))
+
+
+def inner(format: TensorFormat[Any], x: Stored, y: Stored) -> Scale:
+    """The inner product of the coefficients."""
+
+    def shared_rows(sets: tuple[Indices, ...]) -> tuple[Integers, Integers] | None:
+        if sets[0] is sets[1]:
+            return None
+        position = locate(*sets)
+        rows = (position >= 0).nonzero()[0]
+        return None if len(rows) == len(sets[0]) == len(sets[1]) else (rows, position[rows])
+
+    if not (x.scale and y.scale):
+        return Scale.of(0.0)
+    rows = PerMode.zip(x.indices, y.indices).map(shared_rows)
+    if any(pair is not None and len(pair[0]) == 0 for pair in rows.distinct):
+        return Scale.of(0.0)
+    return format.inner(x.data, y.data, rows) * x.scale * y.scale

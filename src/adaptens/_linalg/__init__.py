@@ -1,0 +1,1 @@
+"""Trees, networks, index sets, scales and spectral bounds: arrays, with no notion of a basis."""

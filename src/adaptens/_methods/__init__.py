@@ -1,0 +1,1 @@
+"""The equation as a method sees it, and the methods of the core."""

@@ -1,0 +1,172 @@
+"""An equation as a method sees it: scaled, with its constants and its residuals."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, final
+
+from .._errors import AdaptensError
+from .._interfaces.basis import Basis
+from .._interfaces.coarsener import Coarsener
+from .._interfaces.format import TensorFormat
+from .._interfaces.metric import Metric, Preconditioner
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import Approximation, RightHandSide
+from .._interfaces.tensors.conversion import padded
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.bounds import times
+from .._linalg.rounding import relative_rounding
+from .constants import Constants
+
+
+class ContradictionError(AdaptensError):
+    """The iteration has shown the spectral bounds to be false."""
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """f - A u, computed to a tolerance. All three numbers are in the dual norm.
+
+    Attributes:
+        tensor: What was computed.
+        norm: Its norm.
+        error: A bound of the approximations in f and A u.
+        rounding: The allowance for rounding, which no residual shows.
+        unresolved: `error`, if it could not be brought down to the tolerance; otherwise 0.
+    """
+
+    tensor: Tensor
+    norm: float
+    error: float
+    rounding: float
+    unresolved: float
+
+    @property
+    def bound(self) -> float:
+        """A bound of the exact residual's norm."""
+        return self.norm + self.error + self.rounding
+
+    @property
+    def floor(self) -> float:
+        """The part of `bound` that no further step can lower."""
+        return self.rounding + self.unresolved
+
+
+@final
+@dataclass(eq=False)
+class Equation:
+    """A u = f, with f scaled to a norm near 1, and all that `solve` was told.
+
+    Attributes:
+        constants: lambda, Lambda and the best fixed step.
+        direct: Whether `preconditioner` inverts the operator itself to any accuracy.
+        guaranteed: False once an estimate has entered any result.
+        latest: The last residual, from which `solve` tells why a method gave up.
+    """
+
+    operator: Operator
+    rhs: RightHandSide
+    bases: tuple[Basis, ...]
+    constants: Constants
+    metric: Metric
+    preconditioner: Preconditioner | None
+    direct: bool
+    format: TensorFormat[Any]
+    coarsener: Coarsener
+    rtol: float
+    atol: float
+    max_rank: int | None
+    guaranteed: bool = True
+    latest: Residual | None = None
+    _known_rhs: tuple[float, Approximation] | None = field(default=None, repr=False)
+
+    def target(self, norm: float) -> float:
+        """The bound to reach near an iterate of this norm, with room for that norm to shrink."""
+        return max(self.atol, self.rtol * norm / (1 + 2 * self.rtol))
+
+    def is_met(self, error_bound: float, norm: float) -> bool:
+        """Whether the tolerance holds, relative to this iterate and to the exact solution."""
+        return error_bound <= max(self.atol, self.rtol * (norm - error_bound))
+
+    def rhs_bound(self) -> float:
+        """About the dual norm of f, from above."""
+        return self._rhs_gain * self.rhs.norm_bound()
+
+    @cached_property
+    def _rhs_gain(self) -> float:
+        """From the l2 norm in the modes of f to the dual norm in all modes."""
+        extra = self.bases[len(self.rhs.bases) :]
+        return self.metric.embedding * math.prod(math.sqrt(basis.mass) for basis in extra)
+
+    def reach(self, v: Tensor) -> float:
+        """Lambda, or for an unbounded operator its norm on the support of v."""
+        if self.constants.continuity < math.inf:
+            return self.constants.continuity
+        return max(self.operator.norm_on(v), self.constants.coercivity)
+
+    def rounding(self, v: Tensor) -> float:
+        """The allowance for the rounding in a few sweeps over v, in the norm of solutions."""
+        # A distance from the space counts twice: in the residual, and as a part of the error.
+        return relative_rounding(len(v.bases)) * self.metric.noise(v) + 2 * self.metric.distance(v)
+
+    def approximate_rhs(self, tol: float) -> Approximation:
+        """RHS: f within `tol`, in the dual norm."""
+        if self._known_rhs is not None:
+            asked, known = self._known_rhs
+            # A far better one than asked for would only make the step dearer.
+            if (
+                known.error <= tol <= 4 * asked
+                or known.error == 0
+                or tol <= asked < known.error / 2
+            ):
+                return known
+        found = self.rhs.to_tolerance(tol / self._rhs_gain, self.format)
+        self.guaranteed &= found.guaranteed
+        known = Approximation(padded(found.tensor, self.bases), times(self._rhs_gain, found.error))
+        self._known_rhs = tol, known
+        return known
+
+    def apply(self, v: Tensor, tol: float) -> Approximation:
+        """APPLY: A v within `tol`, in the dual norm. It also tests bounds that are not proved."""
+        if not v.magnitude():
+            return Approximation(v)
+        image = self.operator.apply(v, tol)
+        self.guaranteed &= image.guaranteed
+        if not self.constants.proved:
+            self._test_constants(v, image)
+        return image
+
+    def residual(self, u: Tensor, tol: float) -> Residual:
+        """f - A u within `tol`."""
+        f = self.approximate_rhs(tol / 2 if u.magnitude() else tol)
+        image = self.apply(u, max(tol - f.error, tol / 2))
+        tensor, error = f.tensor - image.tensor, f.error + image.error
+        rounding = relative_rounding(len(tensor.bases)) * self.rhs_bound()
+        rounding += times(self._gross_norm(u), self.rounding(u))
+        unresolved = error if error > 1.5 * tol else 0.0
+        self.latest = Residual(tensor, self.metric.dual_norm(tensor), error, rounding, unresolved)
+        return self.latest
+
+    def _gross_norm(self, v: Tensor) -> float:
+        """With no credit for cancellation. If A knows no norm, the given Lambda stands in."""
+        gross, known = self.operator.norm_on(v), self.constants.continuity
+        return min(gross, known) if math.inf in (gross, known) else max(gross, known)
+
+    def _test_constants(self, v: Tensor, image: Approximation) -> None:
+        norm = self.metric.norm(v)
+        slack = (image.error + times(self._gross_norm(v), self.rounding(v))) / norm
+        quotient = (image.tensor / norm).inner(v / norm)
+        if quotient + slack < self.constants.coercivity * (1 - 1e-5):
+            raise ContradictionError(
+                f"a tensor v has <A v, v> = {quotient:.6g} ||v||^2, below lambda = "
+                f"{self.constants.coercivity:.6g}"
+            )
+        gain = image.tensor.norm() / norm if self.metric.is_l2 else quotient
+        if gain - slack > self.constants.continuity * (1 + 1e-5):
+            raise ContradictionError(
+                f"a tensor v has ||A v|| = {gain:.6g} ||v||, above Lambda = "
+                f"{self.constants.continuity:.6g}"
+            )

@@ -1,1 +1,0 @@
-"""`solve`, and the methods behind it."""

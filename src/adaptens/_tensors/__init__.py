@@ -1,1 +1,0 @@
-"""Tensors, and the index sets, trees and networks that they are made of."""
