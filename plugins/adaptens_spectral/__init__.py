@@ -1,4 +1,4 @@
-"""Legendre, Fourier, Hermite, finite and product bases, and the factors that they represent."""
+"""The orthogonal families "legendre", "fourier" and "hermite", and their factors."""
 
 from __future__ import annotations
 
@@ -11,18 +11,16 @@ from adaptens.toolkit import call_with_options
 
 @hookimpl
 def adaptens_bases() -> Mapping[str, Callable[..., Basis]]:
-    from .finite import Finite
     from .fourier import Fourier
     from .hermite import Hermite
     from .legendre import Legendre
-    from .product import Product
 
-    return {kind.name: kind for kind in (Legendre, Fourier, Hermite, Finite, Product)}
+    return {kind.name: kind for kind in (Legendre, Fourier, Hermite)}
 
 
 @hookimpl
 def adaptens_factor_names() -> Iterable[str]:
-    return ["diagonal", "kernel", "matrix", "multiply", "volterra"]
+    return ["kernel", "multiply", "volterra"]
 
 
 @hookimpl
@@ -33,21 +31,11 @@ def adaptens_factor(name: str, basis: Basis, options: Mapping[str, Any]) -> Fact
 
 def _factory(name: str, basis: Basis) -> Callable[..., Factor] | None:
     from .family import Family, IntervalFamily
-    from .finite import Finite
-    from .product import Product
 
-    if name == "diagonal":
-        from .diagonal import diagonal_factor
-
-        return diagonal_factor
-    if name == "multiply" and isinstance(basis, Family | Finite | Product):
+    if name == "multiply" and isinstance(basis, Family):
         from .multiply import multiply_factor
 
         return multiply_factor
-    if name == "matrix" and isinstance(basis, Finite):
-        from .matrix import matrix_factor
-
-        return matrix_factor
     if name == "volterra" and isinstance(basis, IntervalFamily):
         from .volterra import volterra_factor
 

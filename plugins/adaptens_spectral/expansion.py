@@ -8,9 +8,15 @@ from typing import TYPE_CHECKING, final
 import numpy as np
 
 from adaptens.toolkit import Array, Coefficients, Expansion, Indices
+from adaptens.toolkit.provisional import (
+    EPS,
+    frobenius,
+    index_range,
+    remaining_tolerance,
+    truncated_rows,
+)
 
 from .quadrature import ROUGH, Profile, Quadrature, ladder
-from .rows import EPS, frobenius, index_range, room, truncated
 
 if TYPE_CHECKING:
     from .family import Family
@@ -35,7 +41,9 @@ class FamilyExpansion(Expansion):
 
     def approximate(self, tol: float) -> Coefficients:
         defect = self._profile.error
-        allowed = room(tol, defect) - defect  # the profile's error may lie in the tail too
+        allowed = (
+            remaining_tolerance(tol, defect) - defect
+        )  # the profile's error may lie in the tail too
         values, rest = np.zeros(1), math.inf
         for count in ladder(1, self._family.max_count):
             finer, less = self._level(count)
@@ -46,10 +54,10 @@ class FamilyExpansion(Expansion):
                 break
         if rest >= ROUGH * self._norm:
             defect += len(values) * EPS * self._norm
-        spare = room(room(tol, defect) - defect, rest)
+        spare = remaining_tolerance(remaining_tolerance(tol, defect) - defect, rest)
         if not spare and rest < 1e-13 * self._norm:  # coefficients below the noise tell nothing
             spare = rest / 2
-        indices, values, dropped = truncated(index_range(0, len(values)), values, spare)
+        indices, values, dropped = truncated_rows(index_range(0, len(values)), values, spare)
         tail = math.hypot(rest, dropped) + defect
         return Coefficients(indices, values, tail, defect, self._profile.guaranteed)
 

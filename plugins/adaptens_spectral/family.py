@@ -10,22 +10,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from adaptens import Basis
+from adaptens import Basis, Factor
 from adaptens.toolkit import (
     ArgumentError,
     Array,
+    Bounds,
     Coefficients,
     Expansion,
     Indices,
+    PiecewisePolynomial,
     UserFunction,
     fit_piecewise,
     interval,
     reserve,
 )
+from adaptens.toolkit.provisional import filled, index_range, point_blocks
 
 from .expansion import FamilyExpansion
-from .quadrature import Profile, Quadrature, blocks
-from .rows import filled, index_range
+from .quadrature import Profile, Quadrature
 
 
 class Family(Basis):
@@ -71,7 +73,7 @@ class Family(Basis):
         reserve(len(x) * len(indices), "the values of members", "ask for fewer at a time")
         x, count = np.asarray(x, dtype=np.float64), int(indices.max(initial=0)) + 1
         values = np.empty((len(x), len(indices)))
-        for block in blocks(len(x), count):
+        for block in point_blocks(len(x), count):
             values[block] = self.members(x[block], count)[indices[:, 0]].T
         return values
 
@@ -83,7 +85,7 @@ class Family(Basis):
 
         def values(x: Array) -> Array:
             x, result = np.asarray(x, dtype=np.float64), np.empty((len(x), dense.shape[1]))
-            for block in blocks(len(x), count):
+            for block in point_blocks(len(x), count):
                 result[block] = self.members(x[block], count).T @ dense
             return result
 
@@ -97,6 +99,13 @@ class Family(Basis):
 
     def expand(self, function: UserFunction) -> Expansion:
         return FamilyExpansion(self, self.profile(function))
+
+    def polynomial_multiplier(self, polynomial: PiecewisePolynomial) -> Factor:
+        """See `MultiplyingBasis`."""
+        from .multiply import Multiplier
+
+        norm = max(map(abs, polynomial.value_range()))
+        return Multiplier(self, polynomial, Bounds(norm, symmetric=True))
 
 
 class IntervalFamily(Family):

@@ -10,11 +10,11 @@ import numpy as np
 
 from adaptens import Basis
 from adaptens.toolkit import ArgumentError, Array, Indices, UserFunction, fit_piecewise
+from adaptens.toolkit.provisional import EPS, filled, frobenius, index_range
 
 from .family import Family
 from .quadrature import Profile, Quadrature
 from .recurrences import three_term_table
-from .rows import EPS, filled, frobenius, index_range
 
 # Beyond this, the first `max_count` members times the root of the density are below 1e-30.
 REACH = 72.0
@@ -56,6 +56,10 @@ class Hermite(Family):
         members = _polynomials(rule.nodes, np.exp(-(rule.nodes**2) / 8), own)[indices[:, 0]].T
         values = _ROOT_PEAK * (members @ left) * (members @ right)
         return self, index_range(0, rule.count), rule.analyse(values)
+
+    def share_beyond(self, edge: float) -> float:
+        """A bound of the probability of |x| > edge."""
+        return math.exp(-(edge**2) / 2)
 
     def norm_beyond(self, indices: Indices, frame: Array, edge: float) -> float:
         """The L2 norm of the functions in `frame` where |x| > edge."""

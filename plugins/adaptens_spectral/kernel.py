@@ -22,10 +22,17 @@ from adaptens.toolkit import (
     gauss,
     legendre_values,
 )
+from adaptens.toolkit.provisional import (
+    EPS,
+    filled,
+    frobenius,
+    index_range,
+    remaining_tolerance,
+    truncated_rows,
+)
 
 from .family import IntervalFamily
 from .quadrature import Profile, Quadrature, ladder
-from .rows import EPS, filled, frobenius, index_range, room, truncated
 
 _TERMS = 42  # of a polynomial that equals, to rounding, a member that turns by 24 radians
 
@@ -82,13 +89,17 @@ class IntegralOperator(Factor):
         own, size = int(indices[-1, 0]) + 1, frobenius(frame)
         dense = filled(indices, frame, 0, own)
         defect = self.fit.error * size
-        allowed = room(tol, defect) - defect  # the defect counts outside the index set too
+        allowed = (
+            remaining_tolerance(tol, defect) - defect
+        )  # the defect counts outside the index set too
         for count in ladder(own, self.basis.max_count):
             mesh = _mesh(self.basis, self._edges, count)
             values, rest = mesh.rule.project(mesh.image(self.fit, dense))
             if rest <= max(allowed, defect / 8, count * EPS * self.fit.scale * size):
                 break
-        rows, values, dropped = truncated(index_range(0, count), values, room(allowed, rest))
+        rows, values, dropped = truncated_rows(
+            index_range(0, count), values, remaining_tolerance(allowed, rest)
+        )
         tail = math.hypot(rest, dropped) + defect
         return Coefficients(rows, values, tail, defect, self.fit.guaranteed)
 

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any, final
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from adaptens import Factor
 from adaptens.toolkit import (
@@ -22,24 +23,30 @@ from adaptens.toolkit import (
     fit_piecewise,
     reserve,
 )
+from adaptens.toolkit.provisional import (
+    EPS,
+    far_range,
+    filled,
+    frobenius,
+    index_range,
+    multiplier_bounds,
+    optional_norm,
+    remaining_tolerance,
+    truncated_rows,
+)
 
 from .family import Family, IntervalFamily
-from .finite import Finite
 from .hermite import REACH, extended, in_cells
 from .legendre import Legendre
-from .matrix import diagonal_matrix
-from .product import Product
 from .quadrature import Profile, Quadrature, ladder
 from .recurrences import legendre_times
-from .rows import EPS, filled, frobenius, index_range, room, truncated
-from .value_range import check_norm, far_range, multiplier_bounds, optional_norm, polynomial_range
 
 # Shared by all multipliers, so that memory does not grow with their number.
 _recent_rule = lru_cache(maxsize=48)(Quadrature)
 
 
 def multiply_factor(
-    basis: Family | Finite | Product,
+    basis: Family,
     *,
     function: Any,
     breaks: Any = None,
@@ -48,30 +55,30 @@ def multiply_factor(
 ) -> Factor:
     """The factor that multiplies by `function`."""
     given, promised = UserFunction(function, breaks, derivative_bound), optional_norm(norm_bound)
-    if isinstance(basis, Family):
-        return _family_multiplier(basis, given, promised)
-    if isinstance(basis, Product):
-        from .product_multiply import product_multiplier
-
-        return product_multiplier(basis, given, promised)
-    values = basis.values_of(given)
-    check_norm("norm_bound", promised, float(np.abs(values).max()))
-    return diagonal_matrix(basis, values)
-
-
-def _family_multiplier(basis: Family, function: UserFunction, norm_bound: float) -> Factor:
     if isinstance(basis, IntervalFamily):
-        fit = fit_piecewise(function, basis.domain, uniform=True)
-        seen, proved = polynomial_range(fit), fit.guaranteed
+        fit = fit_piecewise(given, basis.domain, uniform=True)
+        seen, proved = _polynomial_range(fit), fit.guaranteed
     else:
-        far = far_range(function, function.name)
+        far = far_range(given, given.name)
         # Without derivative bounds, one long piece could hide a narrow feature from the samples.
-        own = function if function.guaranteed else in_cells(function, REACH)
+        own = given if given.guaranteed else in_cells(given, REACH)
         fit = fit_piecewise(own, (-REACH, REACH), uniform=True)
-        near = polynomial_range(fit)
+        near = _polynomial_range(fit)
         seen, proved = (min(near[0], far[0]), max(near[1], far[1])), False
-    bounds = multiplier_bounds(function, norm_bound, seen, float(fit.errors.max()), proved)
+    bounds = multiplier_bounds(given, promised, seen, float(fit.errors.max()), proved)
     return Multiplier(basis, fit, bounds)
+
+
+def _polynomial_range(fit: PiecewisePolynomial) -> tuple[float, float]:
+    """Of the fitted function. One piece of low degree is bounded to rounding, by its extrema."""
+    pieces, count = fit.coefficients.shape
+    if pieces > 1 or count > 6:
+        return fit.value_range()
+    series = fit.coefficients[0] * np.sqrt(2 * np.arange(count) + 1.0)
+    slope = legendre.legtrim(legendre.legder(series), 1e-9 * np.abs(series[1:]).max(initial=0))
+    points = np.clip(np.real(legendre.legroots(slope)), -1, 1)
+    values = legendre.legval(np.concatenate([[-1.0, 1.0], points]), series)
+    return float(values.min() - fit.errors[0]), float(values.max() + fit.errors[0])
 
 
 @final
@@ -121,11 +128,11 @@ class Multiplier(Factor):
         if self._series is None and misfit > tol / 16:
             misfit = min(misfit, self._local_misfit(indices, frame))
         defect = 0.0 if self.projects else misfit
-        allowed, rest = room(tol, defect) - misfit, 0.0
+        allowed, rest = remaining_tolerance(tol, defect) - misfit, 0.0
         if self._series is None:
             values, rest = self._by_quadrature(indices, frame, allowed, size * self._bounds.norm)
             image = index_range(0, len(values))
-        image, values, dropped = truncated(image, values, room(allowed, rest))
+        image, values, dropped = truncated_rows(image, values, remaining_tolerance(allowed, rest))
         tail = math.hypot(rest, dropped) + misfit
         return Coefficients(image, values, tail, defect, self._guaranteed)
 

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.polynomial.legendre import legval
 
 from adaptens.toolkit import Array, PiecewisePolynomial, count_operations, gauss, reserve
-
-from .rows import scale_of
+from adaptens.toolkit.provisional import point_blocks, scale_of
 
 if TYPE_CHECKING:
     from .family import Family
@@ -24,12 +23,6 @@ _NODES = 64
 _KEPT_TABLE = 2**19
 ROUGH = 1e-4
 """A projection that leaves more than this share may err by count * eps in its values."""
-
-
-def blocks(points: int, count: int) -> Iterator[slice]:
-    """Slices of the points, so short that `count` values for each stay in the cache."""
-    step = max(2**17 // count, 32)
-    return (slice(start, start + step) for start in range(0, points, step))
 
 
 def ladder(least: int, limit: int) -> list[int]:
@@ -123,7 +116,7 @@ class Quadrature:
         if self._table is not None:
             yield slice(None), self._table[:count]
         else:
-            for block in blocks(len(self.nodes), count):
+            for block in point_blocks(len(self.nodes), count):
                 yield block, self.family.table(self.nodes[block], count)
 
     def synthesise(self, coefficients: Array) -> Array:

@@ -10,10 +10,10 @@ import numpy as np
 
 from adaptens import Factor
 from adaptens.toolkit import Array, Bounds, Coefficients, Indices, count_operations, gather
+from adaptens.toolkit.provisional import filled, frobenius, index_range
 
 from .family import IntervalFamily
 from .fourier import Fourier
-from .rows import filled, frobenius, index_range
 
 
 def volterra_factor(basis: IntervalFamily) -> Volterra:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -61,3 +62,20 @@ def kron(left: Array, right: Array) -> Array:
     for axis, size in enumerate(right.shape):
         left = left.repeat(size, axis)
     return left * tiles
+
+
+def scale_of(values: Array) -> float:
+    """A power of two near the largest entry: squares of values / scale stay within floats."""
+    return math.ldexp(1.0, math.frexp(float(np.abs(values).max(initial=0)))[1] - 1)
+
+
+def frobenius(values: Array) -> float:
+    """The l2 norm of all entries, safe from overflow and underflow."""
+    scale = scale_of(values)
+    return scale * float(np.linalg.norm(values / scale))
+
+
+def point_blocks(points: int, count: int) -> Iterator[slice]:
+    """Slices of range(points), so short that `count` values for each point stay in the cache."""
+    step = max(2**17 // count, 32)  # 1 MiB, but enough points to pay for a call
+    return (slice(start, start + step) for start in range(0, points, step))

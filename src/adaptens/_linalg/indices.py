@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from .._compile import kernel
+from .._resources import reserve
 from .._types import Array, Indices, Integers
 
 
@@ -44,6 +46,22 @@ def add_blocks(blocks: Sequence[tuple[Indices, Array]]) -> tuple[Indices, Array]
     for (_, values), own in zip(blocks, rows, strict=True):
         total[slice(None) if own is None else own] += values
     return indices, total
+
+
+@lru_cache(maxsize=256)
+def index_range(start: int, stop: int) -> Indices:
+    """The labels start, ..., stop - 1. Equal ranges are one object, which skips merges."""
+    return np.arange(start, stop, dtype=np.int64).reshape(-1, 1)
+
+
+def filled(indices: Indices, frame: Array, start: int, stop: int) -> Array:
+    """`frame` on all the labels start, ..., stop - 1. It may be `frame` itself: do not write."""
+    if len(indices) == stop - start:
+        return frame
+    reserve((stop - start) * frame.shape[1], "a frame on all members up to its last")
+    result = np.zeros((stop - start, frame.shape[1]))
+    result[indices[:, 0] - start] = frame
+    return result
 
 
 def is_index_set(rows: Indices) -> bool:

@@ -1,7 +1,29 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
+from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
+from .._linalg.dense import frobenius, point_blocks, scale_of
+from .._linalg.indices import filled, index_range
 from .._linalg.rounding import EPS
+from ._listed_expansion import ListedExpansion
+from ._protocols import MultiplyingBasis, NumberedBasis, PointBasis, UnboundedBasis
+from ._truncation import remaining_tolerance, truncated_rows
 
 __all__ = [
     "EPS",
+    "ListedExpansion",
+    "MultiplyingBasis",
+    "NumberedBasis",
+    "PointBasis",
+    "UnboundedBasis",
+    "check_norm",
+    "far_range",
+    "filled",
+    "frobenius",
+    "index_range",
+    "multiplier_bounds",
+    "optional_norm",
+    "point_blocks",
+    "remaining_tolerance",
+    "scale_of",
+    "truncated_rows",
 ]

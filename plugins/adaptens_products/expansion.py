@@ -17,13 +17,19 @@ from adaptens.toolkit import (
     gather,
     union,
 )
+from adaptens.toolkit.provisional import (
+    EPS,
+    ListedExpansion,
+    PointBasis,
+    UnboundedBasis,
+    frobenius,
+    remaining_tolerance,
+    truncated_rows,
+)
 
 from .axis import EDGE, Axis
 from .boxes import all_rows, sum_of_products
-from .finite import Finite, Listed
 from .grid import MAX_GRID, Grid, interpolated, of_variables, sample, weighted
-from .hermite import Hermite
-from .rows import EPS, frobenius, room, truncated
 from .separation import Separated
 
 if TYPE_CHECKING:
@@ -34,9 +40,9 @@ def expand_on_product(basis: Product, function: UserFunction) -> Expansion:
     """Exact where all parts are finite, and otherwise by interpolation."""
     function = of_variables(function, len(basis.parts))
     axes = [Axis.of(part, function.breaks, damped=True) for part in basis.parts]
-    if all(isinstance(part, Finite) for part in basis.parts):
+    if all(isinstance(part, PointBasis) for part in basis.parts):
         values = weighted(listed_values(function, axes), axes).ravel()
-        return Listed(basis.first(len(values)), values)
+        return ListedExpansion(basis.first(len(values)), values)
     return _ProductExpansion(basis, function, interpolated(function, axes))
 
 
@@ -59,11 +65,13 @@ def listed_values(function: UserFunction, axes: list[Axis]) -> Array:
 def _beyond_edges(function: UserFunction, grid: Grid) -> tuple[float, bool]:
     """The L2 norm outside the grid, and whether that is proved."""
     cut = [k for k, axis in enumerate(grid.axes) if axis.is_cut_off]
-    normal = all(isinstance(grid.axes[k].part, Hermite) for k in cut)
-    if not cut or (normal and function.derivative_bound(0) < math.inf):
+    if not cut:
+        return 0.0, True
+    parts = [grid.axes[k].part for k in cut]
+    shares = [part.share_beyond(EDGE) for part in parts if isinstance(part, UnboundedBasis)]
+    if len(shares) == len(cut) and function.derivative_bound(0) < math.inf:
         mass = math.prod(axis.part.mass for axis in grid.axes)
-        size = function.derivative_bound(0) * math.sqrt(mass * len(cut)) if cut else 0.0
-        return size * math.exp(-(EDGE**2) / 4), True
+        return function.derivative_bound(0) * math.sqrt(mass * sum(shares)), True
     sized, estimate = weighted(grid.values, grid.axes), 0.0
     for k in cut:
         depth = EDGE - np.abs(grid.axes[k].nodes)
@@ -118,8 +126,8 @@ class _ProductExpansion(Expansion):
         if level not in self._levels:
             self._levels[level] = self._summed(level)
         fine = self._levels[level]
-        spare = max(room(tol, fine.defect) - fine.tail - fine.defect, 0.0)
-        indices, values, dropped = truncated(fine.indices, fine.values, spare)
+        spare = max(remaining_tolerance(tol, fine.defect) - fine.tail - fine.defect, 0.0)
+        indices, values, dropped = truncated_rows(fine.indices, fine.values, spare)
         # What is dropped differs from the exact coefficients by the defect.
         tail = math.hypot(fine.tail, dropped + fine.defect) if dropped else fine.tail
         return Coefficients(indices, values, tail, fine.defect, fine.guaranteed)

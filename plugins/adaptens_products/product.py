@@ -21,10 +21,9 @@ from adaptens.toolkit import (
     reserve,
     svd,
 )
+from adaptens.toolkit.provisional import EPS, point_blocks
 
 from .boxes import Box, all_rows, along, sum_of_products
-from .quadrature import blocks
-from .rows import EPS
 
 MAX_VARIABLES = 16
 
@@ -129,7 +128,7 @@ class Product(Basis):
 
         def values(x: Array) -> Array:
             result = np.empty((len(x), frame.shape[1]))
-            for block in blocks(len(x), box.values[0].size):
+            for block in point_blocks(len(x), box.values[0].size):
                 result[block] = on_block(self._columns(x[block]))
             return result
 
@@ -159,7 +158,7 @@ class Product(Basis):
         return result
 
     def expand(self, function: UserFunction) -> Expansion:
-        from .product_expansion import expand_on_product
+        from .expansion import expand_on_product
 
         return expand_on_product(self, function)
 

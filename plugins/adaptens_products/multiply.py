@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, final
 
@@ -21,33 +22,50 @@ from adaptens.toolkit import (
     gather,
     union,
 )
+from adaptens.toolkit.provisional import (
+    EPS,
+    MultiplyingBasis,
+    PointBasis,
+    UnboundedBasis,
+    check_norm,
+    far_range,
+    frobenius,
+    multiplier_bounds,
+    optional_norm,
+    remaining_tolerance,
+    truncated_rows,
+)
 
 from .axis import EDGE, Axis
 from .boxes import Box, all_rows, sum_of_products
-from .diagonal import listed_diagonal
-from .family import Family
-from .finite import Finite
+from .expansion import listed_values
 from .grid import MAX_GRID, Grid, interpolated, of_variables
-from .hermite import Hermite
-from .multiply import Multiplier
 from .product import Product
-from .product_expansion import listed_values
-from .rows import EPS, frobenius, room, truncated
-from .separation import Separated
-from .value_range import Range, check_norm, far_range, multiplier_bounds
+from .separation import Interpolant, Separated
 
 
-def product_multiplier(basis: Product, function: UserFunction, norm_bound: float) -> Factor:
+def multiply_factor(
+    basis: Product,
+    *,
+    function: Any,
+    breaks: Any = None,
+    derivative_bound: Callable[[int], float] | None = None,
+    norm_bound: float | None = None,
+) -> Factor:
     """The factor that multiplies by `function`."""
-    function = of_variables(function, len(basis.parts))
+    given = of_variables(UserFunction(function, breaks, derivative_bound), len(basis.parts))
+    return _multiplier(basis, given, optional_norm(norm_bound))
+
+
+def _multiplier(basis: Product, function: UserFunction, norm_bound: float) -> Factor:
     axes = [Axis.of(part, function.breaks, damped=False) for part in basis.parts]
     if function.constant is not None:
         check_norm("norm_bound", norm_bound, abs(function.constant))
         return function.constant * Identity(basis)  # type: ignore[no-any-return]
-    if all(isinstance(part, Finite) for part in basis.parts):
+    if all(isinstance(part, PointBasis) for part in basis.parts):
         values = listed_values(function, axes).ravel()
         check_norm("norm_bound", norm_bound, float(np.abs(values).max()))
-        return listed_diagonal(basis, values)
+        return adaptens.factor("diagonal", basis, values=values)
     if any(part.gram(part.first(2)) is not None for part in basis.parts):
         raise ArgumentError('"multiply" on a product needs parts that are orthonormal in L2')
     far = [_far_range(function, axes, k) for k, axis in enumerate(axes) if axis.is_cut_off]
@@ -65,7 +83,7 @@ def product_multiplier(basis: Product, function: UserFunction, norm_bound: float
     return ProductMultiplier(basis, terms, separated.largest, bounds, grid.guaranteed)
 
 
-def _far_range(function: UserFunction, axes: list[Axis], k: int) -> Range:
+def _far_range(function: UserFunction, axes: list[Axis], k: int) -> tuple[float, float]:
     """Far out along variable k, with the others at a few of their nodes."""
     share = np.array([0.13, 0.41, 0.53, 0.87])
     points = [axis.nodes[(share * len(axis.nodes)).astype(int)] for axis in axes]
@@ -80,7 +98,7 @@ def _refuse_poles(function: UserFunction, grid: Grid) -> None:
         raise ArgumentError(f"{function.name} seems unbounded: it must be bounded")
 
 
-def _near_range(separated: Separated) -> tuple[Range, float]:
+def _near_range(separated: Separated) -> tuple[tuple[float, float], float]:
     """Bounds of the function between the edges, and by how much they may be too wide."""
     axes, columns, overshoot = separated.axes, list(separated.columns), 0.0
     continuous = [k for k, axis in enumerate(axes) if axis.edges]
@@ -105,9 +123,9 @@ def _near_range(separated: Separated) -> tuple[Range, float]:
 
 
 def _on_part(part: Basis, arguments: dict[str, Any]) -> Factor:
-    if isinstance(part, Family):  # our own bases need no second fit
-        fit = arguments["function"].fit
-        return Multiplier(part, fit, Bounds(max(map(abs, fit.value_range())), symmetric=True))
+    function = arguments["function"]
+    if isinstance(part, MultiplyingBasis) and isinstance(function, Interpolant):
+        return part.polynomial_multiplier(function.fit)
     try:
         return adaptens.factor("multiply", part, **arguments)
     except ArgumentError:  # no plugin multiplies on this basis
@@ -167,7 +185,7 @@ class ProductMultiplier(Factor):
         total, error = Box(start.sets, np.zeros(start.values.shape)), self.misfit * size
         guaranteed = self.guaranteed and self.spectrum.guaranteed
         for axis, part in enumerate(self.basis.parts):
-            if isinstance(part, Hermite):  # the summands vanish beyond the edge
+            if isinstance(part, UnboundedBasis):  # the summands vanish beyond the edge
                 beyond = part.norm_beyond(start.sets[axis], start.unfolded(axis), EDGE)
                 error += self.spectrum.norm * beyond
             elif part.domain[1] - part.domain[0] == math.inf:
@@ -185,7 +203,9 @@ class ProductMultiplier(Factor):
                 error, guaranteed = error + gain * image.error, guaranteed and image.guaranteed
             total += box
         rows, values = all_rows(total.sets), total.values.reshape(-1, frame.shape[1])
-        rows, values, dropped = truncated(rows, values, room(tol, error) - error)
+        rows, values, dropped = truncated_rows(
+            rows, values, remaining_tolerance(tol, error) - error
+        )
         # Nothing is known of where the parts' errors lie, so they count in both.
         return Coefficients(rows, values, dropped + error, error, guaranteed)
 

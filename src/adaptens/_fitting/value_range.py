@@ -7,20 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from adaptens.toolkit import (
-    ArgumentError,
-    Array,
-    Bounds,
-    PiecewisePolynomial,
-    UserFunction,
-    real_number,
-)
-
-from .rows import EPS
-
-Range = tuple[float, float]
+from .._checks import real_number
+from .._errors import ArgumentError
+from .._linalg.bounds import Bounds
+from .._linalg.rounding import EPS
+from .._types import Array
+from .user_function import UserFunction
 
 
 def optional_norm(norm_bound: Any) -> float:
@@ -36,19 +29,7 @@ def check_norm(name: str, promised: float, seen: float) -> None:
         raise ArgumentError(f"{name} is {promised:g}, but the values reach {seen:.6g}: raise it")
 
 
-def polynomial_range(fit: PiecewisePolynomial) -> Range:
-    """Of the fitted function. One piece of low degree is bounded to rounding, by its extrema."""
-    pieces, count = fit.coefficients.shape
-    if pieces > 1 or count > 6:
-        return fit.value_range()
-    series = fit.coefficients[0] * np.sqrt(2 * np.arange(count) + 1.0)
-    slope = legendre.legtrim(legendre.legder(series), 1e-9 * np.abs(series[1:]).max(initial=0))
-    points = np.clip(np.real(legendre.legroots(slope)), -1, 1)
-    values = legendre.legval(np.concatenate([[-1.0, 1.0], points]), series)
-    return float(values.min() - fit.errors[0]), float(values.max() + fit.errors[0])
-
-
-def far_range(function: Callable[[Array], Array], name: str) -> Range:
+def far_range(function: Callable[[Array], Array], name: str) -> tuple[float, float]:
     """Of samples ever further out on the real line. Refuses a function that keeps growing."""
     positions = 2 ** np.linspace(0, 1, 33)
     bands: list[Array] = []
@@ -69,7 +50,7 @@ def far_range(function: Callable[[Array], Array], name: str) -> Range:
 
 
 def multiplier_bounds(
-    function: UserFunction, norm_bound: float, seen: Range, slack: float, proved: bool
+    function: UserFunction, norm_bound: float, seen: tuple[float, float], slack: float, proved: bool
 ) -> Bounds:
     """From the range `seen`, which may be `slack` too wide, and the user's promises."""
     low, high = seen

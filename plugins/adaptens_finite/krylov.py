@@ -8,8 +8,8 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import Array, Bounds, count_operations, reserve, svd
+from adaptens.toolkit.provisional import EPS, frobenius, scale_of
 
-from .rows import EPS, frobenius, scale_of
 from .storage import Matrix, symmetric_lu
 
 _RATIO = 3.0  # of neighbouring shifts; one sweep over them gains a factor of about 50

@@ -12,9 +12,9 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import ArgumentError, Array, UserFunction, gauss, reserve
+from adaptens.toolkit.provisional import EPS, frobenius
 
 from .axis import Axis
-from .rows import EPS, frobenius
 
 MAX_GRID = 2**21
 _MAX_NODES = 24

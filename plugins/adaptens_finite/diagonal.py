@@ -22,11 +22,10 @@ from adaptens.toolkit import (
     real_array,
     real_number,
 )
+from adaptens.toolkit.provisional import NumberedBasis, check_norm, optional_norm
 
-from .family import Family
 from .finite import Finite
 from .matrix import diagonal_matrix
-from .value_range import check_norm, optional_norm
 
 _MAX_LISTED = 2**22
 _KEPT_SETS = 64
@@ -48,15 +47,9 @@ def diagonal_factor(
     if len(listed) != basis.size:
         raise ArgumentError(f"values must have {basis.size} entries, not {len(listed)}")
     _check_promises(listed, norm, lower)
-    return listed_diagonal(basis, listed)
-
-
-def listed_diagonal(basis: Basis, values: Array) -> Factor:
-    """From the values of all members, in the order of their rows."""
     if isinstance(basis, Finite):
-        return diagonal_matrix(basis, values)
-    bounds = Bounds(lower=values.min(), upper=values.max(), symmetric=True)
-    return Diagonal(basis, values, bounds)
+        return diagonal_matrix(basis, listed)
+    return Diagonal(basis, listed, Bounds(lower=listed.min(), upper=listed.max(), symmetric=True))
 
 
 @final
@@ -160,9 +153,10 @@ def _bands(basis: Basis, function: Any) -> list[Array]:
     """Values at labels that reach four times as far from band to band."""
     bands: list[Array] = []
     seen: set[Any] = set()
-    for power in range(13 if isinstance(basis, Family) else 8):
+    numbered = isinstance(basis, NumberedBasis)
+    for power in range(13 if numbered else 8):
         count = 4**power
-        if isinstance(basis, Family):
+        if numbered:
             labels = list(range(count // 4 if count <= 4096 else count - 64, count))
         else:
             labels = [label for label in basis.labels(basis.first(count)) if label not in seen]

@@ -14,8 +14,7 @@ import numpy as np
 
 from adaptens import Basis
 from adaptens.toolkit import Array, gauss, legendre_values
-
-from .hermite import root_density
+from adaptens.toolkit.provisional import PointBasis
 
 EDGE = 20  # where an infinite domain is cut off
 
@@ -70,11 +69,14 @@ class Axis:
     @cached_property
     def roots(self) -> Array:
         """The square roots of quadrature weights for the usual measure on such a domain."""
+        if isinstance(self.part, PointBasis):
+            return self.part.root_weights()
         if not self.edges:
             return np.abs(self.part.integrals(self.part.first(len(self.nodes))))
         roots = np.sqrt(np.outer(self.widths, gauss(self.count)[1])).ravel()
         if self.damped:
-            return roots * root_density(self.nodes)
+            root_density: Array = (2 * math.pi) ** -0.25 * np.exp(-self.nodes * self.nodes / 4)
+            return roots * root_density
         return roots * math.sqrt(self.part.mass / self.widths.sum())
 
     @cached_property

@@ -23,11 +23,11 @@ from adaptens.toolkit import (
     real_array,
     reserve,
 )
+from adaptens.toolkit.provisional import EPS, filled
 
 from .finite import Finite
 from .krylov import RationalKrylov
 from .matrix_bounds import matrix_bounds
-from .rows import EPS, filled
 from .storage import (
     Matrix,
     Solver,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from adaptens.toolkit import Array, Bounds, reserve
+from adaptens.toolkit.provisional import EPS, scale_of
 
-from .rows import EPS, scale_of
 from .storage import Matrix, dense, entries, is_diagonal, symmetric_lu
 
 _MAX_DENSE = 500  # a sparse matrix up to this size is treated as a dense one

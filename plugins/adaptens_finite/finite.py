@@ -18,12 +18,13 @@ from adaptens.toolkit import (
     Indices,
     UserFunction,
     integer,
-    locate,
     real_array,
     reserve,
 )
-
-from .rows import frobenius, index_range, room, truncated
+from adaptens.toolkit.provisional import (
+    ListedExpansion,
+    index_range,
+)
 
 MAX_SIZE = 10**8
 
@@ -64,6 +65,10 @@ class Finite(Basis):
         """sqrt(weights): a function's coefficients are its values times these."""
         return np.broadcast_to(1.0 if self._weights is None else np.sqrt(self._weights), self.size)
 
+    def root_weights(self) -> Array:
+        """See `PointBasis`."""
+        return self.roots
+
     @cached_property
     def everything(self) -> Indices:
         """The index set of all points."""
@@ -99,7 +104,7 @@ class Finite(Basis):
         return self, indices, left / self.roots[indices] * right
 
     def expand(self, function: UserFunction) -> Expansion:
-        return Listed(self.everything, self.values_of(function) * self.roots)
+        return ListedExpansion(self.everything, self.values_of(function) * self.roots)
 
     def values_of(self, function: UserFunction) -> Array:
         """The value at each point. A callable gets integers, so it may index with them."""
@@ -119,24 +124,3 @@ def values_at_points(function: UserFunction, points: Any) -> Array:
         return function(points.astype(np.float64))
     except (ArgumentError, IndexError):
         return function(points)
-
-
-@final
-class Listed(Expansion):
-    """All the coefficients, known exactly."""
-
-    def __init__(self, indices: Indices, values: Array) -> None:
-        self._whole = Coefficients(indices, values)
-        self._smallest = float(np.abs(values).min())
-
-    def approximate(self, tol: float) -> Coefficients:
-        whole = self._whole
-        if tol < self._smallest:
-            return whole
-        return Coefficients(*truncated(whole.indices, whole.values, room(tol, 0.0)))
-
-    def norm(self) -> float:
-        return frobenius(self._whole.values)
-
-    def coefficients(self, indices: Indices) -> Array:
-        return self._whole.values[locate(indices, self._whole.indices)]

@@ -11,11 +11,11 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import Array, PiecewisePolynomial, UserFunction, svd
+from adaptens.toolkit.provisional import EPS, frobenius
 
 from .axis import Axis
 from .boxes import sum_of_products
 from .grid import Grid, weighted
-from .rows import EPS, frobenius
 
 MAX_TERMS = 400
 

@@ -1,0 +1,63 @@
+"""Optional protocols, by which a basis tells other plugins more than `Basis` does.
+
+A basis follows a protocol by having its members, and need not inherit from it. A basis that
+follows none still works everywhere, though some results are then slower to get, or are estimates.
+"""
+
+from __future__ import annotations
+
+from typing import ClassVar, Protocol, runtime_checkable
+
+from .._fitting.piecewise import PiecewisePolynomial
+from .._interfaces.factor import Factor
+from .._types import Array, Indices
+
+
+@runtime_checkable
+class NumberedBasis(Protocol):
+    """An infinite basis whose labels are 0, 1, 2, ..., from coarse to fine.
+
+    A function of the label, such as that of factor("diagonal"), can then be sampled far out
+    without listing the members in between.
+
+    Attributes:
+        max_label: The last label that the basis accepts.
+    """
+
+    max_label: ClassVar[int]
+
+
+@runtime_checkable
+class PointBasis(Protocol):
+    """A basis of the points 0, ..., size - 1, whose member i vanishes at every point but i.
+
+    On a product of such bases, expansions and multiplication are exact.
+    """
+
+    def root_weights(self) -> Array:
+        """The square root of each point's measure, (size,). Member i is 1 over it at point i."""
+
+
+@runtime_checkable
+class UnboundedBasis(Protocol):
+    """A basis on an infinite domain that can bound what lies where |x| > edge.
+
+    A product basis cuts such a domain off, and needs these bounds to prove the error of the cut.
+    """
+
+    def share_beyond(self, edge: float) -> float:
+        """A bound of the measure of the points with |x| > edge, divided by `mass`."""
+
+    def norm_beyond(self, indices: Indices, frame: Array, edge: float) -> float:
+        """The L2 norm over |x| > edge of the functions in `frame`, (len(indices), r), together."""
+
+
+@runtime_checkable
+class MultiplyingBasis(Protocol):
+    """A basis of one variable that can multiply by a piecewise polynomial as it is given.
+
+    A product basis multiplies by hundreds of these, and factor("multiply") would fit each anew.
+    """
+
+    def polynomial_multiplier(self, polynomial: PiecewisePolynomial) -> Factor:
+        """The factor that multiplies by `polynomial`, taken to be zero beyond its edges."""
