@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.tensors.tensor import Tensor
-from .._linalg.dense import multiply_axes
+from .._linalg.dense import MAX_AXES, multiply_axes
 from .._linalg.network import Network
 from .._resources import reserve
 from .._types import Array, Integers
@@ -19,7 +19,6 @@ from .networks import modes_of, unit_network
 from .variables import check_domain, spans, variable_bases
 
 _WORKSPACE = 2**21  # floats, for one chunk of points
-_MAX_AXES = 64  # of a NumPy array
 _GRID_REMEDY = "use fewer points, or fix some variables with restrict()"
 
 
@@ -118,9 +117,9 @@ def on_grid(u: Tensor, axes: Any) -> Array:
     grid = _checked_axes(u, axes)
     shape = [len(axis) for axis in grid]
     reserve(6 * math.prod(shape), "the values on this grid", _GRID_REMEDY)
-    if len(grid) > _MAX_AXES:
+    if len(grid) > MAX_AXES:
         raise ArgumentError(
-            f"a NumPy array has at most {_MAX_AXES} axes, and this grid has {len(grid)}: "
+            f"a NumPy array has at most {MAX_AXES} axes, and this grid has {len(grid)}: "
             "fix some variables with restrict()"
         )
     if 0 in shape:

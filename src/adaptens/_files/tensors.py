@@ -14,6 +14,7 @@ from .._interfaces.format import TensorFormat
 from .._interfaces.tensors.conversion import network_of, supports, tensor_from_network
 from .._interfaces.tensors.stored import Stored
 from .._interfaces.tensors.tensor import Tensor
+from .._linalg.dense import MAX_AXES
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
 from .._linalg.scale import Scale
@@ -26,7 +27,6 @@ from .objects import ObjectReader, ObjectWriter, read_tree
 
 _MAX_EXPONENT = 2**40
 _ROUNDING = 4e-15
-_MAX_AXES = 64  # NumPy's own limit
 
 
 def write_tensor(u: Tensor, objects: ObjectWriter) -> tuple[dict[str, Any], list[Array]]:
@@ -124,7 +124,7 @@ def _split(coefficients: Array, shapes: list[Any]) -> list[Array]:
         raise corrupt("its coefficients hold NaN or inf")
     arrays, start = [], 0
     for shape in shapes:
-        if not 2 <= len(integers("a shape", shape, 1, len(coefficients) + 1)) <= _MAX_AXES:
+        if not 2 <= len(integers("a shape", shape, 1, len(coefficients) + 1)) <= MAX_AXES:
             raise corrupt(f"an array has {len(shape)} axes")
         end = start + math.prod(shape)
         if end > len(coefficients):

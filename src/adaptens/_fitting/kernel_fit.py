@@ -18,11 +18,12 @@ import numpy as np
 
 from .._checks import real_number
 from .._errors import ArgumentError, ArgumentTypeError
+from .._linalg.rounding import EPS
 from .._resources import reserve
 from .._types import Array
 from .kernel_fit_operator import KernelFit, triangle_rule
 from .legendre import at_nodes, gauss, legendre_values
-from .spans import EPS, Span, cut_span, holds_no_float, points_inside, smooth_spans, span_ends
+from .spans import Span, cut_span, holds_no_float, points_inside, smooth_spans, span_ends
 from .user_function import UserFunction
 
 # A triangle's polynomial is stored on the whole square, where degree n magnifies noise by 5.8^n.

@@ -9,10 +9,11 @@ from functools import cache
 import numpy as np
 
 from .._errors import ArgumentError
+from .._linalg.rounding import EPS
 from .._types import Array
 from .legendre import gauss, interpolate, legendre_values
 from .piecewise import PiecewisePolynomial
-from .spans import EPS, Span, cut_span, sample, span_ends
+from .spans import Span, cut_span, sample, span_ends
 from .user_function import UserFunction
 
 NODES = 24

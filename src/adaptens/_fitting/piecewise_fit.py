@@ -14,20 +14,12 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._errors import ArgumentError
+from .._linalg.rounding import EPS
 from .._types import Array
 from .legendre import at_nodes, gauss, interpolate
 from .piecewise import PiecewisePolynomial
 from .piecewise_estimate import MAX_PIECES, NODES, estimated_fit
-from .spans import (
-    EPS,
-    Span,
-    cut_span,
-    holds_no_float,
-    points_inside,
-    sample,
-    smooth_spans,
-    span_ends,
-)
+from .spans import Span, cut_span, holds_no_float, points_inside, sample, smooth_spans, span_ends
 from .user_function import UserFunction
 
 _COUNTS = np.arange(1, NODES + 1)

@@ -7,11 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._linalg.rounding import EPS
 from .._resources import count_operations
 from .._types import Array, Mask
 from .user_function import UserFunction
-
-EPS = 2.0**-52
 
 Span = tuple[Fraction, Fraction]
 

@@ -10,6 +10,8 @@ import numpy as np
 from .._resources import count_operations
 from .._types import Array
 
+MAX_AXES = 64  # the most that a NumPy array can have
+
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The thin SVD (u, s, vt). Falls back to the slower driver if the fast one fails."""
