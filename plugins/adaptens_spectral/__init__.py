@@ -41,7 +41,7 @@ def _factory(name: str, basis: Basis) -> Callable[..., Factor] | None:
 
         return volterra_factor
     if name == "kernel" and isinstance(basis, IntervalFamily):
-        from .kernel import kernel_factor
+        from .kernel import IntegralOperator
 
-        return kernel_factor
+        return IntegralOperator.of
     return None

@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, final
+from typing import final
 
 import numpy as np
 
-from adaptens import Factor
 from adaptens.toolkit import (
     ArgumentError,
     Array,
-    Bounds,
     Coefficients,
     Indices,
     KernelFit,
-    fit_kernel,
     gauss,
     legendre_values,
 )
 from adaptens.toolkit.provisional import (
     EPS,
+    KernelFactor,
     filled,
     frobenius,
     index_range,
@@ -63,27 +59,22 @@ _mesh = lru_cache(maxsize=16)(_Mesh)
 
 
 @final
-@dataclass(unsafe_hash=True)
-class IntegralOperator(Factor):
+class IntegralOperator(KernelFactor):
     """Applies the fit of a kernel exactly, and projects on as many members as it takes.
 
     The image is seldom periodic, and then its Fourier tail falls only like count^(-1/2).
     """
 
     basis: IntervalFamily
-    fit: KernelFit
 
     def __post_init__(self) -> None:
-        self.projects = self.fit.error <= 1e-14 * self.fit.scale
+        super().__post_init__()
         if len(set(self._edges)) < len(self._edges):
             raise ArgumentError(f"breaks has points too close for {self.basis!r}: drop one")
 
     @cached_property
     def _edges(self) -> tuple[float, ...]:
         return tuple(map(float, self.fit.edges))
-
-    def bounds(self) -> Bounds:
-        return self.fit.bounds
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         own, size = int(indices[-1, 0]) + 1, frobenius(frame)
@@ -102,19 +93,3 @@ class IntegralOperator(Factor):
         )
         tail = math.hypot(rest, dropped) + defect
         return Coefficients(rows, values, tail, defect, self.fit.guaranteed)
-
-    def transpose(self) -> Factor:
-        return self if self.fit.symmetric else IntegralOperator(self.basis, self.fit.transposed())
-
-
-def kernel_factor(
-    basis: IntervalFamily,
-    *,
-    kernel: Any,
-    breaks: Any = None,
-    derivative_bound: Callable[[int], float] | None = None,
-    norm_bound: float | None = None,
-) -> Factor:
-    """The factor "kernel": v -> the integral of kernel(x, y) v(y) dy."""
-    fit = fit_kernel(kernel, basis.domain, breaks, derivative_bound, norm_bound)
-    return IntegralOperator(basis, fit)

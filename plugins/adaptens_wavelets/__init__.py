@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 from adaptens import Basis, Factor, hookimpl
 from adaptens.toolkit import call_with_options
 
-# (factor, basis): (module, factory). A module is imported when it is first needed.
+# (factor, basis): "module:factory". A module is imported when it is first needed.
 _FACTORS = {
-    ("volterra", "alpert"): ("volterra", "volterra"),
-    ("multiply", "alpert"): ("multiply", "Multiply"),
-    ("kernel", "alpert"): ("integral_operator", "kernel_factor"),
-    ("stiffness", "integrated_alpert"): ("multiply", "Multiply"),
+    ("volterra", "alpert"): "volterra:volterra",
+    ("multiply", "alpert"): "multiply:Multiply",
+    ("kernel", "alpert"): "integral_operator:IntegralOperator.of",
+    ("stiffness", "integrated_alpert"): "multiply:Multiply",
 }
 
 
@@ -44,7 +44,7 @@ def adaptens_factor(name: str, basis: Basis, options: Mapping[str, Any]) -> Fact
 
     if not isinstance(basis, DyadicBasis):
         return None
-    factory: Callable[..., Factor] = getattr(import_module(f".{place[0]}", __name__), place[1])
+    factory: Callable[..., Factor] = resolve_name(f"{__name__}.{place}")
     return call_with_options(f"factor {name!r}", factory, options, basis)
 
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, final
+from typing import final
 
 import numpy as np
 
-from adaptens import Factor
-from adaptens.toolkit import Array, Bounds, Coefficients, Indices, KernelFit, fit_kernel
+from adaptens.toolkit import Array, Coefficients, Indices
+from adaptens.toolkit.provisional import KernelFactor
 
 from .alpert import Alpert
 from .cells import Cells, tree_of, zeros
@@ -21,22 +19,14 @@ from .two_scale import WIDTHS
 
 
 @final
-@dataclass(unsafe_hash=True)
-class IntegralOperator(Factor):
+class IntegralOperator(KernelFactor):
     """Applies the fit of a kernel exactly, on a tree that resolves its panels, and projects."""
 
     basis: Alpert
-    fit: KernelFit
-
-    def __post_init__(self) -> None:
-        self.projects = self.fit.error <= 1e-14 * self.fit.scale
 
     @cached_property
     def _edge_rows(self) -> Indices:
         return rows_split_at([int(edge * 2**DEPTH) for edge in self.fit.edges[1:-1]])
-
-    def bounds(self) -> Bounds:
-        return self.fit.bounds
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         order, rank = self.basis.order, frame.shape[1]
@@ -58,18 +48,3 @@ class IntegralOperator(Factor):
         found = project(Cells(v.child, v.level, image, unit), order, goal, floor=64 * ROUNDING)
         found.defect = defect / found.unit
         return found.within(tol, self.fit.guaranteed)
-
-    def transpose(self) -> Factor:
-        return self if self.fit.symmetric else IntegralOperator(self.basis, self.fit.transposed())
-
-
-def kernel_factor(
-    basis: Alpert,
-    kernel: Any,
-    breaks: Any = None,
-    derivative_bound: Callable[[int], float] | None = None,
-    norm_bound: float | None = None,
-) -> Factor:
-    """The factor "kernel": v -> the integral of kernel(x, y) v(y) dy."""
-    fit = fit_kernel(kernel, basis.domain, breaks, derivative_bound, norm_bound)
-    return IntegralOperator(basis, fit)

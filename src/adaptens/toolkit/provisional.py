@@ -4,12 +4,14 @@ from .._fitting.value_range import check_norm, far_range, multiplier_bounds, opt
 from .._linalg.dense import frobenius, point_blocks, scale_of
 from .._linalg.indices import filled, index_range
 from .._linalg.rounding import EPS
+from ._kernel_factor import KernelFactor
 from ._listed_expansion import ListedExpansion
 from ._protocols import MultiplyingBasis, NumberedBasis, PointBasis, UnboundedBasis
 from ._truncation import remaining_tolerance, truncated_rows
 
 __all__ = [
     "EPS",
+    "KernelFactor",
     "ListedExpansion",
     "MultiplyingBasis",
     "NumberedBasis",
