@@ -24,10 +24,15 @@ from adaptens.toolkit import (
     interval,
     reserve,
 )
-from adaptens.toolkit.provisional import filled, index_range, point_blocks
+from adaptens.toolkit.provisional import (
+    Integrand,
+    QuadratureRule,
+    filled,
+    index_range,
+    point_blocks,
+)
 
 from .expansion import FamilyExpansion
-from .quadrature import Profile, Quadrature
 
 
 class Family(Basis):
@@ -57,8 +62,14 @@ class Family(Basis):
         """Ascending t, between which none of the first members turns by over 24 radians."""
 
     @abstractmethod
-    def profile(self, function: UserFunction) -> Profile:
+    def integrand(self, function: UserFunction) -> Integrand:
         """What stands in for `function` in integrals against `table`."""
+
+    def rule(self, integrand: Integrand, count: int) -> QuadratureRule:
+        """A quadrature rule for `integrand` and the first `count` members."""
+        if count > 8 * self.max_count:  # a label far beyond the usual ones: the work is count^2
+            reserve(float(count) ** 2, f"quadrature for {count} members", "use lower labels")
+        return QuadratureRule(self.table, self.cuts(count), integrand, count)
 
     def first(self, count: int) -> Indices:
         return index_range(0, count)
@@ -98,7 +109,7 @@ class Family(Basis):
         return Coefficients(index_range(0, 1), np.array([math.sqrt(self.mass)]))
 
     def expand(self, function: UserFunction) -> Expansion:
-        return FamilyExpansion(self, self.profile(function))
+        return FamilyExpansion(self, self.integrand(function))
 
     def polynomial_multiplier(self, polynomial: PiecewisePolynomial) -> Factor:
         """See `MultiplyingBasis`."""
@@ -132,9 +143,9 @@ class IntervalFamily(Family):
         table = self.table((x - self.domain[0]) / self.length, count)
         return table if self.mass == 1 else table / math.sqrt(self.mass)
 
-    def profile(self, function: UserFunction) -> Profile:
+    def integrand(self, function: UserFunction) -> Integrand:
         fit, root = fit_piecewise(function, self.domain), math.sqrt(self.mass)
-        return Profile.of(fit, root * fit.rms_error, *self.coordinate(), gain=root)
+        return Integrand.of(fit, root * fit.rms_error, *self.coordinate(), scale=root)
 
     def coordinate(self) -> tuple[Fraction, Fraction]:
         """The exact origin and unit of t."""
@@ -142,7 +153,7 @@ class IntervalFamily(Family):
 
     def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
         own = int(indices[-1, 0]) + 1
-        rule = Quadrature(self, Profile.one(0.0, 1.0), self.product_count(own))
+        rule = self.rule(Integrand.one(0.0, 1.0), self.product_count(own))
         values = rule.synthesise(filled(indices, left, 0, own))
         values *= rule.synthesise(filled(indices, right, 0, own)) / math.sqrt(self.mass)
         return self, index_range(0, rule.count), rule.analyse(values)

@@ -10,10 +10,15 @@ import numpy as np
 
 from adaptens import Basis
 from adaptens.toolkit import ArgumentError, Array, Indices, UserFunction, fit_piecewise
-from adaptens.toolkit.provisional import EPS, filled, frobenius, index_range
+from adaptens.toolkit.provisional import (
+    EPS,
+    Integrand,
+    filled,
+    frobenius,
+    index_range,
+)
 
 from .family import Family
-from .quadrature import Profile, Quadrature
 from .recurrences import three_term_table
 
 # Beyond this, the first `max_count` members times the root of the density are below 1e-30.
@@ -52,7 +57,7 @@ class Hermite(Family):
     def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
         own = int(indices[-1, 0]) + 1
         reach = min(REACH, 2 * math.sqrt(2 * own) + 14)
-        rule = Quadrature(self, Profile.one(-reach, reach), 2 * own - 1)
+        rule = self.rule(Integrand.one(-reach, reach), 2 * own - 1)
         members = _polynomials(rule.nodes, np.exp(-(rule.nodes**2) / 8), own)[indices[:, 0]].T
         values = _ROOT_PEAK * (members @ left) * (members @ right)
         return self, index_range(0, rule.count), rule.analyse(values)
@@ -65,18 +70,18 @@ class Hermite(Family):
         """The L2 norm of the functions in `frame` where |x| > edge."""
         count = int(indices[-1, 0]) + 1
         sides = [
-            Quadrature(self, Profile.one(*ends), count) for ends in [(-REACH, -edge), (edge, REACH)]
+            self.rule(Integrand.one(*ends), count) for ends in [(-REACH, -edge), (edge, REACH)]
         ]
         dense = filled(indices, frame, 0, count)
         return math.hypot(*(side.norm(side.synthesise(dense)) for side in sides))
 
-    def profile(self, function: UserFunction) -> Profile:
+    def integrand(self, function: UserFunction) -> Integrand:
         if function.constant is not None:
-            one = Profile.one(-REACH, REACH)
-            return replace(one, series=function.constant * one.series, damped=True)
+            one = Integrand.one(-REACH, REACH)
+            return replace(one, series=function.constant * one.series, weighted=True)
         outside = _beyond_reach(function)
-        profile = _estimated(function) if outside == math.inf else _proved(function, outside)
-        return extended(profile)
+        integrand = _estimated(function) if outside == math.inf else _proved(function, outside)
+        return extended(integrand)
 
 
 def _polynomials(x: Array, first: Array, count: int) -> Array:
@@ -111,18 +116,18 @@ def _beyond_reach(function: UserFunction) -> float:
     return size * math.exp(-(_PROVED_REACH**2) / 4)
 
 
-def _proved(function: UserFunction, outside: float) -> Profile:
+def _proved(function: UserFunction, outside: float) -> Integrand:
     fit = fit_piecewise(in_cells(function, _PROVED_REACH), (-_PROVED_REACH, _PROVED_REACH))
-    profile = Profile.of(fit, 0.0, damped=True)
-    nearest = np.clip(0.0, profile.starts, profile.starts + profile.widths)
+    integrand = Integrand.of(fit, 0.0, weighted=True)
+    nearest = np.clip(0.0, integrand.starts, integrand.starts + integrand.widths)
     roots = root_density(nearest) * np.sqrt(fit.widths)
     error = frobenius(fit.errors * roots) + outside
     # What lies this far below rounding would only keep a polynomial from being exact.
     negligible = error < EPS**2 * frobenius(fit.coefficients * roots[:, None])
-    return replace(profile, error=0.0 if negligible else error)
+    return replace(integrand, error=0.0 if negligible else error)
 
 
-def _estimated(function: UserFunction) -> Profile:
+def _estimated(function: UserFunction) -> Integrand:
     """Fit the function times the root of the density, as far out as that matters."""
     peak, bands = 0.0, []
     for reach in range(4, 53, 4):
@@ -154,17 +159,17 @@ def _estimated(function: UserFunction) -> Profile:
     fit = fit_piecewise(damped, (-reach, reach))
     outside = 0.0 if bands[-1] < 1e-18 * peak else 8 * bands[-1]
     error = fit.rms_error * math.sqrt(2 * reach) + outside
-    return Profile.of(fit, error if error > 1e-20 * peak else 0.0)
+    return Integrand.of(fit, error if error > 1e-20 * peak else 0.0)
 
 
-def extended(profile: Profile) -> Profile:
+def extended(integrand: Integrand) -> Integrand:
     """With zero pieces out to REACH, where a projection still differs from zero."""
-    reach = -profile.starts[0]
+    reach = -integrand.starts[0]
     if reach >= REACH:
-        return profile
+        return integrand
     return replace(
-        profile,
-        starts=np.concatenate([[-REACH], profile.starts, [reach]]),
-        widths=np.pad(profile.widths, 1, constant_values=REACH - reach),
-        series=np.pad(profile.series, ((1, 1), (0, 0))),
+        integrand,
+        starts=np.concatenate([[-REACH], integrand.starts, [reach]]),
+        widths=np.pad(integrand.widths, 1, constant_values=REACH - reach),
+        series=np.pad(integrand.series, ((1, 1), (0, 0))),
     )

@@ -19,6 +19,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     EPS,
+    Integrand,
     KernelFactor,
     filled,
     frobenius,
@@ -27,8 +28,8 @@ from adaptens.toolkit.provisional import (
     truncated_rows,
 )
 
+from .expansion import member_counts
 from .family import IntervalFamily
-from .quadrature import Profile, Quadrature, ladder
 
 _TERMS = 42  # of a polynomial that equals, to rounding, a member that turns by 24 radians
 
@@ -41,8 +42,8 @@ class _Mesh:
         points = np.union1d(edges, basis.cuts(count))
         self.widths = np.diff(points)
         self.panel = np.searchsorted(edges, points[:-1], side="right") - 1
-        one = Profile(points[:-1], self.widths, np.ones((len(self.widths), 1)), 0.0, True)
-        self.rule = Quadrature(basis, one, count)
+        one = Integrand(points[:-1], self.widths, np.ones((len(self.widths), 1)))
+        self.rule = basis.rule(one, count)
         nodes, weights = gauss(len(self.rule.nodes) // len(self.widths))
         self._phi = legendre_values(nodes, len(nodes))
         self._transform = self._phi[:, :_TERMS].T * weights
@@ -83,7 +84,7 @@ class IntegralOperator(KernelFactor):
         allowed = (
             remaining_tolerance(tol, defect) - defect
         )  # the defect counts outside the index set too
-        for count in ladder(own, self.basis.max_count):
+        for count in member_counts(own, self.basis.max_count):
             mesh = _mesh(self.basis, self._edges, count)
             values, rest = mesh.rule.project(mesh.image(self.fit, dense))
             if rest <= max(allowed, defect / 8, count * EPS * self.fit.scale * size):

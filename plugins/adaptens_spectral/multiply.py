@@ -25,6 +25,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     EPS,
+    Integrand,
     far_range,
     filled,
     frobenius,
@@ -35,14 +36,14 @@ from adaptens.toolkit.provisional import (
     truncated_rows,
 )
 
+from .expansion import member_counts
 from .family import Family, IntervalFamily
 from .hermite import REACH, extended, in_cells
 from .legendre import Legendre
-from .quadrature import Profile, Quadrature, ladder
 from .recurrences import legendre_times
 
 # Shared by all multipliers, so that memory does not grow with their number.
-_recent_rule = lru_cache(maxsize=48)(Quadrature)
+_recent_rule = lru_cache(maxsize=48)(Family.rule)
 
 
 def multiply_factor(
@@ -89,22 +90,30 @@ class Multiplier(Factor):
 
     def __init__(self, basis: Family, fit: PiecewisePolynomial, bounds: Bounds) -> None:
         if isinstance(basis, IntervalFamily):
-            profile = Profile.of(fit, float(fit.errors.max()), *basis.coordinate())
+            integrand = Integrand.of(fit, float(fit.errors.max()), *basis.coordinate())
         else:
-            profile = extended(Profile.of(fit, float(fit.errors.max())))
-        self.basis, self._profile, self._bounds = basis, profile, bounds
-        errors = np.pad(fit.errors, (len(profile.starts) - len(fit.errors)) // 2)
-        self._errors = replace(profile, series=errors[:, None])
-        self.projects = profile.error <= EPS * bounds.norm  # then the values err by rounding alone
-        self._guaranteed = profile.guaranteed and bounds.guaranteed
+            integrand = extended(Integrand.of(fit, float(fit.errors.max())))
+        self.basis, self._integrand, self._bounds = basis, integrand, bounds
+        errors = np.pad(fit.errors, (len(integrand.starts) - len(fit.errors)) // 2)
+        self._errors = replace(integrand, series=errors[:, None])
+        self.projects = (
+            integrand.error <= EPS * bounds.norm
+        )  # then the values err by rounding alone
+        self._guaranteed = integrand.guaranteed and bounds.guaranteed
         self._series: Array | None = None
-        if isinstance(basis, Legendre) and len(profile.series) == 1:
-            series = profile.series[0]
+        if isinstance(basis, Legendre) and len(integrand.series) == 1:
+            series = integrand.series[0]
             self._series = np.where(np.abs(series) > 2 * EPS * bounds.norm, series, 0.0)
             # A series that ends well above rounding is a polynomial's own.
-            self.exact = not profile.error and abs(series[-1]) >= 1e-8 * bounds.norm
-        arrays = (profile.starts, profile.widths, profile.series, errors)
-        self._key = (basis, bounds, profile.error, self._guaranteed, *(a.tobytes() for a in arrays))
+            self.exact = not integrand.error and abs(series[-1]) >= 1e-8 * bounds.norm
+        arrays = (integrand.starts, integrand.widths, integrand.series, errors)
+        self._key = (
+            basis,
+            bounds,
+            integrand.error,
+            self._guaranteed,
+            *(a.tobytes() for a in arrays),
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Multiplier) and self._key == other._key
@@ -124,7 +133,7 @@ class Multiplier(Factor):
             if self.exact:
                 return Coefficients(image, values, 0.0, 0.0, self._guaranteed)
         size = frobenius(frame)
-        misfit = self._profile.error * size
+        misfit = self._integrand.error * size
         if self._series is None and misfit > tol / 16:
             misfit = min(misfit, self._local_misfit(indices, frame))
         defect = 0.0 if self.projects else misfit
@@ -139,7 +148,7 @@ class Multiplier(Factor):
     def _local_misfit(self, indices: Indices, frame: Array) -> float:
         """Each piece's error counts only as far as `frame` has weight on that piece."""
         own = int(indices[-1, 0]) + 1
-        rule = _recent_rule(self.basis, self._errors, ladder(own, 0)[0])
+        rule = _recent_rule(self.basis, self._errors, member_counts(own, 0)[0])
         return rule.norm(rule.values[:, None] * rule.synthesise(filled(indices, frame, 0, own)))
 
     def _by_quadrature(
@@ -151,8 +160,8 @@ class Multiplier(Factor):
         # A product basis brings many columns. A square root of their Gram matrix has their tail.
         wide = frame.shape[1] > 2 * own
         few = np.asarray(np.linalg.qr(dense.T, mode="r")).T if wide else dense
-        for count in ladder(own, self.basis.max_count):
-            rule, previous = _recent_rule(self.basis, self._profile, count), rest
+        for count in member_counts(own, self.basis.max_count):
+            rule, previous = _recent_rule(self.basis, self._integrand, count), rest
             values, rest = rule.project(rule.values[:, None] * rule.synthesise(few))
             if rest <= max(tol, 8 * EPS * size) or previous / 2 < rest < 1e-12 * size:
                 break

@@ -8,21 +8,20 @@ from typing import final
 
 import numpy as np
 
-from .._fitting.legendre import gauss
 from .._fitting.piecewise_fit import fit_piecewise
+from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.user_function import UserFunction
-from .._interfaces.basis import Basis, Expansion
-from .._interfaces.coefficients import Coefficients
-from .._resources import count_operations
-from .._types import Array, Indices
+from .._interfaces.basis import Basis
+from .._linalg.dense import frobenius
+from .._types import Array
+from ._projected_expansion import ProjectedExpansion
 
-_NODES = 48  # exact for the square of a polynomial of degree 47
-_FIRST_COUNT = 16
-_BLOCK = 2**20  # values of members at a time
+_CELL_NODES = 48  # exact for the square of a polynomial of degree 47
+_FIRST_COUNT = 16  # enough for many smooth functions, and fewer would save next to nothing
 
 
 @final
-class QuadratureExpansion(Expansion):
+class QuadratureExpansion(ProjectedExpansion):
     """Projects on the first 16, 32, ... members, and measures what is left of the function.
 
     It suits a basis of one variable that is L2-orthonormal under a uniform measure on an interval.
@@ -43,44 +42,36 @@ class QuadratureExpansion(Expansion):
         cuts: Callable[[int], Array],
         max_count: int = 1024,
     ) -> None:
-        self._basis, self._cuts = basis, cuts
-        self._max_count = min(max_count, basis.size or max_count)
-        self._fit = fit_piecewise(function, basis.domain)
-        self._levels: dict[int, tuple[Indices, Array, float]] = {}  # a race computes one twice
+        self._cuts = cuts
+        self._root_density = math.sqrt(basis.mass / (basis.domain[1] - basis.domain[0]))
+        fit = fit_piecewise(function, basis.domain)
+        integrand = Integrand.of(
+            fit, math.sqrt(basis.mass) * fit.rms_error, scale=self._root_density
+        )
+        norm = self._root_density * frobenius(fit.coefficients * np.sqrt(fit.widths)[:, None])
+        max_count = min(max_count, basis.size or max_count)
+        counts = [min(_FIRST_COUNT, max_count)]
+        while counts[-1] < max_count:
+            counts.append(min(2 * counts[-1], max_count))
+        super().__init__(basis, integrand, norm, counts)
 
     def norm(self) -> float:
-        if self._basis.size is not None:
-            return math.hypot(*self._level(self._max_count)[1])
-        _, values, rest = self._level(min(_FIRST_COUNT, self._max_count))
-        return math.hypot(*values, rest)
+        if self._basis.size is None:
+            return self._norm
+        return frobenius(self.projection(self._counts[-1])[0])  # the function may leave the span
 
-    def approximate(self, tol: float) -> Coefficients:
-        defect = math.sqrt(self._basis.mass) * self._fit.rms_error
-        allowed = tol - 2 * defect  # the error of the fit may lie in the tail too
-        indices, values, rest = self._level(count := min(_FIRST_COUNT, self._max_count))
-        while rest > max(allowed / 2, 1e-14 * self.norm()) and count < self._max_count:
-            indices, values, rest = self._level(count := min(2 * count, self._max_count))
-        order = np.argsort(np.abs(values), kind="stable")
-        # tails[k] is the tail without the k smallest coefficients; the largest always stays.
-        tails = np.hypot.accumulate([rest, *values[order[:-1]]])
-        dropped = max(int(np.searchsorted(tails, allowed, side="right")) - 1, 0)
-        kept, tail = np.sort(order[dropped:]), float(tails[dropped]) + defect
-        return Coefficients(indices[kept], values[kept], tail, defect, self._fit.guaranteed)
+    def project(self, count: int) -> tuple[Array, float]:
+        basis, indices = self._basis, self._basis.first(count)
 
-    def _level(self, count: int) -> tuple[Indices, Array, float]:
-        """The first members, their coefficients, and a bound of the norm of all others."""
-        if count not in self._levels:
-            basis, (t, w) = self._basis, gauss(_NODES)
-            edges = np.union1d([float(edge) for edge in self._fit.edges], self._cuts(count))
-            x = (edges[:-1, None] + np.outer(np.diff(edges), t)).ravel()
-            weights = np.outer(np.diff(edges), w).ravel() * (basis.mass / np.ptp(edges))
-            indices, g = basis.first(count), self._fit(x)
-            count_operations(4 * len(x) * count)
-            values = np.zeros(count)
-            for rows in np.array_split(np.arange(len(x)), 1 + len(x) * count // _BLOCK):
-                values += (weights[rows] * g[rows]) @ basis.evaluate(indices, x[rows])
-            # Measured directly: a difference of squared norms would lose half the digits.
-            left = g - basis.synthesis(indices, values[:, None])(x)[:, 0]
-            rest = 0.0 if count == basis.size else math.hypot(*(np.sqrt(weights) * left))
-            self._levels[count] = indices, values, rest
-        return self._levels[count]
+        def table(x: Array, _: int) -> Array:
+            return self._root_density * basis.evaluate(indices, x).T
+
+        rule = QuadratureRule(
+            table, np.asarray(self._cuts(count)), self._integrand, count, _CELL_NODES
+        )
+        values = rule.analyse(rule.values[:, None])
+        if count == basis.size:
+            return values[:, 0], 0.0
+        # `rule.project` would evaluate the members up to four times, and `evaluate` may be costly.
+        projected = self._root_density * basis.synthesis(indices, values)(rule.nodes)
+        return values[:, 0], rule.norm(rule.values[:, None] - projected)
