@@ -78,6 +78,14 @@ class Diagonal(Factor):
     def bounds(self) -> Bounds:
         return self._bounds
 
+    def caveats(self) -> tuple[str, ...]:
+        if self._bounds.guaranteed:
+            return ()
+        return (
+            'The values of factor("diagonal") were only sampled, so their range is an estimate; '
+            "give its norm_bound, or its lower_bound if they grow without bound, to get a proof.",
+        )
+
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         count_operations(frame.size)
         return Coefficients(indices, self._on(indices)[:, None] * frame)

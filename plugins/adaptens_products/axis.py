@@ -14,7 +14,7 @@ import numpy as np
 
 from adaptens import Basis
 from adaptens.toolkit import Array, gauss, legendre_values
-from adaptens.toolkit.provisional import PointBasis
+from adaptens.toolkit.provisional import PointBasis, UnboundedBasis
 
 EDGE = 20  # where an infinite domain is cut off
 
@@ -104,3 +104,13 @@ class Axis:
             (a + b) / 2 for (a, b), own in zip(pairwise(self.edges), which, strict=True) if own
         ]
         return replace(self, edges=tuple(sorted([*self.edges, *middles])))
+
+
+def unbounded_part_caveats(subject: str, axes: Sequence[Axis]) -> tuple[str, ...]:
+    """A sentence about `subject` for each part that is cut off and cannot bound what it loses."""
+    parts = [a.part for a in axes if a.is_cut_off and not isinstance(a.part, UnboundedBasis)]
+    return tuple(
+        f"{subject} is cut off at |x| = {EDGE} on the part {part!r} of a product basis, and no "
+        "proof is available for what lies beyond; give that variable a mode of its own."
+        for part in dict.fromkeys(parts)
+    )

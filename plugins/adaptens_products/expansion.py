@@ -22,28 +22,31 @@ from adaptens.toolkit.provisional import (
     ListedExpansion,
     PointBasis,
     UnboundedBasis,
+    caveat_subject,
     frobenius,
     remaining_tolerance,
     truncated_rows,
 )
 
-from .axis import EDGE, Axis
+from .axis import EDGE, Axis, unbounded_part_caveats
 from .boxes import all_rows, sum_of_products
-from .grid import MAX_GRID, Grid, interpolated, of_variables, sample, weighted
+from .grid import MAX_GRID, Grid, grid_caveats, interpolated, of_variables, sample, weighted
 from .separation import Separated
 
 if TYPE_CHECKING:
     from .product import Product
 
 
-def expand_on_product(basis: Product, function: UserFunction) -> Expansion:
+def expand_on_product(basis: Product, given: UserFunction) -> Expansion:
     """Exact where all parts are finite, and otherwise by interpolation."""
-    function = of_variables(function, len(basis.parts))
+    function = of_variables(given, len(basis.parts))
     axes = [Axis.of(part, function.breaks, damped=True) for part in basis.parts]
     if all(isinstance(part, PointBasis) for part in basis.parts):
         values = weighted(listed_values(function, axes), axes).ravel()
         return ListedExpansion(basis.first(len(values)), values)
-    return _ProductExpansion(basis, function, interpolated(function, axes))
+    return _ProductExpansion(
+        basis, function, interpolated(function, axes), grid_caveats(given, axes)
+    )
 
 
 def listed_values(function: UserFunction, axes: list[Axis]) -> Array:
@@ -89,7 +92,9 @@ def _beyond_edges(function: UserFunction, grid: Grid) -> tuple[float, bool]:
 class _ProductExpansion(Expansion):
     """Expands each function of one variable finely, sums the products, and drops small entries."""
 
-    def __init__(self, basis: Product, function: UserFunction, grid: Grid) -> None:
+    def __init__(
+        self, basis: Product, function: UserFunction, grid: Grid, caveats: tuple[str, ...]
+    ) -> None:
         outside, proved = _beyond_edges(function, grid)
         separated = Separated.of(grid)
         self._basis, self._weights = basis, separated.weights
@@ -107,10 +112,27 @@ class _ProductExpansion(Expansion):
             part.gram(part.first(2)) is None for part in basis.parts
         )
         self._guaranteed = grid.guaranteed and proved and (self._measured or uniform)
+        subject = caveat_subject(function)
+        caveats += unbounded_part_caveats(subject, grid.axes)
+        if not proved and function.derivative_bound(0) == math.inf:
+            caveats += (
+                f"{subject} was not sampled beyond |x| = {EDGE} on a product basis, so its norm "
+                "there is an estimate; make its derivative_bound(0) finite to get a proof.",
+            )
+        if not (self._measured or uniform):
+            caveats += (
+                f"{subject} was fitted in a norm that is not that of {basis!r}, so the error is an "
+                "estimate, and no proof is available; give each variable a mode of its own.",
+            )
+        inherited = (text for term in self._terms for part in term for text in part.caveats())
+        self._caveats = tuple(dict.fromkeys([*caveats, *inherited]))
         self._levels: dict[float, Coefficients] = {}  # a race only computes one twice
 
     def norm(self) -> float:
         return self._size if self._measured else super().norm()
+
+    def caveats(self) -> tuple[str, ...]:
+        return self._caveats
 
     def coefficients(self, indices: Indices) -> Array:
         split, total = self._basis.split(indices), np.zeros(len(indices))

@@ -12,7 +12,7 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import ArgumentError, Array, UserFunction, gauss, reserve
-from adaptens.toolkit.provisional import EPS, frobenius
+from adaptens.toolkit.provisional import EPS, close_breaks_caveat, frobenius, sampling_caveats
 
 from .axis import Axis
 
@@ -29,6 +29,7 @@ class Grid:
     Attributes:
         largest: A bound of that distance at any point between the edges.
         error: A bound of it in L2.
+        guaranteed: Whether both bounds are proved.
     """
 
     axes: tuple[Axis, ...]
@@ -36,6 +37,30 @@ class Grid:
     largest: float
     error: float
     guaranteed: bool
+
+
+def grid_caveats(
+    function: UserFunction, coarse: Sequence[Axis], factor: str | None = None
+) -> tuple[str, ...]:
+    """Why the grid that `interpolated` makes from the axes `coarse` is not `guaranteed`."""
+    if not any(axis.edges for axis in coarse):
+        return ()
+    caveats = sampling_caveats(function, factor, _max_count(coarse))
+    if _has_close_edges(coarse):
+        caveats += (close_breaks_caveat(function, factor),)
+    return caveats
+
+
+def _has_close_edges(axes: Sequence[Axis]) -> bool:
+    """Between neighbouring floats, the samples cannot tell which side a value belongs to."""
+    return any(math.nextafter(a, math.inf) >= float(b) for x in axes for a, b in pairwise(x.edges))
+
+
+def _max_count(coarse: Sequence[Axis]) -> int:
+    """The most nodes on a piece for which the grid still fits."""
+    continuous = sum(bool(axis.edges) for axis in coarse)
+    fitting = int((MAX_GRID / _points(coarse)) ** (1 / max(continuous, 1)))
+    return min(max(fitting, 2), _MAX_NODES)
 
 
 def of_variables(function: UserFunction, count: int) -> UserFunction:
@@ -103,11 +128,8 @@ def interpolated(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
         gain *= axes[k].lebesgue if proved else 1.0
     mass = math.prod(axis.part.mass for axis in axes)
     error = largest * math.sqrt(mass) if proved else history[-1]
-    # Between neighbouring floats, the samples cannot tell which side a value belongs to.
-    inside = all(
-        math.nextafter(a, math.inf) < float(b) for x in coarse for a, b in pairwise(x.edges)
-    )
-    return Grid(tuple(axes), values, largest, error, (proved and inside) or not found)
+    guaranteed = (proved and not _has_close_edges(coarse)) or not found
+    return Grid(tuple(axes), values, largest, error, guaranteed)
 
 
 def _points(axes: Sequence[Axis]) -> int:
@@ -124,9 +146,7 @@ def _remainder(function: UserFunction, count: int, widths: Array) -> Array:
 
 def _with_nodes(function: UserFunction, coarse: Sequence[Axis]) -> tuple[list[Axis], bool]:
     """As many nodes as fit, or as serve best by the derivative bounds, and whether those do."""
-    continuous = sum(bool(axis.edges) for axis in coarse)
-    most = int((MAX_GRID / _points(coarse)) ** (1 / max(continuous, 1)))
-    counts = range(1, min(max(most, 2), _MAX_NODES) + 1)
+    counts = range(1, _max_count(coarse) + 1)
     usable = [n for n in counts if math.isfinite(function.derivative_bound(n))]
 
     def best(axis: Axis) -> int:

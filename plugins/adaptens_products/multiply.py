@@ -27,8 +27,10 @@ from adaptens.toolkit.provisional import (
     MultiplyingBasis,
     PointBasis,
     UnboundedBasis,
+    caveat_subject,
     check_norm,
     far_range,
+    far_range_caveats,
     frobenius,
     multiplier_bounds,
     optional_norm,
@@ -36,10 +38,10 @@ from adaptens.toolkit.provisional import (
     truncated_rows,
 )
 
-from .axis import EDGE, Axis
+from .axis import EDGE, Axis, unbounded_part_caveats
 from .boxes import Box, all_rows, sum_of_products
 from .expansion import listed_values
-from .grid import MAX_GRID, Grid, interpolated, of_variables
+from .grid import MAX_GRID, Grid, grid_caveats, interpolated, of_variables
 from .product import Product
 from .separation import Interpolant, Separated
 
@@ -53,11 +55,12 @@ def multiply_factor(
     norm_bound: float | None = None,
 ) -> Factor:
     """The factor that multiplies by `function`."""
-    given = of_variables(UserFunction(function, breaks, derivative_bound), len(basis.parts))
+    given = UserFunction(function, breaks, derivative_bound)
     return _multiplier(basis, given, optional_norm(norm_bound))
 
 
-def _multiplier(basis: Product, function: UserFunction, norm_bound: float) -> Factor:
+def _multiplier(basis: Product, given: UserFunction, norm_bound: float) -> Factor:
+    function = of_variables(given, len(basis.parts))
     axes = [Axis.of(part, function.breaks, damped=False) for part in basis.parts]
     if function.constant is not None:
         check_norm("norm_bound", norm_bound, abs(function.constant))
@@ -80,7 +83,14 @@ def _multiplier(basis: Product, function: UserFunction, norm_bound: float) -> Fa
         (weight, [_on_part(part, separated.arguments(k, t)) for k, part in enumerate(basis.parts)])
         for t, weight in enumerate(separated.weights.tolist())
     ]
-    return ProductMultiplier(basis, terms, separated.largest, bounds, grid.guaranteed)
+    caveats = [
+        *grid_caveats(given, axes, "multiply"),
+        *(far_range_caveats(given, norm_bound) if far else ()),
+        *unbounded_part_caveats(caveat_subject(given, "multiply"), axes),
+        *(text for _, factors in terms for factor in factors for text in factor.caveats()),
+    ]
+    distinct = tuple(dict.fromkeys(caveats))
+    return ProductMultiplier(basis, terms, separated.largest, bounds, grid.guaranteed, distinct)
 
 
 def _far_range(function: UserFunction, axes: list[Axis], k: int) -> tuple[float, float]:
@@ -145,6 +155,13 @@ class _Sampled(Factor):
         norm = self.function.derivative_bound(0) if values is None else np.abs(values).max()
         return Bounds(norm, symmetric=True)
 
+    def caveats(self) -> tuple[str, ...]:
+        return (
+            f'No plugin offers factor("multiply") on the part {self.basis!r} of a product basis, '
+            "so products there were only sampled; to get a proof, use a basis that has this "
+            'factor, such as "legendre".',
+        )
+
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         found, share = [], tol / math.sqrt(2 * frame.shape[1])
         for column in frame.T:
@@ -175,9 +192,13 @@ class ProductMultiplier(Factor):
     misfit: float
     spectrum: Bounds
     guaranteed: bool
+    sentences: tuple[str, ...]
 
     def bounds(self) -> Bounds:
         return self.spectrum
+
+    def caveats(self) -> tuple[str, ...]:
+        return self.sentences
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         start, size = self.basis.boxed(indices, frame), frobenius(frame)

@@ -30,11 +30,11 @@ def member_counts(least: int, limit: int) -> list[int]:
 class FamilyExpansion(ProjectedExpansion):
     """It recognises a finite sum of members, such as a polynomial, and gives it no tail."""
 
-    def __init__(self, family: Family, integrand: Integrand) -> None:
+    def __init__(self, family: Family, integrand: Integrand, caveats: tuple[str, ...]) -> None:
         self._family, self._function = family, integrand
         counts = member_counts(1, family.max_count)
         rule = family.rule(integrand, counts[0])
-        super().__init__(family, integrand, rule.norm(rule.values[:, None]), counts)
+        super().__init__(family, integrand, rule.norm(rule.values[:, None]), counts, caveats)
 
     def coefficients(self, indices: Indices) -> Array:
         count = member_counts(int(indices.max(initial=0)) + 1, 0)[0]

@@ -30,6 +30,7 @@ from adaptens.toolkit.provisional import (
     filled,
     index_range,
     point_blocks,
+    sampling_caveats,
 )
 
 from .expansion import FamilyExpansion
@@ -109,7 +110,7 @@ class Family(Basis):
         return Coefficients(index_range(0, 1), np.array([math.sqrt(self.mass)]))
 
     def expand(self, function: UserFunction) -> Expansion:
-        return FamilyExpansion(self, self.integrand(function))
+        return FamilyExpansion(self, self.integrand(function), sampling_caveats(function))
 
     def polynomial_multiplier(self, polynomial: PiecewisePolynomial) -> Factor:
         """See `MultiplyingBasis`."""

@@ -9,15 +9,18 @@ from typing import Any, final
 import numpy as np
 
 from adaptens import Basis
-from adaptens.toolkit import ArgumentError, Array, Indices, UserFunction, fit_piecewise
+from adaptens.toolkit import ArgumentError, Array, Expansion, Indices, UserFunction, fit_piecewise
 from adaptens.toolkit.provisional import (
     EPS,
     Integrand,
+    caveat_subject,
     filled,
     frobenius,
     index_range,
+    sampling_caveats,
 )
 
+from .expansion import FamilyExpansion
 from .family import Family
 from .recurrences import three_term_table
 
@@ -74,6 +77,16 @@ class Hermite(Family):
         ]
         dense = filled(indices, frame, 0, count)
         return math.hypot(*(side.norm(side.synthesise(dense)) for side in sides))
+
+    def expand(self, function: UserFunction) -> Expansion:
+        integrand, caveats = self.integrand(function), sampling_caveats(function)
+        if not integrand.guaranteed and not caveats:
+            caveats = (
+                f"{caveat_subject(function)} was only sampled, since nothing bounds its growth "
+                f"beyond |x| = {_PROVED_REACH:g}; drop its breaks out there, or make its "
+                "derivative_bound(0) finite, to get a proof.",
+            )
+        return FamilyExpansion(self, integrand, caveats)
 
     def integrand(self, function: UserFunction) -> Integrand:
         if function.constant is not None:

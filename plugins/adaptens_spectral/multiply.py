@@ -27,12 +27,14 @@ from adaptens.toolkit.provisional import (
     EPS,
     Integrand,
     far_range,
+    far_range_caveats,
     filled,
     frobenius,
     index_range,
     multiplier_bounds,
     optional_norm,
     remaining_tolerance,
+    sampling_caveats,
     truncated_rows,
 )
 
@@ -56,6 +58,7 @@ def multiply_factor(
 ) -> Factor:
     """The factor that multiplies by `function`."""
     given, promised = UserFunction(function, breaks, derivative_bound), optional_norm(norm_bound)
+    caveats = sampling_caveats(given, "multiply")
     if isinstance(basis, IntervalFamily):
         fit = fit_piecewise(given, basis.domain, uniform=True)
         seen, proved = _polynomial_range(fit), fit.guaranteed
@@ -66,8 +69,9 @@ def multiply_factor(
         fit = fit_piecewise(own, (-REACH, REACH), uniform=True)
         near = _polynomial_range(fit)
         seen, proved = (min(near[0], far[0]), max(near[1], far[1])), False
+        caveats += far_range_caveats(given, promised)
     bounds = multiplier_bounds(given, promised, seen, float(fit.errors.max()), proved)
-    return Multiplier(basis, fit, bounds)
+    return Multiplier(basis, fit, bounds, caveats)
 
 
 def _polynomial_range(fit: PiecewisePolynomial) -> tuple[float, float]:
@@ -88,7 +92,9 @@ class Multiplier(Factor):
 
     basis: Family
 
-    def __init__(self, basis: Family, fit: PiecewisePolynomial, bounds: Bounds) -> None:
+    def __init__(
+        self, basis: Family, fit: PiecewisePolynomial, bounds: Bounds, caveats: tuple[str, ...] = ()
+    ) -> None:
         if isinstance(basis, IntervalFamily):
             integrand = Integrand.of(fit, float(fit.errors.max()), *basis.coordinate())
         else:
@@ -100,6 +106,7 @@ class Multiplier(Factor):
             integrand.error <= EPS * bounds.norm
         )  # then the values err by rounding alone
         self._guaranteed = integrand.guaranteed and bounds.guaranteed
+        self._caveats = caveats
         self._series: Array | None = None
         if isinstance(basis, Legendre) and len(integrand.series) == 1:
             series = integrand.series[0]
@@ -126,6 +133,9 @@ class Multiplier(Factor):
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    def caveats(self) -> tuple[str, ...]:
+        return self._caveats
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         if self._series is not None:

@@ -18,6 +18,7 @@ from adaptens.toolkit import (
     fit_piecewise,
     reserve,
 )
+from adaptens.toolkit.provisional import sampling_caveats
 
 from . import two_scale
 from .cells import Cells
@@ -57,7 +58,8 @@ class Alpert(DyadicBasis):
         return Coefficients(np.zeros((1, self.width), np.int64), np.full(1, math.sqrt(self.mass)))
 
     def expand(self, function: UserFunction) -> Expansion:
-        return AlpertExpansion(fit_piecewise(function, self.domain), self.order, self.mass)
+        fit = fit_piecewise(function, self.domain)
+        return AlpertExpansion(fit, self.order, self.mass, sampling_caveats(function))
 
     def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
         order, rows, values = self._products(indices, left, right)

@@ -23,7 +23,10 @@ class AlpertExpansion(Expansion):
     So a result depends on its tolerance alone, and threads need no lock.
     """
 
-    def __init__(self, fit: PiecewisePolynomial, order: int, mass: float) -> None:
+    def __init__(
+        self, fit: PiecewisePolynomial, order: int, mass: float, caveats: tuple[str, ...]
+    ) -> None:
+        self._caveats = caveats
         self._fit, self._order, self._scale = fit, order, math.sqrt(mass)
         self._step = min(order + 2, 12)  # binary digits between rungs; the rows double or so
         self._rungs: dict[int, Projection] = {}
@@ -36,6 +39,9 @@ class AlpertExpansion(Expansion):
 
     def norm(self) -> float:
         return self._norm
+
+    def caveats(self) -> tuple[str, ...]:
+        return self._caveats
 
     def approximate(self, tol: float) -> Coefficients:
         relative = min(max(tol / self._norm, ROUNDING), 1.0) if self._norm else 1.0

@@ -21,6 +21,7 @@ from adaptens.toolkit import (
     fit_piecewise,
     reserve,
 )
+from adaptens.toolkit.provisional import sampling_caveats
 
 from . import two_scale
 from .alpert import Alpert
@@ -77,7 +78,7 @@ class IntegratedAlpert(DyadicBasis):
 
     def expand(self, function: UserFunction) -> Expansion:
         flux = _flux(fit_piecewise(function, self.domain))
-        return _Load(AlpertExpansion(flux, self.order, self.mass), self)
+        return _Load(AlpertExpansion(flux, self.order, self.mass, sampling_caveats(function)), self)
 
     def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
         order, rows, values = self._products(indices, left, right)
@@ -133,6 +134,9 @@ class _Load(Expansion):
 
     def norm(self) -> float:
         return self._flux.norm()
+
+    def caveats(self) -> tuple[str, ...]:
+        return self._flux.caveats()
 
     def coefficients(self, indices: Indices) -> Array:
         return self._flux.coefficients(indices)

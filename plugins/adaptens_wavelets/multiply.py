@@ -21,6 +21,7 @@ from adaptens.toolkit import (
     locate,
     real_number,
 )
+from adaptens.toolkit.provisional import sampling_caveats
 
 from .alpert import Alpert
 from .analysis_kernels import select
@@ -51,6 +52,8 @@ class Multiply(Factor):
         given = UserFunction(function, breaks, derivative_bound)
         self.basis = basis
         self._fit = fit = fit_piecewise(given, basis.domain, uniform=True)
+        name = "stiffness" if isinstance(basis, IntegratedAlpert) else "multiply"
+        self._caveats = sampling_caveats(given, name)
         self._norm_bound = math.inf
         if norm_bound is not None:
             self._norm_bound = real_number("norm_bound", norm_bound, minimum=0)
@@ -78,6 +81,9 @@ class Multiply(Factor):
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    def caveats(self) -> tuple[str, ...]:
+        return self._caveats
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         order, guaranteed = self.basis.order, self._fit.guaranteed

@@ -21,6 +21,7 @@ from .._errors import ArgumentError, ArgumentTypeError
 from .._linalg.rounding import EPS
 from .._resources import reserve
 from .._types import Array
+from .caveats import close_breaks_caveat, sampling_caveats
 from .kernel_fit_operator import KernelFit, triangle_rule
 from .legendre import at_nodes, gauss, legendre_values
 from .spans import Span, cut_span, holds_no_float, points_inside, smooth_spans, span_ends
@@ -82,8 +83,12 @@ def fit_kernel(
     error = float(np.linalg.norm(errors * np.outer(roots, roots), 2))
     error += 4 * math.sqrt(moved / 2**_EDGE_BITS)
     scale = samples.unit * float(high - low)
-    guaranteed = proved and not holds_no_float(samples.ends).any()
-    fit = KernelFit(edges, blocks, jumps, scale, scale * error, symmetric, guaranteed, limit)
+    caveats = sampling_caveats(function, max_order=_COUNT)
+    if holds_no_float(samples.ends).any():
+        caveats += (close_breaks_caveat(function),)
+    fit = KernelFit(
+        edges, blocks, jumps, scale, scale * error, symmetric, not caveats, limit, caveats
+    )
     if norm_bound is not None and fit.reached() > limit * (1 + 1e-11):
         raise ArgumentError(
             f"norm_bound is {limit:.12g}, but the norm reaches {fit.reached():.12g}: raise it"

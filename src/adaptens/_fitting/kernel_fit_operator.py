@@ -35,6 +35,7 @@ class KernelFit:
         error: A bound of the distance from the true operator, in the operator norm.
         guaranteed: Whether `error` is proved from derivative bounds.
         norm_bound: A bound of the true operator's norm, if the user knows one.
+        caveats: Sentences that say why `error` is not proved.
     """
 
     edges: tuple[Fraction, ...]
@@ -45,6 +46,7 @@ class KernelFit:
     symmetric: bool
     guaranteed: bool
     norm_bound: float = math.inf
+    caveats: tuple[str, ...] = ()
 
     @cached_property
     def widths(self) -> Array:

@@ -46,5 +46,8 @@ class KernelFactor(Factor):
     def bounds(self) -> Bounds:
         return self.fit.bounds
 
+    def caveats(self) -> tuple[str, ...]:
+        return self.fit.caveats
+
     def transpose(self) -> Factor:
         return self if self.fit.symmetric else replace(self, fit=self.fit.transposed())

@@ -30,12 +30,19 @@ class ProjectedExpansion(Expansion):
         integrand: What stands in for the function, with its distance from it in L2.
         norm: The L2 norm of `integrand`.
         counts: The numbers of members to try, ascending.
+        caveats: Why the error of `integrand` is an estimate, if it is.
     """
 
     def __init__(
-        self, basis: Basis, integrand: Integrand, norm: float, counts: Sequence[int]
+        self,
+        basis: Basis,
+        integrand: Integrand,
+        norm: float,
+        counts: Sequence[int],
+        caveats: tuple[str, ...],
     ) -> None:
         self._basis, self._integrand, self._norm, self._counts = basis, integrand, norm, counts
+        self._caveats = caveats
         self._projections: dict[int, tuple[Array, float]] = {}  # a race only computes one twice
 
     @abstractmethod
@@ -50,6 +57,9 @@ class ProjectedExpansion(Expansion):
 
     def norm(self) -> float:
         return self._norm
+
+    def caveats(self) -> tuple[str, ...]:
+        return self._caveats
 
     def approximate(self, tol: float) -> Coefficients:
         norm, defect = self._norm, self._integrand.error

@@ -8,6 +8,7 @@ from typing import final
 
 import numpy as np
 
+from .._fitting.caveats import sampling_caveats
 from .._fitting.piecewise_fit import fit_piecewise
 from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.user_function import UserFunction
@@ -53,7 +54,7 @@ class QuadratureExpansion(ProjectedExpansion):
         counts = [min(_FIRST_COUNT, max_count)]
         while counts[-1] < max_count:
             counts.append(min(2 * counts[-1], max_count))
-        super().__init__(basis, integrand, norm, counts)
+        super().__init__(basis, integrand, norm, counts, sampling_caveats(function))
 
     def norm(self) -> float:
         if self._basis.size is None:

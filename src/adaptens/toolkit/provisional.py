@@ -1,5 +1,11 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
+from .._fitting.caveats import (
+    caveat_subject,
+    close_breaks_caveat,
+    far_range_caveats,
+    sampling_caveats,
+)
 from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
 from .._linalg.dense import frobenius, point_blocks, scale_of
@@ -22,8 +28,11 @@ __all__ = [
     "ProjectedExpansion",
     "QuadratureRule",
     "UnboundedBasis",
+    "caveat_subject",
     "check_norm",
+    "close_breaks_caveat",
     "far_range",
+    "far_range_caveats",
     "filled",
     "frobenius",
     "index_range",
@@ -31,6 +40,7 @@ __all__ = [
     "optional_norm",
     "point_blocks",
     "remaining_tolerance",
+    "sampling_caveats",
     "scale_of",
     "truncated_rows",
 ]
