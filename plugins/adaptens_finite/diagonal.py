@@ -1,4 +1,10 @@
-"""A factor that scales each member by a number of its own."""
+"""The factor "diagonal", which scales each member of any basis by a number.
+
+Its action is exact, so the only difficulty is its spectral bounds, which are the range of those
+numbers. On a small basis all of them are listed. Otherwise the bounds are the user's promises, or
+are estimated: the numbers are sampled in bands of ever finer members, and the trend of the bands'
+maxima is extrapolated. Every number that is used later is checked against the bounds.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +33,8 @@ from adaptens.toolkit.provisional import NumberedBasis, check_norm, optional_nor
 from .finite import Finite
 from .matrix import diagonal_matrix
 
-_MAX_LISTED = 2**22
+_MAX_LISTED = 2**22  # members; listing calls the user's function once for each, from Python
+# Index sets whose values are kept, since a solve applies a factor to the same set many times.
 _KEPT_SETS = 64
 
 
@@ -54,13 +61,13 @@ def diagonal_factor(
 
 @final
 class Diagonal(Factor):
-    """Its values come from a callable, or from an array over all members."""
+    """A diagonal factor whose values come from a callable, or from an array over all members."""
 
     projects = exact = True
 
     def __init__(self, basis: Basis, values: Callable[[Any], Any] | Array, bounds: Bounds) -> None:
         self.basis, self._values, self._bounds = basis, values, bounds
-        self._known: dict[bytes, Array] = {}
+        self._values_by_set: dict[bytes, Array] = {}
 
     def _key(self) -> tuple[Any, ...]:
         values = self._values
@@ -97,22 +104,24 @@ class Diagonal(Factor):
         return Eigenspace(indices, None, self._on(indices).copy())
 
     def _on(self, indices: Indices) -> Array:
+        """The values on an index set, (len(indices),)."""
         key = indices.tobytes()
-        found = self._known.get(key)
-        if found is None:
+        values = self._values_by_set.get(key)
+        if values is None:
             if callable(self._values):
-                found = self._checked(self._values, self.basis.labels(indices))
+                values = self._checked(self._values, self.basis.labels(indices))
             else:
-                found = self._values[locate(indices, self.basis.first(len(self._values)))]
-            if len(self._known) >= _KEPT_SETS:
-                self._known.clear()
-            self._known[key] = found
-        return found
+                values = self._values[locate(indices, self.basis.first(len(self._values)))]
+            if len(self._values_by_set) >= _KEPT_SETS:
+                self._values_by_set.clear()
+            self._values_by_set[key] = values
+        return values
 
     def _checked(self, function: Callable[[Any], Any], labels: list[Any]) -> Array:
+        """The values at these labels. One outside the bounds voids the proof, and is refused."""
         values, low, high = _values_at(function, labels), self._bounds.lower, self._bounds.upper
-        slack = 1e-12 * np.abs(values)
-        outside = (values + slack < low) | (values - slack > high)
+        rounding = 1e-12 * np.abs(values)
+        outside = (values + rounding < low) | (values - rounding > high)
         if outside.any():
             row = int(outside.argmax())
             raise ArgumentError(
@@ -146,6 +155,7 @@ def _check_promises(values: Array, norm: float, lower: float) -> None:
 
 
 def _sampled_bounds(basis: Basis, function: Any, norm: float, lower: float) -> Bounds:
+    """Bounds from the promises `norm` and `lower`, and from samples where those say nothing."""
     bands = _bands(basis, function)
     _check_promises(np.concatenate(bands), norm, lower)
     if norm < math.inf:  # the promises alone, so that nothing sampled passes as proved
@@ -158,20 +168,28 @@ def _sampled_bounds(basis: Basis, function: Any, norm: float, lower: float) -> B
 
 
 def _bands(basis: Basis, function: Any) -> list[Array]:
-    """Values at labels that reach four times as far from band to band."""
+    """The values on bands of members. Band p ends with member 4^p.
+
+    Listing all members stops at 4^7. A numbered basis goes on to 4^12, with the last 64 members of
+    each band beyond 4096. These limits trade the time of calls from Python against how late a
+    change of trend is still seen.
+    """
     bands: list[Array] = []
-    seen: set[Any] = set()
+    earlier_labels: set[Any] = set()
     numbered = isinstance(basis, NumberedBasis)
     for power in range(13 if numbered else 8):
         count = 4**power
         if numbered:
             labels = list(range(count // 4 if count <= 4096 else count - 64, count))
         else:
-            labels = [label for label in basis.labels(basis.first(count)) if label not in seen]
-            seen.update(labels)
+            labels = [
+                label for label in basis.labels(basis.first(count)) if label not in earlier_labels
+            ]
+            earlier_labels.update(labels)
         try:
             bands.append(_values_at(function, labels))
         except ArgumentError:  # growth such as 2^n overflows; `apply` reports it if it gets there
+            # `_supremum` needs four bands.
             if power < 4:
                 raise
             break
@@ -182,18 +200,26 @@ def _bands(basis: Basis, function: Any) -> list[Array]:
 
 
 def _supremum(bands: list[Array]) -> float:
-    """An estimate that follows the trend of the running maximum to its limit."""
-    peaks = np.maximum.accumulate([band.max() for band in bands]).tolist()
-    earliest, earlier, latest = np.diff(peaks[-4:]).tolist()
-    top, spread = peaks[-1], peaks[-1] - min(float(band.min()) for band in bands)
-    if top == peaks[-(len(peaks) // 2) - 2] and top == peaks[2]:
-        return float(top)
-    if latest >= 0.95 * earlier and latest > 1e-2 * spread and (earlier or earliest):
+    """An estimate of the supremum, from the last three rises of the running maximum.
+
+    The thresholds trade a wider range, which slows a solve, against one that a later value breaks.
+    """
+    running_maxima = np.maximum.accumulate([band.max() for band in bands]).tolist()
+    first_rise, second_rise, last_rise = np.diff(running_maxima[-4:]).tolist()
+    largest = running_maxima[-1]
+    spread = largest - min(float(band.min()) for band in bands)
+    # The maximum lies among the first 16 members.
+    if largest == running_maxima[-(len(running_maxima) // 2) - 2] and largest == running_maxima[2]:
+        return float(largest)
+    # Rises that do not shrink mean growth without bound, as that of log(n).
+    is_rising = last_rise >= 0.95 * second_rise and last_rise > 1e-2 * spread
+    if is_rising and (second_rise or first_rise):
         return math.inf
-    if min(earliest, earlier, latest) > 0 and latest < 0.95 * earlier:
-        margin = 2 * latest * latest / (earlier - latest)  # twice the rest of a geometric series
+    if min(first_rise, second_rise, last_rise) > 0 and last_rise < 0.95 * second_rise:
+        # Twice the remainder of a geometric series.
+        margin = 2 * last_rise * last_rise / (second_rise - last_rise)
     else:
-        settled = np.ptp(bands[-1][-64:]) <= 1e-12 * spread and not latest
-        margin = 0.0 if settled else max(1e-3 * spread, 2 * latest)
+        settled = np.ptp(bands[-1][-64:]) <= 1e-12 * spread and not last_rise
+        margin = 0.0 if settled else max(1e-3 * spread, 2 * last_rise)
     # Values of one sign that come close to zero are taken to tend to it.
-    return 0.0 if top <= 0 and top + 1.5 * margin >= 0 else float(top + margin)
+    return 0.0 if largest <= 0 and largest + 1.5 * margin >= 0 else float(largest + margin)

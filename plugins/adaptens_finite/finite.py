@@ -1,4 +1,8 @@
-"""The basis of a finite set of weighted points."""
+"""The basis of a finite set of weighted points.
+
+A function is a vector of values, and its coefficients are those values times the square roots of
+the weights. So expansions and pointwise products are exact.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +30,7 @@ from adaptens.toolkit.provisional import (
     index_range,
 )
 
-MAX_SIZE = 10**8
+MAX_SIZE = 10**8  # a single vector of this size takes 800 MB
 
 
 @final
@@ -66,7 +70,7 @@ class Finite(Basis):
         return np.broadcast_to(1.0 if self._weights is None else np.sqrt(self._weights), self.size)
 
     def root_weights(self) -> Array:
-        """See `PointBasis`."""
+        """The attribute `roots`, as the protocol `PointBasis` asks for it."""
         return self.roots
 
     @cached_property
@@ -119,7 +123,10 @@ class Finite(Basis):
 
 
 def values_at_points(function: UserFunction, points: Any) -> Array:
-    """Integers overflow silently and floats cannot index, so try floats first."""
+    """The values at integer points, passed as floats or, if that fails, as integers.
+
+    Floats go first, because integers overflow silently. But only integers can index an array.
+    """
     try:
         return function(points.astype(np.float64))
     except (ArgumentError, IndexError):

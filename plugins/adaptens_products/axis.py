@@ -1,4 +1,11 @@
-"""The nodes at which one variable of a product basis is sampled."""
+"""The nodes at which one variable of a product basis is sampled.
+
+A discrete variable is sampled at all its points. A continuous one is cut into pieces, each with the
+same number of Gauss nodes, and a function is interpolated by one polynomial on each piece.
+
+`Basis` does not reveal its measure, so an axis guesses it: uniform on an interval, and standard
+normal on an infinite domain. An expansion checks that guess afterwards.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, final
 
 import numpy as np
@@ -16,7 +23,8 @@ from adaptens import Basis
 from adaptens.toolkit import Array, gauss, legendre_values
 from adaptens.toolkit.provisional import PointBasis, UnboundedBasis
 
-EDGE = 20  # where an infinite domain is cut off
+# Where an infinite domain is cut off. The root of the normal density is 2e-44 there.
+CUTOFF = 20
 
 
 @final
@@ -24,28 +32,29 @@ EDGE = 20  # where an infinite domain is cut off
 class Axis:
     """The points of a discrete variable, or `count` Gauss nodes between each two `edges`.
 
-    An infinite domain is cut off. With `damped`, its nodes are weighed by the normal density.
+    An infinite domain is cut off. With `normal_weights`, its weights include the normal density.
     """
 
     part: Basis
     edges: tuple[Fraction, ...] = ()
     count: int = 1
-    damped: bool = False
+    normal_weights: bool = False
 
     @staticmethod
-    def of(part: Basis, breaks: Sequence[Fraction], damped: bool) -> Axis:
+    def of(part: Basis, breaks: Sequence[Fraction], normal_weights: bool) -> Axis:
         """The coarsest axis for `part`."""
         low, high = part.domain
         if part.size is not None and not part.contains(np.array([low + 0.5]))[0]:
             return Axis(part)
         ends = (
-            Fraction(-EDGE if low == -math.inf else low),
-            Fraction(EDGE if high == math.inf else high),
+            Fraction(-CUTOFF if low == -math.inf else low),
+            Fraction(CUTOFF if high == math.inf else high),
         )
         infinite = high - low == math.inf
-        inner = {*breaks, *map(Fraction, range(-EDGE, EDGE, 4) if infinite else ())}
+        # Pieces of width 4, so that large values far out do not spoil the fit near the centre.
+        inner = {*breaks, *map(Fraction, range(-CUTOFF, CUTOFF, 4) if infinite else ())}
         edges = (ends[0], *sorted(x for x in inner if ends[0] < x < ends[1]), ends[1])
-        return Axis(part, edges, damped=damped and infinite)
+        return Axis(part, edges, normal_weights=normal_weights and infinite)
 
     @property
     def is_cut_off(self) -> bool:
@@ -54,12 +63,12 @@ class Axis:
 
     @cached_property
     def widths(self) -> Array:
-        """Of the pieces."""
+        """The width of each piece."""
         return np.array([float(b - a) for a, b in pairwise(self.edges)])
 
     @cached_property
     def nodes(self) -> Array:
-        """Ascending."""
+        """All nodes, ascending. None lies on an edge, where the function may jump."""
         if not self.edges:
             return self.part.domain[0] + np.arange(self.part.size or 0, dtype=np.float64)
         edges = np.array([float(edge) for edge in self.edges])[:, None]
@@ -67,28 +76,29 @@ class Axis:
         return np.clip(edges[:-1] + self.widths[:, None] * gauss(self.count)[0], *inside).ravel()  # type: ignore[no-any-return]
 
     @cached_property
-    def roots(self) -> Array:
-        """The square roots of quadrature weights for the usual measure on such a domain."""
+    def root_weights(self) -> Array:
+        """The square root of each node's quadrature weight, under the measure that is guessed."""
         if isinstance(self.part, PointBasis):
             return self.part.root_weights()
         if not self.edges:
             return np.abs(self.part.integrals(self.part.first(len(self.nodes))))
-        roots = np.sqrt(np.outer(self.widths, gauss(self.count)[1])).ravel()
-        if self.damped:
+        plain = np.sqrt(np.outer(self.widths, gauss(self.count)[1])).ravel()
+        if self.normal_weights:
             root_density: Array = (2 * math.pi) ** -0.25 * np.exp(-self.nodes * self.nodes / 4)
-            return roots * root_density
-        return roots * math.sqrt(self.part.mass / self.widths.sum())
+            return plain * root_density
+        return plain * math.sqrt(self.part.mass / self.widths.sum())
 
     @cached_property
     def transform(self) -> Array:
-        """From the values on a piece to its orthonormal Legendre coefficients."""
+        """The matrix from the values on a piece to its orthonormal Legendre coefficients."""
         nodes, weights = gauss(self.count)
-        forward = legendre_values(nodes, self.count)
-        rough = forward.T * weights
-        return rough + (np.eye(self.count) - rough @ forward) @ rough
+        vandermonde = legendre_values(nodes, self.count)
+        inverse = vandermonde.T * weights
+        # One step of Newton's iteration makes up for the rounding of the nodes.
+        return inverse + (np.eye(self.count) - inverse @ vandermonde) @ inverse
 
     @cached_property
-    def lebesgue(self) -> float:
+    def lebesgue_constant(self) -> float:
         """By how much interpolation may magnify the largest value. It does so at the ends."""
         return float(np.abs(legendre_values(np.zeros(1), self.count) @ self.transform).sum())
 
@@ -98,11 +108,9 @@ class Axis:
         moved = matrix @ values.reshape(len(self.widths), self.count, -1)
         return moved.reshape(-1, *values.shape[1:])
 
-    def halved(self, which: Any) -> Axis:
-        """With the marked pieces bisected."""
-        middles = [
-            (a + b) / 2 for (a, b), own in zip(pairwise(self.edges), which, strict=True) if own
-        ]
+    def halved(self, marked: Any) -> Axis:
+        """This axis with the marked pieces bisected."""
+        middles = [(a + b) / 2 for a, b in compress(pairwise(self.edges), marked)]
         return replace(self, edges=tuple(sorted([*self.edges, *middles])))
 
 
@@ -110,7 +118,7 @@ def unbounded_part_caveats(subject: str, axes: Sequence[Axis]) -> tuple[str, ...
     """A sentence about `subject` for each part that is cut off and cannot bound what it loses."""
     parts = [a.part for a in axes if a.is_cut_off and not isinstance(a.part, UnboundedBasis)]
     return tuple(
-        f"{subject} is cut off at |x| = {EDGE} on the part {part!r} of a product basis, and no "
+        f"{subject} is cut off at |x| = {CUTOFF} on the part {part!r} of a product basis, and no "
         "proof is available for what lies beyond; give that variable a mode of its own."
         for part in dict.fromkeys(parts)
     )

@@ -1,4 +1,8 @@
-"""Coefficients on a product of index sets."""
+"""Coefficients on a box, which is the Cartesian product of one index set for each part.
+
+On a box, a frame of a product basis is a full array with an axis for each part, so that a factor of
+one part can be applied along its axis.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +19,9 @@ from adaptens.toolkit import Array, Indices, count_operations, locate, reserve, 
 def all_rows(sets: Sequence[Indices]) -> Indices:
     """The index set of all combinations."""
     count = math.prod(map(len, sets))
-    reserve(count * sum(own.shape[1] + 1 for own in sets), "the members of a product basis")
-    places = np.indices([len(own) for own in sets]).reshape(len(sets), -1)
-    return np.hstack([own[place] for own, place in zip(sets, places, strict=True)])
+    reserve(count * sum(indices.shape[1] + 1 for indices in sets), "the members of a product basis")
+    places = np.indices([len(indices) for indices in sets]).reshape(len(sets), -1)
+    return np.hstack([indices[place] for indices, place in zip(sets, places, strict=True)])
 
 
 def along(array: Array, axis: int, matrix: Array) -> Array:
@@ -28,11 +32,11 @@ def along(array: Array, axis: int, matrix: Array) -> Array:
 
 def sum_of_products(weights: Array, columns: Sequence[Array]) -> Array:
     """The sum over t of weights[t] times the outer product of the columns[k][:, t]."""
-    shape = [len(own) for own in columns]
+    shape = [len(column) for column in columns]
     reserve(math.prod(shape[:-1]) * (len(weights) + shape[-1]), "a function of several variables")
     rows = weights[None]
-    for own in columns[:-1]:
-        rows = (rows[:, None] * own).reshape(-1, len(weights))
+    for column in columns[:-1]:
+        rows = (rows[:, None] * column).reshape(-1, len(weights))
     return (rows @ columns[-1].T).reshape(shape)
 
 
@@ -45,7 +49,7 @@ class Box:
     values: Array
 
     def unfolded(self, axis: int) -> Array:
-        """As a frame of one part, with a column for each entry of the other axes."""
+        """The values as a frame of one part, with a column for each entry of the other axes."""
         moved = np.ascontiguousarray(np.moveaxis(self.values, axis, 0))
         return moved.reshape(len(moved), -1)
 

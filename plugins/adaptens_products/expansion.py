@@ -1,4 +1,12 @@
-"""The expansion of a function of several variables, through its parts' own expansions."""
+"""The expansion of a function of several variables, through its parts' own expansions.
+
+The function is interpolated on a grid, and the interpolant is separated into a sum of products of
+functions of one variable. Each of these is expanded by its part. The outer products of their
+coefficients are added up on a box, from which the smallest entries are dropped.
+
+The errors of the interpolation, of the separation and of cutting off an infinite domain may lie
+anywhere, so they count in both the tail and the defect.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +36,7 @@ from adaptens.toolkit.provisional import (
     truncated_rows,
 )
 
-from .axis import EDGE, Axis, unbounded_part_caveats
+from .axis import CUTOFF, Axis, unbounded_part_caveats
 from .boxes import all_rows, sum_of_products
 from .grid import MAX_GRID, Grid, grid_caveats, interpolated, of_variables, sample, weighted
 from .separation import Separated
@@ -40,7 +48,7 @@ if TYPE_CHECKING:
 def expand_on_product(basis: Product, given: UserFunction) -> Expansion:
     """Exact where all parts are finite, and otherwise by interpolation."""
     function = of_variables(given, len(basis.parts))
-    axes = [Axis.of(part, function.breaks, damped=True) for part in basis.parts]
+    axes = [Axis.of(part, function.breaks, normal_weights=True) for part in basis.parts]
     if all(isinstance(part, PointBasis) for part in basis.parts):
         values = weighted(listed_values(function, axes), axes).ravel()
         return ListedExpansion(basis.first(len(values)), values)
@@ -67,18 +75,22 @@ def listed_values(function: UserFunction, axes: list[Axis]) -> Array:
 
 def _beyond_edges(function: UserFunction, grid: Grid) -> tuple[float, bool]:
     """The L2 norm outside the grid, and whether that is proved."""
-    cut = [k for k, axis in enumerate(grid.axes) if axis.is_cut_off]
-    if not cut:
+    cut_off = [k for k, axis in enumerate(grid.axes) if axis.is_cut_off]
+    if not cut_off:
         return 0.0, True
-    parts = [grid.axes[k].part for k in cut]
-    shares = [part.share_beyond(EDGE) for part in parts if isinstance(part, UnboundedBasis)]
-    if len(shares) == len(cut) and function.derivative_bound(0) < math.inf:
+    parts = [grid.axes[k].part for k in cut_off]
+    shares = [part.share_beyond(CUTOFF) for part in parts if isinstance(part, UnboundedBasis)]
+    if len(shares) == len(cut_off) and function.derivative_bound(0) < math.inf:
         mass = math.prod(axis.part.mass for axis in grid.axes)
         return function.derivative_bound(0) * math.sqrt(mass * sum(shares)), True
-    sized, estimate = weighted(grid.values, grid.axes), 0.0
-    for k in cut:
-        depth = EDGE - np.abs(grid.axes[k].nodes)
-        outer, inner = (frobenius(sized.compress(depth // 4 == band, k)) for band in (0, 1))
+    weighted_values, estimate = weighted(grid.values, grid.axes), 0.0
+    for k in cut_off:
+        # The norms on the last two bands of width 4 are continued as a geometric series, with a
+        # margin of 4.
+        depth = CUTOFF - np.abs(grid.axes[k].nodes)
+        outer, inner = (
+            frobenius(weighted_values.compress(depth // 4 == band, k)) for band in (0, 1)
+        )
         if outer > 0.9 * inner:
             raise ArgumentError(
                 f"{function.name} seems not to be square-integrable in variable {k}: "
@@ -102,34 +114,36 @@ class _ProductExpansion(Expansion):
             [part.expand(separated.function(k, t)) for k, part in enumerate(basis.parts)]
             for t in range(len(self._weights))
         ]
-        self._norms = np.array([[own.norm() for own in term] for term in self._terms])
-        self._size = frobenius(weighted(grid.values, grid.axes))
+        self._norms = np.array([[part.norm() for part in term] for term in self._terms])
+        self._norm = frobenius(weighted(grid.values, grid.axes))
         # The grid had to guess the parts' measures. Their norms show whether it guessed right.
-        self._measured = bool(self._weights @ np.abs(self._norms - 1).sum(1) <= 1e-12 * self._size)
+        mismatch = self._weights @ np.abs(self._norms - 1).sum(1)
+        self._measure_is_right = bool(mismatch <= 1e-12 * self._norm)
         error = separated.error + outside
-        self._error = error if error > EPS**2 * self._size else 0.0
+        self._error = error if error > EPS**2 * self._norm else 0.0
+        # An error that comes from a bound at every point holds under any measure.
         uniform = separated.error == grid.error and all(
             part.gram(part.first(2)) is None for part in basis.parts
         )
-        self._guaranteed = grid.guaranteed and proved and (self._measured or uniform)
+        self._guaranteed = grid.guaranteed and proved and (self._measure_is_right or uniform)
         subject = caveat_subject(function)
         caveats += unbounded_part_caveats(subject, grid.axes)
         if not proved and function.derivative_bound(0) == math.inf:
             caveats += (
-                f"{subject} was not sampled beyond |x| = {EDGE} on a product basis, so its norm "
+                f"{subject} was not sampled beyond |x| = {CUTOFF} on a product basis, so its norm "
                 "there is an estimate; make its derivative_bound(0) finite to get a proof.",
             )
-        if not (self._measured or uniform):
+        if not (self._measure_is_right or uniform):
             caveats += (
                 f"{subject} was fitted in a norm that is not that of {basis!r}, so the error is an "
                 "estimate, and no proof is available; give each variable a mode of its own.",
             )
         inherited = (text for term in self._terms for part in term for text in part.caveats())
         self._caveats = tuple(dict.fromkeys([*caveats, *inherited]))
-        self._levels: dict[float, Coefficients] = {}  # a race only computes one twice
+        self._sums: dict[float, Coefficients] = {}  # a race only computes one twice
 
     def norm(self) -> float:
-        return self._size if self._measured else super().norm()
+        return self._norm if self._measure_is_right else super().norm()
 
     def caveats(self) -> tuple[str, ...]:
         return self._caveats
@@ -138,16 +152,18 @@ class _ProductExpansion(Expansion):
         split, total = self._basis.split(indices), np.zeros(len(indices))
         for weight, term in zip(self._weights, self._terms, strict=True):
             pairs = zip(term, split, strict=True)
-            total += weight * np.prod([e.coefficients(own)[row] for e, (own, row) in pairs], axis=0)
+            by_part = [part.coefficients(rows)[position] for part, (rows, position) in pairs]
+            total += weight * np.prod(by_part, axis=0)
         return total
 
     def approximate(self, tol: float) -> Coefficients:
-        level = self._size or 1.0
-        while level > max(tol / 4, EPS * self._size) and self._size:
-            level /= 4
-        if level not in self._levels:
-            self._levels[level] = self._summed(level)
-        fine = self._levels[level]
+        # Sums are formed only for the tolerances norm / 4^k, so that later calls can reuse them.
+        kept_tol = self._norm or 1.0
+        while kept_tol > max(tol / 4, EPS * self._norm) and self._norm:
+            kept_tol /= 4
+        if kept_tol not in self._sums:
+            self._sums[kept_tol] = self._summed(kept_tol)
+        fine = self._sums[kept_tol]
         spare = max(remaining_tolerance(tol, fine.defect) - fine.tail - fine.defect, 0.0)
         indices, values, dropped = truncated_rows(fine.indices, fine.values, spare)
         # What is dropped differs from the exact coefficients by the defect.
@@ -156,36 +172,38 @@ class _ProductExpansion(Expansion):
 
     def _summed(self, tol: float) -> Coefficients:
         """The sum of all terms, each expanded to its share of `tol`, if that fits."""
-        sizes = self._weights * self._norms.prod(axis=1)
+        term_norms = self._weights * self._norms.prod(axis=1)
         while True:
-            share = max(max(tol, self._error / 4) / self._norms.size, 2 * EPS * self._size)
-            found = [
+            part_tol = max(max(tol, self._error / 4) / self._norms.size, 2 * EPS * self._norm)
+            terms = [
                 [
-                    own.approximate(share * n / (size or 1))
-                    for own, n in zip(term, norms, strict=True)
+                    expansion.approximate(part_tol * norm / (term_norm or 1))
+                    for expansion, norm in zip(term, norms, strict=True)
                 ]
-                for term, norms, size in zip(self._terms, self._norms, sizes, strict=True)
+                for term, norms, term_norm in zip(self._terms, self._norms, term_norms, strict=True)
             ]
-            sets = [union([own.indices for own in part])[0] for part in zip(*found, strict=True)]
-            if math.prod(map(len, sets)) <= MAX_GRID or tol > self._size:
+            sets = [union([c.indices for c in part])[0] for part in zip(*terms, strict=True)]
+            if math.prod(map(len, sets)) <= MAX_GRID or tol > self._norm:
                 break
-            tol = 2 * share * self._norms.size
+            tol = 2 * part_tol * self._norms.size
         columns = [
-            np.stack([gather(term[k].indices, term[k].values, own) for term in found], axis=1)
-            for k, own in enumerate(sets)
+            np.stack([gather(term[k].indices, term[k].values, rows) for term in terms], axis=1)
+            for k, rows in enumerate(sets)
         ]
         tail = defect = self._error
-        for weight, term, norms in zip(self._weights, found, self._norms, strict=True):
+        for weight, term, norms in zip(self._weights, terms, self._norms, strict=True):
             pairs = list(zip(term, sets, strict=True))
             # One term's tail may fall on indices that another term brought in.
-            inside = np.array(
-                [c.defect if len(c.indices) == len(own) else c.error for c, own in pairs]
+            errors_inside = np.array(
+                [c.defect if len(c.indices) == len(rows) else c.error for c, rows in pairs]
             )
-            upper = np.maximum(norms + [own.defect for own in term], 1e-300)
-            tail += weight * upper.prod() * frobenius([own.tail for own in term] / upper)
-            defect += weight * upper.prod() * float((inside / upper).sum())
+            # In a product, the relative tails of the parts add in squares and their defects
+            # linearly.
+            norm_bounds = np.maximum(norms + [c.defect for c in term], 1e-300)
+            tail += weight * norm_bounds.prod() * frobenius([c.tail for c in term] / norm_bounds)
+            defect += weight * norm_bounds.prod() * float((errors_inside / norm_bounds).sum())
         values = sum_of_products(self._weights, columns).ravel()
         if not tail:  # a polynomial keeps no coefficients that are only rounding
-            values[np.abs(values) <= 8 * EPS * self._size] = 0
-        guaranteed = self._guaranteed and all(own.guaranteed for term in found for own in term)
+            values[np.abs(values) <= 8 * EPS * self._norm] = 0
+        guaranteed = self._guaranteed and all(c.guaranteed for term in terms for c in term)
         return Coefficients(all_rows(sets), values, float(tail), float(defect), guaranteed)

@@ -1,4 +1,12 @@
-"""Interpolation of a function of several variables on a tensor grid of Gauss nodes."""
+"""Interpolation of a function of several variables on a tensor grid of Gauss nodes.
+
+The error along each axis is found with the other variables held at their nodes, and the pieces with
+the largest errors are bisected. If the function has derivative bounds, that error is the remainder
+of polynomial interpolation, and samples at further nodes, the probes, only check the bounds.
+Otherwise it is estimated from the probes.
+
+The values form an array with one axis for each variable, of the length of its nodes.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +24,10 @@ from adaptens.toolkit.provisional import EPS, close_breaks_caveat, frobenius, sa
 
 from .axis import Axis
 
-MAX_GRID = 2**21
+MAX_GRID = 2**21  # points, whose values take 16 MiB
+# On a piece. It equals the limit of `fit_piecewise`, with which a part may fit the interpolant.
 _MAX_NODES = 24
+# Nodes of one variable. It keeps one rough variable from taking up the whole grid.
 _MAX_AXIS = 1024
 
 
@@ -27,14 +37,14 @@ class Grid:
     """A function's values on the axes, and the distance of their interpolant from it.
 
     Attributes:
-        largest: A bound of that distance at any point between the edges.
+        max_error: A bound of that distance at any point between the edges.
         error: A bound of it in L2.
         guaranteed: Whether both bounds are proved.
     """
 
     axes: tuple[Axis, ...]
     values: Array
-    largest: float
+    max_error: float
     error: float
     guaranteed: bool
 
@@ -64,7 +74,10 @@ def _max_count(coarse: Sequence[Axis]) -> int:
 
 
 def of_variables(function: UserFunction, count: int) -> UserFunction:
-    """A callable of one argument gets an (n, variables) array; any other one argument each."""
+    """`function`, taking one argument for each of `count` variables.
+
+    A callable that accepts a single argument instead is given an (n, variables) array.
+    """
     given = function.given
     if count == 1 or given is None or _accepts(given, count) or not _accepts(given, 1):
         return function
@@ -94,26 +107,27 @@ def sample(function: UserFunction, axes: Sequence[Axis]) -> Array:
 
 def weighted(values: Array, axes: Sequence[Axis]) -> Array:
     """Values whose l2 norm is the function's L2 norm."""
-    for roots in np.ix_(*(axis.roots for axis in axes)):
-        values = values * roots
+    for root_weights in np.ix_(*(axis.root_weights for axis in axes)):
+        values = values * root_weights
     return values
 
 
 def interpolated(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
     """Bisect the pieces of each axis until only rounding is left, or the grid is full."""
     axes, proved = _with_nodes(function, coarse)
-    history: list[float] = []
-    for _ in range(48):
+    l2_errors: list[float] = []
+    for _ in range(48):  # after 48 bisections, a piece holds only a few floats
         values = sample(function, axes)
-        found = {
-            k: _misfit(function, axes, values, k, proved) for k, a in enumerate(axes) if a.edges
+        axis_errors = {
+            k: _axis_error(function, axes, values, k, proved) for k, a in enumerate(axes) if a.edges
         }
-        history.append(sum(error for _, error, _ in found.values()))
-        if len(history) > 30 and history[-1] > 0.9 * max(history[-24:-12]) > 0:
+        l2_errors.append(sum(error for _, error, _ in axis_errors.values()))
+        # Even beside a singularity, 12 bisections lower the L2 error if the function has a norm.
+        if len(l2_errors) > 30 and l2_errors[-1] > 0.9 * max(l2_errors[-24:-12]) > 0:
             raise ArgumentError(f"{function.name} seems unbounded, and not square-integrable")
         finer = list(axes)
-        for k, (_, _, is_open) in sorted(found.items(), key=lambda item: -item[1][0].max()):
-            trial = [*finer[:k], axes[k].halved(is_open), *finer[k + 1 :]]
+        for k, (_, _, to_bisect) in sorted(axis_errors.items(), key=lambda item: -item[1][0].max()):
+            trial = [*finer[:k], axes[k].halved(to_bisect), *finer[k + 1 :]]
             if _points(trial) <= MAX_GRID and len(trial[k].nodes) <= _MAX_AXIS:
                 finer = trial
         if _points(finer) == _points(axes):
@@ -122,14 +136,14 @@ def interpolated(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
     else:
         axes = measured
     # Each variable's error passes through the interpolation in the variables before it.
-    largest, gain = 0.0, 1.0
-    for k, (peaks, _, _) in found.items():
-        largest += gain * float(peaks.max())
-        gain *= axes[k].lebesgue if proved else 1.0
+    max_error, amplification = 0.0, 1.0
+    for k, (peaks, _, _) in axis_errors.items():
+        max_error += amplification * float(peaks.max())
+        amplification *= axes[k].lebesgue_constant if proved else 1.0
     mass = math.prod(axis.part.mass for axis in axes)
-    error = largest * math.sqrt(mass) if proved else history[-1]
-    guaranteed = (proved and not _has_close_edges(coarse)) or not found
-    return Grid(tuple(axes), values, largest, error, guaranteed)
+    error = max_error * math.sqrt(mass) if proved else l2_errors[-1]
+    guaranteed = (proved and not _has_close_edges(coarse)) or not axis_errors
+    return Grid(tuple(axes), values, max_error, error, guaranteed)
 
 
 def _points(axes: Sequence[Axis]) -> int:
@@ -138,14 +152,18 @@ def _points(axes: Sequence[Axis]) -> int:
 
 def _remainder(function: UserFunction, count: int, widths: Array) -> Array:
     """Interpolation at n Gauss nodes of width h errs by at most M_n h^n n! / (2n)!."""
-    factor = math.factorial(count) / math.factorial(2 * count)
-    root = function.derivative_bound(count) ** (1 / count) * factor ** (1 / count)
+    gauss_constant = math.factorial(count) / math.factorial(2 * count)
+    root = function.derivative_bound(count) ** (1 / count) * gauss_constant ** (1 / count)
     with np.errstate(over="ignore"):
         return (root * widths) ** count  # type: ignore[no-any-return]
 
 
 def _with_nodes(function: UserFunction, coarse: Sequence[Axis]) -> tuple[list[Axis], bool]:
-    """As many nodes as fit, or as serve best by the derivative bounds, and whether those do."""
+    """The axes with their numbers of nodes, and whether derivative bounds prove the errors.
+
+    With such bounds, an axis gets the number whose remainder is least after two bisections.
+    Otherwise it gets as many as fit.
+    """
     counts = range(1, _max_count(coarse) + 1)
     usable = [n for n in counts if math.isfinite(function.derivative_bound(n))]
 
@@ -156,34 +174,44 @@ def _with_nodes(function: UserFunction, coarse: Sequence[Axis]) -> tuple[list[Ax
     return [replace(a, count=best(a)) if a.edges else a for a in coarse], bool(usable)
 
 
-def _misfit(
+def _axis_error(
     function: UserFunction, axes: Sequence[Axis], values: Array, k: int, proved: bool
 ) -> tuple[Array, float, Any]:
     """Along axis k: each piece's largest error, the L2 error, and which pieces to bisect."""
+    # Seven more nodes give a rule that measures the misfit, away from the nodes that were fitted.
     axis, probes = axes[k], replace(axes[k], count=axes[k].count + 7)
     others = [*axes[:k], *axes[k + 1 :]]
     exact = np.moveaxis(sample(function, [*axes[:k], probes, *axes[k + 1 :]]), k, 0)
     misfit = exact - axis.interpolate(np.moveaxis(values, k, 0), gauss(probes.count)[0])
-    pieces, sized = len(axis.widths), weighted(exact, [probes, *others])
-    peaks, tops = (np.abs(own).reshape(pieces, -1).max(axis=1) for own in (misfit, exact))
-    # Rounding a node moves the value by the slope times the spacing of floats.
-    reach = np.abs(axis.nodes).reshape(pieces, -1).max(axis=1) / axis.widths
-    noise = 64 * EPS * tops * (1 + np.minimum(reach, 1e3))
-    uncounted = np.minimum(noise, 64 * EPS * tops.max())
+    pieces, norm = len(axis.widths), frobenius(weighted(exact, [probes, *others]))
+    max_misfits = np.abs(misfit).reshape(pieces, -1).max(axis=1)
+    magnitudes = np.abs(exact).reshape(pieces, -1).max(axis=1)
+    # Rounding a node moves the value by the slope times the spacing of floats, so a piece that is
+    # narrow and far from 0 loses digits. 64 roundings allow for the callable and the interpolation.
+    conditioning = np.abs(axis.nodes).reshape(pieces, -1).max(axis=1) / axis.widths
+    rounding_level = 64 * EPS * magnitudes * (1 + np.minimum(conditioning, 1e3))
+    ignored_misfit = np.minimum(rounding_level, 64 * EPS * magnitudes.max())
     if proved:
         errors = _remainder(function, axis.count, axis.widths)
-        moved = EPS * tops * np.minimum(reach, 1e9)
-        if (peaks > errors + 1e3 * (noise + moved + EPS * tops.max())).any():
+        node_rounding = EPS * magnitudes * np.minimum(conditioning, 1e9)
+        # The wide margin keeps a callable that loses some digits from being refused.
+        margin = 1e3 * (rounding_level + node_rounding + EPS * magnitudes.max())
+        if (max_misfits > errors + margin).any():
             raise ArgumentError(
                 f"the values of {function.name} along variable {k} contradict "
                 f"derivative_bound({axis.count}): correct it, or add the missing point to breaks"
             )
-        is_open = errors > EPS * tops.max() / 1e3
-        return errors + np.where(peaks > errors + uncounted, 2 * peaks, 0), 0.0, is_open
-    shares = np.array(
-        [frobenius(own) for own in np.split(weighted(misfit, [probes, *others]), pieces)]
+        to_bisect = errors > EPS * magnitudes.max() / 1e3
+        # A misfit that the remainder does not explain is counted, twice for the points not probed.
+        unexplained = np.where(max_misfits > errors + ignored_misfit, 2 * max_misfits, 0)
+        return errors + unexplained, 0.0, to_bisect
+    l2_misfits = np.array(
+        [frobenius(piece) for piece in np.split(weighted(misfit, [probes, *others]), pieces)]
     )
-    rounding = (peaks <= uncounted) & (shares <= 64 * EPS * frobenius(sized))
-    shares[rounding], peaks[rounding] = 0.0, 0.0
-    is_open = (peaks > 4 * noise) & (shares > max(EPS * frobenius(sized), shares.max() / 1e3))
-    return 2 * peaks, 4 * frobenius(shares), is_open
+    is_rounding = (max_misfits <= ignored_misfit) & (l2_misfits <= 64 * EPS * norm)
+    l2_misfits[is_rounding], max_misfits[is_rounding] = 0.0, 0.0
+    # Pieces whose errors are a thousand times below the worst wait for a later round.
+    is_large = l2_misfits > max(EPS * norm, l2_misfits.max() / 1e3)
+    to_bisect = (max_misfits > 4 * rounding_level) & is_large
+    # The factors are margins for what the probes miss.
+    return 2 * max_misfits, 4 * frobenius(l2_misfits), to_bisect

@@ -1,4 +1,12 @@
-"""Multiplication by a bounded function of several variables."""
+"""Multiplication by a bounded function of several variables.
+
+The function is interpolated on a grid, and the interpolant is separated into a sum of products of
+functions of one variable. Each of these becomes a multiplier on its part. A term is applied to a
+frame on a box, one axis after the other, and the terms' images are added.
+
+The spectral bounds are the range of the function: that of the interpolant, widened by its error,
+and on an infinite domain that of samples further out.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +46,7 @@ from adaptens.toolkit.provisional import (
     truncated_rows,
 )
 
-from .axis import EDGE, Axis, unbounded_part_caveats
+from .axis import CUTOFF, Axis, unbounded_part_caveats
 from .boxes import Box, all_rows, sum_of_products
 from .expansion import listed_values
 from .grid import MAX_GRID, Grid, grid_caveats, interpolated, of_variables
@@ -61,7 +69,7 @@ def multiply_factor(
 
 def _multiplier(basis: Product, given: UserFunction, norm_bound: float) -> Factor:
     function = of_variables(given, len(basis.parts))
-    axes = [Axis.of(part, function.breaks, damped=False) for part in basis.parts]
+    axes = [Axis.of(part, function.breaks, normal_weights=False) for part in basis.parts]
     if function.constant is not None:
         check_norm("norm_bound", norm_bound, abs(function.constant))
         return function.constant * Identity(basis)  # type: ignore[no-any-return]
@@ -76,9 +84,10 @@ def _multiplier(basis: Product, given: UserFunction, norm_bound: float) -> Facto
     if not grid.guaranteed:
         _refuse_poles(function, grid)
     separated = Separated.of(grid, uniform=True)
-    near, slack = _near_range(separated)
-    seen = min(low for low, _ in [near, *far]), max(high for _, high in [near, *far])
-    bounds = multiplier_bounds(function, norm_bound, seen, slack, grid.guaranteed and not far)
+    near, widening = _near_range(separated)
+    value_range = min(low for low, _ in [near, *far]), max(high for _, high in [near, *far])
+    proved = grid.guaranteed and not far
+    bounds = multiplier_bounds(function, norm_bound, value_range, widening, proved)
     terms = [
         (weight, [_on_part(part, separated.arguments(k, t)) for k, part in enumerate(basis.parts)])
         for t, weight in enumerate(separated.weights.tolist())
@@ -90,13 +99,14 @@ def _multiplier(basis: Product, given: UserFunction, norm_bound: float) -> Facto
         *(text for _, factors in terms for factor in factors for text in factor.caveats()),
     ]
     distinct = tuple(dict.fromkeys(caveats))
-    return ProductMultiplier(basis, terms, separated.largest, bounds, grid.guaranteed, distinct)
+    return ProductMultiplier(basis, terms, separated.max_error, bounds, grid.guaranteed, distinct)
 
 
 def _far_range(function: UserFunction, axes: list[Axis], k: int) -> tuple[float, float]:
-    """Far out along variable k, with the others at a few of their nodes."""
-    share = np.array([0.13, 0.41, 0.53, 0.87])
-    points = [axis.nodes[(share * len(axis.nodes)).astype(int)] for axis in axes]
+    """The range of samples far out along variable k, with the others at a few of their nodes."""
+    # Irregular, so that no symmetry hides the growth.
+    positions = np.array([0.13, 0.41, 0.53, 0.87])
+    points = [axis.nodes[(positions * len(axis.nodes)).astype(int)] for axis in axes]
     return far_range(lambda x: function(*points[:k], x[:, None], *points[k + 1 :]), function.name)
 
 
@@ -104,7 +114,8 @@ def _refuse_poles(function: UserFunction, grid: Grid) -> None:
     """Where bisection has gone deep and the interpolant still misses by much, there is a pole."""
     deep = any(a.edges and a.widths.min() < 1e-9 * a.widths.sum() for a in grid.axes)
     typical = frobenius(np.asarray(np.median(np.abs(grid.values))))
-    if deep and grid.largest > 8 * typical and np.abs(grid.values).max() > 30 * typical > 0:
+    # A jump also draws bisection, but its values and its misfit stay near the typical size.
+    if deep and grid.max_error > 8 * typical and np.abs(grid.values).max() > 30 * typical > 0:
         raise ArgumentError(f"{function.name} seems unbounded: it must be bounded")
 
 
@@ -113,26 +124,29 @@ def _near_range(separated: Separated) -> tuple[tuple[float, float], float]:
     axes, columns, overshoot = separated.axes, list(separated.columns), 0.0
     continuous = [k for k, axis in enumerate(axes) if axis.edges]
     points = math.prod(len(axis.nodes) for axis in axes)
+    # Samples for each node: as many as fit twice the largest grid. 1024 already give six digits.
     density = min((2 * MAX_GRID / points) ** (1 / len(continuous)), 1024)
     for k in continuous:
         count = axes[k].count
         steps = 1 if count <= 2 else int(density * count)
-        # In the angle a polynomial is a cosine sum, whose curvature Bernstein's inequality bounds.
+        # In the angle, a polynomial is a cosine sum. Bernstein's inequality bounds its curvature,
+        # and so by what share of its amplitude an extremum can exceed the nearest sample.
         overshoot += 0 if count <= 2 else ((count - 1) * np.pi / steps) ** 2 / 8
         positions = (1 - np.cos(np.linspace(0, np.pi, steps + 1))) / 2
         columns[k] = axes[k].interpolate(columns[k], positions)
     values = sum_of_products(separated.weights, columns)
-    gain = math.prod(axes[k].lebesgue for k in continuous)
-    if overshoot < 0.9:
-        slack = float(np.ptp(values)) / 2 * overshoot / (1 - overshoot)
+    amplification = math.prod(axes[k].lebesgue_constant for k in continuous)
+    if overshoot < 0.9:  # near 1, the Lebesgue constants give the better bound
+        widening = float(np.ptp(values)) / 2 * overshoot / (1 - overshoot)
     else:
         values = sum_of_products(separated.weights, separated.columns)
-        slack = float(np.ptp(values)) / 2 * (gain - 1)
-    slack += separated.largest
-    return (float(values.min()) - slack, float(values.max()) + slack), slack
+        widening = float(np.ptp(values)) / 2 * (amplification - 1)
+    widening += separated.max_error
+    return (float(values.min()) - widening, float(values.max()) + widening), widening
 
 
 def _on_part(part: Basis, arguments: dict[str, Any]) -> Factor:
+    """The multiplier by one function of one variable, given as the options of "multiply"."""
     function = arguments["function"]
     if isinstance(part, MultiplyingBasis) and isinstance(function, Interpolant):
         return part.polynomial_multiplier(function.fit)
@@ -163,33 +177,42 @@ class _Sampled(Factor):
         )
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
-        found, share = [], tol / math.sqrt(2 * frame.shape[1])
+        images, column_tol = [], tol / math.sqrt(2 * frame.shape[1])
         for column in frame.T:
             product = self._times_values(self.basis.synthesis(indices, column[:, None]))
-            found.append(
-                self.basis.expand(product).approximate(max(share, EPS * frobenius(column)))
+            images.append(
+                self.basis.expand(product).approximate(max(column_tol, EPS * frobenius(column)))
             )
-        merged = union([own.indices for own in found])[0]
-        values = np.stack([gather(own.indices, own.values, merged) for own in found], axis=1)
-        error = math.hypot(*(own.error for own in found))
+        merged = union([image.indices for image in images])[0]
+        values = np.stack([gather(image.indices, image.values, merged) for image in images], axis=1)
+        error = math.hypot(*(image.error for image in images))
         return Coefficients(merged, values, error, error, guaranteed=False)
 
     def _times_values(self, other: Any) -> UserFunction:
-        own = self.function
-        if own.values is None:
-            return UserFunction(lambda x: own(x) * other(x)[:, 0], own.breaks)
-        points = self.basis.domain[0] + np.arange(len(own.values), dtype=np.float64)
-        return UserFunction(own.values * other(points)[:, 0])
+        """The function times `other`, which maps points to values, (n, 1)."""
+        function = self.function
+        if function.values is None:
+            return UserFunction(lambda x: function(x) * other(x)[:, 0], function.breaks)
+        points = self.basis.domain[0] + np.arange(len(function.values), dtype=np.float64)
+        return UserFunction(function.values * other(points)[:, 0])
 
 
 @final
 @dataclass(frozen=True, eq=False, repr=False)
 class ProductMultiplier(Factor):
-    """A weighted sum of products of the parts' multipliers, `misfit` away from the function."""
+    """A weighted sum of products of the parts' multipliers.
+
+    Attributes:
+        summands: For each term, its weight and one multiplier for each part.
+        fit_error: A bound of the sum's distance from the function, at any point between the edges.
+        spectrum: The bounds of multiplying by the function.
+        guaranteed: Whether `fit_error` is proved.
+        sentences: The caveats.
+    """
 
     basis: Product
     summands: list[tuple[float, list[Factor]]]
-    misfit: float
+    fit_error: float
     spectrum: Bounds
     guaranteed: bool
     sentences: tuple[str, ...]
@@ -201,27 +224,30 @@ class ProductMultiplier(Factor):
         return self.sentences
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
-        start, size = self.basis.boxed(indices, frame), frobenius(frame)
-        share = max(tol / 8 / len(self.summands), EPS * size * self.spectrum.norm)
-        total, error = Box(start.sets, np.zeros(start.values.shape)), self.misfit * size
+        argument, frame_norm = self.basis.boxed(indices, frame), frobenius(frame)
+        # The terms get an eighth of the tolerance, which leaves most of it for dropping rows.
+        term_tol = max(tol / 8 / len(self.summands), EPS * frame_norm * self.spectrum.norm)
+        total = Box(argument.sets, np.zeros(argument.values.shape))
+        error = self.fit_error * frame_norm
         guaranteed = self.guaranteed and self.spectrum.guaranteed
         for axis, part in enumerate(self.basis.parts):
             if isinstance(part, UnboundedBasis):  # the summands vanish beyond the edge
-                beyond = part.norm_beyond(start.sets[axis], start.unfolded(axis), EDGE)
+                beyond = part.norm_beyond(argument.sets[axis], argument.unfolded(axis), CUTOFF)
                 error += self.spectrum.norm * beyond
             elif part.domain[1] - part.domain[0] == math.inf:
                 guaranteed = False
         for weight, factors in self.summands:
             norms = [factor.bounds().norm for factor in factors]
-            whole = weight * math.prod(norms) * size
-            if whole <= share:
-                error += whole
+            image_bound = weight * math.prod(norms) * frame_norm
+            if image_bound <= term_tol:
+                error += image_bound
                 continue
-            box = Box(start.sets, weight * start.values)
+            box = Box(argument.sets, weight * argument.values)
             for axis, factor in enumerate(factors):
-                gain = math.prod(norms[axis + 1 :])
-                box, image = _applied(factor, box, axis, share / len(factors) / gain)
-                error, guaranteed = error + gain * image.error, guaranteed and image.guaranteed
+                later_norms = math.prod(norms[axis + 1 :])
+                box, image = _applied(factor, box, axis, term_tol / len(factors) / later_norms)
+                error += later_norms * image.error
+                guaranteed = guaranteed and image.guaranteed
             total += box
         rows, values = all_rows(total.sets), total.values.reshape(-1, frame.shape[1])
         rows, values, dropped = truncated_rows(
@@ -232,6 +258,7 @@ class ProductMultiplier(Factor):
 
 
 def _applied(factor: Factor, box: Box, axis: int, tol: float) -> tuple[Box, Coefficients]:
+    """`factor` along one axis of `box`: the new box, and the factor's result with its errors."""
     image = factor.apply(box.sets[axis], box.unfolded(axis), tol)
     others = np.delete(box.values.shape, axis)
     values = np.moveaxis(image.values.reshape(-1, *others), 0, axis)

@@ -1,4 +1,9 @@
-"""One mode of several variables."""
+"""One mode of several variables.
+
+Each variable has a basis of its own, called a part. A row of an index set is the parts' rows side
+by side, and a member is the product of their members. Nearly every method splits the rows by part,
+asks each part, and multiplies the answers.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +30,7 @@ from adaptens.toolkit.provisional import EPS, point_blocks
 
 from .boxes import Box, all_rows, along, sum_of_products
 
+# With only two members for each, a box of this many variables has 65536 rows.
 MAX_VARIABLES = 16
 
 
@@ -60,8 +66,8 @@ class Product(Basis):
     def split(self, indices: Indices) -> list[tuple[Indices, Integers]]:
         """For each part, the index set that occurs, and the position of each row in it."""
         columns = np.split(indices, self._ends[:-1], axis=1)
-        found = [np.unique(own, axis=0, return_inverse=True) for own in columns]
-        return [(np.ascontiguousarray(own), position.ravel()) for own, position in found]
+        uniques = [np.unique(column, axis=0, return_inverse=True) for column in columns]
+        return [(np.ascontiguousarray(rows), position.ravel()) for rows, position in uniques]
 
     def boxed(self, indices: Indices, frame: Array) -> Box:
         """`frame` with an axis for each part."""
@@ -74,6 +80,7 @@ class Product(Basis):
 
     def first(self, count: int) -> Indices:
         count = min(count, self.size or count)
+        # The smallest cube that holds `count` rows, nearly. Its rows are then taken shell by shell.
         side = max(int(count ** (1 / len(self._parts))), 1)
         while math.prod(min(side, part.size or side) for part in self._parts) < count:
             side += 1 + side // 8
@@ -81,13 +88,14 @@ class Product(Basis):
         rows = all_rows(sets)
         if len(rows) == count:
             return rows
-        places = np.indices([len(own) for own in sets]).reshape(len(sets), -1)
+        places = np.indices([len(rows_of_part) for rows_of_part in sets]).reshape(len(sets), -1)
         return rows[np.sort(np.lexsort((places.sum(axis=0), places.max(axis=0)))[:count])]
 
     def labels(self, indices: Indices) -> list[Any]:
         columns = np.split(np.asarray(indices), self._ends[:-1], axis=1)
         pairs = zip(self._parts, columns, strict=True)
-        return list(zip(*(p.labels(np.ascontiguousarray(own)) for p, own in pairs), strict=True))
+        by_part = [part.labels(np.ascontiguousarray(column)) for part, column in pairs]
+        return list(zip(*by_part, strict=True))
 
     def indices(self, labels: Iterable[Any]) -> Indices:
         given, count = list(labels), len(self._parts)
@@ -101,29 +109,30 @@ class Product(Basis):
 
     def contains(self, x: Array) -> Any:
         pairs = zip(self._parts, self._columns(x), strict=True)
-        return np.logical_and.reduce([part.contains(own) for part, own in pairs])
+        return np.logical_and.reduce([part.contains(points) for part, points in pairs])
 
     def evaluate(self, indices: Indices, x: Array) -> Array:
         reserve(2 * len(x) * len(indices), "the values of members", "ask for fewer at a time")
         values = np.ones((len(x), len(indices)))
-        for part, (own, position), points in zip(
+        for part, (rows, position), points in zip(
             self._parts, self.split(indices), self._columns(x), strict=True
         ):
-            values *= part.evaluate(own, points)[:, position]
+            values *= part.evaluate(rows, points)[:, position]
         return values
 
     def synthesis(self, indices: Indices, frame: Array) -> Callable[[Array], Array]:
         split = self.split(indices)
-        if math.prod(len(own) for own, _ in split) > 16 * len(indices):
+        # Summing one variable at a time is quicker, unless the box is mostly zeros.
+        if math.prod(len(rows) for rows, _ in split) > 16 * len(indices):
             return super().synthesis(indices, frame)
         box = self.boxed(indices, frame)
         leading = self._parts[0].synthesis(box.sets[0], box.values.reshape(len(box.sets[0]), -1))
 
         def on_block(columns: Array) -> Array:
             values = leading(columns[0])
-            for part, own, x in zip(self._parts[1:], box.sets[1:], columns[1:], strict=True):
-                rest = values.reshape(len(x), len(own), -1)
-                values = (part.evaluate(own, x)[:, None] @ rest)[:, 0]
+            for part, rows, x in zip(self._parts[1:], box.sets[1:], columns[1:], strict=True):
+                unfolded = values.reshape(len(x), len(rows), -1)
+                values = (part.evaluate(rows, x)[:, None] @ unfolded)[:, 0]
             return values
 
         def values(x: Array) -> Array:
@@ -136,7 +145,7 @@ class Product(Basis):
 
     def integrals(self, indices: Indices) -> Array:
         pairs = zip(self._parts, self.split(indices), strict=True)
-        return np.prod([part.integrals(own)[position] for part, (own, position) in pairs], axis=0)  # type: ignore[no-any-return]
+        return np.prod([part.integrals(rows)[position] for part, (rows, position) in pairs], axis=0)  # type: ignore[no-any-return]
 
     def constant(self) -> Coefficients | None:
         ones = [one for part in self._parts if (one := part.constant()) is not None]
@@ -148,7 +157,7 @@ class Product(Basis):
 
     def gram(self, indices: Indices) -> Array | None:
         pairs = list(zip(self._parts, self.split(indices), strict=True))
-        grams = [part.gram(own) for part, (own, _) in pairs]
+        grams = [part.gram(rows) for part, (rows, _) in pairs]
         if all(gram is None for gram in grams):
             return None
         reserve(2 * len(indices) ** 2, "a Gram matrix")
@@ -166,16 +175,19 @@ class Product(Basis):
         both = np.hstack([left, right])
         scales = np.abs(both).max(axis=0) + np.finfo(float).tiny
         box = self.boxed(indices, both / scales)
-        core, found = box.values, []
+        core, part_products = box.values, []
         for axis, part in enumerate(self._parts):
             # The part multiplies all pairs from a basis of the functions that occur along its axis.
-            span, sizes, _ = svd(np.moveaxis(core, axis, 0).reshape(core.shape[axis], -1))
-            rank = max(int(np.sum(sizes > EPS * sizes[0])), 1)
+            span, singular_values, _ = svd(np.moveaxis(core, axis, 0).reshape(core.shape[axis], -1))
+            rank = max(int(np.sum(singular_values > EPS * singular_values[0])), 1)
+            # A basis that saves less than half is not worth its rounding.
             span = span[:, :rank] if 2 * rank <= len(span) else np.eye(len(span))
             core, rank = along(core, axis, span.T), span.shape[1]
             reserve(4 * len(span) * rank**2, "products on a product basis")
-            found.append(part.products(box.sets[axis], span.repeat(rank, 1), np.tile(span, rank)))
-        bases, sets, tables = zip(*found, strict=True)
+            part_products.append(
+                part.products(box.sets[axis], span.repeat(rank, 1), np.tile(span, rank))
+            )
+        bases, sets, tables = zip(*part_products, strict=True)
         rows, count = all_rows(sets), left.shape[1]
         reserve(2 * core[..., 0].size ** 2 + len(rows) * count, "products on a product basis")
         values = np.empty((len(rows), count))

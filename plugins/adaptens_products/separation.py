@@ -1,4 +1,9 @@
-"""A function on a tensor grid, as a sum of products of functions of one variable."""
+"""A function on a tensor grid, as a sum of products of functions of one variable.
+
+An SVD splits the first variable from the others, and each right singular vector is split again in
+the same way. The terms are orthogonal, and those below rounding are dropped. Each function of one
+variable is the interpolant of a column of values, which its part can then expand or multiply by.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +22,7 @@ from .axis import Axis
 from .boxes import sum_of_products
 from .grid import Grid, weighted
 
+# Each term costs an expansion or a multiplier in every part. What is left out counts as error.
 MAX_TERMS = 400
 
 
@@ -25,36 +31,44 @@ MAX_TERMS = 400
 class Separated:
     """The sum over t of weights[t] times the product over k of the interpolant of columns[k][:, t].
 
-    The errors mean what they do in a `Grid`, and include that one's.
+    Attributes:
+        axes: The nodes of each variable.
+        weights: Shape (terms,), descending.
+        columns: For each variable, the values at its nodes, (nodes, terms).
+        max_error: A bound of the distance from the function at any point between the edges.
+        error: A bound of that distance in L2.
     """
 
     axes: tuple[Axis, ...]
     weights: Array
     columns: list[Array]
-    largest: float
+    max_error: float
     error: float
 
     @staticmethod
     def of(grid: Grid, *, uniform: bool = False) -> Separated:
-        """By an SVD for each variable in turn, so that the terms are orthogonal.
+        """Separate the function on `grid`.
 
         With `uniform`, a narrow piece or a point of small weight matters as much as any other.
         """
         axes = grid.axes
-        roots = [np.ones(len(axis.nodes)) if uniform else axis.roots for axis in axes]
-        least = 4 * EPS * frobenius(grid.values * _outer(roots))
-        terms = sorted(_terms(grid.values, roots, least), key=lambda term: -term[0])
+        root_weights = [np.ones(len(axis.nodes)) if uniform else axis.root_weights for axis in axes]
+        threshold = 4 * EPS * frobenius(grid.values * _outer(root_weights))
+        terms = sorted(_terms(grid.values, root_weights, threshold), key=lambda term: -term[0])
         terms = terms[:MAX_TERMS] or [(0.0, [np.ones(len(axis.nodes)) for axis in axes])]
         weights = np.array([weight for weight, _ in terms])
-        columns = [np.stack(own, axis=1) for own in zip(*(term[1] for term in terms), strict=True)]
-        left = grid.values - sum_of_products(weights, columns)
-        largest, error = float(np.abs(left).max()), frobenius(weighted(left, axes))
-        if largest <= 32 * EPS * np.abs(grid.values).max():  # only rounding is left
-            largest = 0.0
+        columns = [
+            np.stack(column, axis=1) for column in zip(*(term[1] for term in terms), strict=True)
+        ]
+        residual = grid.values - sum_of_products(weights, columns)
+        max_error, error = float(np.abs(residual).max()), frobenius(weighted(residual, axes))
+        if max_error <= 32 * EPS * np.abs(grid.values).max():  # only rounding is left
+            max_error = 0.0
         if error <= 32 * EPS * frobenius(weighted(grid.values, axes)):
             error = 0.0
-        gain = math.prod(axis.lebesgue for axis in axes if axis.edges)
-        return Separated(axes, weights, columns, grid.largest + gain * largest, grid.error + error)
+        amplification = math.prod(axis.lebesgue_constant for axis in axes if axis.edges)
+        max_error = grid.max_error + amplification * max_error
+        return Separated(axes, weights, columns, max_error, grid.error + error)
 
     def arguments(self, k: int, t: int) -> dict[str, Any]:
         """The function of variable k in term t, as the options that state it with a proof."""
@@ -69,35 +83,38 @@ class Separated:
         return UserFunction(**self.arguments(k, t))
 
 
-def _outer(roots: Sequence[Array]) -> Array:
-    return reduce(np.multiply.outer, roots)
+def _outer(root_weights: Sequence[Array]) -> Array:
+    return reduce(np.multiply.outer, root_weights)
 
 
 def _terms(
-    values: Array, axes: Sequence[Array], least: float
+    values: Array, axis_weights: Sequence[Array], threshold: float
 ) -> Iterator[tuple[float, list[Array]]]:
-    """Weights above `least`, each with one column of norm 1 under each axis's roots of weights."""
-    roots = axes[0]
-    if len(axes) == 1:
-        norm = frobenius(values * roots)
-        if norm > least:
+    """The terms of `values` whose weights exceed `threshold`, as pairs (weight, columns).
+
+    `axis_weights` holds the square roots of each axis's weights, under which a column has norm 1.
+    """
+    root_weights = axis_weights[0]
+    if len(axis_weights) == 1:
+        norm = frobenius(values * root_weights)
+        if norm > threshold:
             yield norm, [values / norm]
         return
-    rest = _outer(axes[1:]).ravel()
+    other_weights = _outer(axis_weights[1:]).ravel()
     matrix = values.reshape(len(values), -1)
-    left, sizes, right = svd(roots[:, None] * matrix * rest)
-    rank = min(int(np.sum(sizes > least)), MAX_TERMS)
-    if roots.min() > 1e-6 * roots.max():
-        columns = left[:, :rank] / roots[:, None]
+    left, singular_values, right = svd(root_weights[:, None] * matrix * other_weights)
+    rank = min(int(np.sum(singular_values > threshold)), MAX_TERMS)
+    if root_weights.min() > 1e-6 * root_weights.max():  # dividing by them costs six digits at most
+        columns = left[:, :rank] / root_weights[:, None]
     else:  # dividing by tiny weights would magnify rounding, so take combinations of samples
-        columns = (matrix * rest) @ right[:rank].T / sizes[:rank]
+        columns = (matrix * other_weights) @ right[:rank].T / singular_values[:rank]
     for column in columns.T:
         # Projecting out one column at a time keeps the sum true where the columns are inexact.
-        column = column / frobenius(column * roots)
-        others = (column * roots**2) @ matrix
+        column = column / frobenius(column * root_weights)
+        others = (column * root_weights**2) @ matrix
         matrix = matrix - np.outer(column, others)
-        for weight, own in _terms(others.reshape(values.shape[1:]), axes[1:], least):
-            yield weight, [column, *own]
+        for weight, later in _terms(others.reshape(values.shape[1:]), axis_weights[1:], threshold):
+            yield weight, [column, *later]
 
 
 @final
@@ -117,5 +134,5 @@ class Interpolant:
         return np.where((self._ends[0] <= x) & (x <= self._ends[1]), self.fit(x), 0.0)
 
     def bound(self, n: int) -> float:
-        """Of the n-th derivative. Those that matter vanish."""
+        """A bound of the n-th derivative. It is 0 beyond the degree, which proves a fit exact."""
         return self._size if n == 0 else math.inf if n < self._count else 0.0

@@ -1,4 +1,9 @@
-"""What Legendre, Fourier and Hermite share: members numbered 0, 1, ..., from a recurrence."""
+"""What Legendre, Fourier and Hermite share: members numbered 0, 1, ..., from a recurrence.
+
+A family supplies the values of its first members, and cuts of its domain into cells on which Gauss
+quadrature integrates their products to rounding. Evaluation, expansion and pointwise products all
+follow from these. A frame, (n, r), holds the coefficients of r functions on n members.
+"""
 
 from __future__ import annotations
 
@@ -43,8 +48,10 @@ class Family(Basis):
     row k of `table`, which includes the square root of the measure's density.
 
     Attributes:
-        max_label: The last label that is accepted.
-        max_count: How many members an expansion or a product with a function may use.
+        max_label: The last label that is accepted. It refuses labels whose evaluation would be slow
+            or would have lost many digits.
+        max_count: How many members an expansion or a product with a function may use. The work of a
+            projection grows with its square.
     """
 
     max_label: ClassVar[int]
@@ -60,11 +67,15 @@ class Family(Basis):
 
     @abstractmethod
     def cuts(self, count: int) -> Array:
-        """Ascending t, between which none of the first members turns by over 24 radians."""
+        """Ascending t, between which none of the first members turns by over 24 radians.
+
+        A member turns by the change in the phase of its oscillation. `QuadratureRule` has enough
+        nodes on a cell for this angle.
+        """
 
     @abstractmethod
     def integrand(self, function: UserFunction) -> Integrand:
-        """What stands in for `function` in integrals against `table`."""
+        """The piecewise polynomial that stands in for `function` in integrals against `table`."""
 
     def rule(self, integrand: Integrand, count: int) -> QuadratureRule:
         """A quadrature rule for `integrand` and the first `count` members."""
@@ -91,7 +102,7 @@ class Family(Basis):
 
     def synthesis(self, indices: Indices, frame: Array) -> Callable[[Array], Array]:
         count = int(indices[-1, 0]) + 1
-        if count > 8 * len(indices):
+        if count > 8 * len(indices):  # filling the gaps would mostly add zeros
             return super().synthesis(indices, frame)
         dense = filled(indices, frame, 0, count)
 
@@ -113,7 +124,7 @@ class Family(Basis):
         return FamilyExpansion(self, self.integrand(function), sampling_caveats(function))
 
     def polynomial_multiplier(self, polynomial: PiecewisePolynomial) -> Factor:
-        """See `MultiplyingBasis`."""
+        """The factor that multiplies by `polynomial`, which need not be fitted first."""
         from .multiply import Multiplier
 
         norm = max(map(abs, polynomial.value_range()))
@@ -145,16 +156,16 @@ class IntervalFamily(Family):
         return table if self.mass == 1 else table / math.sqrt(self.mass)
 
     def integrand(self, function: UserFunction) -> Integrand:
-        fit, root = fit_piecewise(function, self.domain), math.sqrt(self.mass)
-        return Integrand.of(fit, root * fit.rms_error, *self.coordinate(), scale=root)
+        fit, root_mass = fit_piecewise(function, self.domain), math.sqrt(self.mass)
+        return Integrand.of(fit, root_mass * fit.rms_error, *self.coordinate(), scale=root_mass)
 
     def coordinate(self) -> tuple[Fraction, Fraction]:
         """The exact origin and unit of t."""
         return Fraction(self.domain[0]), Fraction(self.domain[1]) - Fraction(self.domain[0])
 
     def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
-        own = int(indices[-1, 0]) + 1
-        rule = self.rule(Integrand.one(0.0, 1.0), self.product_count(own))
-        values = rule.synthesise(filled(indices, left, 0, own))
-        values *= rule.synthesise(filled(indices, right, 0, own)) / math.sqrt(self.mass)
+        count = int(indices[-1, 0]) + 1
+        rule = self.rule(Integrand.one(0.0, 1.0), self.product_count(count))
+        values = rule.synthesise(filled(indices, left, 0, count))
+        values *= rule.synthesise(filled(indices, right, 0, count)) / math.sqrt(self.mass)
         return self, index_range(0, rule.count), rule.analyse(values)

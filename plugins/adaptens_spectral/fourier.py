@@ -24,6 +24,8 @@ class Fourier(IntervalFamily):
     def evaluate(self, indices: Indices, x: Array) -> Array:
         reserve(3 * len(x) * len(indices), "the values of members", "ask for fewer at a time")
         labels, t = indices[:, 0], (np.asarray(x, dtype=np.float64) - self.domain[0]) / self.length
+        # Whole turns are removed before multiplying by 2 pi. A sine is a cosine a quarter turn
+        # later.
         turns = np.outer(t, (labels + 1) // 2) % 1 - np.where(labels % 2, 0.0, 0.25)
         waves = np.where(labels == 0, 1.0, math.sqrt(2) * np.cos(2 * np.pi * turns))
         return waves / math.sqrt(self.mass)
@@ -33,6 +35,7 @@ class Fourier(IntervalFamily):
         return rotation_table(np.cos(angle), np.sin(angle), count)[:count]
 
     def cuts(self, count: int) -> Array:
+        # The highest frequency is count / 2, so its phase runs through count * pi.
         return np.linspace(0.0, 1.0, math.ceil(count * np.pi / 24) + 1)
 
     def product_count(self, count: int) -> int:

@@ -1,4 +1,12 @@
-"""Hermite polynomials under the standard normal measure."""
+"""Hermite polynomials under the standard normal measure.
+
+Integrals are taken over the Hermite functions, which are the polynomials times the square root of
+the density. These decay so fast that the real line can be cut off.
+
+A user's function g is fitted on a finite range too. If it has derivative bounds, g itself is
+fitted, and the bounds limit its growth beyond the range. Otherwise g times the root of the density
+is fitted as far out as its samples matter, and what lies beyond is estimated.
+"""
 
 from __future__ import annotations
 
@@ -25,9 +33,10 @@ from .family import Family
 from .recurrences import three_term_table
 
 # Beyond this, the first `max_count` members times the root of the density are below 1e-30.
-REACH = 72.0
-_PROVED_REACH = 40.0
-_ROOT_PEAK = (2 * math.pi) ** -0.25
+CUTOFF = 72.0
+# The root of the density is 1e-174 here: still a float, but it outweighs polynomial growth.
+_PROVED_CUTOFF = 40.0
+_ROOT_PEAK = (2 * math.pi) ** -0.25  # the root of the density at 0
 
 
 @final
@@ -46,22 +55,27 @@ class Hermite(Family):
         return _polynomials(x, np.ones(len(x)), count)
 
     def table(self, t: Array, count: int) -> Array:
-        half = np.exp(-t * t / 8)  # the whole root of the density would underflow within REACH
-        return _polynomials(t, half, count) * (_ROOT_PEAK * half)  # type: ignore[no-any-return]
+        # The square root of the density would underflow within CUTOFF, so it comes in two steps.
+        fourth_root = np.exp(-t * t / 8)
+        return _polynomials(t, fourth_root, count) * (_ROOT_PEAK * fourth_root)  # type: ignore[no-any-return]
 
     def cuts(self, count: int) -> Array:
         if count > self.max_count:
             raise ArgumentError(
                 f'integrals on "hermite" are limited to the degree {self.max_count - 1}'
             )
+        # Member n oscillates with a frequency of at most sqrt(n). The limit of 4 keeps the density
+        # itself smooth on a cell.
         width = min(24 / math.sqrt(count), 4.0)
-        return np.linspace(-REACH, REACH, math.ceil(2 * REACH / width) + 1)
+        return np.linspace(-CUTOFF, CUTOFF, math.ceil(2 * CUTOFF / width) + 1)
 
     def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
-        own = int(indices[-1, 0]) + 1
-        reach = min(REACH, 2 * math.sqrt(2 * own) + 14)
-        rule = self.rule(Integrand.one(-reach, reach), 2 * own - 1)
-        members = _polynomials(rule.nodes, np.exp(-(rule.nodes**2) / 8), own)[indices[:, 0]].T
+        count = int(indices[-1, 0]) + 1
+        # Member n oscillates up to |x| = 2 sqrt(n), and decays faster than the density's root
+        # beyond. 14 further out, it is far below rounding.
+        cutoff = min(CUTOFF, 2 * math.sqrt(2 * count) + 14)
+        rule = self.rule(Integrand.one(-cutoff, cutoff), 2 * count - 1)
+        members = _polynomials(rule.nodes, np.exp(-(rule.nodes**2) / 8), count)[indices[:, 0]].T
         values = _ROOT_PEAK * (members @ left) * (members @ right)
         return self, index_range(0, rule.count), rule.analyse(values)
 
@@ -73,7 +87,7 @@ class Hermite(Family):
         """The L2 norm of the functions in `frame` where |x| > edge."""
         count = int(indices[-1, 0]) + 1
         sides = [
-            self.rule(Integrand.one(*ends), count) for ends in [(-REACH, -edge), (edge, REACH)]
+            self.rule(Integrand.one(*ends), count) for ends in [(-CUTOFF, -edge), (edge, CUTOFF)]
         ]
         dense = filled(indices, frame, 0, count)
         return math.hypot(*(side.norm(side.synthesise(dense)) for side in sides))
@@ -83,18 +97,19 @@ class Hermite(Family):
         if not integrand.guaranteed and not caveats:
             caveats = (
                 f"{caveat_subject(function)} was only sampled, since nothing bounds its growth "
-                f"beyond |x| = {_PROVED_REACH:g}; drop its breaks out there, or make its "
+                f"beyond |x| = {_PROVED_CUTOFF:g}; drop its breaks out there, or make its "
                 "derivative_bound(0) finite, to get a proof.",
             )
         return FamilyExpansion(self, integrand, caveats)
 
     def integrand(self, function: UserFunction) -> Integrand:
         if function.constant is not None:
-            one = Integrand.one(-REACH, REACH)
+            one = Integrand.one(-CUTOFF, CUTOFF)
             return replace(one, series=function.constant * one.series, weighted=True)
-        outside = _beyond_reach(function)
-        integrand = _estimated(function) if outside == math.inf else _proved(function, outside)
-        return extended(integrand)
+        outside = _norm_beyond_fit(function)
+        if outside == math.inf:
+            return padded_to_cutoff(_estimated_integrand(function))
+        return padded_to_cutoff(_proved_integrand(function, outside))
 
 
 def _polynomials(x: Array, first: Array, count: int) -> Array:
@@ -107,82 +122,88 @@ def root_density(x: Array) -> Array:
     return _ROOT_PEAK * np.exp(-x * x / 4)  # type: ignore[no-any-return]
 
 
-def in_cells(function: UserFunction, reach: float) -> UserFunction:
+def with_regular_breaks(function: UserFunction, cutoff: float) -> UserFunction:
     """The same function with more breaks, so that large values far out spoil no others."""
-    breaks = [*function.breaks, *range(-int(reach), int(reach), 2)]
+    breaks = [*function.breaks, *range(-int(cutoff), int(cutoff), 2)]
     return UserFunction(function, breaks, function.derivative_bound, function.name)
 
 
-def _beyond_reach(function: UserFunction) -> float:
-    """A proved bound of the norm beyond _PROVED_REACH, or inf."""
+def _norm_beyond_fit(function: UserFunction) -> float:
+    """A proved bound of the norm beyond _PROVED_CUTOFF, or inf."""
+    # The orders that `fit_piecewise` can use.
     orders = [n for n in range(1, 25) if math.isfinite(function.derivative_bound(n))]
     if not orders:
         return math.inf
-    size = function.derivative_bound(0)
-    if size == math.inf and all(abs(x) < _PROVED_REACH for x in function.breaks):
+    envelope = function.derivative_bound(0)
+    if envelope == math.inf and all(abs(x) < _PROVED_CUTOFF for x in function.breaks):
         # Newton's interpolation at n points 1 apart, with its remainder, gives
-        # |g(reach + y)| <= (2^n max|samples| + M_n) (y + n + 1)^n.
+        # |g(_PROVED_CUTOFF + y)| <= (2^n max|samples| + M_n) (y + n + 1)^n.
         n = orders[0]
-        points = _PROVED_REACH + np.arange(n)
-        samples = float(np.abs(function(np.concatenate([points, -points]))).max())
-        size = (2**n * samples + function.derivative_bound(n)) * (n + 1.0) ** n
-    return size * math.exp(-(_PROVED_REACH**2) / 4)
+        points = _PROVED_CUTOFF + np.arange(n)
+        largest_sample = float(np.abs(function(np.concatenate([points, -points]))).max())
+        envelope = (2**n * largest_sample + function.derivative_bound(n)) * (n + 1.0) ** n
+    return envelope * math.exp(-(_PROVED_CUTOFF**2) / 4)
 
 
-def _proved(function: UserFunction, outside: float) -> Integrand:
-    fit = fit_piecewise(in_cells(function, _PROVED_REACH), (-_PROVED_REACH, _PROVED_REACH))
+def _proved_integrand(function: UserFunction, outside: float) -> Integrand:
+    subdivided = with_regular_breaks(function, _PROVED_CUTOFF)
+    fit = fit_piecewise(subdivided, (-_PROVED_CUTOFF, _PROVED_CUTOFF))
     integrand = Integrand.of(fit, 0.0, weighted=True)
-    nearest = np.clip(0.0, integrand.starts, integrand.starts + integrand.widths)
-    roots = root_density(nearest) * np.sqrt(fit.widths)
-    error = frobenius(fit.errors * roots) + outside
+    nearest_to_zero = np.clip(0.0, integrand.starts, integrand.starts + integrand.widths)
+    root_masses = root_density(nearest_to_zero) * np.sqrt(fit.widths)
+    error = frobenius(fit.errors * root_masses) + outside
     # What lies this far below rounding would only keep a polynomial from being exact.
-    negligible = error < EPS**2 * frobenius(fit.coefficients * roots[:, None])
+    negligible = error < EPS**2 * frobenius(fit.coefficients * root_masses[:, None])
     return replace(integrand, error=0.0 if negligible else error)
 
 
-def _estimated(function: UserFunction) -> Integrand:
+def _estimated_integrand(function: UserFunction) -> Integrand:
     """Fit the function times the root of the density, as far out as that matters."""
-    peak, bands = 0.0, []
-    for reach in range(4, 53, 4):
-        x = reach - 4 * (np.arange(64) + 0.5**0.5) / 64
+    peak, band_peaks = 0.0, []
+    # Sample bands of width 4. Beyond 52, the root of the density is about to underflow.
+    for cutoff in range(4, 53, 4):
+        # The irrational offset avoids singularities at round numbers.
+        x = cutoff - 4 * (np.arange(64) + 0.5**0.5) / 64
         x = np.concatenate([x, -x])
         try:
-            bands.append(float(np.abs(function(x) * root_density(x)).max()))
+            band_peaks.append(float(np.abs(function(x) * root_density(x)).max()))
         except ArgumentError:
-            if len(bands) < 2 or bands[-1] < bands[-2]:
+            if len(band_peaks) < 2 or band_peaks[-1] < band_peaks[-2]:
                 raise
             break  # it has grown until it overflowed
-        peak = max(peak, bands[-1])
+        peak = max(peak, band_peaks[-1])
+        # A band below rounding ends the search, unless a break hints at a feature further out.
         if (
-            reach >= 16
-            and bands[-1] < 1e-18 * peak
-            and all(abs(b) < reach - 4 for b in function.breaks)
+            cutoff >= 16
+            and band_peaks[-1] < 1e-18 * peak
+            and all(abs(b) < cutoff - 4 for b in function.breaks)
         ):
             break
-    if bands[-1] > 0.9 * bands[-2]:
+    if band_peaks[-1] > 0.9 * band_peaks[-2]:  # the last band has hardly decayed
         raise ArgumentError(
             f"{function.name} seems not to be square-integrable under the normal measure: "
             "it must grow more slowly than exp(x^2 / 4)"
         )
-    damped = UserFunction(
+    weighted = UserFunction(
         lambda x: function(x) * root_density(x),
-        [*function.breaks, *range(-reach, reach, 2)],
+        [*function.breaks, *range(-cutoff, cutoff, 2)],
         name=function.name,
     )
-    fit = fit_piecewise(damped, (-reach, reach))
-    outside = 0.0 if bands[-1] < 1e-18 * peak else 8 * bands[-1]
-    error = fit.rms_error * math.sqrt(2 * reach) + outside
+    fit = fit_piecewise(weighted, (-cutoff, cutoff))
+    # If the peaks go on falling by a tenth or more, the norm beyond is below 8 times the last.
+    outside = 0.0 if band_peaks[-1] < 1e-18 * peak else 8 * band_peaks[-1]
+    error = fit.rms_error * math.sqrt(2 * cutoff) + outside
     return Integrand.of(fit, error if error > 1e-20 * peak else 0.0)
 
 
-def extended(integrand: Integrand) -> Integrand:
-    """With zero pieces out to REACH, where a projection still differs from zero."""
-    reach = -integrand.starts[0]
-    if reach >= REACH:
+def padded_to_cutoff(integrand: Integrand) -> Integrand:
+    """Add zero pieces out to CUTOFF, since a projection of the integrand does not vanish there."""
+    end = -integrand.starts[0]
+    if end >= CUTOFF:
         return integrand
     return replace(
         integrand,
-        starts=np.concatenate([[-REACH], integrand.starts, [reach]]),
-        widths=np.pad(integrand.widths, 1, constant_values=REACH - reach),
+        starts=np.concatenate([[-CUTOFF], integrand.starts, [end]]),
+        widths=np.pad(integrand.widths, 1, constant_values=CUTOFF - end),
         series=np.pad(integrand.series, ((1, 1), (0, 0))),
     )

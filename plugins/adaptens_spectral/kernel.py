@@ -1,4 +1,9 @@
-"""Integral operators in the Legendre and Fourier bases."""
+"""Integral operators in the Legendre and Fourier bases.
+
+`KernelFit` applies a piecewise polynomial kernel exactly to piecewise polynomials. So the domain is
+cut into segments on which the members equal polynomials up to rounding. The argument is converted
+to these, the kernel is applied, and the image is projected back by quadrature.
+"""
 
 from __future__ import annotations
 
@@ -49,7 +54,7 @@ class _Mesh:
         self._transform = self._phi[:, :_TERMS].T * weights
 
     def image(self, fit: KernelFit, coefficients: Array) -> Array:
-        """The operator's values at the rule's nodes, (nodes, r)."""
+        """From r functions, (n, r), to their images at the rule's nodes, (nodes, r)."""
         rank = coefficients.shape[1]
         values = self.rule.synthesise(coefficients).reshape(len(self.widths), -1, rank)
         polys = fit.apply(self.panel, self.widths, self._transform @ values)
@@ -78,19 +83,18 @@ class IntegralOperator(KernelFactor):
         return tuple(map(float, self.fit.edges))
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
-        own, size = int(indices[-1, 0]) + 1, frobenius(frame)
-        dense = filled(indices, frame, 0, own)
-        defect = self.fit.error * size
-        allowed = (
-            remaining_tolerance(tol, defect) - defect
-        )  # the defect counts outside the index set too
-        for count in member_counts(own, self.basis.max_count):
+        frame_count, frame_norm = int(indices[-1, 0]) + 1, frobenius(frame)
+        dense = filled(indices, frame, 0, frame_count)
+        defect = self.fit.error * frame_norm
+        allowed = remaining_tolerance(tol, defect) - defect  # the defect may lie in the tail too
+        for count in member_counts(frame_count, self.basis.max_count):
             mesh = _mesh(self.basis, self._edges, count)
-            values, rest = mesh.rule.project(mesh.image(self.fit, dense))
-            if rest <= max(allowed, defect / 8, count * EPS * self.fit.scale * size):
+            values, outside = mesh.rule.project(mesh.image(self.fit, dense))
+            # A tail far below the defect, or below the rounding of the projection, gains nothing.
+            if outside <= max(allowed, defect / 8, count * EPS * self.fit.scale * frame_norm):
                 break
         rows, values, dropped = truncated_rows(
-            index_range(0, count), values, remaining_tolerance(allowed, rest)
+            index_range(0, count), values, remaining_tolerance(allowed, outside)
         )
-        tail = math.hypot(rest, dropped) + defect
+        tail = math.hypot(outside, dropped) + defect
         return Coefficients(rows, values, tail, defect, self.fit.guaranteed)

@@ -26,7 +26,7 @@ class Legendre(IntervalFamily):
         return three_term_table(2 * t - 1, np.ones(len(t)), _beta(count))
 
     def cuts(self, count: int) -> Array:
-        # The polynomials oscillate evenly in the angle.
+        # With t = sin(angle / 2)^2, the polynomial of degree n oscillates like cos(n angle).
         return np.sin(np.linspace(0, np.pi / 2, math.ceil(count * np.pi / 24) + 1)) ** 2
 
     def product_count(self, count: int) -> int:
@@ -35,5 +35,6 @@ class Legendre(IntervalFamily):
 
 @lru_cache(maxsize=64)
 def _beta(count: int) -> Array:
+    """The coefficients of the three-term recurrence on [-1, 1], for `three_term_table`."""
     k = np.arange(count, dtype=np.float64)
     return k / np.sqrt(np.abs(4 * k * k - 1))

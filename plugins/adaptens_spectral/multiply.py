@@ -1,4 +1,15 @@
-"""Multiplication by a bounded function."""
+"""Multiplication by a bounded function in an orthogonal family.
+
+The function is replaced by a piecewise polynomial. The distance between the two, times the norm of
+the argument, is the defect of each product. The product with the polynomial is formed in one of two
+ways:
+
+- On "legendre", a single polynomial acts on the coefficients by a recurrence, and leaves no tail.
+- Otherwise the argument is evaluated at quadrature nodes, multiplied, and projected on more and
+  more members until the tail fits the tolerance.
+
+A frame, (n, r), holds r functions, which are all multiplied at once.
+"""
 
 from __future__ import annotations
 
@@ -40,11 +51,12 @@ from adaptens.toolkit.provisional import (
 
 from .expansion import member_counts
 from .family import Family, IntervalFamily
-from .hermite import REACH, extended, in_cells
+from .hermite import CUTOFF, padded_to_cutoff, with_regular_breaks
 from .legendre import Legendre
 from .recurrences import legendre_times
 
-# Shared by all multipliers, so that memory does not grow with their number.
+# Shared by all multipliers, so that memory does not grow with their number. A rule keeps at most 4
+# MiB of its table, and a multiplier uses up to 9 rules, so several multipliers fit.
 _recent_rule = lru_cache(maxsize=48)(Family.rule)
 
 
@@ -61,25 +73,31 @@ def multiply_factor(
     caveats = sampling_caveats(given, "multiply")
     if isinstance(basis, IntervalFamily):
         fit = fit_piecewise(given, basis.domain, uniform=True)
-        seen, proved = _polynomial_range(fit), fit.guaranteed
+        value_range, proved = _polynomial_range(fit), fit.guaranteed
     else:
         far = far_range(given, given.name)
         # Without derivative bounds, one long piece could hide a narrow feature from the samples.
-        own = given if given.guaranteed else in_cells(given, REACH)
-        fit = fit_piecewise(own, (-REACH, REACH), uniform=True)
+        subdivided = given if given.guaranteed else with_regular_breaks(given, CUTOFF)
+        fit = fit_piecewise(subdivided, (-CUTOFF, CUTOFF), uniform=True)
         near = _polynomial_range(fit)
-        seen, proved = (min(near[0], far[0]), max(near[1], far[1])), False
+        value_range, proved = (min(near[0], far[0]), max(near[1], far[1])), False
         caveats += far_range_caveats(given, promised)
-    bounds = multiplier_bounds(given, promised, seen, float(fit.errors.max()), proved)
+    bounds = multiplier_bounds(given, promised, value_range, float(fit.errors.max()), proved)
     return Multiplier(basis, fit, bounds, caveats)
 
 
 def _polynomial_range(fit: PiecewisePolynomial) -> tuple[float, float]:
-    """Of the fitted function. One piece of low degree is bounded to rounding, by its extrema."""
+    """Bounds of the fitted function's values.
+
+    One piece of a degree up to 5 is bounded to rounding, by its extrema, so that a range such as
+    that of x^2 ends at zero exactly. Any other fit is bounded to about seven digits.
+    """
     pieces, count = fit.coefficients.shape
     if pieces > 1 or count > 6:
         return fit.value_range()
     series = fit.coefficients[0] * np.sqrt(2 * np.arange(count) + 1.0)
+    # A tiny leading coefficient would spoil the roots. Dropping one of 1e-9 moves an extremum by
+    # about that much, and its value by the square.
     slope = legendre.legtrim(legendre.legder(series), 1e-9 * np.abs(series[1:]).max(initial=0))
     points = np.clip(np.real(legendre.legroots(slope)), -1, 1)
     values = legendre.legval(np.concatenate([[-1.0, 1.0], points]), series)
@@ -98,20 +116,19 @@ class Multiplier(Factor):
         if isinstance(basis, IntervalFamily):
             integrand = Integrand.of(fit, float(fit.errors.max()), *basis.coordinate())
         else:
-            integrand = extended(Integrand.of(fit, float(fit.errors.max())))
+            integrand = padded_to_cutoff(Integrand.of(fit, float(fit.errors.max())))
         self.basis, self._integrand, self._bounds = basis, integrand, bounds
         errors = np.pad(fit.errors, (len(integrand.starts) - len(fit.errors)) // 2)
         self._errors = replace(integrand, series=errors[:, None])
-        self.projects = (
-            integrand.error <= EPS * bounds.norm
-        )  # then the values err by rounding alone
+        self.projects = integrand.error <= EPS * bounds.norm  # a defect as small as rounding
         self._guaranteed = integrand.guaranteed and bounds.guaranteed
         self._caveats = caveats
         self._series: Array | None = None
         if isinstance(basis, Legendre) and len(integrand.series) == 1:
             series = integrand.series[0]
             self._series = np.where(np.abs(series) > 2 * EPS * bounds.norm, series, 0.0)
-            # A series that ends well above rounding is a polynomial's own.
+            # A polynomial's series ends well above rounding. That of another function fades into
+            # it.
             self.exact = not integrand.error and abs(series[-1]) >= 1e-8 * bounds.norm
         arrays = (integrand.starts, integrand.widths, integrand.series, errors)
         self._key = (
@@ -142,52 +159,63 @@ class Multiplier(Factor):
             image, values = _times_series(self._series, indices, frame)
             if self.exact:
                 return Coefficients(image, values, 0.0, 0.0, self._guaranteed)
-        size = frobenius(frame)
-        misfit = self._integrand.error * size
-        if self._series is None and misfit > tol / 16:
-            misfit = min(misfit, self._local_misfit(indices, frame))
-        defect = 0.0 if self.projects else misfit
-        allowed, rest = remaining_tolerance(tol, defect) - misfit, 0.0
+        frame_norm = frobenius(frame)
+        fit_error = self._integrand.error * frame_norm
+        # The sharper bound costs a pass over the nodes, so it is taken only where it matters.
+        if self._series is None and fit_error > tol / 16:
+            fit_error = min(fit_error, self._local_fit_error(indices, frame))
+        defect = 0.0 if self.projects else fit_error
+        allowed, outside = remaining_tolerance(tol, defect) - fit_error, 0.0
         if self._series is None:
-            values, rest = self._by_quadrature(indices, frame, allowed, size * self._bounds.norm)
+            image_bound = frame_norm * self._bounds.norm
+            values, outside = self._by_quadrature(indices, frame, allowed, image_bound)
             image = index_range(0, len(values))
-        image, values, dropped = truncated_rows(image, values, remaining_tolerance(allowed, rest))
-        tail = math.hypot(rest, dropped) + misfit
+        spare = remaining_tolerance(allowed, outside)
+        image, values, dropped = truncated_rows(image, values, spare)
+        tail = math.hypot(outside, dropped) + fit_error
         return Coefficients(image, values, tail, defect, self._guaranteed)
 
-    def _local_misfit(self, indices: Indices, frame: Array) -> float:
-        """Each piece's error counts only as far as `frame` has weight on that piece."""
-        own = int(indices[-1, 0]) + 1
-        rule = _recent_rule(self.basis, self._errors, member_counts(own, 0)[0])
-        return rule.norm(rule.values[:, None] * rule.synthesise(filled(indices, frame, 0, own)))
+    def _local_fit_error(self, indices: Indices, frame: Array) -> float:
+        """A bound of (function - fit) times `frame`, which weighs each piece's error by `frame`."""
+        frame_count = int(indices[-1, 0]) + 1
+        rule = _recent_rule(self.basis, self._errors, member_counts(frame_count, 0)[0])
+        values = rule.synthesise(filled(indices, frame, 0, frame_count))
+        return rule.norm(rule.values[:, None] * values)
 
     def _by_quadrature(
-        self, indices: Indices, frame: Array, tol: float, size: float
+        self, indices: Indices, frame: Array, tol: float, image_bound: float
     ) -> tuple[Array, float]:
-        """The product's first coefficients, and the norm of the others."""
-        own = int(indices[-1, 0]) + 1
-        dense, rest = filled(indices, frame, 0, own), math.inf
-        # A product basis brings many columns. A square root of their Gram matrix has their tail.
-        wide = frame.shape[1] > 2 * own
-        few = np.asarray(np.linalg.qr(dense.T, mode="r")).T if wide else dense
-        for count in member_counts(own, self.basis.max_count):
-            rule, previous = _recent_rule(self.basis, self._integrand, count), rest
-            values, rest = rule.project(rule.values[:, None] * rule.synthesise(few))
-            if rest <= max(tol, 8 * EPS * size) or previous / 2 < rest < 1e-12 * size:
+        """The product's first coefficients, and the norm of the others.
+
+        `image_bound` bounds the norm of the product, and so sets the level of rounding.
+        """
+        frame_count = int(indices[-1, 0]) + 1
+        dense, tail = filled(indices, frame, 0, frame_count), math.inf
+        # A product basis brings many more columns than rows. The tail is then found from a
+        # triangular factor with the same Gram matrix, and the values from the Galerkin matrix.
+        wide = frame.shape[1] > 2 * frame_count
+        columns = np.asarray(np.linalg.qr(dense.T, mode="r")).T if wide else dense
+        for count in member_counts(frame_count, self.basis.max_count):
+            rule, previous_tail = _recent_rule(self.basis, self._integrand, count), tail
+            values, tail = rule.project(rule.values[:, None] * rule.synthesise(columns))
+            # A tail near rounding that no longer halves is itself rounding.
+            stalled = previous_tail / 2 < tail < 1e-12 * image_bound
+            if stalled or tail <= max(tol, 8 * EPS * image_bound):
                 break
         if wide:
-            images = rule.values[:, None] * rule.synthesise(np.eye(own))
+            images = rule.values[:, None] * rule.synthesise(np.eye(frame_count))
             matrix = rule.analyse(images)
             values = (matrix + rule.analyse(images - rule.synthesise(matrix))) @ dense
-        return values, rest
+        return values, tail
 
 
 def _times_series(series: Array, indices: Indices, frame: Array) -> tuple[Indices, Array]:
+    """The exact product of a Legendre series with `frame`, on all the degrees that it can have."""
     degree = len(series) - 1
     start, stop = max(int(indices[0, 0]) - degree, 0), int(indices[-1, 0]) + degree + 1
     entries = (stop - start) * frame.shape[1]
-    if entries > 2**16:
+    if entries > 2**16:  # for fewer, asking would take longer than the work
         reserve(2 * entries, "a product with a polynomial")
     count_operations(7 * degree * entries)
-    labels, own = indices[:, 0].astype(np.float64), np.array(frame, np.float64, order="C")
-    return index_range(start, stop), legendre_times(series, labels, own, start, stop)
+    labels, contiguous = indices[:, 0].astype(np.float64), np.array(frame, np.float64, order="C")
+    return index_range(start, stop), legendre_times(series, labels, contiguous, start, stop)

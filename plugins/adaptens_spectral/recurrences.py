@@ -1,4 +1,8 @@
-"""Compiled recurrences. Their inner loops run over points or columns, so they vectorise."""
+"""Compiled recurrences for the members of the families, and for products with a polynomial.
+
+A table has a row for each member and a column for each point. The inner loops run over points, or
+over the columns of a frame, so they vectorise.
+"""
 
 from __future__ import annotations
 
@@ -9,21 +13,28 @@ from adaptens.toolkit import Array, kernel
 
 @kernel
 def three_term_table(x: Array, first: Array, beta: Array) -> Array:
-    """p_0 = first and x p_k = beta[k+1] p_(k+1) + beta[k] p_(k-1), as (len(beta), len(x))."""
+    """Orthonormal polynomials of a symmetric measure, times `first`, as (len(beta), len(x)).
+
+    They follow from p_0 = first and x p_k = beta[k+1] p_(k+1) + beta[k] p_(k-1).
+    """
     table = np.empty((len(beta), len(x)))
     for i in range(len(x)):
         table[0, i] = first[i]
     for k in range(1, len(beta)):
         new, last, before = table[k], table[k - 1], table[max(k - 2, 0)]
-        back, gain = beta[k - 1] if k > 1 else 0.0, 1 / beta[k]
+        beta_before, inverse_beta = beta[k - 1] if k > 1 else 0.0, 1 / beta[k]
         for i in range(len(x)):
-            new[i] = (x[i] * last[i] - back * before[i]) * gain
+            new[i] = (x[i] * last[i] - beta_before * before[i]) * inverse_beta
     return table
 
 
 @kernel
 def rotation_table(cos: Array, sin: Array, count: int) -> Array:
-    """1, sqrt(2) cos(a), sqrt(2) sin(a), sqrt(2) cos(2a), ..., as (count or count + 1, len(a))."""
+    """1, sqrt(2) cos(a), sqrt(2) sin(a), sqrt(2) cos(2a), ..., from cos(a) and sin(a).
+
+    Each frequency is the one before it, rotated by a. The shape is (count, len(a)), with one more
+    row if that is needed to end with a sine.
+    """
     table = np.empty((count // 2 * 2 + 1, len(cos)))
     for i in range(len(cos)):
         table[0, i] = 1.0
@@ -47,8 +58,11 @@ def rotation_table(cos: Array, sin: Array, count: int) -> Array:
 def legendre_times(series: Array, labels: Array, frame: Array, start: int, stop: int) -> Array:
     """The sum of series[k] P_k(s), times the functions in `frame`, on the degrees start to stop.
 
-    P_k is the Legendre polynomial with P_k(1) = 1. This is Clenshaw's recurrence, with the
-    tridiagonal matrix of multiplication by s in the place of s.
+    P_k is the Legendre polynomial with P_k(1) = 1, and s runs over [-1, 1]. Row n of `frame`,
+    (len(labels), r), belongs to the degree labels[n]. The result is (stop - start, r).
+
+    This is Clenshaw's recurrence, with the tridiagonal matrix of multiplication by s in the place
+    of s. `beta` holds the entries beside that matrix's diagonal, which is zero.
     """
     rows, columns = stop - start, frame.shape[1]
     beta = np.zeros(rows + 1)
@@ -56,12 +70,12 @@ def legendre_times(series: Array, labels: Array, frame: Array, start: int, stop:
         beta[i] = (start + i) / np.sqrt(4.0 * (start + i) ** 2 - 1)
     last, before = np.zeros((rows, columns)), np.zeros((rows, columns))
     for k in range(len(series) - 1, -1, -1):
-        gain, back = (2 * k + 1) / (k + 1), (k + 1) / (k + 2)
+        weight_last, weight_before = (2 * k + 1) / (k + 1), (k + 1) / (k + 2)
         for i in range(rows if k < len(series) - 1 else 0):
             below, above = max(i - 1, 0), min(i + 1, rows - 1)
             for j in range(columns):
-                moved = beta[i] * last[below, j] + beta[i + 1] * last[above, j]
-                before[i, j] = gain * moved - back * before[i, j]
+                times_s = beta[i] * last[below, j] + beta[i + 1] * last[above, j]
+                before[i, j] = weight_last * times_s - weight_before * before[i, j]
         for n in range(min(len(labels), len(frame))):
             i = int(labels[n]) - start
             for j in range(columns if 0 <= i < rows else 0):

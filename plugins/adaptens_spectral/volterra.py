@@ -1,4 +1,10 @@
-"""The integral from the left end, (V v)(x) = the integral of v dx up to x."""
+"""The integral from the left end, (V v)(x) = the integral of v dx up to x.
+
+On [0, 1], V + V^T maps v to its integral, so the symmetric part of V is half the projection on the
+constant. The skew part S is known in closed form in both families. On "legendre" it is tridiagonal.
+On "fourier" it maps the cosine and sine of a frequency to each other, and couples each sine with
+the constant, whose image is a sawtooth with infinitely many coefficients.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +23,7 @@ from .fourier import Fourier
 
 
 def volterra_factor(basis: IntervalFamily) -> Volterra:
-    """On "legendre" it is exact. On "fourier" the image of the constant converges slowly."""
+    """The factor "volterra". It is exact on "legendre", but converges slowly on "fourier"."""
     return Volterra(basis, exact=not isinstance(basis, Fourier))
 
 
@@ -51,7 +57,7 @@ class Volterra(Factor):
 
 
 def _legendre_skew(indices: Indices, frame: Array) -> tuple[Indices, Array, float]:
-    """S L_n = gamma_(n+1) L_(n+1) - gamma_n L_(n-1)."""
+    """The rows, values and tail of S frame, by S L_n = gamma_(n+1) L_(n+1) - gamma_n L_(n-1)."""
     start, stop = max(int(indices[0, 0]) - 1, 0), int(indices[-1, 0]) + 2
     dense = filled(indices, frame, start, stop)
     gamma = 0.5 / np.sqrt(4.0 * np.arange(start + 1, stop)[:, None] ** 2 - 1)
@@ -62,21 +68,27 @@ def _legendre_skew(indices: Indices, frame: Array) -> tuple[Indices, Array, floa
 
 
 def _fourier_skew(indices: Indices, frame: Array, tol: float) -> tuple[Indices, Array, float]:
-    """S c_k = s_k / (2 pi k), S s_k = (sqrt(2) - c_k) / (2 pi k), and S 1 is a sawtooth."""
+    """The rows, values and tail of S frame.
+
+    With c_k and s_k the cosine and sine of frequency k, S c_k = s_k / (2 pi k) and S s_k = (sqrt(2)
+    - c_k) / (2 pi k). The sawtooth S 1 is cut off where `tol` allows.
+    """
     labels = indices[:, 0]
     mean = frame[0] if labels[0] == 0 else np.zeros(frame.shape[1])
-    # The sawtooth's tail beyond the frequency K is at most size / sqrt(K + 1/2).
-    size, limit = frobenius(mean) / (math.pi * math.sqrt(2)), Fourier.max_count // 2
-    reach = 0
-    if size:
-        reach = limit if size >= tol * math.sqrt(limit) else math.ceil((size / tol) ** 2)
-    own = np.unique((labels[labels > 0] + 1) // 2)
-    k = np.union1d(own, np.arange(1, reach + 1))
+    # The sawtooth's tail beyond the frequency K is at most amplitude / sqrt(K + 1/2).
+    amplitude, limit = frobenius(mean) / (math.pi * math.sqrt(2)), Fourier.max_count // 2
+    last_frequency = 0
+    if amplitude:
+        too_fine = amplitude >= tol * math.sqrt(limit)
+        last_frequency = limit if too_fine else math.ceil((amplitude / tol) ** 2)
+    frame_frequencies = np.unique((labels[labels > 0] + 1) // 2)
+    k = np.union1d(frame_frequencies, np.arange(1, last_frequency + 1))
     image = np.concatenate([[0], np.stack([2 * k - 1, 2 * k], axis=1).ravel()]).reshape(-1, 1)
-    dense, gain = gather(indices, frame, image), 1 / (2 * np.pi * k[:, None])
+    dense, inverse_rate = gather(indices, frame, image), 1 / (2 * np.pi * k[:, None])
     values = np.empty(dense.shape)
-    values[0] = math.sqrt(2) * (gain * dense[2::2]).sum(axis=0)
-    values[1::2] = -gain * dense[2::2]
-    values[2::2] = gain * (dense[1::2] - math.sqrt(2) * mean)
-    missing = 1 / (reach + 0.5) - math.fsum(1 / own[own > reach] ** 2.0)
-    return image, values, size * math.sqrt(missing)
+    values[0] = math.sqrt(2) * (inverse_rate * dense[2::2]).sum(axis=0)
+    values[1::2] = -inverse_rate * dense[2::2]
+    values[2::2] = inverse_rate * (dense[1::2] - math.sqrt(2) * mean)
+    kept_beyond = frame_frequencies[frame_frequencies > last_frequency]
+    missing_squares = 1 / (last_frequency + 0.5) - math.fsum(1 / kept_beyond**2.0)
+    return image, values, amplitude * math.sqrt(missing_squares)
