@@ -1,4 +1,8 @@
-"""Coarsening with the contractions ordered by their binary exponents alone."""
+"""Coarsening with the contractions ordered by their binary exponents alone.
+
+This is the paper's approximate sorting by binary binning. Contractions within a factor of two may
+come in either order, which doubles the constant of quasi-optimality and saves the logarithm.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from adaptens.toolkit import Array, Integers, Mask
 
 from .dropping import drop_in_order
 
-_EXPONENT_OF_ZERO = -1100
+_EXPONENT_OF_ZERO = -1100  # below that of any float
 
 
 @final

@@ -1,4 +1,9 @@
-"""The loop that both coarseners end with."""
+"""The loop that both coarseners end with.
+
+The contraction of an index is the norm of the tensor's slice at that index. Dropping a set of
+indices changes the tensor by at most the l2 norm of their contractions. The arrays have one entry
+for each index of each distinct mode, and `counts` tells how many modes share that entry.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +32,7 @@ def drop_in_order(
 
 @kernel
 def _affordable(costs: Array, order: Integers, budget: float) -> tuple[int, float]:
+    """How many of the first entries in `order` the budget pays for, and their total cost."""
     spent = 0.0
     for position in range(len(order)):
         if spent + costs[order[position]] > budget:

@@ -1,6 +1,11 @@
 """Compiled sweeps from polynomials on the leaves of a tree to wavelet coefficients.
 
-Block 0 of `details` belongs to the scaling functions, and block (child[cell] + 1) / 2 to a cell.
+`analyse` is the fast wavelet transform. Going up the tree, it splits the polynomials on two halves
+into one polynomial on their parent and that parent's wavelet coefficients, its details. `select`
+then drops the smallest coefficients, and lists the others as an index set.
+
+`details` has the shape (blocks, order, r) for r functions. Block 0 belongs to the scaling
+functions, and block (child[cell] + 1) / 2 to a split cell. `tree_kernels` describes the tree.
 """
 
 from __future__ import annotations
@@ -12,7 +17,7 @@ from adaptens.toolkit import Array, Indices, Integers, kernel
 from .rows import MAX_ORDER, WORD_BITS, WORDS
 from .two_scale import ROOT_WIDTHS
 
-_BINS = 192
+_BINS = 192  # they span 48 octaves below the budget; smaller squares share the first bin
 _BIN_SHIFT = 50  # leaves a float's exponent and two more bits: four bins to an octave
 
 
@@ -34,13 +39,13 @@ def analyse(
                 polys[cell, k, c] = details[block, k, c] = 0.0
             for i in range(order):
                 # Each table's left half mirrors its right half.
-                smooth, rough = halves[1, i, k] / 2, wavelets[1, i, k] * scale
-                smooth_sign = 1.0 - 2 * ((i + k) & 1)
-                rough_sign = 1.0 - 2 * ((i + k + order) & 1)
+                low_pass, high_pass = halves[1, i, k] / 2, wavelets[1, i, k] * scale
+                low_sign = 1.0 - 2 * ((i + k) & 1)
+                high_sign = 1.0 - 2 * ((i + k + order) & 1)
                 for c in range(rank):
                     first, second = polys[left, i, c], polys[left + 1, i, c]
-                    polys[cell, k, c] += smooth * (second + smooth_sign * first)
-                    details[block, k, c] += rough * (second + rough_sign * first)
+                    polys[cell, k, c] += low_pass * (second + low_sign * first)
+                    details[block, k, c] += high_pass * (second + high_sign * first)
     for k in range(order):
         for c in range(rank):
             details[0, k, c] = polys[0, k, c]
@@ -65,30 +70,36 @@ def select(
 ) -> tuple[Indices, Array, float]:
     """Drop the smallest rows, while their squares sum to at most `budget`.
 
+    In the place of sorting, the squares are put in bins by their leading bits. Whole bins are
+    dropped from the smallest up, and of the first that does not fit, as many rows as do. `visits`
+    lists the cells depth first, which is the order of an index set.
+
     Returns the other rows, at least one; their values times `unit`; and that sum.
     """
     blocks, order, rank = details.shape
     bits = squares.view(np.int64)
-    totals = np.empty(_BINS + 1)
-    totals[0] = budget
-    lowest = (totals.view(np.int64)[0] >> _BIN_SHIFT) - _BINS + 1  # the last bin exceeds the budget
-    for b in range(_BINS + 1):
-        totals[b] = 0.0
+    bin_sums = np.empty(_BINS + 1)
+    bin_sums[0] = budget  # only to read its bits
+    # The last bin, _BINS, holds what exceeds the budget.
+    lowest = (bin_sums.view(np.int64)[0] >> _BIN_SHIFT) - _BINS + 1
+    for bin_ in range(_BINS + 1):
+        bin_sums[bin_] = 0.0
     for block in range(blocks):
         for k in range(order):
-            totals[min(max((bits[block, k] >> _BIN_SHIFT) - lowest, 0), _BINS)] += squares[block, k]
-    cut, dropped = 0, 0.0
-    while cut < _BINS and dropped + totals[cut] <= budget:
-        dropped += totals[cut]
-        cut += 1
+            bin_ = min(max((bits[block, k] >> _BIN_SHIFT) - lowest, 0), _BINS)
+            bin_sums[bin_] += squares[block, k]
+    last_bin, dropped = 0, 0.0
+    while last_bin < _BINS and dropped + bin_sums[last_bin] <= budget:
+        dropped += bin_sums[last_bin]
+        last_bin += 1
 
     keep, count = np.empty((blocks, order), np.bool_), 0
     for block in range(blocks - 1, -1, -1):
         for k in range(order):
             square = squares[block, k]
-            b = max((bits[block, k] >> _BIN_SHIFT) - lowest, 0)
-            kept = b >= cut
-            if b == cut and dropped + square <= budget:
+            bin_ = max((bits[block, k] >> _BIN_SHIFT) - lowest, 0)
+            kept = bin_ >= last_bin
+            if bin_ == last_bin and dropped + square <= budget:
                 kept, dropped = False, dropped + square
             if square == 0 and budget == 0:  # the square of a tiny column underflows
                 kept = False
@@ -104,6 +115,7 @@ def select(
     for word in range(WORDS):
         left_end[word] = 0
     n = 0
+    # -1 stands for the scaling functions
     for visit in range(-1, len(visits)):
         block, depth = 0, -1
         if visit >= 0:

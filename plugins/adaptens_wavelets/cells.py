@@ -1,4 +1,9 @@
-"""Functions on [0, 1] that are polynomials on the leaves of a tree of dyadic cells."""
+"""Functions on [0, 1] that are polynomials on the leaves of a tree of dyadic cells.
+
+A finite sum of wavelets is such a function. Every factor of this plugin converts its argument to
+this form, works on the polynomials cell by cell, and converts the result back with `projection`.
+`tree_kernels` describes the arrays.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +27,7 @@ def plain(array: Any, dtype: type) -> Any:
 
 
 def tree_of(rows: Indices, order: int) -> tuple[Integers, Integers, Integers]:
-    """child, level and the cell of each row, in the least tree that holds these members."""
+    """`child`, `level` and each row's cell, in the least tree that holds these members."""
     if rows.ndim == 2 and rows.shape[1] == WORDS + 1:
         tree = grow_tree(rows, order)
         if len(tree[0]):
@@ -33,26 +38,30 @@ def tree_of(rows: Indices, order: int) -> tuple[Integers, Integers, Integers]:
 @final
 @dataclass(slots=True, eq=False)
 class Cells:
-    """r functions, each `unit` times the polynomials on the leaves. See `tree_kernels`.
+    """r functions, each `unit` times the polynomials on the leaves.
 
-    The unit keeps squares from over- and underflowing.
+    Attributes:
+        child: Each cell's left half, or 0 at a leaf, (cells,).
+        level: Each cell's level, (cells,).
+        polys: The Legendre coefficients on each cell, (cells, count, r).
+        unit: A common factor, taken out so that squares neither overflow nor underflow.
     """
 
     child: Integers
     level: Integers
-    polys: Array  # (cells, count, r)
+    polys: Array
     unit: float
 
     @staticmethod
     def of(indices: Indices, frame: Array, order: int, scale: float = 1.0) -> Cells:
         """`scale` times the functions with these coefficients. Split cells hold projections."""
         rows, frame = plain(indices, np.int64), plain(frame, np.float64)
-        child, level, owner = tree_of(rows, order)
+        child, level, cell_of_row = tree_of(rows, order)
         if frame.ndim != 2 or len(frame) != len(rows):
             raise ArgumentError(f"frame must have shape ({len(rows)}, r), not {frame.shape}")
         polys = zeros(len(child), order, frame.shape[1])
         tables = two_scale.halves(order), two_scale.wavelets(order)
-        unit = synthesise(child, owner, rows, frame, *tables, polys)
+        unit = synthesise(child, cell_of_row, rows, frame, *tables, polys)
         count_operations(3 * order * polys.size)
         return Cells(child, level, polys, unit * scale)
 
@@ -73,7 +82,7 @@ class Cells:
 
 
 def zeros(cells: int, count: int, rank: int) -> Array:
-    """Polynomials for a tree."""
+    """An array of zero polynomials for a tree, within the limit of memory."""
     reserve_large(cells * count * rank)
     return np.zeros((cells, count, rank))
 

@@ -1,4 +1,9 @@
-"""Integral operators in Alpert's basis."""
+"""Integral operators in Alpert's basis.
+
+`KernelFit` applies a piecewise polynomial kernel exactly to polynomials on segments, each of which
+lies in one of its panels. So the argument's tree is split at the panels' edges, the kernel is
+applied on the leaves, and the image is expanded in wavelets again.
+"""
 
 from __future__ import annotations
 
@@ -43,8 +48,9 @@ class IntegralOperator(KernelFactor):
         image[leaves] = on_leaves / self.fit.scale
         unit = v.unit * self.fit.scale
         defect = self.fit.error * v.unit * float(np.linalg.norm(frame / v.unit))
+        # A tail far below the defect gains nothing.
         goal = max(tail_allowance(tol, defect), defect / 8)
-        # Quadrature leaves noise in the high coefficients, which is not worth resolving.
-        found = project(Cells(v.child, v.level, image, unit), order, goal, floor=64 * ROUNDING)
-        found.defect = defect / found.unit
-        return found.within(tol, self.fit.guaranteed)
+        # Quadrature leaves rounding in the high coefficients, which is not worth resolving.
+        projection = project(Cells(v.child, v.level, image, unit), order, goal, floor=64 * ROUNDING)
+        projection.defect = defect / projection.unit
+        return projection.within(tol, self.fit.guaranteed)

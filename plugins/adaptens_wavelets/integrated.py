@@ -1,4 +1,9 @@
-"""The primitives of Alpert's multiwavelets: a basis for problems of second order."""
+"""The primitives of Alpert's multiwavelets: a basis for problems of second order.
+
+Differentiation maps these members to Alpert's, so the coefficients of u are the Alpert coefficients
+of u'. The form a u' v' is then multiplication by a. A right-hand side g is expanded through its
+flux G, with G' = -g, since the integral of g u is that of G u'.
+"""
 
 from __future__ import annotations
 
@@ -89,17 +94,16 @@ class IntegratedAlpert(DyadicBasis):
 
     def without_constant(self, within: Callable[[float], Coefficients], tol: float) -> Coefficients:
         """The Alpert coefficients `within(tol)` as those of this basis."""
-        found = within(tol)
+        alpert = within(tol)
         # The constant alone would leave no row, and a zero in its place would be a defect.
-        if len(found.indices) == 1 and not found.indices[0, WORDS] and found.tail:
-            found = within(found.tail / 16)
-        if found.indices[0, WORDS]:
-            return found
-        if len(found.indices) == 1:
-            zero = np.zeros_like(found.values)
-            return replace(found, indices=self.first(1), values=zero, defect=found.error)
-        rest = found.indices[1:], found.values[1:]
-        return Coefficients(*rest, found.tail, found.defect, found.guaranteed)
+        if len(alpert.indices) == 1 and not alpert.indices[0, WORDS] and alpert.tail:
+            alpert = within(alpert.tail / 16)
+        if alpert.indices[0, WORDS]:
+            return alpert
+        if len(alpert.indices) == 1:
+            zero = np.zeros_like(alpert.values)
+            return replace(alpert, indices=self.first(1), values=zero, defect=alpert.error)
+        return replace(alpert, indices=alpert.indices[1:], values=alpert.values[1:])
 
     def _mothers(self) -> Array:
         slopes = np.stack([two_scale.halves(self.order), two_scale.wavelets(self.order)])
@@ -115,8 +119,8 @@ def _flux(g: PiecewisePolynomial) -> PiecewisePolynomial:
     """The G of mean zero with G' = -g: the integral of g u is that of G u'."""
     count, length = g.coefficients.shape[1], float(g.widths.sum())
     flux = -g.widths[:, None] * (g.coefficients @ two_scale.primitive(count).T)
-    passed = np.cumsum(g.widths * g.coefficients[:, 0], dtype=np.longdouble)
-    flux[1:, 0] -= passed[:-1].astype(np.float64)
+    running_integral = np.cumsum(g.widths * g.coefficients[:, 0], dtype=np.longdouble)
+    flux[1:, 0] -= running_integral[:-1].astype(np.float64)
     flux[:, 0] -= flux[:, 0] @ g.widths / length
     errors = np.full(len(flux), g.rms_error * length / math.pi)  # Poincare's inequality
     return PiecewisePolynomial(g.edges, flux, errors, g.guaranteed)

@@ -1,4 +1,9 @@
-"""What the Alpert basis and its primitives share: labels, values and products."""
+"""What the Alpert basis and its primitives share: labels, values and products.
+
+Every member of level 0 or more is a dilated and translated copy of one of `order` functions, the
+mother wavelets. Each mother is a polynomial on either half of the domain. So a single member is
+evaluated from a table of the mothers, and a sum of members through `Cells`.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +45,7 @@ class DyadicBasis(Basis):
         self.order = integer("order", order, 1, layout.MAX_ORDER)
         self.domain = interval("domain", domain)
         self.length = self.domain[1] - self.domain[0]
-        if not 1e-100 < self.length < 1e100:
+        if not 1e-100 < self.length < 1e100:  # its powers must stay within the floats
             raise ArgumentError("the length of domain must lie within 1e-100 and 1e100: rescale it")
 
     @abstractmethod
@@ -53,7 +58,7 @@ class DyadicBasis(Basis):
 
     @abstractmethod
     def _heights(self, level: Array) -> Array:
-        """The members' values, over those of their mothers."""
+        """The factor by which a member of this level is its mother's multiple."""
 
     def labels(self, indices: Indices) -> list[Any]:
         return layout.labels_of(indices)
@@ -112,5 +117,5 @@ class DyadicBasis(Basis):
         values = (phi[:, :count] @ first.polys) * (phi[:, :count] @ second.polys)
         unit = first.unit * second.unit * math.sqrt(self.mass)
         product = Cells(first.child, first.level, (phi.T * weights) @ values, unit)
-        found = project(product, order, 0.0).within(0.0)
-        return order, found.indices, found.values
+        coefficients = project(product, order, 0.0).within(0.0)
+        return order, coefficients.indices, coefficients.values

@@ -1,4 +1,9 @@
-"""Compiled sweeps that carry a piecewise polynomial over to a tree of dyadic cells."""
+"""Compiled sweeps that carry a piecewise polynomial over to a tree of dyadic cells.
+
+`fill_leaves` restricts each piece to the leaves that lie in it, and `fill_parents` projects from
+there up to the root. Both write the arrays of a `Multiplier`: `polys`, (cells, n), `terms`,
+(cells,), and `cell_errors`, (cells, 3).
+"""
 
 from __future__ import annotations
 
@@ -12,9 +17,9 @@ from .two_scale import WIDTHS
 
 NEGLIGIBLE = 2.0**-60  # relative to a polynomial's size, far below its rounding
 
-# The columns of `slack`: what a cell's polynomial leaves of the fit (root mean square), and what
-# the fit leaves of the function (root mean square and maximum).
-REST, MEAN_ERROR, PEAK_ERROR = range(3)
+# The columns of `cell_errors`: what a cell's polynomial leaves of the fit (root mean square), and
+# what the fit leaves of the function (root mean square and maximum).
+REMAINDER, MEAN_ERROR, PEAK_ERROR = range(3)
 
 
 @kernel(_nrt=False)
@@ -40,11 +45,13 @@ def fill_leaves(
     jacobi: Array,
     polys: Array,
     terms: Integers,
-    slack: Array,
+    cell_errors: Array,
 ) -> None:
     """Restrict each piece to the leaves in it, by Clenshaw's recurrence on coefficients.
 
     Unlike quadrature, that keeps the small high coefficients accurate relative to themselves.
+    `visits` lists the cells depth first, and `starts_piece` marks those at whose left end a new
+    piece begins. `pieces`, `widths` and `errors` have one row for each piece.
     """
     work = np.empty((2, pieces.shape[1] + 2))  # coefficient i is at i + 1, between zeros
     piece, position, count = 0, 0.0, significant(pieces, 0, pieces.shape[1])
@@ -54,6 +61,7 @@ def fill_leaves(
             count = significant(pieces, piece, pieces.shape[1])
         if child[cell]:
             continue
+        # On the leaf, the piece's coordinate in [-1, 1] is centre + ratio * (the leaf's).
         ratio = WIDTHS[level[cell]] / widths[piece]
         centre = 2 * position + ratio - 1
         position += ratio
@@ -65,21 +73,21 @@ def fill_leaves(
         for j in range(count - 1, -1, -1):
             new, old = j & 1, 1 - (j & 1)
             inverse = 1 / jacobi[j + 1]
-            back = jacobi[j + 1] / jacobi[j + 2]
+            weight_old = jacobi[j + 1] / jacobi[j + 2]
             for i in range(min(kept, count - j)):
                 shifted = jacobi[i] * work[old, i] + jacobi[i + 1] * work[old, i + 2]
-                moved = centre * work[old, i + 1] + ratio * shifted
-                work[new, i + 1] = moved * inverse - back * work[new, i + 1]
+                times_x = centre * work[old, i + 1] + ratio * shifted
+                work[new, i + 1] = times_x * inverse - weight_old * work[new, i + 1]
             work[new, 1] += pieces[piece, j]
         for i in range(kept):
             polys[cell, i] = work[0, i + 1]
         terms[cell] = significant(polys, cell, kept)
-        slack[cell, MEAN_ERROR] = slack[cell, PEAK_ERROR] = errors[piece]
+        cell_errors[cell, MEAN_ERROR] = cell_errors[cell, PEAK_ERROR] = errors[piece]
 
 
 @kernel(_nrt=False)
 def fill_parents(
-    child: Integers, halves: Array, count: int, polys: Array, terms: Integers, slack: Array
+    child: Integers, halves: Array, count: int, polys: Array, terms: Integers, cell_errors: Array
 ) -> None:
     """Give each split cell the projection on `count` polynomials, and what that leaves out."""
     for cell in range(len(child) - 1, -1, -1):
@@ -91,15 +99,18 @@ def fill_parents(
             for i in range(j + 1):
                 total += halves[0, i, j] * polys[left, i] + halves[1, i, j] * polys[left + 1, i]
             polys[cell, j] = total / 2
-        rest = error = 0.0
+        remainder = error = 0.0
         for h in range(2):
             for i in range(max(count, terms[left + h])):
-                missed = polys[left + h, i]
+                difference = polys[left + h, i]
                 for j in range(i, count):
-                    missed -= halves[h, i, j] * polys[cell, j]
-                rest += missed * missed
-            rest += slack[left + h, REST] * slack[left + h, REST]
-            error += slack[left + h, MEAN_ERROR] * slack[left + h, MEAN_ERROR]
+                    difference -= halves[h, i, j] * polys[cell, j]
+                remainder += difference * difference
+            remainder += cell_errors[left + h, REMAINDER] * cell_errors[left + h, REMAINDER]
+            error += cell_errors[left + h, MEAN_ERROR] * cell_errors[left + h, MEAN_ERROR]
         terms[cell] = count
-        slack[cell, REST], slack[cell, MEAN_ERROR] = math.sqrt(rest / 2), math.sqrt(error / 2)
-        slack[cell, PEAK_ERROR] = max(slack[left, PEAK_ERROR], slack[left + 1, PEAK_ERROR])
+        cell_errors[cell, REMAINDER] = math.sqrt(remainder / 2)
+        cell_errors[cell, MEAN_ERROR] = math.sqrt(error / 2)
+        cell_errors[cell, PEAK_ERROR] = max(
+            cell_errors[left, PEAK_ERROR], cell_errors[left + 1, PEAK_ERROR]
+        )

@@ -1,4 +1,9 @@
-"""Multiplication by a bounded function, and the stiffness matrix that it gives."""
+"""Multiplication by a bounded function, and the stiffness matrix that it gives.
+
+The function a is fitted by a piecewise polynomial, whose error is the defect of each product.
+`projection` expands the product with the fit adaptively. If a is a step function with dyadic edges,
+the product has finitely many coefficients, and the factor is exact.
+"""
 
 from __future__ import annotations
 
@@ -70,6 +75,7 @@ class Multiply(Factor):
             self._steps, self.exact = self._rows_of_split_cells(), True
 
     def _rows_of_split_cells(self) -> Indices:
+        """The index set of all wavelets on whose cells a is not constant."""
         child, level = self._a.child, self._a.level
         ones = np.ones(((len(child) + 1) // 2, self.basis.order))
         return select(child, level, depth_first(child), ones[:, :, None].copy(), ones, 0.0, 1.0)[0]
@@ -99,14 +105,17 @@ class Multiply(Factor):
         return within(tol)
 
     def _exactly(self, v: Cells, indices: Indices, steps: Indices) -> Coefficients:
-        """On a cell where a is constant, a v has the wavelets of v: any other row is rounding."""
-        found = project(v, self.basis.order, 0.0, self._a, floor=0.0).within(0.0)
-        rows = found.indices
+        """The product with a step function, on finitely many rows.
+
+        On a cell where a is constant, a v has only the wavelets of v, so any other row is rounding.
+        """
+        image = project(v, self.basis.order, 0.0, self._a, floor=0.0).within(0.0)
+        rows = image.indices
         keep = locate(rows, indices) >= 0
         if len(self._a.child) > 1:
             keep |= locate(rows, steps) >= 0
         keep[0] |= not keep.any()
-        return Coefficients(rows[keep], found.values[keep], found.tail, 0.0, self._fit.guaranteed)
+        return Coefficients(rows[keep], image.values[keep], image.tail, 0.0, self._fit.guaranteed)
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:

@@ -1,4 +1,10 @@
-"""The adaptive wavelet expansion of a product a v, which expansions and all factors share."""
+"""The adaptive wavelet expansion of a product a v, which expansions and all factors share.
+
+v holds r functions as `Cells`, and a is a `Multiplier`. An expansion takes v = 1, and a factor
+other than "multiply" takes a = 1. The tree of v is refined, always at the leaf where the
+polynomials of the basis's order miss most of a v. The wavelet transform of the result is a
+`Projection`, from which the fewest coefficients that meet a tolerance are then selected.
+"""
 
 from __future__ import annotations
 
@@ -18,8 +24,9 @@ from .refine_kernels import CHILD, LEVEL, refine
 from .tree_kernels import depth_first
 
 ROUNDING = 2.0**-54  # no tail is pushed below this share of the norm
+# These limit how far one call refines. A tolerance beyond them is reported as missed.
 _MAX_NEW_ROWS = 2**20
-_MAX_NEW_FLOATS = 2**25
+_MAX_NEW_FLOATS = 2**25  # they take 256 MiB
 
 
 @final
@@ -28,7 +35,9 @@ class Projection:
     """All wavelet coefficients on the split cells of a tree, in multiples of `unit`.
 
     Attributes:
+        visits: The cells, depth first.
         details: Shape (blocks, order, r); see `analysis_kernels`.
+        squares: The squares of `details`, summed over r.
         tail: A bound of the coefficients of a v outside the tree.
         defect: A bound of the distance between a v and the product that it stands for.
         exhausted: Whether the tree stopped growing at its limit.
@@ -64,32 +73,34 @@ def tail_allowance(tol: float, defect: float) -> float:
 def project(
     v: Cells, order: int, tol: float, a: Multiplier = ONE, floor: float = ROUNDING
 ) -> Projection:
-    """Refine the tree of v until the tail of a v is half of what `tol` allows, or at `floor`.
+    """Refine the tree of v until the tail of a v is half of what `tol` allows.
 
-    The other half goes further in `within`: of a cell's wavelets, often only the first matters.
-    The projections of `a` must have at least order + count - 1 terms, where v has count.
+    The other half goes further in `Projection.within`: of a cell's wavelets, often only the first
+    matters. Refinement also stops once the tail is `floor` times the norm. The projections of `a`
+    must have at least order + count - 1 terms, where v has count.
     """
     size, count, rank = v.polys.shape
     terms = a.polys.shape[1]
     unit = max(v.unit * a.unit, 5e-324)
     per_cell = terms + (count + 2 * order) * rank + 8
     limit = size + len(a.child) + 1 + min(2 * _MAX_NEW_ROWS // order, _MAX_NEW_FLOATS // per_cell)
+    # The arrays start small, and grow fourfold whenever the kernel finds them full.
     capacity = min(2 * size + 2**15 // per_cell, limit)
     reserve_large(capacity * per_cell)
     cells = np.empty((5, capacity), np.int64)
     cells[CHILD, :size], cells[LEVEL, :size] = v.child, v.level
     a_polys, v_polys = np.empty((capacity, terms)), _longer(v.polys, capacity)
     low, tails, sums = np.empty((capacity, order, rank)), np.empty(capacity), np.zeros(4)
-    multiplier = a.child, a.polys, a.terms, a.slack
+    multiplier = a.child, a.polys, a.terms, a.cell_errors
     tables = two_scale.halves(max(terms, count)), two_scale.jacobi(terms + count)
-    done = length = 0
+    visited = heap_size = 0
     while True:
-        state = cells, a_polys, v_polys, low, tails, sums, done, size, length
-        size, length, full = refine(*state, *multiplier, *tables, min(tol / unit, 1e100), floor)
-        count_operations((size - done) * (terms**2 + 2 * rank * count * (terms + count + order)))
+        state = cells, a_polys, v_polys, low, tails, sums, visited, size, heap_size
+        size, heap_size, full = refine(*state, *multiplier, *tables, min(tol / unit, 1e100), floor)
+        count_operations((size - visited) * (terms**2 + 2 * rank * count * (terms + count + order)))
         if not full or capacity == limit:
             break
-        done, capacity = size, min(4 * capacity, limit)
+        visited, capacity = size, min(4 * capacity, limit)
         reserve_large(capacity * per_cell)
         cells, before = np.empty((5, capacity), np.int64), cells
         cells[:, :size] = before[:, :size]

@@ -1,7 +1,18 @@
 """The compiled adaptive projection of a product a v on piecewise polynomials.
 
 a is a `Multiplier` and v holds r polynomials on each leaf of a tree. On a leaf the product is a
-polynomial again, so its coefficients beyond the order give the tail without any cancellation.
+polynomial again. Its first `order` Legendre coefficients are its projection, and the others give
+the leaf's tail without any cancellation. A heap keeps the leaves by their tails, and the worst is
+split until the sum is small enough.
+
+The arrays have room for `capacity` cells:
+
+- `cells`, (5, capacity), holds the tree and the heap.
+- `a`, (capacity, terms), and `v`, (capacity, count, r), hold the two factors on each cell.
+- `low`, (capacity, order, r), holds the projection on each leaf.
+- `tails`, (capacity,), holds each leaf's squared tail, and 0 for a split cell.
+
+The arguments named `a_...` are the arrays of the `Multiplier`, which has a tree of its own.
 """
 
 from __future__ import annotations
@@ -12,7 +23,7 @@ import numpy as np
 
 from adaptens.toolkit import Array, Integers, kernel
 
-from .multiplier_kernels import MEAN_ERROR, PEAK_ERROR, REST, significant
+from .multiplier_kernels import MEAN_ERROR, PEAK_ERROR, REMAINDER, significant
 from .rows import DEPTH
 from .tree_kernels import restrict
 from .two_scale import WIDTHS
@@ -20,7 +31,8 @@ from .two_scale import WIDTHS
 # The rows of `cells`. SOURCE is the multiplier's cell that equals or contains a cell, TERMS the
 # number of a's coefficients there, and HEAP holds the leaves, the one of largest tail first.
 CHILD, LEVEL, SOURCE, TERMS, HEAP = range(5)
-# The entries of `sums`: three squares, and the squared tail that would do.
+# The entries of `sums`: the squares of the tail, the defect and the norm, and the squared tail at
+# which refinement stops.
 TAIL, DEFECT, NORM, GOAL = range(4)
 
 
@@ -34,15 +46,15 @@ def _inherit(
     a_terms: Integers,
     halves: Array,
 ) -> None:
-    """Give the halves of `cell` their part of a."""
+    """Give the halves of `cell` their part of a: from a's tree, or below it by restriction."""
     source, count = cells[SOURCE, cell], cells[TERMS, cell]
     for h in range(2):
         half = cells[CHILD, cell] + h
         if a_child[source]:
-            own = a_child[source] + h
-            cells[SOURCE, half], cells[TERMS, half] = own, a_terms[own]
-            for i in range(a_terms[own]):
-                a[half, i] = a_polys[own, i]
+            a_half = a_child[source] + h
+            cells[SOURCE, half], cells[TERMS, half] = a_half, a_terms[a_half]
+            for i in range(a_terms[a_half]):
+                a[half, i] = a_polys[a_half, i]
             continue
         for i in range(count):
             total = 0.0
@@ -68,8 +80,8 @@ def _multiply(
         for j in range(count - 1):
             inverse = 1 / jacobi[j + 1]
             for i in range(terms + j + 1):
-                moved = jacobi[i] * work[j, i] + jacobi[i + 1] * work[j, i + 2]
-                work[j + 1, i + 1] = (moved - jacobi[j] * work[max(j - 1, 0), i + 1]) * inverse
+                times_x = jacobi[i] * work[j, i] + jacobi[i + 1] * work[j, i + 2]
+                work[j + 1, i + 1] = (times_x - jacobi[j] * work[max(j - 1, 0), i + 1]) * inverse
     high = 0.0
     for i in range(max(size, order)):
         for c in range(rank):
@@ -88,34 +100,36 @@ def _multiply(
 
 
 @kernel(_nrt=False, fastmath={"reassoc", "contract"})
-def _sizes(v: Array, cell: int) -> tuple[float, float]:
+def _rms_and_max(v: Array, cell: int) -> tuple[float, float]:
     """The root mean square of the polynomials on a cell, and a bound of their maximum."""
-    mean = peak = 0.0
+    mean_square = maximum = 0.0
     for j in range(v.shape[1]):
         square = 0.0
         for c in range(v.shape[2]):
             square += v[cell, j, c] * v[cell, j, c]
-        mean += square
-        peak += math.sqrt((2 * j + 1) * square)
-    return math.sqrt(mean), peak
+        mean_square += square
+        maximum += math.sqrt((2 * j + 1) * square)
+    return math.sqrt(mean_square), maximum
 
 
 @kernel(_nrt=False)
-def _push(cells: Integers, tails: Array, length: int, cell: int) -> None:
-    while length and tails[cells[HEAP, (length - 1) >> 1]] < tails[cell]:
-        cells[HEAP, length] = cells[HEAP, (length - 1) >> 1]
-        length = (length - 1) >> 1
-    cells[HEAP, length] = cell
+def _push(cells: Integers, tails: Array, heap_size: int, cell: int) -> None:
+    """Add `cell` to a heap of `heap_size` entries."""
+    while heap_size and tails[cells[HEAP, (heap_size - 1) >> 1]] < tails[cell]:
+        cells[HEAP, heap_size] = cells[HEAP, (heap_size - 1) >> 1]
+        heap_size = (heap_size - 1) >> 1
+    cells[HEAP, heap_size] = cell
 
 
 @kernel(_nrt=False)
-def _pop(cells: Integers, tails: Array, length: int) -> int:
+def _pop(cells: Integers, tails: Array, heap_size: int) -> int:
+    """Remove the leaf of largest tail from a heap of `heap_size` entries, and return it."""
     top, hole = cells[HEAP, 0], 0
-    while 2 * hole + 2 < length:
+    while 2 * hole + 2 < heap_size:
         larger = 2 * hole + 1
         larger += tails[cells[HEAP, larger + 1]] > tails[cells[HEAP, larger]]
         cells[HEAP, hole], hole = cells[HEAP, larger], larger
-    _push(cells, tails, hole, cells[HEAP, length - 1])
+    _push(cells, tails, hole, cells[HEAP, heap_size - 1])
     return int(top)
 
 
@@ -127,13 +141,13 @@ def refine(
     low: Array,
     tails: Array,
     sums: Array,
-    done: int,
+    visited: int,
     size: int,
-    length: int,
+    heap_size: int,
     a_child: Integers,
     a_polys: Array,
     a_terms: Integers,
-    a_slack: Array,
+    a_errors: Array,
     halves: Array,
     jacobi: Array,
     tol: float,
@@ -141,59 +155,67 @@ def refine(
 ) -> tuple[int, int, bool]:
     """Split the leaf of largest tail until half of what `tol` leaves to the tail is reached.
 
-    `size` cells exist, of which `done` have been visited, and the heap has `length` entries.
-    The tail need not fall below `floor` times the norm. Returns the new size and length, and
-    whether the arrays ran full: the call can then be repeated with longer ones.
+    `size` cells exist, of which `visited` have been worked on, and the heap has `heap_size`
+    entries. The first pass, over the tree of v, also sums the norm and the defect, and so fixes the
+    goal. The tail need not fall below `floor` times the norm.
+
+    Returns the new size and heap size, and whether the arrays ran full. The call can then be
+    repeated with longer ones.
     """
     work = np.empty((v.shape[1] + 1, max(a.shape[1] + v.shape[1] + 1, v.shape[2])))
-    fresh, running, summed = done == 0, 0.0, math.inf
-    if fresh:
+    first_pass, running_sum, exact_sum = visited == 0, 0.0, math.inf
+    if first_pass:
         cells[SOURCE, 0], cells[TERMS, 0] = 0, a_terms[0]
         for i in range(a_terms[0]):
             a[0, i] = a_polys[0, i]
     while True:
-        for cell in range(done, size):
+        for cell in range(visited, size):
             tails[cell] = 0.0
             if cells[CHILD, cell]:
                 _inherit(cells, a, cell, a_child, a_polys, a_terms, halves)
                 continue
             source, width = cells[SOURCE, cell], WIDTHS[cells[LEVEL, cell]]
             high = _multiply(a, cells[TERMS, cell], v, cell, jacobi, work, low)
-            if a_slack[source, REST] or (fresh and a_slack[source, PEAK_ERROR]):
-                mean, peak = _sizes(v, cell)
-                rest = a_slack[source, REST] * peak  # orthogonal to the others if v is constant
-                high += rest * rest + (2 * rest * math.sqrt(high) if v.shape[1] > 1 else 0.0)
-                error = min(a_slack[source, PEAK_ERROR] * mean, a_slack[source, MEAN_ERROR] * peak)
-                sums[DEFECT] += width * error * error if fresh else 0.0
+            if a_errors[source, REMAINDER] or (first_pass and a_errors[source, PEAK_ERROR]):
+                v_rms, v_max = _rms_and_max(v, cell)
+                remainder = a_errors[source, REMAINDER] * v_max
+                # If v is constant, the remainder is orthogonal to the high coefficients.
+                cross = 2 * remainder * math.sqrt(high) if v.shape[1] > 1 else 0.0
+                high += remainder * remainder + cross
+                error = min(
+                    a_errors[source, PEAK_ERROR] * v_rms, a_errors[source, MEAN_ERROR] * v_max
+                )
+                sums[DEFECT] += width * error * error if first_pass else 0.0
             tails[cell] = width * high
-            running += tails[cell]
-            if fresh:
+            running_sum += tails[cell]
+            if first_pass:
                 for i in range(low.shape[1]):
                     for c in range(low.shape[2]):
                         high += low[cell, i, c] * low[cell, i, c]
                 sums[NORM] += width * high
             if tails[cell] > 0 and cells[LEVEL, cell] < DEPTH:
-                _push(cells, tails, length, cell)
-                length += 1
-        done = size
-        if fresh:
+                _push(cells, tails, heap_size, cell)
+                heap_size += 1
+        visited = size
+        if first_pass:
             defect = math.sqrt(sums[DEFECT])
             allowed = math.sqrt(max(tol * tol - sums[DEFECT], 0.0)) - defect
-            goal = max(allowed / 2, defect / 16)
-            sums[GOAL], fresh = max(goal * goal, floor * floor * sums[NORM]), False
+            goal = max(allowed / 2, defect / 16)  # a tail far below the defect gains nothing
+            sums[GOAL], first_pass = max(goal * goal, floor * floor * sums[NORM]), False
         full = size + 2 > len(tails)
-        if running <= max(sums[GOAL], 1e-6 * summed) or full or not length:
-            running = 0.0  # subtraction has cost it digits
+        # Subtraction costs the running sum digits, so it is formed anew after falling by six.
+        if running_sum <= max(sums[GOAL], 1e-6 * exact_sum) or full or not heap_size:
+            running_sum = 0.0
             for cell in range(size):
-                running += tails[cell]
-            sums[TAIL] = summed = running
-            if running <= sums[GOAL] or not length:
-                return size, length, False
+                running_sum += tails[cell]
+            sums[TAIL] = exact_sum = running_sum
+            if running_sum <= sums[GOAL] or not heap_size:
+                return size, heap_size, False
             if full:
-                return size, length, True
-        cell = _pop(cells, tails, length)
-        length -= 1
-        running -= tails[cell]
+                return size, heap_size, True
+        cell = _pop(cells, tails, heap_size)
+        heap_size -= 1
+        running_sum -= tails[cell]
         tails[cell], cells[CHILD, cell] = 0.0, size
         for half in range(size, size + 2):
             cells[CHILD, half], cells[LEVEL, half] = 0, cells[LEVEL, cell] + 1

@@ -1,7 +1,11 @@
 """How a row of an index set names a wavelet.
 
-The first four words are the binary digits of the left end of its cell, 63 to a word. The last is
-(level + 1) * 64 + k. Lexicographic order is then the depth-first order of the tree of cells.
+A wavelet of level l lives on a dyadic cell of width 2^-l, and k tells the wavelets of one cell
+apart. The scaling functions, which are the polynomials on the whole domain, have the level -1.
+
+A row has five words. The first four are the binary digits of the left end of the cell, 63 to a
+word. The last is (level + 1) * 64 + k. Lexicographic order is then the depth-first order of the
+tree of cells.
 """
 
 from __future__ import annotations
@@ -14,10 +18,12 @@ import numpy as np
 
 from adaptens.toolkit import ArgumentError, Array, Indices, Integers
 
+# A jump's L2 tail falls by sqrt(2) a level, so rounding is 104 levels down. A singularity needs
+# more, and each word costs memory in every index set.
 WORDS = 4
-WORD_BITS = 63
+WORD_BITS = 63  # the sign bit stays clear, so that words compare as their digits do
 DEPTH = WORDS * WORD_BITS  # the level of the smallest cell, which is half of a wavelet's
-MAX_ORDER = 64
+MAX_ORDER = 64  # the last word leaves k six bits
 
 Label = tuple[int, int, int]
 

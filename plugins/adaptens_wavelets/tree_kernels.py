@@ -1,8 +1,13 @@
-"""Compiled sweeps over a tree of dyadic cells.
+"""Compiled sweeps over a tree of dyadic cells: building it, synthesis, integration and evaluation.
 
 Cell 0 is [0, 1]. `child[cell]` is its left half, the right half follows it, and 0 marks a leaf.
-Halves come after their parent. `polys[cell]`, (count, r), holds the Legendre coefficients of r
-functions on that cell, scaled so that the first is the mean.
+Halves come after their parent, so a forward loop goes down the tree and a backward loop goes up. A
+cell that has halves is called split. A wavelet's cell is always split, since the wavelet is a
+different polynomial on each half.
+
+`polys[cell]`, (count, r), holds the Legendre coefficients of r functions on that cell, scaled so
+that the first is the mean. The tables `halves`, `wavelets`, `primitive` and `jacobi` are those of
+`two_scale`.
 """
 
 from __future__ import annotations
@@ -21,24 +26,27 @@ from .two_scale import ROOT_WIDTHS, WIDTHS
 def grow_tree(rows: Indices, order: int) -> tuple[Integers, Integers, Integers]:
     """The least tree that splits each row's cell: child, level, and the cell of each row.
 
-    The tree is empty if a row names no member.
+    A row's digits are the path from the root to its cell. The first pass finds how much of that
+    path each row shares with the row before it, which bounds the size of the tree. The second walks
+    the rest of each path. The tree is empty if a row names no member.
     """
-    owner = np.empty(len(rows), np.int64)
-    capacity, previous = 1, 0
+    cell_of_row = np.empty(len(rows), np.int64)
+    capacity, previous_depth = 1, 0
     for i in range(len(rows)):
         depth = rows[i, WORDS] // MAX_ORDER - 1
         if depth < -1 or depth >= DEPTH or rows[i, WORDS] % MAX_ORDER >= order:
-            return owner[:0], owner[:0], owner
+            return cell_of_row[:0], cell_of_row[:0], cell_of_row
         depth = max(depth, 0)
-        shared = min(depth, previous)
+        shared_depth = min(depth, previous_depth)
         for word in range(WORDS if i else 0):
             difference = rows[i, word] ^ rows[i - 1, word]
             if difference:  # rounding to a float can only shorten the common path
                 bits = min(math.frexp(float(difference))[1], WORD_BITS)
-                shared = min(shared, (word + 1) * WORD_BITS - bits)
+                shared_depth = min(shared_depth, (word + 1) * WORD_BITS - bits)
                 break
-        owner[i], previous = shared, depth
-        capacity += 2 * (depth - shared + 1)
+        # Until the second pass, this array holds the shared depths.
+        cell_of_row[i], previous_depth = shared_depth, depth
+        capacity += 2 * (depth - shared_depth + 1)
 
     child, level = np.empty(capacity, np.int64), np.empty(capacity, np.int64)
     path = np.empty(DEPTH + 1, np.int64)
@@ -46,7 +54,7 @@ def grow_tree(rows: Indices, order: int) -> tuple[Integers, Integers, Integers]:
     size = 1
     for i in range(len(rows)):
         depth = rows[i, WORDS] // MAX_ORDER - 1
-        for step in range(owner[i], depth + 1):
+        for step in range(cell_of_row[i], depth + 1):
             cell = path[step]
             if child[cell] == 0:
                 child[cell] = size
@@ -55,8 +63,8 @@ def grow_tree(rows: Indices, order: int) -> tuple[Integers, Integers, Integers]:
                 size += 2
             digit = rows[i, step // WORD_BITS] >> (WORD_BITS - 1 - step % WORD_BITS) & 1
             path[step + 1] = child[cell] + digit
-        owner[i] = path[max(depth, 0)]
-    return child[:size], level[:size], owner
+        cell_of_row[i] = path[max(depth, 0)]
+    return child[:size], level[:size], cell_of_row
 
 
 @kernel
@@ -89,18 +97,23 @@ def restrict(polys: Array, cell: int, left: int, halves: Array) -> None:
 @kernel(_nrt=False)
 def synthesise(
     child: Integers,
-    owner: Integers,
+    cell_of_row: Integers,
     rows: Indices,
     frame: Array,
     halves: Array,
     wavelets: Array,
     polys: Array,
 ) -> float:
-    """Fill the zero `polys` with the functions in `frame`, in the unit that is returned."""
+    """Fill the zero `polys` with the functions in `frame`, in the unit that is returned.
+
+    Each wavelet is added to the two halves of its cell. Then each cell's polynomial is handed down
+    to its halves, so that the leaves hold the whole sum.
+    """
     largest = 0.0
     for n in range(len(frame)):
         for c in range(frame.shape[1]):
             largest = max(largest, abs(frame[n, c]))
+    # The lower limit keeps `height` finite on the deepest level.
     unit = math.ldexp(1.0, max(math.frexp(largest)[1] - 1, -800))
     for n in range(len(rows)):
         level, k = rows[n, WORDS] // MAX_ORDER - 1, rows[n, WORDS] % MAX_ORDER
@@ -108,7 +121,7 @@ def synthesise(
             for c in range(frame.shape[1]):
                 polys[0, k, c] += frame[n, c] / unit
             continue
-        left, height = child[owner[n]], 1 / (ROOT_WIDTHS[level] * unit)
+        left, height = child[cell_of_row[n]], 1 / (ROOT_WIDTHS[level] * unit)
         for i in range(polys.shape[1]):
             to_left, to_right = wavelets[0, i, k], wavelets[1, i, k]
             for c in range(frame.shape[1]):
@@ -125,7 +138,10 @@ def synthesise(
 def integrate(
     child: Integers, level: Integers, polys: Array, primitive: Array, side: int, result: Array
 ) -> None:
-    """Fill the leaves of the zero `result` with integrals from the left (side 0) or right end."""
+    """Fill the leaves of the zero `result` with integrals from the left (side 0) or right end.
+
+    `result` has one more coefficient than `polys`, whose split cells must hold their means.
+    """
     count, sign = polys.shape[1], 1.0 - 2 * side
     for cell in range(len(child)):  # result[cell, 0] starts as the integral up to the cell
         width = WIDTHS[level[cell]]

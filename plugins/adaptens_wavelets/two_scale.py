@@ -32,6 +32,7 @@ def jacobi(count: int) -> Array:
 @cache
 def halves(count: int) -> Array:
     """phi_j((t + h) / 2) = sum over i <= j of halves[h, i, j] phi_i(t); (2, count, count)."""
+    # The recurrence and the orthogonalisation lose digits in proportion to the order.
     with localcontext(Context(prec=40 + count)):
         return _mirrored(_right_halves(count), 0)
 
@@ -69,17 +70,17 @@ def _right_halves(count: int) -> Any:
     table = np.full((count, count), Decimal(0))
     table[0, 0] = Decimal(1)
     for j in range(count - 1):
-        own = table[: j + 2, j]
-        doubled = own.copy()  # the parent's 2t - 1 is half of 1 + the child's
-        doubled[1:] += b[1 : j + 2] * own[:-1]
-        doubled[:-1] += b[1 : j + 2] * own[1:]
+        phi_j = table[: j + 2, j]
+        doubled = phi_j.copy()  # the parent's 2t - 1 is half of 1 + the child's
+        doubled[1:] += b[1 : j + 2] * phi_j[:-1]
+        doubled[:-1] += b[1 : j + 2] * phi_j[1:]
         table[: j + 2, j + 1] = (doubled / 2 - b[j] * table[: j + 2, j - 1]) / b[j + 1]
     return table
 
 
 def _mirrored(right: Any, parity: int) -> Array:
-    """Both halves, where column j has the parity of j + parity."""
+    """The table of both halves from that of the right. Column j has the parity of j + parity."""
     table = right.astype(np.float64)
-    table[np.abs(table) < 1e-38] = 0.0
+    table[np.abs(table) < 1e-38] = 0.0  # exact zeros, up to the rounding of the decimals
     i, j = np.indices(table.shape)
     return np.stack([np.where((i + j + parity) % 2, -table, table), table])

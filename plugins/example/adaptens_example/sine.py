@@ -34,4 +34,5 @@ class Sine(Basis):
 
     def cuts(self, count: int) -> Array:
         """Cells in which the first `count` members turn by less than 24 radians."""
+        # Member k turns by (k + 1) pi on the whole domain, and 7 pi is below 24.
         return np.linspace(0, self.length, count // 7 + 2)

@@ -62,5 +62,5 @@ def test_save_and_load(tmp_path):
 
 
 def test_the_entry_point_is_found():
-    (plugin,) = (own for own in at.plugins() if own.package == "adaptens-example")
+    (plugin,) = (info for info in at.plugins() if info.package == "adaptens-example")
     assert plugin.provides["factor"] == ("coordinate", "green")
