@@ -1,4 +1,4 @@
-"""The inner product of two packed tensors."""
+"""The inner product of two packed tensors. `kernels.overlaps` explains the sweep."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _NO_ROWS = np.empty((2, 0), dtype=np.int64)
 
 
 def inner(x: Packed, y: Packed, rows: PerMode[tuple[Integers, Integers] | None]) -> Scale:
-    """In each mode, `rows` pairs rows of x with rows of y (None: all)."""
+    """The inner product. In each mode, `rows` pairs rows of x with rows of y (None: all)."""
     _, table, leaves, parts = aligned([x, y], rows.kind)
     pairs, spans, end = [_NO_ROWS], [], 0
     for pair in rows.distinct:

@@ -1,4 +1,11 @@
-"""Everything that ends in a sweep from the leaves up: sums, new frames and operator cores."""
+"""Everything that ends in a sweep from the leaves up: sums, new frames and operator cores.
+
+Each operation writes down the frames of its result, which are not orthonormal yet, and says from
+which cores the result's own are made. One sweep, in `kernels.ascent`, then orthogonalises it. A
+tensor or a column is called raw before that sweep.
+
+Each function returns (data, exponent): the result is 2^exponent times `data`, whose norm is near 1.
+"""
 
 from __future__ import annotations
 
@@ -28,8 +35,8 @@ from .pacing import grown, sweep
 from .packed import Packed, aligned, nodes_by_height, store_frames
 
 _ONE, _NOTHING, _NO_ROWS = np.ones(1), np.empty(0), np.empty(0, dtype=np.int64)
-_MOST_CANCELLATION = 2.0**52
-_MOST_SET_ASIDE = 2.0**27  # floats
+_MOST_CANCELLATION = 2.0**52  # beyond this, a sum is all rounding
+_MOST_SET_ASIDE = 2.0**27  # floats, or 1 GiB
 _UNIT_ROW = np.zeros((1, WIDTH), dtype=np.int64)  # of the core [[[1]]]
 _UNIT_ROW[0, [N1, N2, RANK]] = 1
 
@@ -43,8 +50,8 @@ def outer(tree: Tree, columns: PerMode[Array]) -> tuple[Packed, int]:
     """The product of one vector a mode."""
     no_keys, kind = np.empty((0, tree.root + 1), np.int64), np.array(columns.kind, dtype=np.int64)
     slots, table, leaves = match(no_keys, kind, nodes_by_height(tree))
-    own = [columns[mode].ravel() for mode in table[:leaves, NODE].tolist()]
-    raw = Packed(tree, slots, table, leaves, store_frames(table, own), _ONE)
+    vectors = [columns[mode].ravel() for mode in table[:leaves, NODE].tolist()]
+    raw = Packed(tree, slots, table, leaves, store_frames(table, vectors), _ONE)
     return _ascend(raw, _UNIT_ROW.repeat(len(table), axis=0)[None])
 
 
@@ -59,7 +66,7 @@ def combine(
     reserve(size, "the frames of a sum")
     frames, offset = np.empty(size), 0
     for k, term in enumerate(terms):
-        rows, starts = _joined([own[k] for _, own in placements.distinct])
+        rows, starts = _joined([term_rows[k] for _, term_rows in placements.distinct])
         place(table, parts, k, term.frames, rows, starts.take(kinds), frames)
         if offset:
             parts[k, leaves:, AT] += offset
@@ -75,20 +82,26 @@ def combine(
 def _joined(rows: Sequence[Integers | None]) -> tuple[Integers, Integers]:
     """All the rows in one array, and where each set starts: -1 for None."""
     starts, end = [], 0
-    for own in rows:
-        starts.append(-1 if own is None else end)
-        end += 0 if own is None else len(own)
-    given = [own for own in rows if own is not None]
+    for term_rows in rows:
+        starts.append(-1 if term_rows is None else end)
+        end += 0 if term_rows is None else len(term_rows)
+    given = [term_rows for term_rows in rows if term_rows is not None]
     return np.concatenate(given, dtype=np.int64) if given else _NO_ROWS, np.array(starts, np.int64)
 
 
 def replace_frames(data: Packed, frames: PerMode[Array]) -> tuple[Packed, int]:
     """The same cores over other frames, (m, r)."""
     slots, table, leaves, parts = aligned([data], frames.kind)
-    own = [frames[mode].T for mode in table[:leaves, NODE].tolist()]
-    reserve(sum(frame.size for frame in own), "the frames of a tensor")
+    leaf_frames = [frames[mode].T for mode in table[:leaves, NODE].tolist()]
+    reserve(sum(frame.size for frame in leaf_frames), "the frames of a tensor")
     raw = Packed(
-        data.tree, slots, table, leaves, store_frames(table, own), data.cores, data.cancellation
+        data.tree,
+        slots,
+        table,
+        leaves,
+        store_frames(table, leaf_frames),
+        data.cores,
+        data.cancellation,
     )
     return _ascend(raw, parts)
 
@@ -96,12 +109,12 @@ def replace_frames(data: Packed, frames: PerMode[Array]) -> tuple[Packed, int]:
 def apply_core(core: Packed, data: Packed, images: PerMode[Array]) -> tuple[Packed, int]:
     """The sum over n of core[n] * (data, with the frame images[i][:, n_i, :] in mode i)."""
     slots, table, leaves, parts = aligned([data, core], images.kind)
-    own = [images[mode] for mode in table[:leaves, NODE].tolist()]
+    leaf_images = [images[mode] for mode in table[:leaves, NODE].tolist()]
     shapes = parts[1, :leaves, N1 : AT + 1].tolist()
-    size = sum(len(x) * x.shape[2] * shape[2] for x, shape in zip(own, shapes, strict=True))
+    size = sum(len(x) * x.shape[2] * shape[2] for x, shape in zip(leaf_images, shapes, strict=True))
     reserve(2 * size, "the frames of an operator's image")
     mixed, flops = [], 0
-    for image, (n, _, rank, at) in zip(own, shapes, strict=True):
+    for image, (n, _, rank, at) in zip(leaf_images, shapes, strict=True):
         frame = core.frames[at : at + rank * n].reshape(rank, n)
         columns = frame @ image.transpose(1, 2, 0).reshape(image.shape[1], -1)
         mixed.append(columns.reshape(-1, len(image)))
@@ -120,20 +133,24 @@ def _ascend(
     operator: tuple[Integers, Array] = (_UNIT_ROW, _ONE),
     orthonormal_frames: bool = False,
 ) -> tuple[Packed, int]:
-    """`raw` has the result's slots, its raw frames, and the cores that `parts` point to."""
+    """Orthogonalise a tensor, in batches of slots, and close the gaps that lower ranks leave.
+
+    `raw` has the result's slots, its raw frames, and the cores that `parts` point to. `operator` is
+    the table and the cores of an operator; by default it is the identity.
+    """
     table, leaves, threads = raw.table, raw.leaves, thread_count()
     given = (table, parts, raw.cores, weights, *operator, orthonormal_frames, raw.frames)
     cores = factors = _NOTHING
     work, start, core_end, factor_end = np.empty(len(table)), 0, 0, 0
     while start < len(table):
-        stop, core_room, factor_room, scratch = schedule(
+        stop, core_size, factor_size, scratch = schedule(
             table, parts, operator[0], start, (core_end, factor_end), threads, work
         )
-        reserve(core_room + factor_room + threads * scratch, "the cores of a tensor")
+        reserve(core_size + factor_size + threads * scratch, "the cores of a tensor")
         if start == 0 and stop < len(table):
-            cores = _room_for_all(parts, operator[0], leaves)
-        cores = grown(cores, core_end, core_room, "the cores of a tensor")
-        factors = grown(factors, factor_end, factor_room, "the cores of a tensor")
+            cores = _set_aside_cores(parts, operator[0], leaves)
+        cores = grown(cores, core_end, core_size, "the cores of a tensor")
+        factors = grown(factors, factor_end, factor_size, "the cores of a tensor")
         sweep(partial(ascend, *given, cores, factors), table, work, start, stop)
         core_end = close_gaps(table, max(start, leaves), stop, AT, cores, core_end)
         if stop < len(table):
@@ -146,7 +163,7 @@ def _ascend(
     return result, int(exponent) if exponent > -np.inf else 0
 
 
-def _room_for_all(parts: Integers, operator: Integers, leaves: int) -> Array:
+def _set_aside_cores(parts: Integers, operator: Integers, leaves: int) -> Array:
     """Room for the cores if no rank falls, where there is memory to spare.
 
     Pages that are never written cost nothing, while an array that grows is written over and over.

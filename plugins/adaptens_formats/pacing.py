@@ -1,4 +1,9 @@
-"""Cutting a sweep into calls, so that deadlines and interrupts act and threads share the work."""
+"""Cutting a sweep into calls, so that deadlines and interrupts act and threads share the work.
+
+A compiled call cannot be interrupted, so a long sweep is cut into spans of slots of limited work.
+Slots of one height in the tree do not depend on each other, and their spans may run on several
+threads. The result does not depend on how the sweep is cut.
+"""
 
 from __future__ import annotations
 
@@ -52,8 +57,8 @@ def _spans(work: Array, start: int, stop: int, flops: float) -> list[tuple[int, 
     """Consecutive runs of slots, each of about that much work."""
     if start == stop:
         return []
-    own = work[start:stop]
-    return list(pairwise(_edges((own.cumsum() - own / 2) // flops, start)))
+    slot_work = work[start:stop]
+    return list(pairwise(_edges((slot_work.cumsum() - slot_work / 2) // flops, start)))
 
 
 def _edges(keys: Array | Integers, start: int) -> list[int]:

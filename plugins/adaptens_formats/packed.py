@@ -1,4 +1,9 @@
-"""A network on a binary tree in two flat arrays, with equal subtrees stored once."""
+"""A network on a binary tree in two flat arrays, with equal subtrees stored once.
+
+Each distinct subtree is a slot: a row of a table, which gives its children, its shape and the place
+of its array. `kernels.slots` describes the table. A tensor whose d modes are all alike has about
+log d slots on a balanced tree, and every sweep works on each slot once.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +23,18 @@ from .kernels.slots import AT, COLUMNS, N1, N2, NODE, RANK, match
 @final
 @dataclass(frozen=True, eq=False, repr=False)
 class Packed:
-    """Node k of `tree` has the row slots[k] of `table`, whose first `leaves` rows are leaves.
+    """A tensor on a binary tree.
 
-    `cancellation` is how much larger than the tensor the terms were that it has been summed from,
-    and so how much more rounding it holds. It only decides which subtrees still count as equal.
+    Attributes:
+        tree: The dimension tree.
+        slots: For each node of `tree`, its row of `table`.
+        table: One row for each distinct subtree, (slots, WIDTH).
+        leaves: How many of the first rows of `table` are leaves.
+        frames: The leaves' arrays, end to end.
+        cores: The inner nodes' arrays, end to end.
+        cancellation: How much larger than the tensor the terms were that it has been summed from,
+            and so how much more rounding it holds. It only decides which subtrees still count as
+            equal.
     """
 
     tree: Tree
@@ -34,13 +47,13 @@ class Packed:
 
     @cached_property
     def norm(self) -> float:
-        """Of a normal tensor."""
+        """The norm of an orthogonalised tensor, which is that of its root's core."""
         root = self.cores[self.table[-1, AT] :]
         return math.sqrt(root @ root)
 
     @cached_property
     def ranks(self) -> Integers:
-        """Of each node."""
+        """The rank of each node."""
         ranks: Integers = self.table[:, RANK].take(self.slots)
         ranks.flags.writeable = False
         return ranks
@@ -52,7 +65,7 @@ class Packed:
         return PerMode(frames, self.slots[: self.tree.modes])
 
     def network(self) -> Network:
-        """Nodes of one slot hold one array."""
+        """The same tensor as a `Network`, in which the nodes of one slot hold one array."""
         arrays = list(self.mode_frames().distinct)
         for r1, r2, r, at in self.table[self.leaves :, N1 : AT + 1].tolist():
             core = self.cores[at : at + r * r1 * r2].reshape(r, r1, r2).transpose(1, 2, 0).copy()
@@ -65,10 +78,10 @@ class Packed:
 
 def _unpickle(*values: Any) -> Packed:
     """Arrays may arrive read-only, for which the kernels are not compiled."""
-    own: list[Any] = [
+    writable: list[Any] = [
         np.require(x, None, ["C", "A", "W"]) if isinstance(x, np.ndarray) else x for x in values
     ]
-    return Packed(*own)
+    return Packed(*writable)
 
 
 @lru_cache(maxsize=64)
@@ -77,7 +90,9 @@ def nodes_by_height(tree: Tree) -> Integers:
     heights = [0] * tree.modes
     for children in tree.children:
         heights.append(1 + max(heights[children[0]], heights[children[-1]]))
-    rows = [(node, own[0], own[-1]) for node, own in enumerate(tree.children, tree.modes)]
+    rows = [
+        (node, children[0], children[-1]) for node, children in enumerate(tree.children, tree.modes)
+    ]
     return np.array(sorted(rows, key=lambda row: heights[row[0]]), dtype=np.int64)
 
 
@@ -97,7 +112,7 @@ def pack(network: Network) -> Packed:
 
 
 def store_frames(table: Integers, frames: Sequence[Array]) -> Array:
-    """Join raw frames, (..., n), in a new array, and note their places in the table."""
+    """Join frames, each (..., n), in a new array, and note their places in the table."""
     end = 0
     for slot, frame in enumerate(frames):
         n = frame.shape[-1]
@@ -111,9 +126,11 @@ def _flat(arrays: Sequence[Array]) -> Array:
 
 
 def aligned(operands: Sequence[Packed], kind: Integers) -> tuple[Integers, Integers, int, Integers]:
-    """Slots for what is made of these operands, and of a value for each `kind` of mode.
+    """The slots of a result that is made from these operands.
 
-    Returns each node's slot, the table, its leaves, and parts[k, slot]: operand k's row there.
+    Two nodes share a slot if they do in every operand, and if their modes have the same `kind`.
+    Returns each node's slot, the table without shapes, its number of leaves, and `parts`, of shape
+    (operands, slots, WIDTH): parts[k, slot] is the row of operand k that goes into that slot.
     """
     tree = operands[0].tree
     if len(kind) != tree.modes or any(len(x.slots) != tree.root + 1 for x in operands):
@@ -121,5 +138,5 @@ def aligned(operands: Sequence[Packed], kind: Integers) -> tuple[Integers, Integ
     keys = np.array([operand.slots for operand in operands])
     slots, table, leaves = match(keys, np.array(kind, dtype=np.int64), nodes_by_height(tree))
     rows = keys.take(table[:, NODE], axis=1)
-    parts = np.array([x.table.take(own, axis=0) for x, own in zip(operands, rows, strict=True)])
+    parts = np.array([x.table.take(rows[k], axis=0) for k, x in enumerate(operands)])
     return slots, table, leaves, parts

@@ -1,4 +1,13 @@
-"""The hierarchical SVD of a packed tensor, and its truncation."""
+"""The hierarchical SVD of a packed tensor, and its truncation.
+
+Each node of the tree splits the modes in two, and so unfolds the tensor into a matrix. The singular
+values and left singular vectors of that matrix are the node's spectrum. One sweep from the root
+down finds all spectra (`kernels.descent`). Truncation drops the smallest singular values of all
+nodes, and errs by at most the l2 norm of those dropped (`kernels.projection`).
+
+Equal subtrees share a slot, but their spectra depend on the rest of the tensor too. So the sweep
+splits a slot where its occurrences have different spectra, and keeps those together that agree.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +25,7 @@ from adaptens.toolkit import (
     reserve,
     thread_count,
 )
+from adaptens.toolkit.provisional import EPS
 
 from .kernels.descent import begin, conclude, descend
 from .kernels.projection import candidates, choose_ranks, project, resized
@@ -25,63 +35,76 @@ from .pacing import CALL_FLOPS, THREAD_FLOPS, grown, sweep
 from .packed import Packed, nodes_by_height
 
 _PURPOSE = "the singular vectors of a tensor"
-_HARMLESS_FOR_FRAMES = 1e-4
+# How far the spectra of one slot's occurrences may deviate through cancellation, relative to the
+# norm. More keeps more modes shared, but raises the singular values that weigh a factor's errors.
+_MAX_DEVIATION_FOR_FRAMES = 1e-4
 _SHARE_FOR_SHORTCUTS = 0.2  # of a tolerance. Errors add in squares, so 98% of it is left
 
 
 def singular_frames(data: Packed) -> tuple[Packed, PerMode[tuple[Array, Array]]]:
     """The same tensor with singular vectors as its frames, and each mode's (U, s)."""
-    slots, table, _, spectra, _ = _spectra(data, _HARMLESS_FOR_FRAMES, 0.0, mixtures=True)
-    turned = _projected(data, slots, table, spectra, table[:, RANK].copy())
-    frames = turned.mode_frames()
-    starts = table[: turned.leaves, FACTOR].tolist()
+    slots, table, _, spectra, _ = _spectra(data, _MAX_DEVIATION_FOR_FRAMES, 0.0, mixtures=True)
+    rotated = _projected(data, slots, table, spectra, table[:, RANK].copy())
+    frames = rotated.mode_frames()
+    starts = table[: rotated.leaves, FACTOR].tolist()
     pairs = [
         (u, spectra[at : at + u.shape[1]].copy())
         for u, at in zip(frames.distinct, starts, strict=True)
     ]
-    return turned, PerMode(pairs, frames.kind)
+    return rotated, PerMode(pairs, frames.kind)
 
 
 def truncate(data: Packed, tol: float, max_rank: int | None) -> tuple[Packed, int, float]:
     """Drop the smallest singular values of all edges: (data, exponent, a bound of the error)."""
-    harmless = float(tol) / (8 * math.sqrt(data.ranks.sum()))
+    # If every singular value is raised by this much, that takes an eighth of the tolerance.
+    max_deviation = float(tol) / (8 * math.sqrt(data.ranks.sum()))
     allowance = _allowance(data, float(tol))
-    slots, table, counts, spectra, lost = _spectra(data, harmless, allowance, mixtures=False)
-    values, owners = candidates(table, spectra, float(tol))
+    slots, table, counts, spectra, loss = _spectra(data, max_deviation, allowance, mixtures=False)
+    values, value_slots = candidates(table, spectra, float(tol))
     limit = max(int(min(max_rank or 2**62, 2**62)), 1)
-    ascending = owners.take(values.argsort(kind="stable"))
-    ranks, error, fell = choose_ranks(table, spectra, counts, ascending, lost, float(tol), limit)
-    if not fell:
+    ascending = value_slots.take(values.argsort(kind="stable"))
+    ranks, error, lowered = choose_ranks(table, spectra, counts, ascending, loss, float(tol), limit)
+    if not lowered:
         return data, 0, 0.0
     lower = _projected(data, slots, table, spectra, ranks)
     return *normalised(lower, orthonormal_frames=True), error
 
 
 def _allowance(data: Packed, tol: float) -> float:
-    """What each core may lose by shortcuts. A loss counts once for each node below its core."""
+    """The squared error that the shortcuts of `kernels.splitting` may hide at each core.
+
+    What a core hides counts once for each node below it, so the total is divided by that number.
+    """
     if len(data.table) < len(data.slots):
         return 0.0  # rough spectra would part equal subtrees, which costs more than it saves
-    below = 2 * (int(data.table[:, MODES].sum()) - len(data.table))
-    return (_SHARE_FOR_SHORTCUTS * min(tol, 1.0)) ** 2 / below
+    nodes_below = 2 * (int(data.table[:, MODES].sum()) - len(data.table))
+    return (_SHARE_FOR_SHORTCUTS * min(tol, 1.0)) ** 2 / nodes_below
 
 
 def _spectra(
-    data: Packed, harmless: float, allowance: float, *, mixtures: bool
+    data: Packed, max_deviation: float, allowance: float, *, mixtures: bool
 ) -> tuple[Integers, Integers, Integers, Array, float]:
-    """Slots that are split until each has one spectrum: (slots, table, occurrences, spectra, loss).
+    """The spectrum at every node, computed once for the occurrences of a slot that agree.
 
-    Occurrences may differ by the rounding of the tensor's own size, and, as far as `harmless`,
-    by that of the terms it came from. The singular values are raised to cover the difference:
-    each in its own direction, and in all `mixtures` of directions if asked.
+    Two occurrences agree if their spectra differ by the rounding of the tensor itself or, up to
+    `max_deviation`, by that of the terms which it was summed from. The singular values of a shared
+    spectrum are then raised, so that they bound those of every occurrence. Each value covers the
+    direction of its own singular vector, which is all that truncation needs. With `mixtures`, they
+    also cover every combination of those directions.
+
+    Returns each node's new slot; the new table, whose column FACTOR points into the spectra; how
+    many nodes have each slot; the spectra, end to end; and the loss, which is the squared error
+    that shortcuts may have hidden, at most `allowance` at each core.
     """
-    ordinary = 2.0**-52 * (32 + data.tree.modes)
-    rounding = max(ordinary, min(ordinary * data.cancellation, harmless))
+    # An allowance for one sweep's rounding: a constant for the factorisations, and a unit a mode.
+    plain_rounding = EPS * (32 + data.tree.modes)
+    rounding = max(plain_rounding, min(plain_rounding * data.cancellation, max_deviation))
     nodes, threads = len(data.slots), thread_count()
-    queue, latest, end, room, mean_work = begin(data.table, nodes)
-    reserve(room, _PURPOSE)
-    spectra, drift, losses = np.empty(room), np.empty((nodes, 2)), np.zeros(nodes)
+    queue, latest, end, capacity, mean_work = begin(data.table, nodes)
+    reserve(capacity, _PURPOSE)
+    spectra, deviations, losses = np.empty(capacity), np.empty((nodes, 2)), np.zeros(nodes)
     spectra[:2] = 1.0  # the root's one singular value and vector
-    head, tail, ready = 0, 1, 0  # roles before `ready` have been factorised
+    head, tail, ready = 0, 1, 0  # groups before `ready` have been factorised
 
     def advance(first: int, stop: int, factorise: bool, enqueue: bool) -> tuple[int, int, int]:
         arrays = (
@@ -89,7 +112,7 @@ def _spectra(
             data.cores,
             queue,
             latest,
-            drift,
+            deviations,
             spectra,
             losses,
             rounding,
@@ -104,20 +127,23 @@ def _spectra(
         while first < span.stop:
             first = advance(first, span.stop, True, False)[0]
 
-    shared = threads > 1 and mean_work > THREAD_FLOPS / 16
+    # With threads, all groups that wait in the queue are factorised at once, and their children are
+    # then queued in order. For small cores that costs more in Python than it saves.
+    use_threads = threads > 1 and mean_work > THREAD_FLOPS / 16
     while head < tail:
-        if shared and head >= ready and (tail - head) * mean_work > THREAD_FLOPS:
+        if use_threads and head >= ready and (tail - head) * mean_work > THREAD_FLOPS:
             size, ready = math.ceil((tail - head) / (2 * threads)), tail
             parallel_map(
                 factorise, [range(i, min(i + size, tail)) for i in range(head, tail, size)]
             )
-        stop, before = (ready if head < ready else tail if shared else nodes), head
+        stop, before = (ready if head < ready else tail if use_threads else nodes), head
         head, tail, end = advance(head, stop, head >= ready, True)
         if head == before:
             spectra = grown(spectra, end, 2 * len(spectra), _PURPOSE)
-    order, limit = nodes_by_height(data.tree), ordinary if mixtures else math.inf
-    found = conclude(data.table, queue[:tail], latest, drift, spectra, order, limit)
-    return *found, spectra, float(losses.sum())
+    order, limit = nodes_by_height(data.tree), plain_rounding if mixtures else math.inf
+    groups = queue[:tail]
+    slots, table, counts = conclude(data.table, groups, latest, deviations, spectra, order, limit)
+    return slots, table, counts, spectra, float(losses.sum())
 
 
 def _projected(

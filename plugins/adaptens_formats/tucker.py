@@ -1,4 +1,9 @@
-"""The Tucker format. Its one large core leaves all the work to BLAS."""
+"""The Tucker format. Its one large core leaves all the work to BLAS.
+
+The data is a `Network` with a frame, (n, r), for each mode, and one core, (r_1, ..., r_d, 1). Only
+sums differ from the defaults of `TensorFormat`: a block-diagonal core of k terms would be k^d times
+the size of one, so the frames are orthogonalised first and the cores added afterwards.
+"""
 
 from __future__ import annotations
 
@@ -55,8 +60,8 @@ class Tucker(TensorFormat[Network]):
                 np.zeros((size, r))
                 for (size, _), r in zip(placements, term.cores[0].shape, strict=False)
             ]
-            for frame, own, (_, rows) in zip(frames, term.frames, placements, strict=True):
-                frame[slice(None) if rows[k] is None else rows[k]] = own
+            for frame, term_frame, (_, rows) in zip(frames, term.frames, placements, strict=True):
+                frame[slice(None) if rows[k] is None else rows[k]] = term_frame
             parts.append([*frames, weight * term.cores[0]])
         # Each term costs a pass over the whole result, so the small ones are added up first.
         parts.sort(key=lambda arrays: arrays[-1].size)

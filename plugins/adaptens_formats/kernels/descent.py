@@ -1,7 +1,15 @@
-"""The sweep from the root down, which finds the spectrum at every edge of a normal tensor.
+"""The sweep from the root down, which finds the spectrum at every node of an orthogonal tensor.
 
-Equal subtrees may hang in unequal surroundings. The occurrences of a slot whose spectra agree
-form a *role*, and are worked on once. Roles are rows of a queue, in the order of their discovery.
+The spectrum of a node of rank r is the SVD of the tensor's unfolding there. It is stored in
+`spectra` as r singular values s, largest first, followed by an (r, r) matrix U, whose rows are the
+left singular vectors in terms of the node's columns. A node's spectrum and core give the spectra of
+its two children (`splitting`), so the sweep starts from the root's, s = U = 1.
+
+A slot may occur at several nodes, whose spectra need not be equal. The occurrences whose spectra
+agree form a *group*, which is worked on once. Groups are rows of a queue, in the order of their
+discovery. Two spectra agree if they differ by a tiny relative error plus an absolute one at the
+level of rounding, their *deviation*. At the end, each group becomes a slot, and its singular values
+are raised to cover these differences.
 """
 
 from __future__ import annotations
@@ -16,19 +24,23 @@ from .blas import AS_IS, TRANSPOSED, copy, dot, kernel_part, multiply, scale
 from .slots import FACTOR, LEFT, MODES, N1, N2, NODE, RANK, RIGHT, WIDTH, copy_row
 from .splitting import split, split_root
 
-# Columns of the queue, after LEFT and RIGHT, which are the children's roles.
+# Columns of the queue, after LEFT and RIGHT, which are the children's groups.
 SLOT = 2
-SPECTRUM = 3  # where the role's own starts
+SPECTRUM = 3  # where the group's own starts
 BELOW = 4  # where its children's two start
-EARLIER = 5  # the role of the same slot that was found before it, or -1
+EARLIER = 5  # the group of the same slot that was found before it, or -1
 QUEUE_WIDTH = 6
 
-_AGREEMENT = 1e-6  # relative, between the singular values of occurrences that share a role
-_TRIED = 16  # how many of a slot's latest roles an occurrence is compared with
+# The relative difference between the singular values of occurrences in one group. They are raised
+# by as much on each level, which is negligible beside any tolerance.
+_AGREEMENT = 1e-6
+# How many of a slot's latest groups an occurrence is compared with. The limit keeps the work linear
+# where no two occurrences agree.
+_TRIED = 16
 
 
 @kernel_part
-def _room(table: Integers, slot: int) -> int:
+def _children_size(table: Integers, slot: int) -> int:
     """The size of the spectra of a slot's two children."""
     r1, r2 = table[slot, N1], table[slot, N2]
     return r1 + r1 * r1 + r2 + r2 * r2 if table[slot, LEFT] >= 0 else 0
@@ -36,19 +48,21 @@ def _room(table: Integers, slot: int) -> int:
 
 @kernel
 def begin(table: Integers, nodes: int) -> tuple[Integers, Integers, int, int, float]:
-    """A queue that holds the root, and each slot's latest role.
+    """A queue that holds the root, and each slot's latest group (-1 if it has none yet).
 
-    Also the room that the root takes, that all take if none splits, and the mean work of a core.
+    Also returns the end of the spectra so far, their size if every slot has a single group, and the
+    mean flops for a core.
     """
     queue, latest = np.empty((nodes, QUEUE_WIDTH), np.int64), np.empty(len(table), np.int64)
     root, total, work, cores = len(table) - 1, 2, 0.0, 0
     for slot in range(len(table)):
         latest[slot] = -1
         if table[slot, LEFT] >= 0:
-            total, work, cores = total + _room(table, slot), work + _flops(table, slot), cores + 1
+            total += _children_size(table, slot)
+            work, cores = work + _flops(table, slot), cores + 1
     queue[0, SLOT], queue[0, SPECTRUM], queue[0, BELOW], queue[0, EARLIER] = root, 0, 2, -1
     latest[root] = 0
-    return queue, latest, 2 + _room(table, root), total, work / cores
+    return queue, latest, 2 + _children_size(table, root), total, work / cores
 
 
 @kernel_part
@@ -63,7 +77,7 @@ def descend(
     cores: Array,
     queue: Integers,
     latest: Integers,
-    drift: Array,
+    deviations: Array,
     spectra: Array,
     losses: Array,
     rounding: float,
@@ -74,33 +88,37 @@ def descend(
     factorise: bool,
     enqueue: bool,
 ) -> tuple[int, int, int, float]:
-    """Work on the queue up to role `stop`, until the budget of flops or `spectra` runs out.
+    """Work on the queue up to group `stop`, until the budget of flops or `spectra` runs out.
 
-    `state` is (next role, length of the queue, end of the spectra); it is returned with the flops.
-    Roles are independent in the first stage, `factorise`, and take turns in the second.
-    drift[role, side] is the noise up to which that child agrees with its role; -1 if it founded it.
-    Noise up to `rounding` does not part occurrences. Each `split` may lose `allowance`, and
-    losses[role] is what it did lose, times the number of nodes below it.
+    The work on a group has two stages. With `factorise`, its children's spectra are computed;
+    groups are independent in this stage. With `enqueue`, each child joins a group or founds one;
+    here groups must take turns. `state` is (next group, length of the queue, end of the spectra),
+    and is returned with the flops.
+
+    A child joins a group if it deviates by at most `rounding`. deviations[group, side] records by
+    how much, and is -1 if the child founded its group. Each `split` may hide a squared error of
+    `allowance`, and losses[group] is what it did hide, times the number of nodes below it.
     """
     head, tail, end = state
     flops = 0.0
     while head < min(tail, stop) and flops <= budget:
         slot = queue[head, SLOT]
         if table[slot, LEFT] >= 0:
-            room = _room(table, table[slot, LEFT]) + _room(table, table[slot, RIGHT])
-            if enqueue and end + room > len(spectra):
+            left, right = table[slot, LEFT], table[slot, RIGHT]
+            needed = _children_size(table, left) + _children_size(table, right)
+            if enqueue and end + needed > len(spectra):
                 break
             if factorise:
-                own, below = queue[head, SPECTRUM], queue[head, BELOW]
+                spectrum, below = queue[head, SPECTRUM], queue[head, BELOW]
                 if head == 0:
-                    drift[0, 1] = split_root(table, cores, spectra, below, rounding)
+                    deviations[0, 1] = split_root(table, cores, spectra, below, rounding)
                 else:
-                    loss = split(table, slot, cores, spectra, own, below, allowance)
+                    loss = split(table, slot, cores, spectra, spectrum, below, allowance)
                     losses[head] = loss * (2 * table[slot, MODES] - 2)
                 flops += _flops(table, slot)
             if enqueue:
                 tail, end = _enqueue(
-                    table, queue, latest, drift, spectra, rounding, head, tail, end
+                    table, queue, latest, deviations, spectra, rounding, head, tail, end
                 )
         head += 1
     return head, tail, end, flops
@@ -111,58 +129,64 @@ def _enqueue(
     table: Integers,
     queue: Integers,
     latest: Integers,
-    drift: Array,
+    deviations: Array,
     spectra: Array,
     rounding: float,
     parent: int,
     tail: int,
     end: int,
 ) -> tuple[int, int]:
-    """Give each child of a role a role that agrees with it, or a new one."""
-    own = queue[parent, BELOW]
+    """Put each child of the group `parent` in a group that agrees with it, or in a new one.
+
+    Returns the new length of the queue and the new end of the spectra.
+    """
+    spectrum = queue[parent, BELOW]
     for side in range(2):
         slot = table[queue[parent, SLOT], side]
-        r, role, noise = table[slot, RANK], latest[slot], -1.0
+        r, group, deviation = table[slot, RANK], latest[slot], -1.0
         if parent == 0:
-            noise = drift[0, 1] if side else -1.0
+            deviation = deviations[0, 1] if side else -1.0
         else:
             for _ in range(_TRIED):
-                if role < 0:
+                if group < 0:
                     break
-                known = queue[role, SPECTRUM]
-                near = abs(spectra[known] - spectra[own]) <= _AGREEMENT * spectra[known] + rounding
-                distance = _distance(r, spectra, known, own) if near else math.inf
+                candidate = queue[group, SPECTRUM]
+                gap = abs(spectra[candidate] - spectra[spectrum])  # of the largest values
+                near = gap <= _AGREEMENT * spectra[candidate] + rounding
+                distance = _distance(r, spectra, candidate, spectrum) if near else math.inf
                 if distance <= rounding:
-                    noise = distance
+                    deviation = distance
                     break
-                role = queue[role, EARLIER]
-        if noise < 0:
-            role = tail
-            queue[role, SLOT], queue[role, SPECTRUM] = slot, own
-            queue[role, BELOW], queue[role, EARLIER] = end, latest[slot]
-            latest[slot], tail, end = role, tail + 1, end + _room(table, slot)
-        queue[parent, side], drift[parent, side] = role, noise
-        own += r + r * r
+                group = queue[group, EARLIER]
+        if deviation < 0:
+            group = tail
+            queue[group, SLOT], queue[group, SPECTRUM] = slot, spectrum
+            queue[group, BELOW], queue[group, EARLIER] = end, latest[slot]
+            latest[slot], tail, end = group, tail + 1, end + _children_size(table, slot)
+        queue[parent, side], deviations[parent, side] = group, deviation
+        spectrum += r + r * r
     return tail, end
 
 
 @kernel_part
 def _distance(r: int, spectra: Array, known: int, new: int) -> float:
-    """A bound of ||D||, where U' diag(s') U'^T = U (diag(s) (I + E) + D) U^T and E is tiny.
+    """The deviation of the spectrum (s', U') at `new` from the spectrum (s, U) at `known`.
 
-    (s, U) is the known spectrum and (s', U') the new one.
+    It is a bound of ||D||, where U'^T diag(s') U' = U^T (diag(s) (I + E) + D) U, and the norm of
+    the relative error E is at most _AGREEMENT.
     """
-    turn, scaled, root = np.empty(r * r), np.empty(r * r), np.empty(r * r)
+    rotation, scaled, difference = np.empty(r * r), np.empty(r * r), np.empty(r * r)
     first, second = (spectra, new + r, r), (spectra, known + r, r)
-    multiply((r, r, r), 1.0, first, AS_IS, second, TRANSPOSED, 0.0, (turn, 0, r))
-    copy(r * r, turn, 0, scaled, 0)
+    multiply((r, r, r), 1.0, first, AS_IS, second, TRANSPOSED, 0.0, (rotation, 0, r))
+    copy(r * r, rotation, 0, scaled, 0)
     for i in range(r):
         scale(r, spectra[new + i], scaled, i * r)
-    multiply((r, r, r), 1.0, (turn, 0, r), TRANSPOSED, (scaled, 0, r), AS_IS, 0.0, (root, 0, r))
+    first, second = (rotation, 0, r), (scaled, 0, r)
+    multiply((r, r, r), 1.0, first, TRANSPOSED, second, AS_IS, 0.0, (difference, 0, r))
     square = 0.0
     for i in range(r):
-        root[i * r + i] -= spectra[known + i]
-        excess = math.sqrt(dot(r, root, i * r, root, i * r))
+        difference[i * r + i] -= spectra[known + i]
+        excess = math.sqrt(dot(r, difference, i * r, difference, i * r))
         excess -= _AGREEMENT / math.sqrt(r) * spectra[known + i]
         square += excess * excess if excess > 0 else 0.0
     return math.sqrt(square)
@@ -173,41 +197,46 @@ def conclude(
     table: Integers,
     queue: Integers,
     latest: Integers,
-    drift: Array,
+    deviations: Array,
     spectra: Array,
     nodes: Integers,
-    ordinary: float,
+    limit: float,
 ) -> tuple[Integers, Integers, Integers]:
-    """Make each role a slot, and raise its singular values to cover all its occurrences.
+    """Make each group a slot, and raise its singular values to cover all its occurrences.
 
-    Returns each node's slot, the table, whose FACTOR is the spectrum, and each slot's occurrences.
-    Each value covers its own direction. Where noise exceeds `ordinary`, they are raised further,
-    to cover any mixture of directions.
+    The relative errors, as `stretch`, and the deviations accumulate from the root down. Adding the
+    deviation to each value covers that value's own direction. Where the deviation exceeds
+    `limit`, the values are raised further, to cover any combination of directions.
+
+    Returns each node's slot; the table, whose column FACTOR points to the spectra; and how many
+    nodes have each slot.
     """
     total = len(queue)
-    place, roles = np.empty(total, np.int64), np.empty(total, np.int64)
+    slot_of_group, groups = np.empty(total, np.int64), np.empty(total, np.int64)
     counts, new = np.empty(total, np.int64), np.empty((total, WIDTH), np.int64)
-    stretch, noise = np.empty(total), np.empty(total)
+    stretch, deviation = np.empty(total), np.empty(total)
     slot = 0
     for old in range(len(table)):
-        role = latest[old]
-        while role >= 0:
+        group = latest[old]
+        while group >= 0:
             copy_row(table, old, new, slot)
-            place[role], roles[slot], new[slot, FACTOR] = slot, role, queue[role, SPECTRUM]
-            counts[slot], stretch[slot], noise[slot] = 0, 1.0, 0.0
-            slot, role = slot + 1, queue[role, EARLIER]
+            slot_of_group[group], groups[slot] = slot, group
+            new[slot, FACTOR] = queue[group, SPECTRUM]
+            counts[slot], stretch[slot], deviation[slot] = 0, 1.0, 0.0
+            slot, group = slot + 1, queue[group, EARLIER]
     counts[total - 1] = 1
     for slot in range(total - 1, -1, -1):
         for i in range(new[slot, FACTOR], new[slot, FACTOR] + new[slot, RANK]):
-            s, n = stretch[slot] * spectra[i], noise[slot]
-            # (s + n)^2 <= (1 + t) s^2 + (1 + 1/t) n^2 holds for matrices too.
-            spectra[i] = s + n if n <= ordinary else math.sqrt(1.02 * s * s + 51 * n * n)
+            s, d = stretch[slot] * spectra[i], deviation[slot]
+            # (s + d)^2 <= (1 + t) s^2 + (1 + 1/t) d^2 holds for matrices too. Here t = 0.02.
+            spectra[i] = s + d if d <= limit else math.sqrt(1.02 * s * s + 51 * d * d)
         for side in range(2 if new[slot, LEFT] >= 0 else 0):
-            child, apart = place[queue[roles[slot], side]], drift[roles[slot], side]
+            child = slot_of_group[queue[groups[slot], side]]
+            added = deviations[groups[slot], side]
             new[slot, side] = child
             counts[child] += counts[slot]
-            stretch[child] = max(stretch[child], stretch[slot] * (1 + _AGREEMENT * (apart >= 0)))
-            noise[child] = max(noise[child], noise[slot] + max(apart, 0.0))
+            stretch[child] = max(stretch[child], stretch[slot] * (1 + _AGREEMENT * (added >= 0)))
+            deviation[child] = max(deviation[child], deviation[slot] + max(added, 0.0))
     slots = np.empty(2 * len(nodes) + 1, np.int64)
     slots[len(slots) - 1] = total - 1
     for row in range(len(nodes) - 1, -1, -1):

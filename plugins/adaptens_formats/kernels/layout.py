@@ -1,4 +1,9 @@
-"""Where the arrays of a sweep from the leaves up go. `ascent` explains the arguments."""
+"""Where the arrays of a sweep from the leaves up go. `ascent` explains the arguments.
+
+A slot's rank is known only after it has been orthogonalised, and the size of its parent's core
+depends on it. So memory is set aside for a batch of slots as if no rank fell, the batch is swept,
+and the gaps are closed before the next is laid out.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,9 @@ from .blas import clear, copy
 from .qr import WIDE
 from .slots import AT, COLUMNS, FACTOR, LEFT, N1, N2, RANK, RIGHT
 
-_BATCH = 2.0**21  # floats that may be set aside before the ranks that they depend on are known
+# Floats, or 16 MiB, that may be set aside before the ranks that they depend on are known. A larger
+# batch needs fewer calls from Python, and wastes more where ranks fall.
+_BATCH = 2.0**21
 
 
 @kernel
@@ -35,9 +42,9 @@ def place(
 ) -> None:
     """Copy one term's frames into those of a sum, at rows[starts[slot]:], or at all if -1."""
     for slot in range(len(starts)):
-        n, own, start = table[slot, N1], parts[term, slot, N1], starts[slot]
-        valid = own == n if start < 0 else start + own <= len(rows)
-        for i in range(own if start >= 0 else 0):
+        n, term_rows, start = table[slot, N1], parts[term, slot, N1], starts[slot]
+        valid = term_rows == n if start < 0 else start + term_rows <= len(rows)
+        for i in range(term_rows if start >= 0 else 0):
             valid = valid and 0 <= rows[start + i] < n
         if not valid:
             raise ArgumentError("placements do not fit the frames of the terms")
@@ -49,8 +56,8 @@ def place(
             continue
         clear(n * parts[term, slot, RANK], frames, to)
         for j in range(parts[term, slot, RANK]):
-            for i in range(own):
-                frames[to + j * n + rows[start + i]] = source[at + j * own + i]
+            for i in range(term_rows):
+                frames[to + j * n + rows[start + i]] = source[at + j * term_rows + i]
 
 
 @kernel
@@ -70,17 +77,17 @@ def schedule(
     """
     core_end, factor_end, scratch = float(ends[0]), float(ends[1]), 0.0
     for slot in range(start, len(table)):
-        left, right, own = table[slot, LEFT], table[slot, RIGHT], min(slot, len(operator) - 1)
-        columns = first = second = largest = 0
+        left, right, op_slot = table[slot, LEFT], table[slot, RIGHT], min(slot, len(operator) - 1)
+        columns = left_columns = right_columns = largest = 0
         for k in range(len(parts)):
-            columns += parts[k, slot, RANK] * operator[own, RANK]
-            first += parts[k, slot, N1] * operator[own, N1]
-            second += parts[k, slot, N2] * operator[own, N2]
+            columns += parts[k, slot, RANK] * operator[op_slot, RANK]
+            left_columns += parts[k, slot, N1] * operator[op_slot, N1]
+            right_columns += parts[k, slot, N2] * operator[op_slot, N2]
             largest = max(largest, parts[k, slot, RANK] * parts[k, slot, N1])
         if left < 0:
             fits = columns == table[slot, COLUMNS] and table[slot, N1] > 0
         else:
-            fits = first == table[left, COLUMNS] and second == table[right, COLUMNS]
+            fits = left_columns == table[left, COLUMNS] and right_columns == table[right, COLUMNS]
             table[slot, N1], table[slot, N2] = table[left, RANK], table[right, RANK]
         if slot == len(table) - 1:
             fits, columns = fits and columns == len(parts), 1
@@ -103,7 +110,8 @@ def schedule(
         scratch = max(scratch, square)
         if left >= 0:
             table[slot, AT] = int(core_end)
-            work[slot] += 2 * n * columns * (first + second) / len(parts)
-            scratch = max(scratch, 2.0 * largest * second + 2.0 * first * table[slot, N1])
+            work[slot] += 2 * n * columns * (left_columns + right_columns) / len(parts)
+            contraction = 2.0 * largest * right_columns + 2.0 * left_columns * table[slot, N1]
+            scratch = max(scratch, contraction)
         core_end, factor_end = core_end + core, factor_end + factor
     return len(table), core_end, factor_end, scratch

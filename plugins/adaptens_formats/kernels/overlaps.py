@@ -1,7 +1,11 @@
-"""The sweep of an inner product: at each slot, the products of one tensor's columns with another's.
+"""The sweep from the leaves up that gives the inner product of two tensors, x and y.
 
-`parts[0]` and `parts[1]` are the rows of the two tensors' tables. A slot's factor is an exponent,
-then a matrix of the shape (rank in x, rank in y).
+At each slot it forms the matrix of the inner products of x's columns with y's, (rank in x, rank in
+y). At a leaf that is a product of the two frames. At an inner node it follows from the two cores
+and the children's matrices, and at the root it is the result.
+
+`factors` holds each slot's matrix, after a binary exponent that keeps its entries near 1.
+`parts[0]` and `parts[1]` are the rows of the two tensors' tables.
 """
 
 from __future__ import annotations
@@ -69,10 +73,10 @@ def overlap(
             first = (_gather(x, slot, values[0], rows[0], begin, n), 0, n)
             second = (_gather(y, slot, values[2], rows[1], begin, n), 0, n)
         multiply((p, n, q), 1.0, first, AS_IS, second, TRANSPOSED, 0.0, (factors, to + 1, q))
-        peak = 0.0
+        largest = 0.0
         for i in range(to + 1, to + 1 + p * q):
-            peak = max(peak, abs(factors[i]))
-        shift = max(math.frexp(peak)[1], -1000)
+            largest = max(largest, abs(factors[i]))
+        shift = max(math.frexp(largest)[1], -1000)
         scale(p * q, power_of_two(float(-shift)), factors, to + 1)
         factors[to] = exponent + shift
 

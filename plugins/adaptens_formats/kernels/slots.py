@@ -1,7 +1,9 @@
 """The table of a packed tensor, which has one row, or *slot*, for each distinct subtree.
 
-Slots are sorted by height, so leaves come first and the root last. A slot's array has the shape
-(RANK, N1, N2), so that each of its columns is contiguous. At a leaf, N1 counts rows and N2 is 1.
+Slots are sorted by height, so leaves come first and the root last. Each slot has an array: the
+frame at a leaf, and the core (the paper's transfer tensor) at an inner node. Its shape is (RANK,
+N1, N2), so that each of its RANK columns is contiguous. N1 and N2 are the ranks of the two
+children. At a leaf, N1 counts the frame's rows and N2 is 1.
 """
 
 from __future__ import annotations
@@ -12,6 +14,7 @@ from adaptens.toolkit import Array, Integers, kernel
 
 from .blas import copy, kernel_part
 
+# The columns of the table.
 LEFT, RIGHT = 0, 1  # the children's slots; -1 at a leaf
 N1, N2, RANK = 2, 3, 4
 AT = 5  # where the array starts, among the frames or the cores
@@ -26,13 +29,14 @@ WIDTH = 11
 def match(keys: Integers, kind: Integers, nodes: Integers) -> tuple[Integers, Integers, int]:
     """Give nodes one slot if their subtrees agree in all of keys[:, node], and in kind[mode].
 
-    `nodes` lists (node, left, right) by height. Returns each node's slot, the table without
-    shapes, and the number of leaves in it.
+    `keys` has the shape (operands, nodes), and `nodes` lists (node, left, right) by height. Going
+    up, each node is looked up by its keys and its children's slots, in a hash table with linear
+    probing. Returns each node's slot, the table without shapes, and the number of leaves in it.
     """
     modes, total = len(kind), keys.shape[1]
     slots, table = np.empty(total, np.int64), np.empty((total, WIDTH), np.int64)
     mask = 15
-    while mask < 2 * total:
+    while mask < 2 * total:  # at most half full, so that probes are short
         mask = 2 * mask + 1
     buckets = np.empty(mask + 1, np.int32)
     for i in range(mask + 1):
@@ -42,10 +46,12 @@ def match(keys: Integers, kind: Integers, nodes: Integers) -> tuple[Integers, In
         leaf, row = position < modes, position - modes
         node = position if leaf else nodes[row, 0]
         left = -1 if leaf else slots[nodes[row, 1]]
+        # At a leaf, RIGHT holds the mode's kind until the end.
         right = kind[position] if leaf else slots[nodes[row, 2]]
         code = left * 1_000_003 + right
         for k in range(len(keys)):
             code = (code * 1_000_003 + keys[k, node]) & 0xFFFFFFFFFF
+        # Knuth's multiplicative hash. The masks keep the products within 64 bits.
         bucket = ((code & 0x7FFFFFFF) * 2_654_435_761 >> 20) & mask
         while buckets[bucket] >= 0:
             slot = int(buckets[bucket])

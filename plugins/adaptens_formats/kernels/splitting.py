@@ -1,4 +1,9 @@
-"""One step of the sweep from the root down: the spectra of a core's two children."""
+"""One step of the sweep from the root down: the spectra of a core's two children.
+
+The core, (r, r1, r2), is rotated to its node's singular vectors and weighted with its singular
+values. Its unfolding along the axis of either child then has that child's singular values and left
+singular vectors. `descent` describes how a spectrum is stored.
+"""
 
 from __future__ import annotations
 
@@ -10,54 +15,64 @@ from adaptens.toolkit import Array, Integers
 
 from .blas import AS_IS, TRANSPOSED, clear, copy, dot, kernel_part, multiply, scale
 from .slots import AT, LEFT, N1, N2, RANK, RIGHT
-from .svd import rough_spectrum, roughness, sort_spectrum, spectrum
+from .svd import gram_error, gram_spectrum, sort_spectrum, spectrum
 
 _LARGE_CORE = 6000  # entries, below which shortcuts save little
 
 
 @kernel_part
 def split(
-    table: Integers, slot: int, cores: Array, spectra: Array, own: int, to: int, allowance: float
+    table: Integers,
+    slot: int,
+    cores: Array,
+    spectra: Array,
+    spectrum_at: int,
+    to: int,
+    allowance: float,
 ) -> float:
-    """The children's spectra, from the core weighted with the slot's own.
+    """Write the children's spectra to spectra[to:], from the slot's own at spectra[spectrum_at:].
 
     For a large core it takes two shortcuts, as far as `allowance` pays for them: it goes through
     Gram matrices, and it leaves out the slot's smallest singular values. Returns the *loss*: how
-    far, in the trace norm, that may move the Gram matrix at any node below.
+    far, in the trace norm, that may move the Gram matrix at any node below. The squared error of a
+    truncation there may exceed what the spectrum shows by as much.
     """
     r1, r2, r = table[slot, N1], table[slot, N2], table[slot, RANK]
     k, n = r, r1 * r2
     allowance = allowance if r * n >= _LARGE_CORE else 0.0
-    cost = max(roughness(r1, r * r2), roughness(r2, r * r1))
-    rough = cost <= allowance
-    loss = cost if rough else 0.0
-    while k > 1 and loss + spectra[own + k - 1] * spectra[own + k - 1] <= allowance:
+    gram_loss = max(gram_error(r1, r * r2), gram_error(r2, r * r1))
+    by_gram = gram_loss <= allowance
+    loss = gram_loss if by_gram else 0.0
+    while k > 1 and loss + spectra[spectrum_at + k - 1] * spectra[spectrum_at + k - 1] <= allowance:
         k -= 1
-        loss += spectra[own + k] * spectra[own + k]
+        loss += spectra[spectrum_at + k] * spectra[spectrum_at + k]
     weighted, unfolded = np.empty(k * n), np.empty(k * n)
-    turn, core = (spectra, own + r, r), (cores, table[slot, AT], n)
-    multiply((k, r, n), 1.0, turn, AS_IS, core, AS_IS, 0.0, (weighted, 0, n))
+    rotation, core = (spectra, spectrum_at + r, r), (cores, table[slot, AT], n)
+    multiply((k, r, n), 1.0, rotation, AS_IS, core, AS_IS, 0.0, (weighted, 0, n))
     for j in range(k):
-        scale(n, spectra[own + j], weighted, j * n)
+        scale(n, spectra[spectrum_at + j], weighted, j * n)
         for a in range(r1):
             copy(r2, weighted, j * n + a * r2, unfolded, (a * k + j) * r2)
-    if not (rough and rough_spectrum(r1, k * r2, unfolded, spectra, to)):
+    if not (by_gram and gram_spectrum(r1, k * r2, unfolded, spectra, to)):
         spectrum(r1, k * r2, unfolded, spectra, to)
     for j in range(k):
         for b in range(r2):
             for a in range(r1):
                 unfolded[np.uint64((b * k + j) * r1 + a)] = weighted[np.uint64(j * n + a * r2 + b)]
-    if not (rough and rough_spectrum(r2, k * r1, unfolded, spectra, to + r1 + r1 * r1)):
+    if not (by_gram and gram_spectrum(r2, k * r1, unfolded, spectra, to + r1 + r1 * r1)):
         spectrum(r2, k * r1, unfolded, spectra, to + r1 + r1 * r1)
     return loss
 
 
 @kernel_part
 def split_root(table: Integers, cores: Array, spectra: Array, first: int, rounding: float) -> float:
-    """The two sides of one SVD of the root's matrix M, paired even where values repeat.
+    """Write the spectra of the root's two children to spectra[first:].
 
-    If the sides are one slot and M is symmetric, both get its eigenvectors, and the asymmetry is
-    returned. Otherwise -1.
+    They are the two sides of one SVD of the root's matrix M. Their vectors are paired even where
+    singular values repeat, so that both sides drop the same part of M.
+
+    If the children share a slot and M is symmetric up to `rounding`, both get its eigenvectors, and
+    the norm of M - M^T is returned. Otherwise the result is -1.
     """
     root = len(table) - 1
     r1, r2, at = table[root, N1], table[root, N2], table[root, AT]
@@ -75,8 +90,9 @@ def split_root(table: Integers, cores: Array, spectra: Array, first: int, roundi
     for a in range(r1 if symmetric else 0):
         matrix[a * r1 + a] += 1.5 * norm  # now definite, so singular vectors are eigenvectors
     spectrum(r1, r2, matrix, spectra, first)
-    turn = (spectra, first + r1, r1)
-    multiply((r2, r1, r1), 1.0, (cores, at, r2), TRANSPOSED, turn, TRANSPOSED, 0.0, (matrix, 0, r1))
+    rotation = (spectra, first + r1, r1)
+    core = (cores, at, r2)
+    multiply((r2, r1, r1), 1.0, core, TRANSPOSED, rotation, TRANSPOSED, 0.0, (matrix, 0, r1))
     if symmetric:
         for i in range(r1):
             square = 0.0

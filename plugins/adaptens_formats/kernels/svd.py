@@ -1,4 +1,9 @@
-"""Singular values and left singular vectors of a small matrix."""
+"""Singular values and left singular vectors of a small matrix x, (r, n), often with n >> r.
+
+`spectrum` first reduces a wide matrix to at most r columns by QR, and then takes one-sided Jacobi
+rotations for few rows and LAPACK for many. `gram_spectrum` goes through x x^T instead, which is
+quicker but loses the singular values below the root of rounding.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +12,7 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array
+from adaptens.toolkit.provisional import EPS
 
 from .blas import (
     UPPER,
@@ -24,8 +30,8 @@ from .qr import orthonormalise
 
 _DIRECT = 4  # up to this many rows, a QR factorisation first does not pay
 _JACOBI = 12  # up to this many rows, rotations beat LAPACK
-_ROUNDING = 5e-16
-_MAX_SWEEPS = 60
+_ROUNDING = 5e-16  # about two units in the last place; a smaller remainder or cosine is rounding
+_MAX_SWEEPS = 60  # only a guard, as Jacobi's method converges quadratically
 _ALL, _NONE, _VECTORS = np.uint8(ord("A")), np.uint8(ord("N")), np.uint8(ord("V"))
 
 
@@ -49,7 +55,7 @@ def spectrum(r: int, n: int, x: Array, out: Array, to: int) -> None:
 
 
 @kernel_part
-def rough_spectrum(r: int, n: int, x: Array, out: Array, to: int) -> bool:
+def gram_spectrum(r: int, n: int, x: Array, out: Array, to: int) -> bool:
     """The spectrum from the Gram matrix, which is quicker and keeps x. False if LAPACK fails."""
     size, count = 2 * r * r + 70 * r, 3 + 5 * r
     work, integers = np.empty(size), np.empty(count + 1, np.int32)  # the status first
@@ -63,17 +69,20 @@ def rough_spectrum(r: int, n: int, x: Array, out: Array, to: int) -> bool:
 
 
 @kernel_part
-def roughness(r: int, n: int) -> float:
-    """A bound, in the trace norm, of how far the Gram matrix of `rough_spectrum` is from x's.
+def gram_error(r: int, n: int) -> float:
+    """A bound, in the trace norm, of how far the Gram matrix of `gram_spectrum` is from x's.
 
     An entry's n products err by at most n roundings, and the eigensolver by about r in each value.
     """
-    return 2.0**-52 * (math.sqrt(r) * n + 2.0 * r * r)
+    return EPS * (math.sqrt(r) * n + 2.0 * r * r)
 
 
 @kernel_part
 def _lapack(r: int, n: int, x: Array, out: Array, to: int) -> bool:
-    """For n <= r. Tries the fast driver, then the slow one; tells whether either converged."""
+    """Write the spectrum of x, with n <= r, and tell whether LAPACK converged.
+
+    It tries the fast driver, then the slow one.
+    """
     size = 4 * n * n + 140 * r
     a, vt, work = np.empty(r * n), np.empty(n * n), np.empty(size)
     integers = np.empty(8 * n + 1, np.int32)  # the status first
@@ -99,6 +108,7 @@ def _jacobi(r: int, n: int, x: Array, out: Array, to: int) -> None:
     """Rotate pairs of rows until all are orthogonal. Their lengths are the singular values."""
     u = to + r
     set_identity(r, out, u)
+    # A row this short is far below rounding, or its products would underflow.
     negligible = 1e-36 * dot(r * n, x, 0, x, 0) + 1e-140
     for _ in range(_MAX_SWEEPS):
         settled = True

@@ -16,15 +16,19 @@ _HALF_ROOT = math.sqrt(0.5)
 
 
 @kernel_part
-def symmetric(count: int, k: int, w: Array, at: int, noise: float) -> bool:
-    """Whether `count` matrices, (k, k), summed from parts of size near 1, are so up to rounding."""
+def symmetric(count: int, k: int, w: Array, at: int, rounding: float) -> bool:
+    """Whether `count` matrices, (k, k), at w[at] are all symmetric up to `rounding`.
+
+    They were summed from parts of a size near 1. So the test is relative to a matrix's norm, but no
+    finer than to a norm of about 0.3 / k, in case the parts have cancelled.
+    """
     for start in range(at, at + count * k * k, k * k):
         square = 0.0
         for a in range(k):
             for b in range(a):
                 difference = w[start + a * k + b] - w[start + b * k + a]
                 square += difference * difference / 2
-        if not square <= noise * noise * max(dot(k * k, w, start, w, start), 0.1 / (k * k)):
+        if not square <= rounding * rounding * max(dot(k * k, w, start, w, start), 0.1 / (k * k)):
             return False
     return True
 
