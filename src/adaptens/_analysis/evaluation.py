@@ -1,4 +1,10 @@
-"""The values of a tensor at points, and on product grids."""
+"""The values of a tensor at points, and on product grids.
+
+Each basis evaluates the columns of its mode's frame, and the cores combine these from the leaves
+up. At n points, a node of rank r has values of the shape (r, n). On a grid, a node's points are the
+product of its children's. A product of many values may leave the range of floats, so each point
+carries a binary exponent.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +24,14 @@ from .._types import Array, Integers
 from .networks import modes_of, unit_network
 from .variables import check_domain, spans, variable_bases
 
-_WORKSPACE = 2**21  # floats, for one chunk of points
+_WORKSPACE = 2**21  # floats, or 16 MiB, for one chunk of points
 _GRID_REMEDY = "use fewer points, or fix some variables with restrict()"
 
 
 @np.errstate(under="ignore")
 def evaluate(u: Tensor, points: Any) -> Array | float:
     """The values, (n,), at points of shape (n, variables); or the value at one point."""
-    parts, own = variable_bases(u.bases), spans(u.bases)
+    parts, mode_variables = variable_bases(u.bases), spans(u.bases)
     table, single = _as_table(points, len(parts))
     network = unit_network(u)
     syntheses = list(modes_of(u, network).map(lambda mode: mode[0].synthesis(*mode[1:])))
@@ -35,7 +41,8 @@ def evaluate(u: Tensor, points: Any) -> Array | float:
         x = _checks.real_array("points", table[start : start + size].T)  # (variables, size)
         for variable, part in enumerate(parts):
             check_domain("points", variable, part, x[variable])
-        result[start : start + size] = _sweep(network, syntheses, [_of_mode(x, s) for s in own])
+        by_mode = [_of_mode(x, span) for span in mode_variables]
+        result[start : start + size] = _sweep(network, syntheses, by_mode)
     return float(result[0]) if single else result
 
 
@@ -65,6 +72,7 @@ def _as_table(points: Any, variables: int) -> tuple[Any, bool]:
 
 
 def _chunk_size(network: Network, variables: int) -> int:
+    """How many points to evaluate at a time."""
     waiting = variables + sum(core.shape[-1] for core in network.cores)
     widest = max(core.size // len(core) for core in network.cores)
     # With fewer than 256 points, the time would go into Python's calls.
@@ -82,13 +90,15 @@ def _sweep(
         values = network.arrays[node]
         for axis, child in enumerate(children):
             if child < tree.modes:
-                own = _in_range(np.ascontiguousarray(syntheses[child](points[child]).T), exponents)
+                below = _in_range(
+                    np.ascontiguousarray(syntheses[child](points[child]).T), exponents
+                )
             else:
-                own = waiting.pop(child)
+                below = waiting.pop(child)
             if axis == 0:
-                values = values.reshape(len(own), -1).T @ own
+                values = values.reshape(len(below), -1).T @ below
             else:
-                values = np.einsum("abn,an->bn", values.reshape(len(own), -1, n), own)
+                values = np.einsum("abn,an->bn", values.reshape(len(below), -1, n), below)
                 values = _in_range(values, exponents)
         waiting[node] = values
     return _scaled(waiting[tree.root][0], exponents, network.exponent)
@@ -96,10 +106,11 @@ def _sweep(
 
 def _in_range(values: Array, exponents: Integers) -> Array:
     """`values`, (r, n), with the size of any extreme column moved into `exponents`."""
-    top = np.abs(values).max(axis=0)
-    if top.min() > 1e-60 and top.max() < 1e60:
+    largest = np.abs(values).max(axis=0)
+    # A few such factors still multiply within the floats.
+    if largest.min() > 1e-60 and largest.max() < 1e60:
         return values
-    shift = np.frexp(top)[1]
+    shift = np.frexp(largest)[1]
     exponents += shift
     return np.asarray(np.ldexp(values, -shift))
 
@@ -124,7 +135,7 @@ def on_grid(u: Tensor, axes: Any) -> Array:
         )
     if 0 in shape:
         return np.empty(shape)
-    network, own = unit_network(u), spans(u.bases)
+    network, mode_variables = unit_network(u), spans(u.bases)
     tree = network.tree
     syntheses = modes_of(u, network).map(lambda mode: mode[0].synthesis(*mode[1:]))
     # For each node: its columns on the grid of its variables, (r, n), and the points' exponents.
@@ -133,7 +144,7 @@ def on_grid(u: Tensor, axes: Any) -> Array:
     def hold(node: int, values: Array, exponents: Integers) -> None:
         waiting[node] = _in_range(values.T, exponents), exponents
 
-    for mode, span in enumerate(own):
+    for mode, span in enumerate(mode_variables):
         size = math.prod(shape[span.start : span.stop])
         reserve(3 * size * (network.arrays[mode].shape[1] + len(span)), "this grid", _GRID_REMEDY)
         mesh = np.meshgrid(*(grid[variable] for variable in span), indexing="ij")
@@ -149,7 +160,8 @@ def on_grid(u: Tensor, axes: Any) -> Array:
         values = multiply_axes(core, [values.T for values, _ in below])
         hold(node, values.reshape(len(exponents), -1), exponents)
     values, exponents = waiting[tree.root]
-    order = [variable for node in tree.preorder if node < tree.modes for variable in own[node]]
+    leaves = [node for node in tree.preorder if node < tree.modes]
+    order = [variable for mode in leaves for variable in mode_variables[mode]]
     full = _scaled(values[0], exponents, network.exponent).reshape([shape[k] for k in order])
     return np.ascontiguousarray(full.transpose(np.argsort(order)))
 

@@ -1,4 +1,11 @@
-"""The pairing of a solution with a right-hand side, and its error."""
+"""The pairing <g, u> of a right-hand side with a solution, and a bound of its error.
+
+With u~ the computed solution and g~ an approximation of g,
+
+    |<g, u> - <g~, u~>| <= ||g||_* ||u - u~|| + ||g - g~|| ||u~||,
+
+where ||g||_* is the norm dual to that of the solution's error bound.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +31,7 @@ class Pairing(tuple[float, float]):
 
 @usual_error_state()
 def functional(solution: Solution, g: RightHandSide) -> Pairing:
-    """|<g, u> - <g~, u~>| <= ||g||_* ||u - u~|| + ||g - g~|| ||u~||."""
+    """The value <g~, u~>, and a bound of its distance from <g, u>."""
     _checks.instance("g", g, RightHandSide, "build it with outer([function(g, basis), ...])")
     u = solution.u
     bases = common_bases("g and the solution", [u, g], pad=True)
@@ -33,23 +40,25 @@ def functional(solution: Solution, g: RightHandSide) -> Pairing:
     unit_g, unit_u = (Scale.of(1.0, v.magnitude().exponent) for v in (g, u))
     g, u = g.scaled(Scale.of(1.0) / unit_g), u.scaled(Scale.of(1.0) / unit_u)
 
+    # The error of g should add about a hundredth to that of the solution.
     accuracy = max(min(solution.relative_error_bound, 0.1) / 100, 1e-15)
-    found = g.to_tolerance(accuracy * g.norm_bound(), u.format)
-    weight = padded(found.tensor, bases)
+    approximation = g.to_tolerance(accuracy * g.norm_bound(), u.format)
+    weight = padded(approximation.tensor, bases)
     u = padded(u, weight.bases)
     # Constant modes multiply norms by the roots of their masses.
-    gain_g, gain_u = (
+    padding_g, padding_u = (
         math.prod(math.sqrt(basis.mass) for basis in weight.bases[len(v.bases) :])
-        for v in (found.tensor, solution.u)
+        for v in (approximation.tensor, solution.u)
     )
-    missed = gain_g * (found.error + relative_rounding(len(bases)) * g.norm_bound())
+    g_error = padding_g * (approximation.error + relative_rounding(len(bases)) * g.norm_bound())
 
     dual_norm = solution._embedding * weight.norm()
     if solution._metric is not None and len(weight.bases) == len(solution.u.bases):
         dual_norm = min(dual_norm, solution._metric.dual_norm(weight))
-    dual_norm += solution._embedding * missed
-    from_u = Scale.of(solution.error_bound) * (gain_u * dual_norm) if dual_norm else Scale.of(0.0)
-    bound = unit_g * Scale.sum([from_u, unit_u * (missed * u.norm())])
+    dual_norm += solution._embedding * g_error
+    u_error = Scale.of(solution.error_bound)
+    from_u = u_error * (padding_u * dual_norm) if dual_norm else Scale.of(0.0)
+    bound = unit_g * Scale.sum([from_u, unit_u * (g_error * u.norm())])
     pairing = Pairing((float(unit_g * unit_u * weight.inner(u)), bound.rounded_up()))
-    pairing.guaranteed = solution.guaranteed and found.guaranteed
+    pairing.guaranteed = solution.guaranteed and approximation.guaranteed
     return pairing

@@ -1,4 +1,9 @@
-"""Integrals, means and restrictions: each applies a linear functional to some variables."""
+"""Integrals, means and restrictions: each applies a linear functional to some variables.
+
+A functional is a vector of values on the members of one variable's basis, and acts on the frame of
+that variable's mode. A mode with no variable left is called closed. Its frame becomes a single row,
+which is absorbed into the cores.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,7 @@ from .networks import Mode, assembled, modes_of, normalised, unit_network
 from .variables import chosen, fixed, spans, variable_bases
 
 Functional = Callable[[Basis, Indices], Array]
-"""Its values, (n,), on some members of one variable's basis."""
+"""A linear functional, as its values, (n,), on some members of one variable's basis."""
 
 
 def integral(u: Tensor) -> float:
@@ -114,7 +119,7 @@ def _applied(u: Tensor, functionals: Mapping[int, Functional]) -> Tensor | float
     wanted = [tuple(functionals.get(variable) for variable in span) for span in spans(u.bases)]
     jobs = PerMode.zip(modes_of(u, network), PerMode.of(wanted, key=tuple))
     modes, shifts = zip(*jobs.map(lambda job: _reduced(*job)), strict=True)
-    closed = [mode for mode, own in enumerate(wanted) if None not in own]
+    closed = [mode for mode, on_mode in enumerate(wanted) if None not in on_mode]
     network = Network(network.tree, network.arrays, network.exponent + sum(shifts))
     return assembled(modes, network, closed, u.format)
 
@@ -140,5 +145,7 @@ def _reduced(mode: Mode, functionals: tuple[Functional | None, ...]) -> tuple[Mo
     summed = np.zeros((len(rows), frame.shape[1]))
     np.add.at(summed, places, weights[:, None] * frame)
     parts = [basis.parts[k] for k in kept]
-    rest = parts[0] if len(parts) == 1 else _registry.create("basis", "product", {"bases": parts})
-    return (rest, rows, summed), exponent
+    remaining = (
+        parts[0] if len(parts) == 1 else _registry.create("basis", "product", {"bases": parts})
+    )
+    return (remaining, rows, summed), exponent

@@ -1,5 +1,10 @@
 """Means and covariances of the columns of a network's nodes.
 
+The r columns of a node are functions of the variables below it. The children of a node depend on
+different variables, and so are independent: their moments and the core give the node's own.
+`inside` works this out from the leaves up. `outside` does the same from the root down, for the
+functions of all other variables that multiply a node's columns.
+
 Covariances are held as triangular factors, and no square is ever subtracted from another, so a
 standard deviation has an error of a few roundings of the function's values.
 """
@@ -16,10 +21,9 @@ import numpy as np
 
 from .._linalg.indices import gather, union
 from .._linalg.network import Network
+from .._linalg.rounding import EPS
 from .._types import Array
 from .networks import Mode, normalised
-
-_ROUNDING = 2.0**-52
 
 
 @final
@@ -51,7 +55,7 @@ class Moments:
         return self.rows[1:]
 
     @cached_property
-    def whole(self) -> Array:
+    def second_moment_factor(self) -> Array:
         """A factor of the matrix of second moments, with at most r rows."""
         return _triangle(self.rows)
 
@@ -83,7 +87,7 @@ def of_mode(mode: Mode) -> Moments:
     # The square of the constant's part outside these members. The root would magnify a rounding.
     inside = math.fsum(one * one)
     missing = 1 - inside
-    if constant is not None or missing < 16 * _ROUNDING:
+    if constant is not None or missing < 16 * EPS:
         missing, one = 0.0, one / math.sqrt(inside)
     mean = one @ frame
     centred = np.vstack([frame - np.outer(one, mean), math.sqrt(missing) * mean])
@@ -91,27 +95,31 @@ def of_mode(mode: Mode) -> Moments:
 
 
 def joined(core: Array, factors: Mapping[int, Moments]) -> Moments:
-    """Put independent functions on some axes of `core`. The others, flattened, are the columns."""
+    """The moments of `core` contracted with independent functions on some of its axes.
+
+    `factors` maps an axis to the moments of its functions. The other axes, flattened, are the
+    columns.
+    """
     mean = np.moveaxis(core, list(factors), range(len(factors))).ravel()
     centred = np.empty((0, mean.size))
     for factor in factors.values():
         # (m + c)(m' + c') = m m' + c (m' + c') + m c', and these three are orthogonal.
         rank = len(factor.mean)
-        rest = mean.size // rank
-        old = np.tensordot(factor.whole, centred.reshape(-1, rank, rest), (1, 1))
-        new = factor.rows @ mean.reshape(rank, rest)
-        mean, centred = new[0], np.vstack([old.reshape(-1, rest), new[1:]])
+        columns = mean.size // rank
+        old = np.tensordot(factor.second_moment_factor, centred.reshape(-1, rank, columns), (1, 1))
+        new = factor.rows @ mean.reshape(rank, columns)
+        mean, centred = new[0], np.vstack([old.reshape(-1, columns), new[1:]])
     return Moments.of(mean, centred, sum(factor.exponent for factor in factors.values()))
 
 
 def inside(network: Network, leaves: Mapping[int, Moments]) -> dict[int, Moments]:
     """The moments of the columns of every node that has only these leaves below it."""
-    found = dict(leaves)
+    moments = dict(leaves)
     for node, children in enumerate(network.tree.children, network.tree.modes):
-        if all(child in found for child in children):
-            factors = {axis: found[child] for axis, child in enumerate(children)}
-            found[node] = joined(network.arrays[node], factors)
-    return found
+        if all(child in moments for child in children):
+            factors = {axis: moments[child] for axis, child in enumerate(children)}
+            moments[node] = joined(network.arrays[node], factors)
+    return moments
 
 
 def outside(

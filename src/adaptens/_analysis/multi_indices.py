@@ -1,4 +1,8 @@
-"""Modes of several variables, whose rows are those of their parts, side by side."""
+"""Modes of several variables, whose rows are those of their parts, side by side.
+
+Statistics need each variable at a leaf of its own. So such a mode's frame is split by QR
+factorisations into a small tensor train, which takes the place of its leaf.
+"""
 
 from __future__ import annotations
 
@@ -33,8 +37,8 @@ def separated(
         return list(modes), network
     result: list[Mode] = []
     nodes: list[Any] = []  # a new mode's number, or a pair (core, children)
-    for mode, own in enumerate(modes):
-        leaves, cores = _train(own) if mode in which else ([own], [])
+    for mode, original in enumerate(modes):
+        leaves, cores = _train(original) if mode in which else ([original], [])
         node: Any = len(result)
         for leaf, core in enumerate(cores, len(result) + 1):
             node = core, [node, leaf]

@@ -1,4 +1,9 @@
-"""Networks whose arrays are kept near 1, so that products over many modes stay in range."""
+"""Networks whose arrays are kept near 1, so that products over many modes stay in range.
+
+The size of the tensor is held in the network's binary exponent. This module also takes modes out of
+a network, once a functional has reduced their frames to single rows: such modes are called closed,
+and the others open.
+"""
 
 from __future__ import annotations
 
@@ -97,9 +102,10 @@ def assembled(
     modes: Sequence[Mode], network: Network, closed: Iterable[int], format: TensorFormat[Any]
 ) -> Tensor | float:
     """The tensor of the modes that are not `closed`, on the tree that they induce."""
-    gone = frozenset(closed)
-    result = contracted(network.with_frames(frame for _, _, frame in modes), gone)
+    closed_modes = frozenset(closed)
+    result = contracted(network.with_frames(frame for _, _, frame in modes), closed_modes)
     if not isinstance(result, Network):
         return result
-    bases, indices, _ = zip(*(own for k, own in enumerate(modes) if k not in gone), strict=True)
+    open_modes = [mode for k, mode in enumerate(modes) if k not in closed_modes]
+    bases, indices, _ = zip(*open_modes, strict=True)
     return tensor_from_network(bases, indices, result, format.with_tree(result.tree))

@@ -1,4 +1,10 @@
-"""First-order and total Sobol indices, all from one sweep up the tree and one down."""
+"""First-order and total Sobol indices, all from one sweep up the tree and one down.
+
+At the leaf of variable i, u is a sum of r products of a function of x_i and one of all the other
+variables. The sweep up gives the moments of the former, and the sweep down those of the latter.
+Centring the former leaves u - E[u | all but x_i]. The square of its norm gives the total index, and
+that of its mean over the other variables the first-order index.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Times the root of the number of variables: a relative deviation below this is mere rounding.
-_NOISE = 4e-15
+_ROUNDING = 4e-15
 
 
 @final
@@ -53,17 +59,18 @@ def sobol(u: Tensor) -> SobolIndices:
     root = below[tree.root]
     deviation = float(np.linalg.norm(root.centred))
     first, total = np.zeros((2, tree.modes))
-    if deviation <= _NOISE * math.sqrt(tree.modes) * abs(root.mean.item()):
+    if deviation <= _ROUNDING * math.sqrt(tree.modes) * abs(root.mean.item()):
         return SobolIndices(first, total)
     above = {tree.root: ONE}
     for node in range(tree.root, tree.modes - 1, -1):
         children, parent = tree.children[node - tree.modes], above.pop(node)
         for child in children:
             above[child] = outside(network.arrays[node], children, child, below, parent)
-    for variable, rest in above.items():
-        own = below[variable]
+    for variable, others in above.items():
+        leaf = below[variable]
         # The part of u that varies with this variable. Column 0 is its mean over all the others.
-        varying = np.ldexp(own.centred @ rest.rows.T, own.exponent + rest.exponent - root.exponent)
+        exponent = leaf.exponent + others.exponent - root.exponent
+        varying = np.ldexp(leaf.centred @ others.rows.T, exponent)
         shares = np.square(varying / deviation).sum(axis=0)
         first[variable], total[variable] = shares[0], shares.sum()
     return SobolIndices(np.minimum(first, 1.0), np.minimum(total, 1.0))

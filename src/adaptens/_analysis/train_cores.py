@@ -1,4 +1,8 @@
-"""A tensor as the list of train cores that other libraries hold."""
+"""A tensor as the list of train cores that other libraries hold.
+
+The network is brought to the linear tree, and each frame is multiplied into the core above it.
+Those libraries have no separate exponent, so ours is spread over the cores.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from .._types import Array
 from .networks import Mode, modes_of, normalised, unit_network
 from .variables import is_discrete
 
-_LARGEST_SHIFT = 1000  # of one core's entries, in binary digits
+_LARGEST_SHIFT = 1000  # of one core's entries, in binary digits; floats end at 1023
 
 
 def values_network(u: Tensor) -> Network:
@@ -59,10 +63,10 @@ def _spread(cores: list[Array], exponent: int) -> list[Array]:
     cores[-1], shift = normalised(cores[-1])
     share, extra = divmod(exponent + shift, len(cores))
     shifts = [share + (k < extra) for k in range(len(cores))]
-    for core, own in zip(cores, shifts, strict=True):
-        if abs(own + normalised(core)[1]) > _LARGEST_SHIFT:
+    for core, core_shift in zip(cores, shifts, strict=True):
+        if abs(core_shift + normalised(core)[1]) > _LARGEST_SHIFT:
             raise ArgumentError(
                 f"a tensor of size about 2^{exponent + shift} does not fit {len(cores)} core(s) "
                 "of floats: scale it first, or use network(), which has an exponent"
             )
-    return [np.ldexp(core, own) for core, own in zip(cores, shifts, strict=True)]
+    return [np.ldexp(core, core_shift) for core, core_shift in zip(cores, shifts, strict=True)]

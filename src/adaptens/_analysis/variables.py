@@ -30,13 +30,13 @@ def chosen(variables: Any, count: int) -> list[int]:
     if isinstance(variables, np.ndarray) and variables.ndim == 0:
         variables = variables.item()
     given = variables if isinstance(variables, Iterable) else [variables]
-    found: dict[int, None] = {}
+    distinct: dict[int, None] = {}
     for entry in given:
         variable = _checks.integer("each of variables", entry, 0, count - 1)
-        if variable in found:
+        if variable in distinct:
             raise ArgumentError(f"variables holds {variable} twice: name each variable once")
-        found[variable] = None
-    return list(found)
+        distinct[variable] = None
+    return list(distinct)
 
 
 def fixed(name: str, values: Any, parts: list[Basis]) -> dict[int, float]:
@@ -45,12 +45,12 @@ def fixed(name: str, values: Any, parts: list[Basis]) -> dict[int, float]:
         raise ArgumentTypeError(
             f"{name} must be a dict such as {{0: 0.5}}, not {type(values).__name__}"
         )
-    found = {}
+    points = {}
     for key, value in values.items():
         variable = _checks.integer(f"each variable in {name}", key, 0, len(parts) - 1)
-        found[variable] = _checks.real_number(f"{name}[{variable}]", value)
-        check_domain(name, variable, parts[variable], np.array([found[variable]]))
-    return found
+        points[variable] = _checks.real_number(f"{name}[{variable}]", value)
+        check_domain(name, variable, parts[variable], np.array([points[variable]]))
+    return points
 
 
 def check_domain(name: str, variable: int, basis: Basis, x: Array) -> None:

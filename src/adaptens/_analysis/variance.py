@@ -1,4 +1,13 @@
-"""The variance over all variables, or over some as a function of the others."""
+"""The variance over all variables, or over some as a function of the others.
+
+The variables that are averaged over enter only through their moments (see `moments`). If none
+remains, the variance is read off at the root. Otherwise u - E u is written as a sum of functions of
+the remaining variables, times orthonormal functions of the averaged ones. The variance is the sum
+of the squares of the former: a tensor whose ranks are squared, and whose frames hold all pointwise
+products of two columns.
+
+E[u^2] - (E u)^2 is never formed, since it would lose a small variance to cancellation.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +44,7 @@ def variance(u: Tensor, variables: Any = None) -> Tensor | float:
     network = unit_network(u)
     mixed = {k for k, span in enumerate(spans(u.bases)) if len({v in random for v in span}) == 2}
     modes, network = separated(list(modes_of(u, network)), network, mixed)
-    averaged = [k for k, span in enumerate(spans(own[0] for own in modes)) if span[0] in random]
+    averaged = [k for k, span in enumerate(spans(mode[0] for mode in modes)) if span[0] in random]
     leaves = PerMode.of(modes[k] for k in averaged).map(of_mode)
     below = inside(network, dict(zip(averaged, leaves, strict=True)))
     tree = network.tree
@@ -72,7 +81,12 @@ def _of_several_modes(
     above: Moments,
     format: TensorFormat[Any],
 ) -> Tensor | float:
-    """Form u - E u, orthogonalise it so that its small size shows, and only then square it."""
+    """Form u - E u, orthogonalise it so that its small size shows, and only then square it.
+
+    `top` is the lowest node with all remaining modes below it. `below` holds the moments of the
+    nodes whose variables are all averaged, and `above` those of what multiplies the columns of
+    `top`.
+    """
     tree = network.tree
     kept = [mode for mode in range(tree.modes) if mode not in below]
     number = {old: new for new, old in enumerate(kept)}
@@ -115,15 +129,15 @@ def _mean_and_deviation(core: Array, children: Sequence[Sequence[Array]]) -> tup
 
     Axis 0 of `core` runs over orthonormal functions of the averaged variables, the constant first.
     """
-    size = len(core) * core.shape[-1] * math.prod(max(own[0].shape) for own in children)
+    size = len(core) * core.shape[-1] * math.prod(max(child[0].shape) for child in children)
     reserve(8 * size, "a core of the variance", _REMEDY)
     mean, deviation = np.moveaxis(core, 0, -1).copy(), np.moveaxis(core, 0, -1).copy()
     mean[..., 1:], deviation[..., 0] = 0, 0
-    for own in children:  # each product takes the first axis, and puts its new one last
-        deviation = np.tensordot(deviation, sum(own[1:], own[0]), (0, 1))
-        if len(own) == 2:
-            deviation += np.tensordot(mean, own[1], (0, 1))
-        mean = np.tensordot(mean, own[0], (0, 1))
+    for child in children:  # each product takes the first axis, and puts its new one last
+        deviation = np.tensordot(deviation, sum(child[1:], child[0]), (0, 1))
+        if len(child) == 2:
+            deviation += np.tensordot(mean, child[1], (0, 1))
+        mean = np.tensordot(mean, child[0], (0, 1))
     return np.moveaxis(mean, 0, -1), np.moveaxis(deviation, 0, -1)
 
 

@@ -1,4 +1,9 @@
-"""Bases and formats as their names and options, and options as JSON."""
+"""Bases and formats as their names and options, and options as JSON.
+
+Each distinct object is one record, which others name by its position. A value that JSON lacks, such
+as a tuple or a fraction, becomes an object with a single key that tells its type. The bytes of
+arrays lie end to end in a separate pool. Reading calls only the factories of installed plugins.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +22,7 @@ from .._checks import MAX_MODES
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat
+from .._linalg.dense import MAX_AXES
 from .._linalg.tree import Tree
 from .errors import FileError, corrupt, entry, integers, too_large, typed
 
@@ -127,10 +133,10 @@ class ObjectReader:
 
     def get(self, number: Any, kind: str) -> Any:
         """The basis or format with this number."""
-        found = self.objects[integers(f"the number of a {kind}", [number], 0, len(self.objects))[0]]
-        if not isinstance(found, _KINDS[kind]):
+        named = self.objects[integers(f"the number of a {kind}", [number], 0, len(self.objects))[0]]
+        if not isinstance(named, _KINDS[kind]):
             raise corrupt(f"object {number} is no {kind}")
-        return found
+        return named
 
     def _object(self, record: Any) -> Any:
         kind, name = entry(record, "kind", str), entry(record, "name", str)
@@ -181,7 +187,7 @@ class ObjectReader:
     def _array(self, layout: Any) -> NDArray[Any]:
         code, offset = entry(layout, "dtype", str), entry(layout, "offset", int)
         shape = integers("an option's shape", entry(layout, "shape", list), 0, 2**40)
-        if not _DTYPE.fullmatch(code) or len(shape) > 64:
+        if not _DTYPE.fullmatch(code) or len(shape) > MAX_AXES:
             raise corrupt("an option's array is of no known type")
         try:
             array = np.ndarray(shape, code, buffer=self._pool, offset=offset)

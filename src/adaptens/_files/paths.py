@@ -15,7 +15,7 @@ from .errors import MissingPathError
 
 
 def as_path(name: str, path: Any) -> Path:
-    """From a string or a path object."""
+    """The path that the argument `name` gives, as a string or a path object."""
     if not isinstance(path, str | bytes | os.PathLike):
         raise ArgumentTypeError(f"{name} must be a string or a Path, not {type(path).__name__}")
     text = os.fsdecode(path)

@@ -1,4 +1,9 @@
-"""A tensor as a JSON record and a list of arrays, by way of its network."""
+"""A tensor as a JSON record and a list of arrays, by way of its network.
+
+The record holds the tree, each mode's basis and labels, and the shapes of the arrays. An array or
+an index set that several nodes share is written once. Labels are stored in the place of rows, so
+that a file does not depend on how a basis numbers its members.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +30,8 @@ from .archive import REMEDY
 from .errors import corrupt, entry, integers, too_large
 from .objects import ObjectReader, ObjectWriter, read_tree
 
-_MAX_EXPONENT = 2**40
+_MAX_EXPONENT = 2**40  # beyond any real tensor, and sums of such exponents still fit 64 bits
+# How far from orthonormal a sweep leaves columns; others are orthogonalised again.
 _ROUNDING = 4e-15
 
 

@@ -1,8 +1,13 @@
 """Fitting a kernel k(x, y) that is smooth between its breaks and on either side of x = y.
 
-Both axes are cut into the same panels. Each block off the diagonal, and each triangle on it, gets
-a least-squares polynomial q under a quadrature rule that is exact for squares of polynomials. If
-any such polynomial is within E of k, then q is within 2 E + its misfit, in root mean square.
+Both axes are cut into the same intervals, the panels. A pair of panels is a block, and a block on
+the diagonal is split into two triangles. The panels are chosen from the derivative bounds or, if
+there are none, by bisecting where the samples are rough.
+
+Each block off the diagonal, and each triangle on it, gets a least-squares polynomial q under a
+quadrature rule that is exact for squares of polynomials. If any such polynomial is within E of k,
+then q is within 2 E + its misfit, in root mean square. Weighted by the panels' widths, these errors
+form a matrix whose norm bounds the error of the operator.
 """
 
 from __future__ import annotations
@@ -27,12 +32,14 @@ from .legendre import at_nodes, gauss, legendre_values
 from .spans import Span, cut_span, holds_no_float, points_inside, smooth_spans, span_ends
 from .user_function import UserFunction
 
-# A triangle's polynomial is stored on the whole square, where degree n magnifies noise by 5.8^n.
+# Coefficients along each axis. A triangle's polynomial is stored on the whole square, where degree
+# n magnifies rounding by 5.8^n.
 _COUNT = 16
-_NODES = 20
-_MAX_PANELS = 64  # unless the breaks ask for more
-_MAX_BREAKS = 255
-_MAX_ROUNDS = 40
+_NODES = 20  # along each axis; those beyond _COUNT measure the misfit
+_MAX_PANELS = 64  # unless the breaks ask for more; memory and work grow with the square
+_MAX_BREAKS = 255  # the samples on 256 panels take 200 MiB
+_MAX_ROUNDS = 40  # bisections of a panel, down to 1e-12 of its width
+# Edges are dyadic, for wavelets. Moving one by 2^-120 changes the operator by about 2^-60.
 _EDGE_BITS = 120
 
 
@@ -57,7 +64,7 @@ def fit_kernel(
     if function.values is not None:
         raise ArgumentTypeError("kernel must be a callable of x and y, such as np.minimum")
     limit = math.inf if norm_bound is None else real_number("norm_bound", norm_bound, minimum=0.0)
-    low, high = whole = Fraction(domain[0]), Fraction(domain[1])
+    low, high = exact_domain = Fraction(domain[0]), Fraction(domain[1])
     spans = smooth_spans(function, domain)
     if len(spans) > _MAX_BREAKS + 1:
         raise ArgumentError(f"breaks has {len(spans) - 1} points; a kernel takes {_MAX_BREAKS}")
@@ -65,12 +72,13 @@ def fit_kernel(
     proved = bool(np.isfinite(bounds).any())
     samples = _Samples.of(function, spans)
     if proved:
-        samples = _cut_by_bounds(function, samples, whole, bounds)
+        samples = _cut_by_bounds(function, samples, exact_domain, bounds)
     else:
-        samples = _cut_by_misfit(function, samples, whole)
+        samples = _cut_by_misfit(function, samples, exact_domain)
     symmetric = samples.symmetrise()
     blocks, jumps, misfit = samples.fit()
     counted = np.where(misfit > 8 * EPS, misfit, 0.0)
+    # Without derivative bounds, 4 is a margin for what the samples miss.
     errors = counted + 2 * _best_errors(samples, bounds, misfit) if proved else 4 * counted
 
     # Moving an edge to the grid changes the kernel on two thin strips.
@@ -122,12 +130,13 @@ class _Samples:
         )
         return _Samples(spans, ends, blocks / unit, triangles / unit, unit)
 
-    def noise(self) -> Array:
+    def rounding(self) -> Array:
         """What rounding the points and values may do on each block, (panels, panels)."""
         spread = np.ptp(self.blocks, axis=(2, 3)) + np.diag(np.ptp(self.triangles, axis=2).max(0))
-        reach = np.abs(self.ends[:, :2]).max(axis=1)
-        gain = np.maximum.outer(reach, reach) / np.maximum.outer(self.ends[:, 2], self.ends[:, 2])
-        return EPS * (8 + 2 * spread * np.minimum(gain, 1e9))  # type: ignore[no-any-return]
+        distance = np.abs(self.ends[:, :2]).max(axis=1)
+        widths = self.ends[:, 2]
+        conditioning = np.maximum.outer(distance, distance) / np.maximum.outer(widths, widths)
+        return EPS * (8 + 2 * spread * np.minimum(conditioning, 1e9))  # type: ignore[no-any-return]
 
     def symmetrise(self) -> bool:
         """Whether k(x, y) = k(y, x) to rounding. If so, it is made exact."""
@@ -139,7 +148,7 @@ class _Samples:
         self.triangles[:] = self.triangles.mean(axis=0)
         return True
 
-    def roughness(self) -> Array:
+    def directional_misfit(self) -> Array:
         """On block (i, j), the misfit that shortening panel i would lower."""
         phi, weights = at_nodes(_NODES, _NODES), gauss(_NODES)[1]
         high, roots = phi[:, _COUNT:].T * weights, np.sqrt(weights)
@@ -152,14 +161,14 @@ class _Samples:
         phi, weights = at_nodes(_NODES, _NODES), gauss(_NODES)[1]
         full = (phi.T * weights) @ self.blocks @ (phi.T * weights).T
         degrees = np.maximum(*np.indices((_NODES, _NODES)))
-        for count in range(1, _COUNT + 1):  # higher degrees would hold only noise
+        for count in range(1, _COUNT + 1):  # higher degrees would hold only rounding
             triangles, on_diagonal = self._on_triangles(count)
             if on_diagonal.max() <= 8 * EPS or count == _COUNT:
                 misfit = np.linalg.norm(full[:, :, degrees >= count], axis=2) + np.diag(on_diagonal)
                 if misfit.max() <= 8 * EPS:
                     break
-        blocks, own = full[:, :, :count, :count], np.arange(len(full))
-        blocks[own, own] = triangles[1].mT
+        blocks, diagonal = full[:, :, :count, :count], np.arange(len(full))
+        blocks[diagonal, diagonal] = triangles[1].mT
         # A polynomial that is large beyond its triangle costs digits.
         size = np.abs(triangles).sum(axis=(2, 3)).max(axis=0)
         misfit += np.diag(np.where(size > 64, EPS * size, 0.0))
@@ -172,12 +181,12 @@ class _Samples:
         size = count * (count + 1) // 2
         i, j, design, q, r = _triangle_design()
         values = (self.triangles * np.sqrt(triangle_rule(_NODES)[2])).reshape(-1, len(q)).T
-        found, misfit = np.zeros((size, values.shape[1])), values
-        for _ in range(2):
-            found += solve_triangular(r[:size, :size], q[:, :size].T @ misfit)
-            misfit = values - design[:, :size] @ found
+        coefficients, misfit = np.zeros((size, values.shape[1])), values
+        for _ in range(2):  # the second pass is a step of iterative refinement
+            coefficients += solve_triangular(r[:size, :size], q[:, :size].T @ misfit)
+            misfit = values - design[:, :size] @ coefficients
         polys = np.zeros((values.shape[1], count, count))
-        polys[:, i[:size], j[:size]] = found.T
+        polys[:, i[:size], j[:size]] = coefficients.T
         worst = np.linalg.norm(misfit, axis=0).reshape(2, -1).max(axis=0)
         return polys.reshape(2, -1, count, count), worst
 
@@ -199,15 +208,17 @@ def _taylor_roots(bounds: Array, unit: float) -> tuple[Array, Array]:
 
 
 def _cut_by_bounds(
-    function: UserFunction, samples: _Samples, whole: Span, bounds: Array
+    function: UserFunction, samples: _Samples, domain: Span, bounds: Array
 ) -> _Samples:
+    """Cut the panels until Taylor's remainder is at rounding, or they reach their limit."""
     n, roots = _taylor_roots(bounds, samples.unit)
+    # Cutting at dyadic points makes parts up to 7% wider.
     needed = np.minimum(1.07 * samples.ends[:, 2] * (roots / EPS ** (1 / n)).min(), 1e9)
     parts = np.maximum(np.ceil(needed * min(1, _MAX_PANELS / max(needed.sum(), 1))), 1)
     if parts.max() == 1:
         return samples
     pairs = zip(samples.spans, parts.astype(int).tolist(), strict=True)
-    return _Samples.of(function, [own for span, k in pairs for own in cut_span(span, k, whole)])
+    return _Samples.of(function, [part for span, k in pairs for part in cut_span(span, k, domain)])
 
 
 def _best_errors(samples: _Samples, bounds: Array, misfit: Array) -> Array:
@@ -219,7 +230,7 @@ def _best_errors(samples: _Samples, bounds: Array, misfit: Array) -> Array:
     # Off the diagonal, interpolate at Chebyshev's points; their Lebesgue constant is below 3.
     best = (taylor * (8 / 4**n)).min(axis=2)
     np.fill_diagonal(best, taylor.min(axis=2).diagonal())
-    excess = misfit - best - 1e3 * samples.noise()
+    excess = misfit - best - 1e3 * samples.rounding()
     if excess.max() > 0:
         x, y = samples.ends[list(divmod(int(excess.argmax()), len(best))), :2].mean(axis=1)
         raise ArgumentError(
@@ -229,17 +240,18 @@ def _best_errors(samples: _Samples, bounds: Array, misfit: Array) -> Array:
     return np.minimum(best, 1e100)  # type: ignore[no-any-return]
 
 
-def _cut_by_misfit(function: UserFunction, samples: _Samples, whole: Span) -> _Samples:
+def _cut_by_misfit(function: UserFunction, samples: _Samples, domain: Span) -> _Samples:
     """Bisect the panels on which the kernel is rough, the roughest first."""
-    length = float(whole[1] - whole[0])
+    length = float(domain[1] - domain[0])
     for _ in range(_MAX_ROUNDS):
-        rough, roots = samples.roughness(), np.sqrt(samples.ends[:, 2] / length)
-        weight = np.linalg.norm(np.where(rough > samples.noise(), rough, 0) * roots, axis=1) * roots
+        misfit, roots = samples.directional_misfit(), np.sqrt(samples.ends[:, 2] / length)
+        significant = np.where(misfit > samples.rounding(), misfit, 0)
+        weight = np.linalg.norm(significant * roots, axis=1) * roots
         weight[samples.ends[:, 2] < np.abs(samples.ends[:, :2]).max(axis=1) / 2**36] = 0
         worst = np.argsort(-weight, kind="stable")[: max(_MAX_PANELS - len(weight), 0)]
         split = set(worst[weight[worst] > max(EPS, 1e-3 * weight.max())].tolist())
         if not split:
             break
-        cut = [cut_span(span, 1 + (i in split), whole) for i, span in enumerate(samples.spans)]
-        samples = _Samples.of(function, [span for own in cut for span in own])
+        cut = [cut_span(span, 1 + (i in split), domain) for i, span in enumerate(samples.spans)]
+        samples = _Samples.of(function, [span for parts in cut for span in parts])
     return samples

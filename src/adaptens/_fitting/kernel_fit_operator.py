@@ -1,4 +1,12 @@
-"""An integral operator on [0, 1] whose kernel is a polynomial on each block and triangle."""
+"""An integral operator on [0, 1] whose kernel is a polynomial on each block and triangle.
+
+The image of a piecewise polynomial is one too, and is computed exactly. The argument's moments on
+each panel give the part from the blocks. The jump across the diagonal adds a Volterra operator
+within each panel: running sums of the moments, and an integral within each segment.
+
+The spectral bounds are those of a Galerkin matrix, widened by what it misses and by the error of
+the fit.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +24,8 @@ from .._resources import count_operations, reserve
 from .._types import Array, Integers
 from .legendre import at_nodes, gauss, legendre_values
 
+# The Galerkin space has about this many segments, with this many polynomials on each. A larger one
+# gives sharper bounds, at a cost that grows with the cube of its size.
 _GALERKIN_SEGMENTS = 24
 _GALERKIN_COUNT = 16
 
@@ -57,8 +67,8 @@ class KernelFit:
         """The fit of the adjoint."""
         if self.symmetric:
             return self
-        blocks, own = self.blocks.copy(), np.arange(len(self.jumps))
-        blocks[own, :, own] += self.jumps
+        blocks, diagonal = self.blocks.copy(), np.arange(len(self.jumps))
+        blocks[diagonal, :, diagonal] += self.jumps
         jumps = -self.jumps.swapaxes(1, 2)
         return replace(self, blocks=blocks.transpose(2, 3, 0, 1).copy(), jumps=jumps)
 
@@ -78,7 +88,7 @@ class KernelFit:
         count_operations(2 * segments * size * (size * (n + 3 * rank) + 3 * n * rank))
         nodes, weights = gauss(size)
         spans = [
-            slice(*own) for own in pairwise(np.searchsorted(panel, range(panels + 1)).tolist())
+            slice(*ends) for ends in pairwise(np.searchsorted(panel, range(panels + 1)).tolist())
         ]
         phi = legendre_values(self._positions(spans, widths, nodes), n)  # (segments, size, n)
         v = (at_nodes(size, count) @ polys) * widths[:, None, None]
@@ -86,32 +96,36 @@ class KernelFit:
         totals = np.add.reduceat(moments, [span.start for span in spans])
         smooth = np.tensordot(self.blocks, totals, 2)
         image = np.empty(v.shape)
-        for span, jump, own in zip(spans, self.jumps, smooth, strict=True):
+        for span, jump, from_blocks in zip(spans, self.jumps, smooth, strict=True):
             before = np.zeros_like(moments[span])
             np.cumsum(moments[span][:-1], axis=0, out=before[1:])
             local = (phi[span] @ jump @ phi[span].swapaxes(1, 2)) * _integration(size)
-            image[span] = phi[span] @ (own + jump @ before) + local @ v[span]
+            image[span] = phi[span] @ (from_blocks + jump @ before) + local @ v[span]
         return (self.scale * at_nodes(size, size).T * weights) @ image
 
     def _positions(self, spans: list[slice], widths: Array, nodes: Array) -> Array:
         """Each segment's nodes, relative to its panel."""
         t = np.empty((len(widths), len(nodes)))
-        for span, whole in zip(spans, self.widths, strict=True):
-            share = widths[span, None] / whole
-            t[span] = np.cumsum(share, axis=0, dtype=np.longdouble) - share * (1 - nodes)
+        for span, panel_width in zip(spans, self.widths, strict=True):
+            relative_widths = widths[span, None] / panel_width
+            right_ends = np.cumsum(relative_widths, axis=0, dtype=np.longdouble)
+            t[span] = right_ends - relative_widths * (1 - nodes)
         return t
 
     @cached_property
     def bounds(self) -> Bounds:
-        """Of the true operator. A Galerkin matrix's are off by the square of what it misses."""
+        """Spectral bounds of the true operator.
+
+        Those of a Galerkin matrix are off by about the square of what that matrix misses.
+        """
         norm, lower, upper = self._galerkin
         missed = self._missed(self.jumps)
         missed_symmetric = self._missed((self.jumps - self.jumps.swapaxes(1, 2)) / 2)
-        slack = self.error + 2.0**-48 * norm
+        margin = self.error + 2.0**-48 * norm  # the eigenvalues may err by 16 roundings
         return Bounds(
-            min(_widened(norm, missed) + slack, self.norm_bound),
-            -_widened(-lower, missed_symmetric) - slack,
-            _widened(upper, missed_symmetric) + slack,
+            min(_widened(norm, missed) + margin, self.norm_bound),
+            -_widened(-lower, missed_symmetric) - margin,
+            _widened(upper, missed_symmetric) + margin,
             self.symmetric,
             guaranteed=self.guaranteed,
         )
@@ -154,11 +168,14 @@ class KernelFit:
         t = (place[:, None] + gauss(n)[0]) * (widths / self.widths[panel])[:, None]
         restricted = (at_nodes(n, n).T * gauss(n)[1]) @ legendre_values(t, n)
         worst = 0.0
-        for width, own in zip(widths, restricted @ jumps[panel] @ restricted.mT, strict=True):
-            values = np.sum((at_x[:, :n] @ own) * at_y[:, :n], axis=1)
-            whole = weights @ values**2 / 2
-            seen = np.sum(((at_x.T * (weights * values / 2)) @ at_y) ** 2)
-            worst = max(worst, width * math.sqrt(max(whole - seen, 0.0) + 1e-13 * whole))
+        local_jumps = restricted @ jumps[panel] @ restricted.mT
+        for width, local_jump in zip(widths, local_jumps, strict=True):
+            values = np.sum((at_x[:, :n] @ local_jump) * at_y[:, :n], axis=1)
+            square = weights @ values**2 / 2
+            projected_square = np.sum(((at_x.T * (weights * values / 2)) @ at_y) ** 2)
+            # 1e-13 covers the cancellation in the difference of squares.
+            missed_square = max(square - projected_square, 0.0) + 1e-13 * square
+            worst = max(worst, width * math.sqrt(missed_square))
         return self.scale * worst
 
     @cached_property

@@ -1,4 +1,8 @@
-"""Gauss rules and Legendre polynomials on [0, 1]."""
+"""Gauss rules and Legendre polynomials on [0, 1].
+
+The polynomials are orthonormal there, so the first coefficient of a function is its mean, and the
+l2 norm of all coefficients is its root mean square.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A piecewise polynomial that stands in for a user's callable, with a bound of its error."""
+"""A piecewise polynomial that stands in for a user's callable, with a bound of its error.
+
+Each piece holds the Legendre coefficients of one polynomial, in the relative position within that
+piece. The range of the values is bounded from samples, by Bernstein's inequality.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,7 @@ from .legendre import legendre_values
 @final
 @dataclass(frozen=True, eq=False)
 class PiecewisePolynomial:
-    """On piece j, `legendre_values(t, n) @ coefficients[j]`, where t runs over [0, 1].
+    """The function `legendre_values(t, n) @ coefficients[j]` on piece j, with t from 0 to 1.
 
     Attributes:
         edges: The exact ends of the pieces, ascending; the function's breaks are among them.
@@ -80,16 +84,16 @@ def _maximum(coefficients: Array, errors: Array) -> float:
     step = np.pi / (len(grid) - 1)
     overshoot = ((count - 1) * step) ** 2 / 8
     finer = step * np.linspace(-0.5, 0.5, 65)
-    seen = bound = -math.inf
-    for start in range(0, len(errors), 16):
-        own, error = coefficients[start : start + 16], errors[start : start + 16, None]
-        values = own @ grid.T + error
-        slack = np.ptp(values, axis=1, keepdims=True) / 2 * overshoot / (1 - overshoot)
-        seen = max(seen, float(values.max()))
-        piece, sample = np.nonzero(values + slack > seen)
+    sampled_max = bound = -math.inf
+    for start in range(0, len(errors), 16):  # in batches, to keep the fine samples few
+        batch, error = coefficients[start : start + 16], errors[start : start + 16, None]
+        values = batch @ grid.T + error
+        margin = np.ptp(values, axis=1, keepdims=True) / 2 * overshoot / (1 - overshoot)
+        sampled_max = max(sampled_max, float(values.max()))
+        piece, sample = np.nonzero(values + margin > sampled_max)
         if len(piece):
             x = -np.cos(step * sample[:, None] + finer)
-            series = (own[piece] * np.sqrt(2 * np.arange(count) + 1.0)).T[:, :, None]
-            closer = legendre.legval(x, series, tensor=False) + error[piece]
-            bound = max(bound, float((closer + slack[piece] / 64**2).max()))
-    return max(seen, bound)
+            series = (batch[piece] * np.sqrt(2 * np.arange(count) + 1.0)).T[:, :, None]
+            fine_values = legendre.legval(x, series, tensor=False) + error[piece]
+            bound = max(bound, float((fine_values + margin[piece] / 64**2).max()))
+    return max(sampled_max, bound)

@@ -1,4 +1,10 @@
-"""Fitting a callable of which nothing is known but its samples."""
+"""Fitting a callable of which nothing is known but its samples.
+
+Each span is interpolated at Gauss nodes, and compared with the callable at other points, the
+probes. A multiple of the misfit is taken as its error. A span whose error is above both rounding
+and its share of the tolerance is bisected, and all spans of one depth are sampled at once. A
+feature that lies between all samples is missed, so no error is proved.
+"""
 
 from __future__ import annotations
 
@@ -16,9 +22,11 @@ from .piecewise import PiecewisePolynomial
 from .spans import Span, cut_span, sample, span_ends
 from .user_function import UserFunction
 
+# On each piece. More nodes need fewer pieces for a smooth function, but make every product with the
+# fit cost more.
 NODES = 24
-MAX_PIECES = 2**14
-_MAX_DEPTH = 256
+MAX_PIECES = 2**14  # limits the time and memory; what is then unresolved stays in the errors
+_MAX_DEPTH = 256  # bisections; only a singularity at 0 gets this far before the floats run out
 
 
 @cache
@@ -33,48 +41,58 @@ def _probes() -> tuple[Array, Array, Array]:
 def estimated_fit(
     function: UserFunction, spans: list[Span], tol: float, uniform: bool
 ) -> PiecewisePolynomial:
-    """Bisect where the interpolant misses samples that it has not seen."""
+    """Bisect where the interpolant misses the probes. `fit_piecewise` explains the arguments."""
     domain = spans[0][0], spans[-1][1]
     length = float(domain[1] - domain[0])
     t, at_probes, weights = _probes()
     done: list[tuple[Span, Array, float]] = []
-    worst: list[float] = []  # the largest open error at each depth
-    size = 0.0
+    worst_errors: list[float] = []  # the largest unresolved error at each depth
+    rms = 0.0
     while spans:
         ends = span_ends(spans)
-        values, noise = sample(function, ends, t)
+        values, rounding = sample(function, ends, t)
         coefficients = interpolate(values[:, :NODES])
         misfit = np.abs(values[:, NODES:] - coefficients @ at_probes)
-        share = np.sqrt(ends[:, 2] / length)
-        size = max(size, math.hypot(*(share * np.hypot.reduce(coefficients, axis=1))))
-        peak = misfit.max(axis=1)
-        errors = 2 * peak if uniform else 8 * np.hypot.reduce(misfit * np.sqrt(weights), axis=1)
-        resolved = peak <= 128 * np.maximum(noise, EPS * size)
-        errors[peak <= 128 * EPS * np.abs(values).max(axis=1)] = 0
-        weighted = errors if uniform else errors * share
+        root_widths = np.sqrt(ends[:, 2] / length)
+        rms = max(rms, math.hypot(*(root_widths * np.hypot.reduce(coefficients, axis=1))))
+        max_misfit = misfit.max(axis=1)
+        # The factors are margins for what the probes miss, which is more beside a singularity.
+        if uniform:
+            errors = 2 * max_misfit
+        else:
+            errors = 8 * np.hypot.reduce(misfit * np.sqrt(weights), axis=1)
+        # 128 roundings allow for the callable and for the interpolation.
+        resolved = max_misfit <= 128 * np.maximum(rounding, EPS * rms)
+        errors[max_misfit <= 128 * EPS * np.abs(values).max(axis=1)] = 0
+        weighted = errors if uniform else errors * root_widths
         # Squares of these allowances sum to less than tol^2, on any partition reached here.
-        allowed = tol if uniform else tol / 2 * np.maximum(share, 1 / math.sqrt(MAX_PIECES))
-        floor = size * EPS if not uniform else 0.0
-        open_ = ~resolved & (weighted > np.maximum(allowed, floor))
-        worst.append(float(weighted[open_].max(initial=0)))
-        _refuse_growth(function, worst, spans[int(np.argmax(weighted * open_))][0], uniform)
-        crowded = len(worst) > _MAX_DEPTH or len(done) + len(spans) + open_.sum() > MAX_PIECES
+        allowed = tol if uniform else tol / 2 * np.maximum(root_widths, 1 / math.sqrt(MAX_PIECES))
+        floor = rms * EPS if not uniform else 0.0
+        unresolved = ~resolved & (weighted > np.maximum(allowed, floor))
+        worst_errors.append(float(weighted[unresolved].max(initial=0)))
+        worst_span = spans[int(np.argmax(weighted * unresolved))]
+        _refuse_growth(function, worst_errors, worst_span[0], uniform)
+        pieces = len(done) + len(spans) + unresolved.sum()
+        at_limit = len(worst_errors) > _MAX_DEPTH or pieces > MAX_PIECES
         if uniform:  # across a jump, the middle value is closer than the interpolant
             radius = np.ptp(values, axis=1) / 2
-            flat = open_ & (radius < errors)
+            flat = unresolved & (radius < errors)
             coefficients[flat], errors[flat] = 0.0, radius[flat]
             coefficients[flat, 0] = (values.min(axis=1) + radius)[flat]
         halves: list[Span] = []
-        for (a, b), own, error, split in zip(spans, coefficients, errors, open_, strict=True):
-            if split and not crowded and b - a > max(abs(a), abs(b)) / 2**42:
+        for (a, b), series, error, split in zip(
+            spans, coefficients, errors, unresolved, strict=True
+        ):
+            # A narrower span would hold only about a thousand floats.
+            if split and not at_limit and b - a > max(abs(a), abs(b)) / 2**42:
                 halves += cut_span((a, b), 2, domain)
             else:
-                done.append(((a, b), own, error))
+                done.append(((a, b), series, error))
         spans = halves
     done.sort(key=lambda piece: piece[0])
     edges = (done[0][0][0], *(span[1] for span, _, _ in done))
     coefficients, errors = np.array([p[1] for p in done]), np.array([p[2] for p in done])
-    # Trailing coefficients that are noise would only raise the degree.
+    # Trailing coefficients that are rounding would only raise the degree.
     significant = np.abs(coefficients) > 8 * EPS * np.abs(coefficients).max(axis=1, keepdims=True)
     last = np.where(significant.any(axis=1), NODES - significant[:, ::-1].argmax(axis=1), 1)
     coefficients[np.arange(NODES) >= last[:, None]] = 0
@@ -82,12 +100,16 @@ def estimated_fit(
 
 
 def _refuse_growth(
-    function: UserFunction, worst: list[float], where: Fraction, uniform: bool
+    function: UserFunction, worst_errors: list[float], where: Fraction, uniform: bool
 ) -> None:
-    """Raise if 24 bisections in a row have not lowered the error."""
-    if len(worst) < 36 or not worst[-1]:
+    """Raise if 24 bisections in a row have not lowered the error.
+
+    Minima over 12 depths are compared, since the error varies with where a singularity falls in its
+    span.
+    """
+    if len(worst_errors) < 36 or not worst_errors[-1]:
         return
-    early, late = min(worst[-36:-24]), min(worst[-12:])
+    early, late = min(worst_errors[-36:-24]), min(worst_errors[-12:])
     if uniform and late > 1.5 * early:
         raise ArgumentError(
             f"{function.name} seems unbounded near {float(where):.6g}: it must be bounded"

@@ -1,4 +1,8 @@
-"""Intervals with exact ends, and the samples of a callable inside them."""
+"""Intervals with exact ends, called spans, and the samples of a callable inside them.
+
+A span's ends are fractions, so that a break such as 1/3 is never moved. Arrays hold spans as rows
+(left end, right end, width) of floats; the width is rounded by itself, and so keeps its digits.
+"""
 
 from __future__ import annotations
 
@@ -32,6 +36,7 @@ def cut_span(span: Span, parts: int, domain: Span) -> list[Span]:
         return [span]
     low, length = domain[0], domain[1] - domain[0]
     start, step = (span[0] - low) / length, (span[1] - span[0]) / (length * parts)
+    # 32 to 128 points of the dyadic grid fall in each part.
     grid = 1 << (6 + step.denominator.bit_length() - step.numerator.bit_length())
     first, stride, spacing = round(start * grid * parts), round(step * grid * parts), length / grid
     inner = [low + (first + j * stride) // parts * spacing for j in range(1, parts)]
@@ -45,13 +50,16 @@ def points_inside(ends: Array, t: Array) -> Array:
 
 
 def sample(function: UserFunction, ends: Array, t: Array) -> tuple[Array, Array]:
-    """Values at the relative positions t of each span, (spans, len(t)), and each span's noise."""
+    """The values at the relative positions t of each span, (spans, len(t)).
+
+    Also returns, for each span, how much rounding the points and the values may have changed them.
+    """
     values = function(points_inside(ends, t))
     count_operations(2 * values.size * len(t))
     # Rounding a point moves the value by the slope times the spacing of floats.
-    reach = np.minimum(np.maximum(-ends[:, 0], ends[:, 1]) / ends[:, 2], 1e9)
+    conditioning = np.minimum(np.maximum(-ends[:, 0], ends[:, 1]) / ends[:, 2], 1e9)
     least, most = values.min(axis=1), values.max(axis=1)
-    return values, EPS * np.maximum(-least, most) + EPS * reach * (most - least)
+    return values, EPS * np.maximum(-least, most) + EPS * conditioning * (most - least)
 
 
 def holds_no_float(ends: Array) -> Mask:

@@ -1,4 +1,8 @@
-"""A user's callable, with what the user has promised about it."""
+"""A user's callable, with what the user has promised about it.
+
+The callable is tried on whole arrays first, and point by point if that fails. Its values are
+checked, so that an error names the argument and the point.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The range of a function's values, which is the spectrum of multiplying by it."""
+"""The range of a function's values, which is the spectrum of multiplying by it.
+
+These are the parts that the factor "multiply" needs on any basis: the checks of a user's promises,
+the range far out on the real line, and the `Bounds` that follow.
+"""
 
 from __future__ import annotations
 
@@ -23,14 +27,14 @@ def optional_norm(norm_bound: Any) -> float:
     return real_number("norm_bound", norm_bound, minimum=0.0)
 
 
-def check_norm(name: str, promised: float, seen: float) -> None:
-    """Refuse a promise that the values already break."""
-    if seen > promised * (1 + 1e-12):
-        raise ArgumentError(f"{name} is {promised:g}, but the values reach {seen:.6g}: raise it")
+def check_norm(name: str, promised: float, largest: float) -> None:
+    """Refuse the promise, of this name, that no value exceeds `promised`, if `largest` does."""
+    if largest > promised * (1 + 1e-12):
+        raise ArgumentError(f"{name} is {promised:g}, but the values reach {largest:.6g}: raise it")
 
 
 def far_range(function: Callable[[Array], Array], name: str) -> tuple[float, float]:
-    """Of samples ever further out on the real line. Refuses a function that keeps growing."""
+    """The range of samples with 1 <= |x| <= 2^31. Refuses a function that keeps growing."""
     positions = 2 ** np.linspace(0, 1, 33)
     bands: list[Array] = []
     for power in range(31):
@@ -40,8 +44,9 @@ def far_range(function: Callable[[Array], Array], name: str) -> tuple[float, flo
             if len(bands) < 3:
                 raise
             break
-    peaks = [float(np.abs(band).max()) for band in bands]
-    if max(peaks[-2:]) > 1.02 * max(peaks[:-2]):
+    band_peaks = [float(np.abs(band).max()) for band in bands]
+    # The last two octaves add 2%. Even log(x) adds more, and a function near its limit adds less.
+    if max(band_peaks[-2:]) > 1.02 * max(band_peaks[:-2]):
         raise ArgumentError(
             f"{name} is unbounded on the real line, so multiplying by it would magnify errors "
             "without bound: use a bounded function, such as tanh(x) in place of x"
@@ -50,23 +55,35 @@ def far_range(function: Callable[[Array], Array], name: str) -> tuple[float, flo
 
 
 def multiplier_bounds(
-    function: UserFunction, norm_bound: float, seen: tuple[float, float], slack: float, proved: bool
+    function: UserFunction,
+    norm_bound: float,
+    value_range: tuple[float, float],
+    widening: float,
+    proved: bool,
 ) -> Bounds:
-    """From the range `seen`, which may be `slack` too wide, and the user's promises."""
-    low, high = seen
-    size = max(-low, high)
+    """The bounds of multiplying by `function`. Refuses promises that its range contradicts.
+
+    Args:
+        function: Its `derivative_bound(0)` is a promise too.
+        norm_bound: The user's bound of its values, or inf.
+        value_range: The range of its fit, widened by the fit's error.
+        widening: By how much that range may be too wide.
+        proved: Whether all values are known to lie in that range.
+    """
+    low, high = value_range
+    magnitude = max(-low, high)
     promises = {
         "norm_bound": norm_bound,
         "derivative_bound(0)": function.derivative_bound(0),
     }
     for name, promised in promises.items():
-        check_norm(name, promised, size * (1 - 1e-3) - 2 * slack)
+        check_norm(name, promised, magnitude * (1 - 1e-3) - 2 * widening)
     norm = min(promises.values())
     if function.constant is not None:
         return Bounds(lower=function.constant, upper=function.constant, symmetric=True)
     if not proved and function.guaranteed and norm < math.inf:
         return Bounds(norm, symmetric=True)  # samples prove nothing about the ends of the range
-    rounding = 4 * EPS * size  # an end within it of zero is zero, as that of x^2 is
+    rounding = 4 * EPS * magnitude  # an end within it of zero is zero, as that of x^2 is
     low = 0.0 if abs(low) <= rounding else low - rounding
     high = 0.0 if abs(high) <= rounding else high + rounding
     return Bounds(norm, low, high, symmetric=True, guaranteed=proved)

@@ -49,8 +49,8 @@ def multiply_axes(core: Array, matrices: Sequence[Array]) -> Array:
     for matrix in matrices:
         count_operations(2 * core.size * len(matrix))
         core = np.tensordot(core, matrix, (0, 1))
-    rest = core.ndim - len(matrices)
-    return np.ascontiguousarray(np.moveaxis(core, range(rest), range(-rest, 0)))
+    further = core.ndim - len(matrices)
+    return np.ascontiguousarray(np.moveaxis(core, range(further), range(-further, 0)))
 
 
 def unfolding(core: Array, axis: int) -> Array:

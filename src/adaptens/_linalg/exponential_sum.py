@@ -19,6 +19,7 @@ def exponential_sum(low: float, high: float, accuracy: float) -> tuple[Array, Ar
     at most exp(-e^s), and those on the left are merged into a constant, which only adds.
     """
     accuracy = min(max(accuracy, 1e-16), 0.5)
+    # A first guess from the leading term of the aliasing error, which is then shortened to fit.
     h = math.pi**2 / math.log(8 / accuracy)
     while _aliasing(h) > accuracy / 2:
         h *= 0.98

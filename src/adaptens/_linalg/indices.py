@@ -1,4 +1,8 @@
-"""Set operations on index sets, whose rows mean nothing here."""
+"""Set operations on index sets, whose rows mean nothing here.
+
+An index set is an int64 array, (n, width), with distinct rows in lexicographic order. So two sets
+are merged or matched in one pass over both.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,7 @@ def union(sets: Sequence[Indices]) -> tuple[Indices, list[Integers | None]]:
             # An equal set is kept as the same object, so that later work on it is shared.
             if len(wider) > len(merged):
                 merged = other if len(wider) == len(other) else wider
-    return merged, [None if len(own) == len(merged) else locate(own, merged) for own in sets]
+    return merged, [None if len(rows) == len(merged) else locate(rows, merged) for rows in sets]
 
 
 def locate(wanted: Indices, indices: Indices) -> Integers:
@@ -41,21 +45,27 @@ def gather(indices: Indices, values: Array, wanted: Indices) -> Array:
 
 def add_blocks(blocks: Sequence[tuple[Indices, Array]]) -> tuple[Indices, Array]:
     """The sum of arrays whose rows belong to different index sets."""
-    indices, rows = union([own for own, _ in blocks])
+    indices, rows = union([block_rows for block_rows, _ in blocks])
     total = np.zeros((len(indices), *blocks[0][1].shape[1:]))
-    for (_, values), own in zip(blocks, rows, strict=True):
-        total[slice(None) if own is None else own] += values
+    for (_, values), block_indices in zip(blocks, rows, strict=True):
+        total[slice(None) if block_indices is None else block_indices] += values
     return indices, total
 
 
 @lru_cache(maxsize=256)
 def index_range(start: int, stop: int) -> Indices:
-    """The labels start, ..., stop - 1. Equal ranges are one object, which skips merges."""
+    """The index set start, ..., stop - 1, of width 1.
+
+    Equal ranges are one object, which `union` need not merge: do not write to it.
+    """
     return np.arange(start, stop, dtype=np.int64).reshape(-1, 1)
 
 
 def filled(indices: Indices, frame: Array, start: int, stop: int) -> Array:
-    """`frame` on all the labels start, ..., stop - 1. It may be `frame` itself: do not write."""
+    """`frame`, (len(indices), r), on all the rows start, ..., stop - 1, with zeros in the gaps.
+
+    The result may be `frame` itself: do not write to it.
+    """
     if len(indices) == stop - start:
         return frame
     reserve((stop - start) * frame.shape[1], "a frame on all members up to its last")
@@ -106,6 +116,6 @@ def _locate(wanted: Indices, indices: Indices) -> Integers:
     for i in range(len(wanted)):
         while j < len(indices) and _compare(indices, j, wanted, i) < 0:
             j += 1
-        found = j < len(indices) and _compare(indices, j, wanted, i) == 0
-        position[i] = j if found else -1
+        is_present = j < len(indices) and _compare(indices, j, wanted, i) == 0
+        position[i] = j if is_present else -1
     return position

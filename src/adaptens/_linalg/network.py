@@ -44,14 +44,15 @@ class Network:
 
     def extended(self, frames: Sequence[Array]) -> Network:
         """The product with one further mode for each frame, (n, 1), joined above the root."""
-        known, modes = self.tree.modes, self.tree.modes + len(frames)
+        old_modes, modes = self.tree.modes, self.tree.modes + len(frames)
         children = [
-            tuple(c + len(frames) * (c >= known) for c in row) for row in self.tree.children
+            tuple(c + len(frames) * (c >= old_modes) for c in row) for row in self.tree.children
         ]
         cores = list(self.cores)
         if len(children[-1]) == 1:  # such a root takes the first new mode as its second child
-            children[-1], cores[-1], known = (*children[-1], known), cores[-1][:, None], known + 1
-        for mode in range(known, modes):
+            children[-1], cores[-1] = (*children[-1], old_modes), cores[-1][:, None]
+            old_modes += 1
+        for mode in range(old_modes, modes):
             children.append((modes + len(children) - 1, mode))
             cores.append(np.ones((1, 1, 1)))
         return Network(Tree(modes, tuple(children)), [*self.frames, *frames, *cores], self.exponent)
@@ -86,8 +87,8 @@ class Node:
 def linked(network: Network, indices: Iterable[Indices]) -> Node:
     """The network as linked nodes, whose arrays cannot be written."""
     nodes: list[Leaf | Node] = [
-        Leaf(mode, read_only(own), read_only(frame))
-        for mode, (own, frame) in enumerate(zip(indices, network.frames, strict=True))
+        Leaf(mode, read_only(rows), read_only(frame))
+        for mode, (rows, frame) in enumerate(zip(indices, network.frames, strict=True))
     ]
     for children, core in zip(network.tree.children, network.cores, strict=True):
         root = Node(tuple(nodes[child] for child in children), read_only(core))

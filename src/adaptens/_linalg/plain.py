@@ -22,7 +22,7 @@ from .tree import Tree
 Placement = tuple[int, Sequence[Integers | None]]
 """One mode of a sum: its number of rows, and the rows of each term (None: all, in order)."""
 
-_NO_EXPONENT = -(2**40)  # of a zero entry
+_NO_EXPONENT = -(2**40)  # of a zero entry: below any other, and sums of a few still fit 64 bits
 WIDE_CORE_REMEDY = 'loosen the tolerance, or use format="ht", whose cores have three axes'
 
 
@@ -50,13 +50,13 @@ def orthogonalise(network: Network) -> Network:
 
 def _balance(array: Array, exponents: Sequence[Integers]) -> tuple[Array, Integers]:
     """Scale axis k by 2^exponents[k], then take out of each column its largest exponent."""
-    mantissa, own = np.frexp(array)
-    total = own.astype(np.int64)
+    mantissa, entry_exponents = np.frexp(array)
+    total = entry_exponents.astype(np.int64)
     for axis, shift in enumerate(exponents):
         total += shift.reshape(-1, *[1] * (array.ndim - axis - 1))
     total[mantissa == 0] = _NO_EXPONENT
-    top = total.reshape(-1, array.shape[-1]).max(axis=0)
-    return np.ldexp(mantissa, np.maximum(total - top, -1100).astype(np.int32)), top
+    largest = total.reshape(-1, array.shape[-1]).max(axis=0)
+    return np.ldexp(mantissa, np.maximum(total - largest, -1100).astype(np.int32)), largest
 
 
 def outer(tree: Tree, columns: Iterable[Array]) -> Network:
@@ -73,8 +73,8 @@ def combine(
     for mode, (size, rows) in enumerate(placements):
         reserve(size * sum(term.arrays[mode].shape[1] for term in terms), "a frame of a sum")
         blocks = [np.zeros((size, term.arrays[mode].shape[1])) for term in terms]
-        for block, term, own in zip(blocks, terms, rows, strict=True):
-            block[slice(None) if own is None else own] = term.arrays[mode]
+        for block, term, term_rows in zip(blocks, terms, rows, strict=True):
+            block[slice(None) if term_rows is None else term_rows] = term.arrays[mode]
         arrays.append(np.hstack(blocks))
     for node in range(tree.modes, tree.root + 1):
         shape = np.sum([term.arrays[node].shape for term in terms], axis=0)

@@ -1,4 +1,10 @@
-"""The same tensor on another tree."""
+"""The same tensor on another tree.
+
+The old cores form a network whose free axes, the legs, lead to the frames. One core is the centre,
+and all others are orthonormal towards it, so an SVD of the centre is one of the whole tensor. For
+each new node, from the leaves up, the centre is moved along the old edges to collect the legs of
+that node's children. An SVD then splits the new core off, and leaves one leg in their place.
+"""
 
 from __future__ import annotations
 
@@ -26,39 +32,39 @@ def restructure(network: Network, tree: Tree) -> Network:
     The new nodes are split off from the leaves up. The cost is that of one small SVD for each
     edge of the old tree that lies between two children of a new node.
     """
-    noise = _ROUNDING * math.sqrt(tree.modes + 4)
-    network = _minimal(network, noise)
+    threshold = _ROUNDING * math.sqrt(tree.modes + 4)
+    network = _minimal(network, threshold)
     arrays = list(network.frames)
     for children in tree.children:
         ranks = [arrays[child].shape[1] for child in children if child < tree.modes]
         if len(ranks) > 2:
             reserve(4 * math.prod(ranks), "a core over many modes", plain.WIDE_CORE_REMEDY)
-    rest = _Remainder(network, noise)
+    remainder = _Remainder(network, threshold)
     legs = list(range(tree.modes))  # the label of each finished node's columns
     for node, children in enumerate(tree.children, tree.modes):
-        leg = rest.gather([legs[child] for child in children])
-        core = rest.centre.array if node == tree.root else rest.split_off()
+        leg = remainder.gather([legs[child] for child in children])
+        core = remainder.centre.array if node == tree.root else remainder.split_off()
         arrays.append(core.reshape(*(arrays[child].shape[-1] for child in children), -1))
         legs.append(leg)
     return Network(tree, arrays, network.exponent)
 
 
-def _minimal(network: Network, noise: float) -> Network:
+def _minimal(network: Network, threshold: float) -> Network:
     """Orthogonal, and without the directions whose singular values are mere rounding."""
     network = plain.orthogonalise(network)
     if all(array.shape[-1] == 1 for array in network.arrays):
         return network
-    return plain.orthogonalise(plain.truncate(network, 0.0, None, floor=noise)[0])
+    return plain.orthogonalise(plain.truncate(network, 0.0, None, floor=threshold)[0])
 
 
 @final
 @dataclass(eq=False, repr=False)
-class _Piece:
-    """An array with a label on each axis. An edge is a label that two pieces share."""
+class _LabelledCore:
+    """An array with a label on each axis. An edge is a label that two cores share."""
 
     array: Array
     labels: list[int]
-    towards_centre: _Piece | None = None
+    towards_centre: _LabelledCore | None = None
 
     def arranged(self, labels: list[int]) -> Array:
         return self.array.transpose([self.labels.index(label) for label in labels])
@@ -71,14 +77,14 @@ class _Remainder:
     A *leg* is an axis that joins them to a finished node of the new tree.
     """
 
-    def __init__(self, network: Network, noise: float) -> None:
+    def __init__(self, network: Network, threshold: float) -> None:
         tree = network.tree
-        self.noise = noise
+        self.threshold = threshold
         self.fresh = count(tree.root + 1)
-        self.holder: dict[int, _Piece] = {}  # of each leg
-        pieces: list[_Piece] = []
+        self.holder: dict[int, _LabelledCore] = {}  # of each leg
+        pieces: list[_LabelledCore] = []
         for node, children in enumerate(tree.children, tree.modes):
-            pieces.append(piece := _Piece(network.arrays[node], [*children, node]))
+            pieces.append(piece := _LabelledCore(network.arrays[node], [*children, node]))
             for child in children:
                 if child < tree.modes:
                     self.holder[child] = piece
@@ -101,8 +107,8 @@ class _Remainder:
     def split_off(self) -> Array:
         """Take the left singular vectors, (n, r), off the centre's first axis."""
         shape = self.centre.array.shape
-        u, rest = self._factorise(self.centre.array.reshape(shape[0], -1))
-        self.centre.array = rest.reshape(-1, *shape[1:])
+        u, weighted = self._factorise(self.centre.array.reshape(shape[0], -1))
+        self.centre.array = weighted.reshape(-1, *shape[1:])
         return u
 
     def _fuse(self, legs: list[int]) -> None:
@@ -122,7 +128,8 @@ class _Remainder:
         for piece in reversed([piece for piece in path[:-1] if piece.labels]):
             self._step(piece, carried)
 
-    def _step(self, new: _Piece, carried: list[int]) -> None:
+    def _step(self, new: _LabelledCore, carried: list[int]) -> None:
+        """Move the centre to its neighbour `new`, and take the carried legs along."""
         old = self.centre
         (edge,) = set(old.labels) & set(new.labels)
         staying = [label for label in old.labels if label != edge and label not in carried]
@@ -130,10 +137,10 @@ class _Remainder:
         if len(staying) > 1:
             kept, moved = moving.shape[: len(staying)], moving.shape[len(staying) :]
             matrix = moving.reshape(math.prod(kept), -1)
-            u, rest = self._factorise(matrix) if carried else qr(matrix)
+            u, weighted = self._factorise(matrix) if carried else qr(matrix)
             link = next(self.fresh)
             old.array, old.labels = u.reshape(*kept, -1), [*staying, link]
-            moving, staying = rest.reshape(-1, *moved), [link]
+            moving, staying = weighted.reshape(-1, *moved), [link]
         else:  # a mere matrix would stay behind, so it comes along, and paths skip it
             old.array, old.labels = np.empty(0), []
         size = (moving.size // moving.shape[-1]) * (new.array.size // moving.shape[-1])
@@ -147,7 +154,7 @@ class _Remainder:
         old.towards_centre, new.towards_centre, self.centre = new, None, new
 
     def _factorise(self, matrix: Array) -> tuple[Array, Array]:
-        """matrix = u @ rest, with as few orthonormal columns in u as rounding allows."""
+        """The pair (u, s vt) of an SVD, with as few orthonormal columns in u as rounding allows."""
         u, s, vt = svd(matrix)
-        rank = max(1, int(np.count_nonzero(s > self.noise)))
+        rank = max(1, int(np.count_nonzero(s > self.threshold)))
         return u[:, :rank], s[:rank, None] * vt[:rank]

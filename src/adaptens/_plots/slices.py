@@ -18,8 +18,8 @@ from .canvas import new_figure, whole_numbers
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_REACH = 4.0  # of an unbounded domain: four standard deviations of the normal measure
-_MOST_NAMED = 4
+_HALF_WIDTH = 4.0  # drawn of an unbounded domain: four standard deviations of the normal measure
+_MOST_NAMED = 4  # fixed variables in the title; more would not fit its line
 
 
 def plot_slice(u: Tensor, variables: Any = 0, at: Any = None) -> Figure:
@@ -66,8 +66,8 @@ def _values(part: Tensor, grid: list[Array]) -> tuple[Array, str]:
 def _ends(basis: Basis) -> tuple[float, float]:
     low, high = basis.domain
     if math.isinf(low):
-        low = -_REACH if math.isinf(high) else high - 2 * _REACH
-    return low, low + 2 * _REACH if math.isinf(high) else high
+        low = -_HALF_WIDTH if math.isinf(high) else high - 2 * _HALF_WIDTH
+    return low, low + 2 * _HALF_WIDTH if math.isinf(high) else high
 
 
 def _middle(basis: Basis) -> float:
@@ -84,9 +84,9 @@ def _samples(basis: Basis, count: int) -> Array:
 def _title(others: dict[int, float], given: dict[int, float]) -> str:
     named = others if len(others) <= _MOST_NAMED else dict(list(given.items())[:_MOST_NAMED])
     pieces = [f"$x_{{{k}}}$ = {x:.4g}" for k, x in sorted(named.items())]
-    if rest := [x for k, x in others.items() if k not in named]:
+    if unnamed := [x for k, x in others.items() if k not in named]:
         where = "fixed" if len(given) > _MOST_NAMED else "at the middle of their domains"
-        pieces.append(f"{len(rest)} other variable{'s' * (len(rest) > 1)} {where}")
-        if len(set(rest)) == 1:
-            pieces[-1] = pieces[-1].replace(where, f"at {rest[0]:.4g}")
+        pieces.append(f"{len(unnamed)} other variable{'s' * (len(unnamed) > 1)} {where}")
+        if len(set(unnamed)) == 1:
+            pieces[-1] = pieces[-1].replace(where, f"at {unnamed[0]:.4g}")
     return f"Slice with {', '.join(pieces)}" if pieces else ""

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
     from .._analysis.sobol import SobolIndices
 
-_MOST_NUMBERED = 6
-_MOST_BARS = 24
-_SMALLEST_SHOWN = 1e-16
+_MOST_NUMBERED = 6  # variables whose bars have room for their values
+_MOST_BARS = 24  # variables; more bars would be too thin to see
+_SMALLEST_SHOWN = 1e-16  # a smaller index would only stretch the logarithmic axis
 
 
 def plot_sobol(indices: SobolIndices) -> Figure:

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
     from .._interfaces.solution import Solution, Step
 
-_MOST_NUMBERED = 16  # modes of a tree whose ranks are written out
-_SMALLEST_SHARE = 1e-17
+_MOST_NUMBERED = 16  # modes of a tree whose nodes have room for their ranks
+_SMALLEST_SHARE = 1e-17  # just below rounding, so that a zero has a place on a logarithmic axis
 
 
 def plot_solution(solution: Solution, mode: int = 0) -> Figure:

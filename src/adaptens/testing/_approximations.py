@@ -1,4 +1,8 @@
-"""What the checks of operators and of right-hand sides share."""
+"""What the checks of operators and of right-hand sides share.
+
+Both give tensors to a tolerance, with an error. A `Ladder` is a list of such results for falling
+tolerances, in which the last stands in for the exact tensor; see `_ladder`.
+"""
 
 from __future__ import annotations
 
@@ -19,38 +23,44 @@ Ladder = list[tuple[float, Approximation]]
 
 
 def rounding(v: Tensor) -> float:
-    """Relative to the norm."""
+    """The rounding that a check allows in v, relative to its norm. It grows with the modes."""
     return ROUNDING * (1 + len(v.bases) / 8)
 
 
 def require_fits(
-    found: Approximation, bases: Sequence[Basis], open_ended: bool, format: TensorFormat[Any]
+    result: Approximation, bases: Sequence[Basis], open_ended: bool, format: TensorFormat[Any]
 ) -> Approximation:
-    require(isinstance(found, Approximation), "the result must be an Approximation")
-    v = found.tensor
+    """The result must be on these bases and in this format, with valid index sets."""
+    require(isinstance(result, Approximation), "the result must be an Approximation")
+    v = result.tensor
     require(v.format == format, f"the result is in {v.format!r}, not in {format!r}")
     require(v.bases[: len(bases)] == tuple(bases), "the result is on other bases")
     require(open_ended or len(v.bases) == len(bases), "further modes need open_ended = True")
     for basis, indices in PerMode.zip(PerMode.of(v.bases), supports(v)).distinct:
         require_index_set(indices, basis.width, "the result's indices")
-    return found
+    return result
 
 
 def tensor_ladder(
     approximate: Callable[[float], Approximation], scale: float, modes: int
 ) -> Ladder:
-    def is_large(found: Approximation) -> bool:
-        v = found.tensor
-        rows = max(len(own) for own in supports(v).distinct)
+    """Results for falling tolerances, until they are so large that checks would be slow."""
+
+    def is_large(result: Approximation) -> bool:
+        v = result.tensor
+        rows = max(len(indices) for indices in supports(v).distinct)
         return rows > 400 or largest_rank(v) > 12 or len(v.bases) > modes + 10
 
     return descend(approximate, scale, is_large, floor=1e-9, ratio=7.0)
 
 
 def require_ladder_holds(ladder: Ladder, scale: float, measure: Callable[[Tensor], float]) -> None:
-    """`measure` bounds the norm of errors from below."""
+    """Each result must lie within its error of the last, up to that one's own error.
+
+    `measure` must not exceed the norm in which the errors are stated.
+    """
     fine = ladder[-1][1]
     slack = fine.error + rounding(fine.tensor) * scale
-    for tol, found in ladder[:-1]:
+    for tol, result in ladder[:-1]:
         message = f"at tol={tol:.3g}, the error is understated: the true one exceeds it"
-        require_at_most(measure(found.tensor - fine.tensor), found.error, slack, message)
+        require_at_most(measure(result.tensor - fine.tensor), result.error, slack, message)

@@ -1,4 +1,8 @@
-"""The checks of a basis, apart from its expansions."""
+"""The checks of a basis, apart from its expansions.
+
+Whatever a basis states in closed form, such as its integrals, is compared with quadrature over the
+values that `evaluate` gives for its first members.
+"""
 
 from __future__ import annotations
 
@@ -28,11 +32,12 @@ from ._values import is_registered, require_named_value, require_survives_file
 
 
 def _tolerance(basis: Basis) -> float:
-    """For a Frobenius norm over many integrals."""
+    """The accuracy of the quadrature, for a Frobenius norm over many integrals."""
     return 10 * accuracy(basis)
 
 
 def _members(basis: Basis) -> Indices:
+    """The members to check: fewer in several variables, where the rule is a product of rules."""
     return basis.first(100 if len(basis.parts) == 1 else 12)
 
 
@@ -77,15 +82,15 @@ def orthonormality(basis: Basis, hints: Hints) -> None:
     indices = _members(basis)
     x, weights = rule_for(basis, indices, hints)
     values = basis.evaluate(indices, x)
-    found, gram = values.T @ (weights[:, None] * values), basis.gram(indices)
+    computed, gram = values.T @ (weights[:, None] * values), basis.gram(indices)
     if gram is None:
         message = "the members are not orthonormal (for an unusual measure, pass quadrature=)"
-        require_close(found, np.eye(len(indices)), _tolerance(basis), message)
+        require_close(computed, np.eye(len(indices)), _tolerance(basis), message)
     else:
         require_close(
-            gram, found, _tolerance(basis) * norm(found), "gram is not the L2 Gram matrix"
+            gram, computed, _tolerance(basis) * norm(computed), "gram is not the L2 Gram matrix"
         )
-        require(np.linalg.eigvalsh(found)[0] > 0, "the members are linearly dependent")
+        require(np.linalg.eigvalsh(computed)[0] > 0, "the members are linearly dependent")
 
 
 def integrals(basis: Basis, hints: Hints) -> None:
@@ -97,10 +102,10 @@ def integrals(basis: Basis, hints: Hints) -> None:
     values = basis.evaluate(indices, x)
     tol = _tolerance(basis) * norm(weights @ np.abs(values))
     for rows in (slice(None), slice(len(indices) // 2, None, 3)):
-        own = indices[rows].copy()
-        with unwritten("integrals", own):
-            found = basis.integrals(own)
-        require_close(found, weights @ values[:, rows], tol, "integrals differs from quadrature")
+        chosen = indices[rows].copy()
+        with unwritten("integrals", chosen):
+            stated = basis.integrals(chosen)
+        require_close(stated, weights @ values[:, rows], tol, "integrals differs from quadrature")
 
 
 def evaluation(basis: Basis, hints: Hints) -> None:
@@ -119,7 +124,9 @@ def evaluation(basis: Basis, hints: Hints) -> None:
     require_close(sums, values[:, rows] @ frame, tol, "synthesis differs from evaluate")
     require_repeatable("evaluate", [lambda: [basis.evaluate(indices, x)]] * 2)
     if (positions := basis.positions(indices)) is not None:
-        require(all(len(own) == len(indices) for own in positions), "positions needs one a member")
+        require(
+            all(len(array) == len(indices) for array in positions), "positions needs one a member"
+        )
 
 
 def constant(basis: Basis, hints: Hints) -> None:
@@ -136,24 +143,26 @@ def products(basis: Basis, hints: Hints) -> None:
     indices = basis.first(3)
     left, right = np.random.default_rng(0).standard_normal((2, len(indices), 2))
     with unwritten("products", indices, left, right):
-        target, rows, found = basis.products(indices, left, right)
+        target, rows, coefficients = basis.products(indices, left, right)
     require_index_set(rows, target.width, "the indices of products")
     require(target.gram(rows[:1]) is None, "products must come in an L2-orthonormal basis")
     some = target.first(12)
 
-    def own_members(x: Array) -> Array:
+    def factor_members(x: Array) -> Array:
         return basis.evaluate(indices, x)
 
-    x, weights = rule_for(target, some, hints, own_members)
-    exact = (own_members(x) @ left) * (own_members(x) @ right)
+    x, weights = rule_for(target, some, hints, factor_members)
+    exact = (factor_members(x) @ left) * (factor_members(x) @ right)
     expected = target.evaluate(some, x).T @ (weights[:, None] * exact)
     tol = 1e-6 * math.sqrt(float(weights @ np.square(exact).sum(axis=1)))
-    require_close(on_rows(rows, found, some), expected, tol, "products differs from quadrature")
+    require_close(
+        on_rows(rows, coefficients, some), expected, tol, "products differs from quadrature"
+    )
 
 
 def value_semantics(basis: Basis, hints: Hints) -> None:
     indices, x = _members(basis), _points(basis, hints)
-    require_named_value("basis", basis, lambda own: [own.evaluate(indices, x), own.mass])
+    require_named_value("basis", basis, lambda copy: [copy.evaluate(indices, x), copy.mass])
 
 
 def save_and_load(basis: Basis, hints: Hints) -> None:

@@ -53,7 +53,10 @@ def tolerance_kept(coarsener: Coarsener, hints: Hints) -> None:
 
 def quasi_optimality(coarsener: Coarsener, hints: Hints) -> None:
     constants = [coarsener.quasi_optimality(modes) for modes in (1, 2, 100)]
-    require(all(1 <= own < math.inf for own in constants), "quasi_optimality must be at least 1")
+    require(
+        all(1 <= constant < math.inf for constant in constants),
+        "quasi_optimality must be at least 1",
+    )
     for contractions, counts, tol in _cases():
         if (counts == 1).all():  # in a single mode, the contractions are the coefficients
             keep, _, true = _select(coarsener, contractions, counts, tol)
@@ -69,8 +72,8 @@ def drops_what_is_negligible(coarsener: Coarsener, hints: Hints) -> None:
 
 
 def value_semantics(coarsener: Coarsener, hints: Hints) -> None:
-    def behaviour(own: Coarsener) -> list[Array]:
-        return [own.select(*case)[0].astype(np.float64) for case in _cases()]
+    def behaviour(subject: Coarsener) -> list[Array]:
+        return [subject.select(*case)[0].astype(np.float64) for case in _cases()]
 
     require_repeatable("select", [lambda: behaviour(coarsener)] * 2)
     require_named_value("coarsener", coarsener, behaviour)

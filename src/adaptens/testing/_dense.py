@@ -57,7 +57,8 @@ def corner(bases: Sequence[Basis], entries: int) -> list[Indices]:
 def contents(v: Tensor) -> list[Any]:
     """Arrays that identify v in practice, however many modes it has."""
     small = [
-        own[: len(first)] for own, first in zip(supports(v), corner(v.bases, 4096), strict=True)
+        indices[: len(first)]
+        for indices, first in zip(supports(v), corner(v.bases, 4096), strict=True)
     ]
     return [v.norm(), *supports(v), *([block(v, small)] if len(small) <= 12 else [])]
 
@@ -96,7 +97,7 @@ def random_network(
 def random_tensor(
     rng: np.random.Generator, bases: Sequence[Basis], format: TensorFormat[Any], count: int = 6
 ) -> Tensor:
-    """Of norm 1 and rank 2, on the first members.
+    """A random tensor of norm 1 and rank 2, on the first members.
 
     With many modes it is close to a product of coarsest members, which most operators change
     visibly; a product of many random vectors is orthogonal to nearly everything.
@@ -105,7 +106,7 @@ def random_tensor(
     spread = min(1.0, 2 / math.sqrt(len(bases)))
 
     def product() -> Tensor:
-        columns = [spread * rng.standard_normal((len(own), 1)) / 2 for own in indices]
+        columns = [spread * rng.standard_normal((len(rows), 1)) / 2 for rows in indices]
         for column in columns:
             column[0] += 1
             column /= np.linalg.norm(column)

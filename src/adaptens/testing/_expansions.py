@@ -1,4 +1,9 @@
-"""The checks of `Basis.expand`, against coefficients that quadrature gives."""
+"""The checks of `Basis.expand`, against coefficients that quadrature gives.
+
+The test function is a cosine of the variables, with or without a jump, whose derivative bounds are
+known. It is expanded to falling tolerances, and each result's tail and defect are compared with the
+true ones.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +45,8 @@ class _Wave:
 
     def __call__(self, *x: Array) -> Array:
         terms = zip(self.frequencies, x, self.origins, strict=True)
-        return np.cos(0.4 + sum(w * (own - a) for w, own, a in terms)) - (x[0] > self.jump)
+        phase = 0.4 + sum(w * (coordinate - a) for w, coordinate, a in terms)
+        return np.cos(phase) - (x[0] > self.jump)
 
     def at(self, points: Array) -> Array:
         return self(*points.reshape(len(points), -1).T)
@@ -54,17 +60,22 @@ class _Wave:
 
 
 def _compare(basis: Basis, hints: Hints, g: _Wave, expansion: Expansion, floor: float) -> None:
+    """Check `expansion` against quadrature, down to `floor` times its norm."""
+
     def approximate(tol: float) -> Coefficients:
         return require_well_formed(expansion.approximate(tol), basis.width, ())
 
-    most = 200 if len(basis.parts) == 1 and hints.quadrature is None else 30
-    size = expansion.norm()
-    ladder = descend(approximate, size, lambda found: len(found.indices) > most, floor=floor)
-    ladder = [(tol, found) for tol, found in ladder if len(found.indices) <= 2 * most]
+    # The adaptive rule affords more members than a product rule, or one that the caller gave.
+    max_rows = 200 if len(basis.parts) == 1 and hints.quadrature is None else 30
+    stated_norm = expansion.norm()
+    ladder = descend(
+        approximate, stated_norm, lambda result: len(result.indices) > max_rows, floor=floor
+    )
+    ladder = [(tol, result) for tol, result in ladder if len(result.indices) <= 2 * max_rows]
     loosest = math.inf, approximate(math.inf)
-    ladder += [loosest] if len(loosest[1].indices) <= 2 * most else []
+    ladder += [loosest] if len(loosest[1].indices) <= 2 * max_rows else []
 
-    indices = merged([basis.first(most // 2), *(found.indices for _, found in ladder)])
+    indices = merged([basis.first(max_rows // 2), *(result.indices for _, result in ladder)])
     x, weights = rule_for(basis, indices, hints, g.at)
     members, values = basis.evaluate(indices, x), g.at(x)
     exact = members.T @ (weights * values)
@@ -72,18 +83,20 @@ def _compare(basis: Basis, hints: Hints, g: _Wave, expansion: Expansion, floor: 
     # In L2, what the projection on a complete system leaves is the norm of all other coefficients.
     complete = basis.size is None and basis.gram(indices[:1]) is None
     beyond = norm(np.sqrt(weights) * (values - members @ exact)) if complete else 0.0
-    for tol, found in ladder:
-        require_errors_hold(found, indices, exact, slack, f"at tol={tol:.3g}")
-        inside = on_rows(found.indices, np.ones(len(found.indices)), indices) > 0
+    for tol, result in ladder:
+        require_errors_hold(result, indices, exact, slack, f"at tol={tol:.3g}")
+        inside = on_rows(result.indices, np.ones(len(result.indices)), indices) > 0
         message = f"at tol={tol:.3g}, the error is understated: the true tail exceeds `tail`"
-        require_at_most(math.hypot(norm(exact[~inside]), beyond), found.tail, slack, message)
+        require_at_most(math.hypot(norm(exact[~inside]), beyond), result.tail, slack, message)
 
-    unknown = min((found.tail for _, found in ladder), default=size)
-    whole = math.hypot(norm(exact), beyond)
-    require_close(size, whole, 1e-6 * whole + unknown, "the expansion's norm() is wrong")
+    unknown = min((result.tail for _, result in ladder), default=stated_norm)
+    true_norm = math.hypot(norm(exact), beyond)
+    require_close(
+        stated_norm, true_norm, 1e-6 * true_norm + unknown, "the expansion's norm() is wrong"
+    )
     some = basis.first(5)
-    found_some, expected = expansion.coefficients(some), on_rows(indices, exact, some)
-    require_close(found_some, expected, 1e-6 * whole, "the expansion's coefficients() are wrong")
+    stated, expected = expansion.coefficients(some), on_rows(indices, exact, some)
+    require_close(stated, expected, 1e-6 * true_norm, "the expansion's coefficients() are wrong")
 
 
 def expansion_of_smooth_function(basis: Basis, hints: Hints) -> None:
@@ -111,13 +124,13 @@ def expansion_without_derivative_bound(basis: Basis, hints: Hints) -> None:
 def expansion_is_a_value(basis: Basis, hints: Hints) -> None:
     expansion = _Wave.on(basis).expanded(basis)
 
-    def result(own: Expansion, tol: float) -> list[Array]:
-        return parts_of(own.approximate(tol))
+    def result(subject: Expansion, tol: float) -> list[Array]:
+        return parts_of(subject.approximate(tol))
 
     calls = [partial(result, expansion, tol) for tol in (0.3, 0.1, 0.2)]
     require_repeatable("approximate", calls)
     require_well_formed(expansion.approximate(0.0), basis.width, ())
-    require_pickles(expansion, lambda own: result(own, 0.1))
+    require_pickles(expansion, lambda subject: result(subject, 0.1))
 
 
 CHECKS = (

@@ -1,4 +1,9 @@
-"""The checks of a factor."""
+"""The checks of a factor.
+
+The factor is applied to a few frames on the first members, to falling tolerances. Its finest result
+stands in for the exact image, within its own error. The images of single members give a section of
+the matrix, on which the bounds and the transpose are checked.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,7 @@ from ._require import (
 )
 from ._values import require_pickles
 
-_MANY_ROWS = 200  # beyond those of the argument
+_MANY_ROWS = 200  # beyond those of the argument; a larger image ends the ladder, to save time
 
 
 def _frames(factor: Factor) -> list[tuple[Indices, Array]]:
@@ -46,21 +51,22 @@ def _frames(factor: Factor) -> list[tuple[Indices, Array]]:
 
 def _apply(factor: Factor, indices: Indices, frame: Array, tol: float) -> Coefficients:
     with unwritten("apply", indices, frame):
-        found = factor.apply(indices, frame, tol)
-    return require_well_formed(found, factor.basis.width, frame.shape[1:])
+        image = factor.apply(indices, frame, tol)
+    return require_well_formed(image, factor.basis.width, frame.shape[1:])
 
 
 def _scale(factor: Factor, indices: Indices, frame: Array) -> float:
-    reach = factor.norm_on(indices)
-    require(0 <= reach < math.inf, f"norm_on must be finite, not {reach}")
-    return reach * norm(frame)
+    """A bound of the image's norm, to which tolerances and rounding are relative."""
+    bound = factor.norm_on(indices)
+    require(0 <= bound < math.inf, f"norm_on must be finite, not {bound}")
+    return bound * norm(frame)
 
 
 def _ladder(factor: Factor, indices: Indices, frame: Array) -> list[tuple[float, Coefficients]]:
     return descend(
         partial(_apply, factor, indices, frame),
         _scale(factor, indices, frame),
-        lambda found: len(found.indices) > len(indices) + _MANY_ROWS,
+        lambda image: len(image.indices) > len(indices) + _MANY_ROWS,
     )
 
 
@@ -81,10 +87,10 @@ def errors_hold(factor: Factor, hints: Hints) -> None:
         ladder = _ladder(factor, indices, frame)
         fine, rounding = ladder[-1][1], ROUNDING * _scale(factor, indices, frame)
         ladder.append((math.inf, _apply(factor, indices, frame, math.inf)))
-        rows = merged([found.indices for _, found in ladder])
+        rows = merged([image.indices for _, image in ladder])
         exact = on_rows(fine.indices, fine.values, rows)
-        for tol, found in ladder:
-            require_errors_hold(found, rows, exact, fine.error + rounding, f"at tol={tol:.3g}")
+        for tol, image in ladder:
+            require_errors_hold(image, rows, exact, fine.error + rounding, f"at tol={tol:.3g}")
 
 
 def matches_reference(factor: Factor, hints: Hints) -> None:
@@ -95,8 +101,8 @@ def matches_reference(factor: Factor, hints: Hints) -> None:
         rows = merged([factor.basis.first(64), ladder[-1][1].indices[:256]])
         exact = np.asarray(hints.reference(rows, indices)) @ frame
         slack = 100 * ROUNDING * _scale(factor, indices, frame)
-        for tol, found in ladder:
-            require_errors_hold(found, rows, exact, slack, f"against reference at tol={tol:.3g}")
+        for tol, image in ladder:
+            require_errors_hold(image, rows, exact, slack, f"against reference at tol={tol:.3g}")
 
 
 def linearity(factor: Factor, hints: Hints) -> None:
@@ -104,18 +110,18 @@ def linearity(factor: Factor, hints: Hints) -> None:
     for indices, frame in _frames(factor):
         column, tiny = frame[:, :1].copy(), 2.0**-70
         scale = _scale(factor, indices, column)
-        found = _apply(factor, indices, column * [1.0, -tiny], 1e-2 * scale)
+        result = _apply(factor, indices, column * [1.0, -tiny], 1e-2 * scale)
         message = "a small column is not treated like a large one, to rounding relative to itself"
         require_close(
-            found.values[:, 1] / -tiny, found.values[:, 0], 10 * ROUNDING * scale, message
+            result.values[:, 1] / -tiny, result.values[:, 0], 10 * ROUNDING * scale, message
         )
 
-        found = _finest(factor, indices, frame)
-        rows = merged([found.indices, image.indices])
+        result = _finest(factor, indices, frame)
+        rows = merged([result.indices, image.indices])
         combined = on_rows(image.indices, image.values, rows) @ on_rows(indices, frame, members)
         message = "apply is not linear within its errors, or these are understated"
-        allowed = found.error + slack * norm(frame)
-        require_close(on_rows(found.indices, found.values, rows), combined, allowed, message)
+        allowed = result.error + slack * norm(frame)
+        require_close(on_rows(result.indices, result.values, rows), combined, allowed, message)
 
 
 def extreme_arguments(factor: Factor, hints: Hints) -> None:
@@ -131,11 +137,11 @@ def declared_flags(factor: Factor, hints: Hints) -> None:
     indices, frame = _frames(factor)[1]
     scale = _scale(factor, indices, frame)
     for tol in (math.inf, 0.1 * scale, 1e-3 * scale):
-        found = _apply(factor, indices, frame, tol)
-        require(not (factor.exact and found.error), "exact is True, but apply reports an error")
+        image = _apply(factor, indices, frame, tol)
+        require(not (factor.exact and image.error), "exact is True, but apply reports an error")
         if factor.projects:
             message = "projects is True, but apply reports a defect"
-            require_at_most(found.defect, 0.0, ROUNDING * scale, message)
+            require_at_most(image.defect, 0.0, ROUNDING * scale, message)
 
 
 def bounds_hold(factor: Factor, hints: Hints) -> None:
@@ -147,9 +153,9 @@ def bounds_hold(factor: Factor, hints: Hints) -> None:
     rows = merged([indices, image.indices])
     tall = on_rows(image.indices, image.values, rows)
     shifted = tall - bounds.center * on_rows(indices, np.eye(len(indices)), rows)
-    gain, radius = float(np.linalg.norm(tall, 2)), float(np.linalg.norm(shifted, 2))
-    require_at_most(gain, bounds.norm, slack, "||F v|| / ||v|| exceeds bounds().norm")
-    require_at_most(gain, factor.norm_on(indices), slack, "||F v|| / ||v|| exceeds norm_on")
+    section_norm, radius = float(np.linalg.norm(tall, 2)), float(np.linalg.norm(shifted, 2))
+    require_at_most(section_norm, bounds.norm, slack, "||F v|| / ||v|| exceeds bounds().norm")
+    require_at_most(section_norm, factor.norm_on(indices), slack, "||F v|| / ||v|| exceeds norm_on")
     require_at_most(bounds.lower, values[0], slack, "bounds().lower exceeds <F v, v> / ||v||^2")
     require_at_most(values[-1], bounds.upper, slack, "<F v, v> / ||v||^2 exceeds bounds().upper")
     require_at_most(radius, bounds.radius, slack, "||F - center I|| exceeds bounds().radius")
@@ -165,10 +171,10 @@ def transpose(factor: Factor, hints: Hints) -> None:
     require(adjoint.basis == factor.basis, "the transpose is on another basis")
     if adjoint is factor and factor.bounds().symmetric:  # `bounds_hold` tests that claim
         return
-    (indices, image, slack), (_, other, more) = _columns(factor), _columns(adjoint)
-    found = on_rows(other.indices, other.values, indices)
+    (indices, image, slack), (_, other, other_slack) = _columns(factor), _columns(adjoint)
+    transposed = on_rows(other.indices, other.values, indices)
     expected = on_rows(image.indices, image.values, indices).T
-    require_close(found, expected, slack + more, ".T is not the transpose")
+    require_close(transposed, expected, slack + other_slack, ".T is not the transpose")
     errors_hold(adjoint, hints)
     bounds_hold(adjoint, hints)
 
@@ -187,20 +193,20 @@ def eigenspace(factor: Factor, hints: Hints) -> None:
     vectors = every[:, :some].copy()
     require_orthonormal(vectors, "the vectors of diagonalise are not orthonormal")
     image = _finest(factor, space.indices, vectors)
-    found = vectors.T @ on_rows(image.indices, image.values, space.indices)
+    galerkin = vectors.T @ on_rows(image.indices, image.values, space.indices)
     tol = image.error + 1e-5 * _scale(factor, space.indices, vectors)
-    require_close(np.diag(space.values[:some]), found, tol, "diagonalise gives no Ritz pairs")
+    require_close(np.diag(space.values[:some]), galerkin, tol, "diagonalise gives no Ritz pairs")
 
 
 def value_semantics(factor: Factor, hints: Hints) -> None:
     indices, frame = _frames(factor)[1]
     scale = _scale(factor, indices, frame)
 
-    def result(own: Factor, relative: float) -> list[Any]:
-        return parts_of(own.apply(indices, frame, relative * scale))
+    def result(subject: Factor, relative: float) -> list[Any]:
+        return parts_of(subject.apply(indices, frame, relative * scale))
 
     require_repeatable("apply", [partial(result, factor, tol) for tol in (0.1, 0.03, 0.01)])
-    copy = require_pickles(factor, lambda own: result(own, 0.03))
+    copy = require_pickles(factor, lambda subject: result(subject, 0.03))
     require(copy.basis == factor.basis, "a pickled copy is on another basis")
     require(factor in {factor: None}, "it must be hashable, and equal to itself")
     require(copy != factor or hash(copy) == hash(factor), "equal factors must have equal hashes")

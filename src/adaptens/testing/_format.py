@@ -34,13 +34,14 @@ def network_round_trip(format: Format, hints: Hints) -> None:
         require(isinstance(case.tree, Tree) and case.tree.modes == modes, "tree(modes) is wrong")
         with unwritten("from_network", *given.arrays):
             data = format.from_network(given)
-        found = format.network(data)
+        returned = format.network(data)
         require(
-            found.tree == case.tree and not found.exponent, "network has the wrong tree or scale"
+            returned.tree == case.tree and not returned.exponent,
+            "network has the wrong tree or scale",
         )
         expected = full(given)
         require_close(
-            full(found), expected, ROUNDING * norm(expected), "network changes the tensor"
+            full(returned), expected, ROUNDING * norm(expected), "network changes the tensor"
         )
         for hint in ("balanced", "linear", Tree.linear(modes)):
             require(format.with_tree(hint).tree(modes).modes == modes, "with_tree loses modes")
@@ -67,7 +68,7 @@ def outer(format: Format, hints: Hints) -> None:
         for columns in (distinct, distinct[:1] * len(distinct)):
             with unwritten("outer", *columns):
                 result = format.outer(PerMode.of(columns))
-            expected = along(np.ones([1] * len(columns)), [own[:, None] for own in columns])
+            expected = along(np.ones([1] * len(columns)), [column[:, None] for column in columns])
             case.require_result("outer", result, expected)
 
 
@@ -84,8 +85,8 @@ def combine(format: Format, hints: Hints) -> None:
 
         places = [(size + 1, [rows(size), rows(size)]) for size in case.sizes]
         expected = np.zeros([size for size, _ in places])
-        expected[np.ix_(*(own[0] for _, own in places))] += 0.75 * dense_x
-        expected[np.ix_(*(own[1] for _, own in places))] -= 0.5 * dense_y
+        expected[np.ix_(*(term_rows[0] for _, term_rows in places))] += 0.75 * dense_x
+        expected[np.ix_(*(term_rows[1] for _, term_rows in places))] -= 0.5 * dense_y
         result = format.combine([x, y], [0.75, -0.5], PerMode.of(places))
         case.require_result("combine", result, expected)
 
@@ -93,16 +94,16 @@ def combine(format: Format, hints: Hints) -> None:
 def frames(format: Format, hints: Hints) -> None:
     for case in cases(format, hints):
         data, dense = case.data()
-        for own in (data, format.singular_frames(data)[0]):
-            given = list(format.frames(own))
+        for variant in (data, format.singular_frames(data)[0]):
+            given = list(format.frames(variant))
             for frame in given:
                 require_orthonormal(frame, "frames gives columns that are not orthonormal")
             maps = [
                 case.rng.standard_normal((2 + 2 * (i % 2), n)) for i, n in enumerate(case.sizes)
             ]
             images = [matrix @ frame for matrix, frame in zip(maps, given, strict=True)]
-            with unwritten("replace_frames", *images, *case.held(own)):
-                result = format.replace_frames(own, PerMode.of(images))
+            with unwritten("replace_frames", *images, *case.held(variant)):
+                result = format.replace_frames(variant, PerMode.of(images))
             case.require_result("replace_frames", result, along(dense, maps))
 
 
@@ -111,11 +112,13 @@ def apply_core(format: Format, hints: Hints) -> None:
         data, dense = case.data(2)
         core = random_network(case.rng, case.tree, [2] * len(case.sizes), 2)
         maps = [case.rng.standard_normal((3, 2, size)) for size in case.sizes]
-        images = [own @ frame for own, frame in zip(maps, format.frames(data), strict=True)]
+        images = [
+            matrices @ frame for matrices, frame in zip(maps, format.frames(data), strict=True)
+        ]
         with unwritten("apply_core", *images, *core.arrays, *case.held(data)):
             result = format.apply_core(format.from_network(core), data, PerMode.of(images))
         terms = [
-            weight * along(dense, [own[:, k] for own, k in zip(maps, n, strict=True)])
+            weight * along(dense, [matrices[:, k] for matrices, k in zip(maps, n, strict=True)])
             for n, weight in np.ndenumerate(full(core))
         ]
         case.require_result("apply_core", result, np.sum(terms, axis=0), sum(map(norm, terms)))
@@ -148,17 +151,19 @@ def norm_inner_and_ranks(format: Format, hints: Hints) -> None:
             left = dense_x[(slice(None, -1),) * len(rows)]
             right = dense_y[(slice(1, None),) * len(rows)]
             rows += [None] * (len(case.sizes) - len(rows))
-            found = float(format.inner(x, y, PerMode.of(rows)))
-            require_close(found, np.vdot(left, right), ROUNDING, "inner differs from the dense one")
+            product = float(format.inner(x, y, PerMode.of(rows)))
+            require_close(
+                product, np.vdot(left, right), ROUNDING, "inner differs from the dense one"
+            )
 
 
 def value_semantics(format: Format, hints: Hints) -> None:
     case = cases(format, hints)[-1]
     given, (data, dense) = case.network(), case.data()
 
-    def behaviour(own: Format) -> list[Array]:
-        cut, exponent, _ = own.truncate(own.orthogonalise(given)[0], 0.1, None)
-        return [full(own.network(cut), exponent)]
+    def behaviour(subject: Format) -> list[Array]:
+        cut, exponent, _ = subject.truncate(subject.orthogonalise(given)[0], 0.1, None)
+        return [full(subject.network(cut), exponent)]
 
     require_named_value("format", format, behaviour)
     copy = pickle.loads(pickle.dumps(data))

@@ -43,7 +43,8 @@ class Case:
         return full(self.format.network(data), exponent)
 
     def held(self, *data: Any) -> list[Array]:
-        return [array for own in data for array in self.format.network(own).arrays]
+        """The arrays that these tensors hold, to see that a method does not write to them."""
+        return [array for tensor in data for array in self.format.network(tensor).arrays]
 
     def require_normal(self, what: str, data: Any) -> None:
         network = self.format.network(data)
@@ -59,8 +60,8 @@ class Case:
     ) -> None:
         """`result` is 2^shift times `expected`, up to rounding relative to its norm or `size`."""
         what = f"the result of {what} on {self.tree.modes} modes"
-        found, tol = self.dense(result[0], result[1] - shift), ROUNDING * (size or norm(expected))
-        require_close(found, expected, tol, f"{what} differs from the dense one")
+        actual, tol = self.dense(result[0], result[1] - shift), ROUNDING * (size or norm(expected))
+        require_close(actual, expected, tol, f"{what} differs from the dense one")
         self.require_normal(what, result[0])
 
 

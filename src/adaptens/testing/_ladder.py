@@ -1,4 +1,8 @@
-"""Approximations to ever tighter tolerances, of which the finest shows the others' true errors."""
+"""Approximations to ever tighter tolerances, of which the finest shows the others' true errors.
+
+Such a list of pairs (tolerance, result) is called a ladder. The exact result is seldom known, but
+each coarse result must lie within its own error, plus the finest one's, of the finest.
+"""
 
 from __future__ import annotations
 
@@ -31,39 +35,40 @@ def descend(
     relative = 0.3
     while relative >= floor:
         tol = relative * (scale or 1.0)
-        ladder.append((tol, found := approximate(tol)))
-        if len(ladder) > 1 and (is_large(found) or found.error > ratio**2 * tol):
+        ladder.append((tol, result := approximate(tol)))
+        # A result that lags two steps behind its tolerance will not get finer.
+        if len(ladder) > 1 and (is_large(result) or result.error > ratio**2 * tol):
             break
         relative /= ratio
-    require_tolerances_kept([(tol, found.error) for tol, found in ladder])
+    require_tolerances_kept([(tol, result.error) for tol, result in ladder])
     return ladder
 
 
-def require_well_formed(found: Coefficients, width: int, columns: tuple[int, ...]) -> Coefficients:
-    require(isinstance(found, Coefficients), "the result must be a Coefficients")
-    require_index_set(found.indices, width, "the result's indices")
-    shape = (len(found.indices), *columns)
+def require_well_formed(result: Coefficients, width: int, columns: tuple[int, ...]) -> Coefficients:
+    require(isinstance(result, Coefficients), "the result must be a Coefficients")
+    require_index_set(result.indices, width, "the result's indices")
+    shape = (len(result.indices), *columns)
     require(
-        found.values.shape == shape and found.values.dtype == np.float64,
+        result.values.shape == shape and result.values.dtype == np.float64,
         f"the result's values must be float64 of shape {shape}",
     )
-    require(np.isfinite(found.values).all(), "the result's values hold NaN or inf")
-    require(found.tail >= 0 and found.defect >= 0, "tail and defect must be at least 0")
-    return found
+    require(np.isfinite(result.values).all(), "the result's values hold NaN or inf")
+    require(result.tail >= 0 and result.defect >= 0, "tail and defect must be at least 0")
+    return result
 
 
 def require_errors_hold(
-    found: Coefficients, indices: Indices, exact: Array, slack: float, where: str
+    result: Coefficients, indices: Indices, exact: Array, slack: float, where: str
 ) -> None:
     """`exact` holds the coefficients on `indices`, to within `slack`."""
-    inside = on_rows(found.indices, np.ones(len(found.indices)), indices) > 0
-    deviation = on_rows(found.indices, found.values, indices) - exact
+    inside = on_rows(result.indices, np.ones(len(result.indices)), indices) > 0
+    deviation = on_rows(result.indices, result.values, indices) - exact
     message = f"{where}, the error is understated: the true"
-    require_at_most(norm(deviation[~inside]), found.tail, slack, f"{message} tail exceeds `tail`")
+    require_at_most(norm(deviation[~inside]), result.tail, slack, f"{message} tail exceeds `tail`")
     require_at_most(
-        norm(deviation[inside]), found.defect, slack, f"{message} defect exceeds `defect`"
+        norm(deviation[inside]), result.defect, slack, f"{message} defect exceeds `defect`"
     )
 
 
-def parts_of(found: Coefficients) -> list[Any]:
-    return [found.indices, found.values, found.tail, found.defect]
+def parts_of(result: Coefficients) -> list[Any]:
+    return [result.indices, result.values, result.tail, result.defect]

@@ -1,4 +1,10 @@
-"""Integration against the measure of a basis. It sees the members through their values alone."""
+"""Integration against the measure of a basis. It sees the members through their values alone.
+
+The measure is inferred from the domain. A continuous variable gets Gauss rules on cells, which are
+halved until the interpolant at a cell's nodes predicts each member at a few other points, the
+probes. Several variables get the product of their rules. No code is shared with the library's own
+quadrature, so that a fault there cannot hide.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +22,11 @@ from ._require import require
 
 Rule = tuple[Array, Array]  # points and weights
 
-_NODES = 20
-_MAX_CELLS = 4096  # that are split in one round
-_MAX_POINTS = 2048  # of a discrete variable
-_NORMAL_REACH, _EXPONENTIAL_REACH = 48.0, 1024.0
+_NODES = 20  # on a cell; more need fewer cells for smooth members, and waste more beside a jump
+_MAX_CELLS = 4096  # that are split in one round; beyond it, members are too rough to resolve
+_MAX_POINTS = 2048  # of a discrete variable, whose table of values is square
+# Both densities have underflowed to zero there.
+_NORMAL_CUTOFF, _EXPONENTIAL_CUTOFF = 48.0, 1024.0
 
 
 def rule_for(
@@ -36,8 +43,8 @@ def rule_for(
         return _one_variable(basis, indices, extra, 16)
     ends = np.cumsum([part.width for part in basis.parts])[:-1]
     rules = [
-        _one_variable(part, np.unique(own, axis=0), None, 1)
-        for part, own in zip(basis.parts, np.split(indices, ends, axis=1), strict=True)
+        _one_variable(part, np.unique(columns, axis=0), None, 1)
+        for part, columns in zip(basis.parts, np.split(indices, ends, axis=1), strict=True)
     ]
     require(
         math.prod(len(x) for x, _ in rules) * len(indices) <= 2**27,
@@ -49,7 +56,7 @@ def rule_for(
 
 
 def accuracy(basis: Basis) -> float:
-    """Of the rules, relative. Far from 0, floats resolve a short interval less finely."""
+    """The relative accuracy of the rules. Far from 0, floats resolve a short interval less well."""
     spans = [part.domain for part in basis.parts]
     return 1e-10 * max([1.0, *(max(-a, b) / (b - a) for a, b in spans if 0 < b - a < math.inf)])
 
@@ -96,11 +103,11 @@ def _measure(basis: Basis) -> tuple[float, float, Callable[[Array], Array]]:
     if math.isfinite(high - low):
         return low, high, lambda x: np.full(len(x), mass / (high - low))
     if math.isfinite(low):
-        return low, low + _EXPONENTIAL_REACH, lambda x: mass * np.exp(low - x)
+        return low, low + _EXPONENTIAL_CUTOFF, lambda x: mass * np.exp(low - x)
     if math.isfinite(high):
-        return high - _EXPONENTIAL_REACH, high, lambda x: mass * np.exp(x - high)
+        return high - _EXPONENTIAL_CUTOFF, high, lambda x: mass * np.exp(x - high)
     peak = mass / math.sqrt(2 * math.pi)
-    return -_NORMAL_REACH, _NORMAL_REACH, lambda x: peak * np.exp(-x * x / 2)
+    return -_NORMAL_CUTOFF, _NORMAL_CUTOFF, lambda x: peak * np.exp(-x * x / 2)
 
 
 @cache
@@ -117,20 +124,20 @@ def _adaptive(values: Callable[[Array], Array], edges: Array) -> Rule:
     """Halve cells until each function is a polynomial on each, or the cell no longer matters."""
     t, weights, predict = _cell()
     starts, widths = edges[:-1], np.diff(edges)
-    points, masses, sizes = [], [], None
-    for depth in range(52):
+    points, masses, norms = [], [], None
+    for depth in range(52):  # until a cell holds no more floats
         x = starts[:, None] + widths[:, None] * t
         table = values(x.ravel()).reshape(*x.shape, -1)  # (cells, points, functions)
         require(np.isfinite(table).all(), "evaluate gives NaN or inf inside the domain")
         nodal, probed = table[:, :_NODES], table[:, _NODES:]
-        seen = np.sqrt(np.einsum("c,n,cnf->f", widths, weights, nodal**2))
-        sizes = seen if sizes is None else np.maximum(sizes, seen)
-        units = np.where(sizes > 1e-100, sizes, 1.0)  # a narrow member may be unseen as yet
+        level_norms = np.sqrt(np.einsum("c,n,cnf->f", widths, weights, nodal**2))
+        norms = level_norms if norms is None else np.maximum(norms, level_norms)
+        units = np.where(norms > 1e-100, norms, 1.0)  # a narrow member may be unseen as yet
         misfit = (np.abs(predict @ nodal - probed) / units).max(axis=(1, 2))
         height = (np.abs(table) / units).max(axis=(1, 2))
         # Rounding the points moves the values in proportion to the slope.
-        noise = 2.0**-46 * np.abs(x).max(axis=1) / widths * height
-        split = (misfit * height * widths > 1e-13) & (misfit > noise)
+        rounding = 2.0**-46 * np.abs(x).max(axis=1) / widths * height
+        split = (misfit * height * widths > 1e-13) & (misfit > rounding)
         if depth == 51 or split.sum() > _MAX_CELLS:
             split[:] = False
         points.append(x[~split, :_NODES].ravel())

@@ -27,23 +27,25 @@ def require(condition: Any, message: str) -> None:
         raise ConformanceError(message)
 
 
-def require_at_most(found: float, bound: float, slack: float, message: str) -> None:
-    """`slack` is the uncertainty of `found`."""
-    require(found <= bound + slack, f"{message}: {found:.6g} > {bound:.6g}")
+def require_at_most(actual: float, bound: float, slack: float, message: str) -> None:
+    """`actual` must not exceed `bound` by more than `slack`, which is its own uncertainty."""
+    require(actual <= bound + slack, f"{message}: {actual:.6g} > {bound:.6g}")
 
 
-def require_close(found: Any, expected: Any, tol: float, message: str) -> None:
+def require_close(actual: Any, expected: Any, tol: float, message: str) -> None:
     """The same shape, and a distance of at most `tol` in Frobenius norm."""
-    shapes = np.shape(found), np.shape(expected)
+    shapes = np.shape(actual), np.shape(expected)
     require(shapes[0] == shapes[1], f"{message}: the shape is {shapes[0]}, not {shapes[1]}")
-    distance = norm(np.subtract(found, expected))
+    distance = norm(np.subtract(actual, expected))
     require(distance <= tol, f"{message}: off by {distance:.3g}, where {tol:.3g} is allowed")
 
 
 def norm(values: Any) -> float:
     """The Frobenius norm, free of under- and overflow."""
-    top = float(np.abs(values).max(initial=0.0))
-    return top * float(np.linalg.norm(np.divide(values, top))) if 0 < top < np.inf else top
+    largest = float(np.abs(values).max(initial=0.0))
+    if not 0 < largest < np.inf:
+        return largest
+    return largest * float(np.linalg.norm(np.divide(values, largest)))
 
 
 def require_index_set(indices: Indices, width: int, what: str) -> None:
@@ -65,7 +67,7 @@ def require_orthonormal(columns: Any, message: str) -> None:
 
 
 def require_tolerances_kept(ladder: Sequence[tuple[float, float]]) -> None:
-    """Of pairs (tolerance, reported error), from a loose tolerance to tight ones.
+    """Check pairs (tolerance, reported error), which run from a loose tolerance to tight ones.
 
     A tolerance may be missed if it is out of reach. It is not, if a tighter request meets it.
     """
@@ -97,8 +99,8 @@ def require_repeatable(what: str, calls: Sequence[Callable[[], Sequence[Any]]]) 
         )
 
 
-def require_alike(found: Sequence[Any], expected: Sequence[Any], message: str) -> None:
+def require_alike(actual: Sequence[Any], expected: Sequence[Any], message: str) -> None:
     """Two lists of arrays agree to rounding."""
-    require(len(found) == len(expected), message)
-    for one, other in zip(found, expected, strict=True):
+    require(len(actual) == len(expected), message)
+    for one, other in zip(actual, expected, strict=True):
         require_close(one, other, ROUNDING * norm(other), message)

@@ -43,10 +43,10 @@ def matches_reference(rhs: RightHandSide, hints: Hints) -> None:
         return
     indices = corner(rhs.bases, 4096)
     expected = hints.reference(indices)
-    for tol, found in _ladder(rhs, hints.formats[0]):
-        allowed = found.error + 100 * rounding(found.tensor) * rhs.norm_bound()
+    for tol, result in _ladder(rhs, hints.formats[0]):
+        allowed = result.error + 100 * rounding(result.tensor) * rhs.norm_bound()
         message = f"at tol={tol:.3g}, it differs from reference by more than its error"
-        require_close(block(found.tensor, indices), expected, allowed, message)
+        require_close(block(result.tensor, indices), expected, allowed, message)
 
 
 def norm_bound_holds(rhs: RightHandSide, hints: Hints) -> None:
@@ -65,19 +65,19 @@ def scaling(rhs: RightHandSide, hints: Hints) -> None:
     expected = abs(weight) * rhs.norm_bound()
     require_close(multiple.norm_bound(), expected, 1e-9 * expected, "scaled has a wrong norm_bound")
     ladder = [
-        (tol / -weight, Approximation(found.tensor / weight, found.error / -weight))
-        for tol, found in _ladder(multiple, hints.formats[0])
+        (tol / -weight, Approximation(result.tensor / weight, result.error / -weight))
+        for tol, result in _ladder(multiple, hints.formats[0])
     ]
     require_ladder_holds([*ladder, _ladder(rhs, hints.formats[0])[-1]], 1.0, Tensor.norm)
 
 
 def value_semantics(rhs: RightHandSide, hints: Hints) -> None:
-    def result(own: RightHandSide, tol: float) -> list[Any]:
-        found = _approximate(_unit(own), hints.formats[0], tol)
-        return [found.error, *contents(found.tensor)]
+    def result(subject: RightHandSide, tol: float) -> list[Any]:
+        approximation = _approximate(_unit(subject), hints.formats[0], tol)
+        return [approximation.error, *contents(approximation.tensor)]
 
     require_repeatable("to_tolerance", [partial(result, rhs, tol) for tol in (0.3, 0.1)])
-    require_pickles(rhs, lambda own: result(own, 0.1))
+    require_pickles(rhs, lambda subject: result(subject, 0.1))
 
 
 CHECKS = (errors_hold, matches_reference, norm_bound_holds, scaling, value_semantics)

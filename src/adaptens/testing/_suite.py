@@ -184,11 +184,11 @@ def parametrize_with_checks(subjects: Iterable[Any] | Mapping[str, Any]) -> Any:
     cases = []
     for name, entry in named:
         subject, options = entry if isinstance(entry, tuple) else (entry, {})
-        interface = next((own for own in _SUITES if isinstance(subject, own)), None)
+        interface = next((kind for kind in _SUITES if isinstance(subject, kind)), None)
         if interface is None:
             raise ArgumentTypeError(
                 f"subjects holds a {type(subject).__name__}, but each must be an object of: "
-                + ", ".join(own.__name__ for own in _SUITES)
+                + ", ".join(kind.__name__ for kind in _SUITES)
             )
         for check in _checks_of(interface, options):
             label = f"{name or type(subject).__name__}-{check}"

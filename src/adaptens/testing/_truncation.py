@@ -37,7 +37,7 @@ def _truncations(case: Case) -> Iterator[tuple[Array, float, int | None, Any, Ar
 def _spectra(array: Array, tree: Tree) -> list[Any]:
     """The singular values at each node below the root."""
     return [
-        np.linalg.svd(unfolding(array, own), compute_uv=False) for own in modes_below(tree)[:-1]
+        np.linalg.svd(unfolding(array, modes), compute_uv=False) for modes in modes_below(tree)[:-1]
     ]
 
 
@@ -47,15 +47,15 @@ def _true_ranks(array: Array, tree: Tree) -> list[int]:
 
 def truncation_error_holds(format: Format, hints: Hints) -> None:
     for case in cases(format, hints):
-        for dense, tol, max_rank, cut, found, error in _truncations(case):
+        for dense, tol, max_rank, cut, truncated, error in _truncations(case):
             where = f"on {len(case.sizes)} modes at tol={tol:.3g} and max_rank={max_rank}"
             message = f"{where}, the error of truncate is understated: the true one exceeds it"
-            require_at_most(norm(found - dense), error, ROUNDING, message)
+            require_at_most(norm(truncated - dense), error, ROUNDING, message)
             case.require_normal("the result of truncate", cut)
             if max_rank is None:
                 require_at_most(error, tol, ROUNDING, f"{where}, truncate exceeds the tolerance")
             else:
-                rank = max(_true_ranks(found, case.tree))
+                rank = max(_true_ranks(truncated, case.tree))
                 require(rank <= max_rank, f"{where}, truncate leaves the rank {rank}")
 
 
@@ -63,12 +63,12 @@ def truncation_is_quasi_optimal(format: Format, hints: Hints) -> None:
     for case in cases(format, hints):
         kappa = format.quasi_optimality(len(case.sizes))
         require(1 <= kappa < math.inf, f"quasi_optimality must be at least 1, not {kappa}")
-        for dense, _, _, _, found, _ in _truncations(case):
+        for dense, _, _, _, truncated, _ in _truncations(case):
             # No tensor of these ranks errs by less than the best matrix in any one unfolding.
-            pairs = zip(_spectra(dense, case.tree), _true_ranks(found, case.tree), strict=True)
+            pairs = zip(_spectra(dense, case.tree), _true_ranks(truncated, case.tree), strict=True)
             best = max(norm(values[rank:]) for values, rank in pairs)
             message = "the error of truncate exceeds quasi_optimality times the best of its ranks"
-            require_at_most(norm(found - dense), kappa * best, ROUNDING, message)
+            require_at_most(norm(truncated - dense), kappa * best, ROUNDING, message)
 
 
 def truncation_lowers_ranks(format: Format, hints: Hints) -> None:

@@ -17,10 +17,10 @@ from .._linalg.indices import add_blocks, is_index_set
 from .._resources import count_operations, reserve
 from .._types import Array, Indices
 
-_MAX_LEVEL = 1000
-_MAX_ENTRIES = 2**24  # in all the compressed matrices of one call
-_MAX_COLUMN = 2**18  # entries in one column
-_ROUNDING = 1e-17
+_MAX_LEVEL = 1000  # ends the search if `error` does not fall
+_MAX_ENTRIES = 2**24  # in all the compressed matrices of one call; their values take 128 MiB
+_MAX_COLUMN = 2**18  # entries in one column, so that a few indices cannot take all of those
+_ROUNDING = 1e-17  # relative to ||F|| ||frame||; a smaller error is not worth its work
 
 
 class CompressibleFactor(Factor):
@@ -54,8 +54,8 @@ class CompressibleFactor(Factor):
         count_operations(2 * entries * frame.shape[1])
         blocks = [(indices[order[:1]], np.zeros((1, frame.shape[1])))]  # never an empty result
         for p, rows in enumerate(map(np.sort, bins[: top + 1])):
-            reached, matrix = self._checked_columns(top - p, indices[rows])
-            blocks.append((reached, np.asarray(matrix @ frame[rows])))
+            image_rows, matrix = self._checked_columns(top - p, indices[rows])
+            blocks.append((image_rows, np.asarray(matrix @ frame[rows])))
         # The error counts as tail and as defect, since it may lie anywhere.
         return Coefficients(*add_blocks(blocks), error, error, self.bounds().guaranteed)
 
@@ -66,7 +66,9 @@ class CompressibleFactor(Factor):
         norm, error_of, cost_of = self.bounds().norm, cache(self._checked_error), cache(self.cost)
 
         def error_at(top: int) -> float:
-            near = sum(times(error_of(top - p), own) for p, own in enumerate(weights[: top + 1]))
+            near = sum(
+                times(error_of(top - p), weight) for p, weight in enumerate(weights[: top + 1])
+            )
             return near + times(norm, math.hypot(*weights[top + 1 :]))
 
         def entries_at(top: int) -> float:

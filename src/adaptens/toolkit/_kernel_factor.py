@@ -40,7 +40,7 @@ class KernelFactor(Factor):
         derivative_bound: Callable[[int], float] | None = None,
         norm_bound: float | None = None,
     ) -> Self:
-        """From the options of factor("kernel"), which `fit_kernel` explains."""
+        """The factor for the options of factor("kernel"), which `fit_kernel` explains."""
         return cls(basis, fit_kernel(kernel, basis.domain, breaks, derivative_bound, norm_bound))
 
     def bounds(self) -> Bounds:

@@ -16,22 +16,22 @@ from ._truncation import remaining_tolerance, truncated_rows
 
 @final
 class ListedExpansion(Expansion):
-    """All the coefficients, known exactly."""
+    """The expansion with the coefficients `values`, (n,), on `indices`, which are all members."""
 
     def __init__(self, indices: Indices, values: Array) -> None:
-        self._whole = Coefficients(indices, values)
+        self._all = Coefficients(indices, values)
         self._smallest = float(np.abs(values).min())
 
     def approximate(self, tol: float) -> Coefficients:
-        whole = self._whole
+        listed = self._all
         if tol < self._smallest:
-            return whole
+            return listed
         return Coefficients(
-            *truncated_rows(whole.indices, whole.values, remaining_tolerance(tol, 0.0))
+            *truncated_rows(listed.indices, listed.values, remaining_tolerance(tol, 0.0))
         )
 
     def norm(self) -> float:
-        return frobenius(self._whole.values)
+        return frobenius(self._all.values)
 
     def coefficients(self, indices: Indices) -> Array:
-        return self._whole.values[locate(indices, self._whole.indices)]
+        return self._all.values[locate(indices, self._all.indices)]

@@ -1,4 +1,8 @@
-"""A ready-made `Expansion` for a basis that offers nothing but its members' values."""
+"""A ready-made `Expansion` for a basis that offers nothing but its members' values.
+
+The function is fitted by a piecewise polynomial, whose error is the defect. A `QuadratureRule`
+gives its coefficients, and the tail is measured as the norm of what the projection leaves of it.
+"""
 
 from __future__ import annotations
 
@@ -74,5 +78,7 @@ class QuadratureExpansion(ProjectedExpansion):
         if count == basis.size:
             return values[:, 0], 0.0
         # `rule.project` would evaluate the members up to four times, and `evaluate` may be costly.
+        # The tail is measured directly, as a difference of squared norms would lose half the
+        # digits.
         projected = self._root_density * basis.synthesis(indices, values)(rule.nodes)
         return values[:, 0], rule.norm(rule.values[:, None] - projected)

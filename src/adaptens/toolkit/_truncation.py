@@ -1,4 +1,8 @@
-"""The choice of the coefficients that a tolerance allows to drop."""
+"""The choice of the coefficients that a tolerance allows to drop.
+
+In an orthonormal basis, dropping rows of an array changes it by their l2 norm, and that error adds
+in squares to a tail outside the array. So the best choice is to drop the smallest rows first.
+"""
 
 from __future__ import annotations
 
@@ -14,22 +18,25 @@ from .._types import Array, Indices, Integers
 def _largest_rows(values: Array, tol: float) -> tuple[Integers, float]:
     """The fewest rows, at least one and ascending, that leave out at most `tol`; and how much."""
     scale = scale_of(values)
-    sizes = np.square(values / scale).reshape(len(values), -1).sum(axis=1)
-    order = len(sizes) - 1 - np.argsort(sizes[::-1], kind="stable")  # late rows go first
-    dropped = scale * np.sqrt(np.cumsum(sizes[order[:-1]]))
+    squares = np.square(values / scale).reshape(len(values), -1).sum(axis=1)
+    order = len(squares) - 1 - np.argsort(squares[::-1], kind="stable")  # late rows go first
+    dropped = scale * np.sqrt(np.cumsum(squares[order[:-1]]))
     count = int(np.searchsorted(dropped, max(tol, 0.0), side="right"))
     return np.sort(order[count:]), float(dropped[count - 1]) if count else 0.0
 
 
 def remaining_tolerance(tol: float, spent: float) -> float:
-    """What may be added in squares to `spent`, staying safely within `tol`."""
+    """What may be added in squares to the error `spent`, so that the sum stays within `tol`."""
     if not tol > spent:
         return 0.0
-    return tol * math.sqrt(1 - (spent / tol) ** 2) * (1 - 1e-9)
+    return tol * math.sqrt(1 - (spent / tol) ** 2) * (1 - 1e-9)  # a margin for rounding
 
 
 def truncated_rows(indices: Indices, values: Array, tol: float) -> tuple[Indices, Array, float]:
-    """The fewest rows that leave out at most `tol`, and how much they leave out."""
+    """The fewest rows of `values`, (n,) or (n, r), that leave out at most `tol`.
+
+    Returns their indices, their values, and the norm of what is left out. One row always stays.
+    """
     rows, dropped = _largest_rows(values, tol)
     if len(rows) == len(values):
         return indices, values, 0.0

@@ -1,4 +1,12 @@
-"""RECOMPRESS and COARSEN, and sums that are recompressed as they grow."""
+"""RECOMPRESS and COARSEN, and sums that are recompressed as they grow.
+
+RECOMPRESS lowers the ranks by truncating the higher-order SVD, which the format does. COARSEN drops
+indices by their contractions: the contraction of an index is the norm of the tensor's slice there,
+which is the norm of that row of U diag(s) in the mode's SVD. Both return the error that they made.
+
+Formats and coarseners see tensors of a norm near 1, so a tolerance is scaled before it is passed
+on. It is capped at 1e10, which allows anything and keeps its square finite.
+"""
 
 from __future__ import annotations
 
@@ -28,18 +36,18 @@ def largest_rank(v: Tensor) -> int:
 def total_support(v: Tensor) -> int:
     """The number of indices, summed over the modes."""
     indices = v._stored.indices
-    return int(indices.counts() @ [len(own) for own in indices.distinct])
+    return int(indices.counts() @ [len(rows) for rows in indices.distinct])
 
 
 def recompressed(v: Tensor, tol: float, max_rank: int | None = None) -> Approximation:
     """Truncate the higher-order SVD. The error is at most `tol` unless `max_rank` forces more."""
-    own = v._stored
+    stored = v._stored
     if largest_rank(v) == 1:
         return Approximation(v)
-    relative = min(float(Scale.of(tol) / abs(own.scale)), 1e10) if own.scale else 1e10
-    data, exponent, error = v.format.truncate(own.data, relative, max_rank)
-    result = from_data(v.bases, v.format, own.indices, (data, exponent), own.scale)
-    return Approximation(result, (abs(own.scale) * error).rounded_up())
+    relative = min(float(Scale.of(tol) / abs(stored.scale)), 1e10) if stored.scale else 1e10
+    data, exponent, error = v.format.truncate(stored.data, relative, max_rank)
+    result = from_data(v.bases, v.format, stored.indices, (data, exponent), stored.scale)
+    return Approximation(result, (abs(stored.scale) * error).rounded_up())
 
 
 def coarsened(v: Tensor, tol: float, coarsener: Coarsener) -> Approximation:
@@ -47,7 +55,7 @@ def coarsened(v: Tensor, tol: float, coarsener: Coarsener) -> Approximation:
     norm = v.magnitude()
     v, frames = singular_frames(v)
     contractions = [np.sqrt(np.square(u) @ np.square(s)) for _, u, s in frames.distinct]
-    sizes = [len(own) for own in contractions]
+    sizes = [len(of_mode) for of_mode in contractions]
     count_operations(3 * sum(u.size for _, u, _ in frames.distinct))
     relative = min(float(Scale.of(tol) / norm), 1e10) if norm else 1e10
     counts = np.repeat(frames.counts(), sizes)
@@ -56,8 +64,8 @@ def coarsened(v: Tensor, tol: float, coarsener: Coarsener) -> Approximation:
         return Approximation(v)
     kept: list[tuple[Indices, Array]] = []
     masks = np.split(keep.copy(), np.cumsum(sizes[:-1], dtype=int))
-    for (indices, u, _), own, mask in zip(frames.distinct, contractions, masks, strict=True):
-        mask[own.argmax()] = True
+    for (indices, u, _), of_mode, mask in zip(frames.distinct, contractions, masks, strict=True):
+        mask[of_mode.argmax()] = True
         kept.append((indices, u) if mask.all() else (indices[mask], u[mask]))
     return Approximation(with_frames(v, PerMode(kept, frames.kind)), (norm * error).rounded_up())
 

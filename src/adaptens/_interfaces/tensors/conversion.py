@@ -80,11 +80,11 @@ def padded(v: Tensor, bases: tuple[Basis, ...]) -> Tensor:
     if len(bases) <= len(v.bases):
         return v
     constants = PerMode.of(bases[len(v.bases) :]).map(_constant)
-    own = v._stored
-    network = v.format.network(own.data).extended([frame for _, frame in constants])
+    stored = v._stored
+    network = v.format.network(stored.data).extended([frame for _, frame in constants])
     result = take_in(network, v.format)
-    indices = PerMode.of([*own.indices, *(rows for rows, _ in constants)])
-    return from_data(bases, v.format, indices, result, own.scale)
+    indices = PerMode.of([*stored.indices, *(rows for rows, _ in constants)])
+    return from_data(bases, v.format, indices, result, stored.scale)
 
 
 def _constant(basis: Basis) -> tuple[Indices, Array]:
@@ -105,8 +105,8 @@ def aligned(tensors: Sequence[Tensor]) -> list[Tensor]:
     def fitted(v: Tensor) -> Tensor:
         if v.format == format or len(v.bases) == len(bases):
             return padded(v, bases).to(format)
-        own = v.format.with_tree("linear")  # its own tree may be for its own modes alone
-        return padded(v.to(own), bases).to(format)
+        linear = v.format.with_tree("linear")  # its own tree may be for its own modes alone
+        return padded(v.to(linear), bases).to(format)
 
     return [fitted(v) for v in tensors]
 
@@ -114,4 +114,4 @@ def aligned(tensors: Sequence[Tensor]) -> list[Tensor]:
 def tensor_sum(tensors: Sequence[Tensor]) -> Tensor:
     """The exact sum. Ranks add up."""
     terms = aligned(tensors)
-    return Tensor(terms[0].bases, terms[0].format, *(own for v in terms for own in v._terms))
+    return Tensor(terms[0].bases, terms[0].format, *(term for v in terms for term in v._terms))

@@ -1,4 +1,9 @@
-"""Reading and replacing the mode frames of a tensor: what operators are built from."""
+"""Reading and replacing the mode frames of a tensor: what operators are built from.
+
+A mode's frame, (n, r), holds the coefficients of r functions of that mode on its n active indices.
+A Kronecker product of factors acts on a tensor by replacing each frame with its image, and leaves
+the cores as they are.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +23,7 @@ from .tensor import Tensor
 
 Frames = PerMode[tuple[Indices, Array]]
 
-_SMALLEST_WEIGHT = 2.0**-70
+_SMALLEST_WEIGHT = 2.0**-70  # far below rounding, but positive, so that one can divide by it
 
 
 def frames_of(v: Tensor) -> Frames:
@@ -39,17 +44,17 @@ def singular_frames(v: Tensor) -> tuple[Tensor, PerMode[tuple[Indices, Array, Ar
     The singular values s are positive, and relative to the norm of v. A matrix E on one mode
     gives ||E v|| <= ||v|| times the Frobenius norm of E U diag(s).
     """
-    known = v.__dict__.get("_singular")
-    if known is None:
-        own = v._stored
-        data, pairs = v.format.singular_frames(own.data)
+    cached = v.__dict__.get("_singular")
+    if cached is None:
+        stored = v._stored
+        data, pairs = v.format.singular_frames(stored.data)
         norm = v.format.norm(data) or 1.0
         pairs = pairs.map(lambda pair: (pair[0], np.maximum(pair[1] / norm, _SMALLEST_WEIGHT)))
-        frames = PerMode.zip(own.indices, pairs).map(lambda row: (row[0], *row[1]))
-        known = v.__dict__["_singular"] = Stored(own.indices, data, own.scale), frames
-    turned = Tensor(v.bases, v.format, known[0])
-    turned.__dict__["_singular"] = known
-    return turned, known[1]
+        frames = PerMode.zip(stored.indices, pairs).map(lambda row: (row[0], *row[1]))
+        cached = v.__dict__["_singular"] = Stored(stored.indices, data, stored.scale), frames
+    rotated = Tensor(v.bases, v.format, cached[0])
+    rotated.__dict__["_singular"] = cached
+    return rotated, cached[1]
 
 
 def operator_core(network: Network, format: TensorFormat[Any]) -> tuple[Any, int]:

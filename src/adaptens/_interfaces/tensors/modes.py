@@ -24,10 +24,10 @@ def common_bases(what: str, operands: Iterable[OnModes], *, pad: bool = False) -
     for bases in (operand.bases for operand in given):
         if bases is longest or (bases == longest[: len(bases)] and (pad or bases == longest)):
             continue
-        for mode, (own, other) in enumerate(zip(bases, longest, strict=False)):
-            if own != other:
+        for mode, (basis, other) in enumerate(zip(bases, longest, strict=False)):
+            if basis != other:
                 raise ArgumentError(
-                    f"{what} have different bases in mode {mode}, {other!r} and {own!r}: "
+                    f"{what} have different bases in mode {mode}, {other!r} and {basis!r}: "
                     "build both on the same bases"
                 )
         raise ArgumentError(

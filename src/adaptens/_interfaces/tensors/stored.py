@@ -1,4 +1,9 @@
-"""A tensor as its format holds it, and linear combinations of such."""
+"""A tensor as its format holds it, and linear combinations of such.
+
+A format sees only the rows of frames. This module keeps the index set that those rows stand for in
+each mode, and the tensor's size as a `Scale`. For a sum or an inner product, it matches the
+operands' index sets and tells the format which rows correspond.
+"""
 
 from __future__ import annotations
 
@@ -73,14 +78,14 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     terms = [term for term in merged if term.scale] or merged[:1]
     if len(terms) == 1:
         return terms[0]
-    top = max(term.scale.exponent for term in terms)
-    weights = [math.ldexp(term.scale.mantissa, term.scale.exponent - top) for term in terms]
+    exponent = max(term.scale.exponent for term in terms)
+    weights = [math.ldexp(term.scale.mantissa, term.scale.exponent - exponent) for term in terms]
     sets = PerMode.zip(*(term.indices for term in terms))
     unions = sets.map(union, parallel=sum(map(len, sets.distinct[0])) >= _PARALLEL_ROWS)
-    placements = unions.map(lambda found: (len(found[0]), found[1]))
+    placements = unions.map(lambda pair: (len(pair[0]), pair[1]))
     total = format.combine([term.data for term in terms], weights, placements)
-    indices = unions.map(lambda found: found[0]).regrouped()
-    return Stored.of(format, indices, total, Scale.of(1.0, top))
+    indices = unions.map(lambda pair: pair[0]).regrouped()
+    return Stored.of(format, indices, total, Scale.of(1.0, exponent))
 
 
 def inner(format: TensorFormat[Any], x: Stored, y: Stored) -> Scale:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     from ..._analysis.sobol import SobolIndices
 
-_DEFAULT_RTOL = 1e-12
+_DEFAULT_RTOL = 1e-12  # a little above rounding, so that by default only rounding is removed
 
 
 @final
@@ -104,9 +104,9 @@ class Tensor(RightHandSide):
         """The same tensor, up to rounding, in another format: a name or an object."""
         if (target := as_format(format)) == self.format:
             return self
-        own = self._stored
-        data = stored.take_in(self.format.network(own.data), target)
-        return Tensor(self.bases, target, Stored.of(target, own.indices, data, own.scale))
+        source = self._stored
+        data = stored.take_in(self.format.network(source.data), target)
+        return Tensor(self.bases, target, Stored.of(target, source.indices, data, source.scale))
 
     @usual_error_state()
     def network(self) -> Node:
@@ -214,7 +214,7 @@ class Tensor(RightHandSide):
 
     def __repr__(self) -> str:
         indices = self._stored.indices
-        sizes = np.array([len(own) for own in indices.distinct])
+        sizes = np.array([len(rows) for rows in indices.distinct])
         return (
             f"<Tensor of {len(self.bases)} modes in {self.format.name!r}: ranks up to "
             f"{max(self.ranks)}, up to {sizes.max()} indices a mode>"
