@@ -38,6 +38,9 @@ class Sabotaged(at.Operator):
     def bounds(self):
         return self.operator.bounds()
 
+    def kronecker_form(self, tree):
+        return self.operator.kronecker_form(tree)
+
     def apply(self, v, tol):
         self.action(*self.arguments)
         return self.operator.apply(v, tol)

@@ -14,7 +14,7 @@ from true_errors import full, placed
 import adaptens as at
 
 FORMATS = ["ht", "tt", "tucker"]
-METHODS = ["auto", "richardson"]
+METHODS = ["auto", "sweep", "richardson"]
 BASES = {
     "alpert": at.basis("alpert", order=4),
     "legendre": at.basis("legendre"),

@@ -8,9 +8,16 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import Array, Bounds, count_operations, reserve, svd
-from adaptens.toolkit.provisional import EPS, frobenius, scale_of
-
-from .storage import Matrix, symmetric_lu
+from adaptens.toolkit.provisional import (
+    EPS,
+    Matrix,
+    Ordering,
+    SparseLU,
+    diagonal,
+    frobenius,
+    scale_of,
+    sparse,
+)
 
 _RATIO = 3.0  # of neighbouring shifts; one sweep over them gains a factor of about 50
 _MAX_CONDITION = 1e12
@@ -23,14 +30,13 @@ class RationalKrylov:
     """Works on G = (sign * matrix - offset) / scale, which is positive semidefinite."""
 
     def __init__(self, matrix: Matrix, bounds: Bounds) -> None:
-        from scipy.sparse import eye_array
-
         self._bounds = bounds
         self._sign = 1.0 if bounds.center >= 0 else -1.0
         own = bounds.scaled(self._sign)
         self._offset, self._scale = min(own.lower, 0.0), scale_of(np.array(own.upper))
-        shifted = self._sign * matrix - self._offset * eye_array(matrix.shape[0])
-        self._matrix = (shifted / self._scale).tocsr()
+        shifted = self._sign * matrix - diagonal(np.full(matrix.shape[0], self._offset))
+        self._matrix = sparse(shifted / self._scale)
+        self._ordering = Ordering.of(self._matrix)
         high = (own.upper - self._offset) / self._scale
         low = max(own.lower / self._scale, high / _MAX_CONDITION)
         self._shifts = np.geomspace(high, low, 2 + int(math.log(high / low, _RATIO)))
@@ -88,8 +94,8 @@ class RationalKrylov:
 
     def _solve(self, shift: float, block: Array) -> Array:
         if shift not in self._factors:
-            self._factors[shift] = symmetric_lu(self._matrix, shift)
-        count_operations(2 * self._factors[shift].nnz * block.shape[1])
+            shifted = sparse(self._matrix + diagonal(np.full(len(block), shift)))
+            self._factors[shift] = SparseLU.of(shifted, self._ordering, threshold=0.0)
         return self._factors[shift].solve(block)  # type: ignore[no-any-return]
 
 

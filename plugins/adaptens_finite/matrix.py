@@ -23,24 +23,27 @@ from adaptens.toolkit import (
     real_array,
     reserve,
 )
-from adaptens.toolkit.provisional import EPS, filled
-
-from .finite import Finite
-from .krylov import RationalKrylov
-from .matrix_bounds import matrix_bounds
-from .storage import (
+from adaptens.toolkit.provisional import (
+    EPS,
+    GalerkinMatrix,
     Matrix,
     Solver,
     dense,
     diagonal,
     entries,
     factorised,
+    filled,
     is_diagonal,
+    linear_combination,
     sparse,
     stored,
 )
 
-_MAX_EIGH = 1500
+from .finite import Finite
+from .krylov import RationalKrylov
+from .matrix_bounds import matrix_bounds
+
+_MAX_EIGH = 1500  # beyond, a rational Krylov space costs less than all eigenvectors
 
 
 def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
@@ -128,8 +131,18 @@ class MatrixFactor(Factor):
                 return Coefficients(self.basis.everything[reached], image[reached])
         return Coefficients(self.basis.everything, image)
 
+    def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
+        if len(indices) == self.basis.size:
+            return GalerkinMatrix(self._matrix)
+        return GalerkinMatrix(stored(self._matrix[indices[:, 0]][:, indices[:, 0]]))
+
     def transpose(self) -> Factor:
-        return self if self._symmetric else MatrixFactor(self.basis, self._matrix.T)
+        if self._symmetric:
+            return self
+        adjoint = MatrixFactor(self.basis, self._matrix.T)
+        if "_bounds" in self.__dict__:  # they are the same, and costly
+            adjoint._bounds = self._bounds
+        return adjoint
 
     def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace | None:
         if not self._symmetric:
@@ -178,8 +191,8 @@ class MatrixFactor(Factor):
         if len(matrices) < len(terms):
             return None
         with np.errstate(over="ignore", invalid="ignore"):
-            weighted = [weight * own for (weight, _), own in zip(terms, matrices, strict=True)]
-            return MatrixFactor(self.basis, sum(weighted[1:], weighted[0]))
+            total = linear_combination([(w, m) for (w, _), m in zip(terms, matrices, strict=True)])
+        return MatrixFactor(self.basis, total)
 
     def simplified_product(self, factors: Sequence[Factor]) -> Factor | None:
         matrices = self._matrices_of(factors)

@@ -21,13 +21,14 @@ from adaptens.toolkit import (
     Tree,
     padded,
 )
+from adaptens.toolkit.provisional import KroneckerForm, Stability, caveats_of
 
 from .binary_core import binarised
 from .core_table import CoreTable, contract
-from .dense_bounds import dense_bounds
 from .images import table
 from .product_sum import ProductSum
 from .products import Product
+from .stability.small import dense_bounds, dense_stability
 
 _Path = tuple[float, tuple[tuple[int, Factor], ...]]  # a weight, and the factors by mode
 _TINY = 1e-250
@@ -92,6 +93,20 @@ class CoreOperator(Operator):
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    def stability(self) -> Stability:
+        best = super().stability()
+        if self._as_products is not None:
+            return best.sharpened(self._as_products.stability())
+        return best.sharpened(dense_stability(self._table))
+
+    def kronecker_form(self, tree: Tree) -> KroneckerForm:
+        if tree != self._binary.tree and self._as_products is not None:
+            return self._as_products.kronecker_form(tree)
+        return KroneckerForm(self._binary, self._lists)
+
+    def caveats(self) -> tuple[str, ...]:
+        return caveats_of(self._table.factors)
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
         v = padded(v, self.bases)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from adaptens import Factor
-from adaptens.toolkit import Array, Eigenspace, Indices, count_operations, gather
+from adaptens.toolkit import Array, Eigenspace, Indices, count_operations
+from adaptens.toolkit.provisional import dense
 
 _MAX_ROWS = 1024
 
@@ -17,8 +18,7 @@ def galerkin_space(factor: Factor, indices: Indices, frame: Array, tol: float) -
     """
     if len(indices) > _MAX_ROWS:
         indices = indices[np.sort(np.argsort(-np.linalg.norm(frame, axis=1))[:_MAX_ROWS])]
-    image = factor.apply(indices, np.eye(len(indices)), tol * len(indices) ** 0.5)
-    matrix = gather(image.indices, image.values, indices)
+    matrix = dense(factor.galerkin_matrix(indices, tol).matrix)
     count_operations(9 * len(indices) ** 3)
     values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
     return Eigenspace(indices, vectors, values.clip(factor.bounds().lower, factor.bounds().upper))

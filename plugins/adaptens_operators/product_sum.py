@@ -14,22 +14,24 @@ from adaptens.toolkit import (
     Bounds,
     Metric,
     Preconditioner,
+    Tree,
     apply_terms,
     largest_rank,
     padded,
     sum_bounds,
     supports,
 )
+from adaptens.toolkit.provisional import KroneckerForm, Stability, caveats_of, is_worth_inverting
 
-from .dense_bounds import dense_bounds
 from .inverses import KronInverse, KronsumInverse
 from .products import Product, Term
+from .stability.routes import stability_of_terms
+from .stability.small import dense_bounds, dense_stability
 from .term_table import TermTable
 
 _SMALL_CORE = 4  # a core of this rank is always applied whole
 _LARGE_IMAGE = 64  # the rank from which terms are better applied a few at a time
-_WORTH_INVERTING = 8  # Lambda / lambda
-_WORTH_PROJECTING = 50  # the same, if each step must diagonalise Galerkin matrices
+_WORTH_PROJECTING = 50  # Lambda / lambda, if each step must diagonalise Galerkin matrices
 
 
 def identity(bases: tuple[Basis, ...]) -> Operator:
@@ -91,6 +93,23 @@ class ProductSum(Operator):
     def bounds(self) -> Bounds:
         return self._bounds
 
+    @cached_property
+    def _stability(self) -> Stability:
+        best = stability_of_terms(self.bases, self.terms, self._bounds)
+        if best.suffices(self._bounds):
+            return best
+        return best.sharpened(dense_stability(self._table(self.bases)))
+
+    def stability(self) -> Stability:
+        return self._stability
+
+    def kronecker_form(self, tree: Tree) -> KroneckerForm:
+        table = self._table(self.bases)
+        return KroneckerForm(table.coefficients(tree), list(table.lists))
+
+    def caveats(self) -> tuple[str, ...]:
+        return caveats_of(self._table(self.bases).factors)
+
     def _table(self, bases: tuple[Basis, ...]) -> TermTable:
         if len(bases) not in self._tables:
             self._tables[len(bases)] = TermTable(bases, self.terms)
@@ -142,7 +161,7 @@ class ProductSum(Operator):
 
     def preconditioner(self) -> Preconditioner | None:
         bounds = self.bounds()
-        if bounds.norm < _WORTH_INVERTING * bounds.lower:
+        if not is_worth_inverting(bounds):
             return None
         inverse = self.inverse(self.metric())
         worth_it = inverse and (inverse.exact or bounds.norm > _WORTH_PROJECTING * bounds.lower)

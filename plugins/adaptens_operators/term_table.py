@@ -10,10 +10,13 @@ import numpy as np
 
 from adaptens import Basis
 from adaptens.toolkit import Array, Network, Tree
+from adaptens.toolkit.provisional import without_parallel_channels
 
 from .automaton import core_network, factor_lists
 from .images import FactorTable
 from .products import Term
+
+_PLAIN_RANK = 4  # that of a chain on any tree; a core that has no more is seldom worth a search
 
 
 @final
@@ -38,7 +41,10 @@ class TermTable(FactorTable):
 
     def coefficients(self, tree: Tree) -> Network:
         if tree not in self._networks:
-            self._networks[tree] = core_network(self._terms, list(self.lists), tree)
+            core = core_network(self._terms, list(self.lists), tree)
+            # Terms that end alike, as those with mass matrices do, have a channel each so far.
+            is_large = max(array.shape[-1] for array in core.arrays) > _PLAIN_RANK
+            self._networks[tree] = without_parallel_channels(core) if is_large else core
         return self._networks[tree]
 
     def gross_norm(self) -> float:

@@ -11,12 +11,14 @@ from adaptens import Operator, RightHandSide, hookimpl
 def adaptens_problems() -> dict[str, Callable[..., tuple[Operator, RightHandSide]]]:
     from .affine.problem import affine
     from .diffusion.problems import diffusion, poisson
+    from .lyapunov import lyapunov
     from .parametric.problem import parametric_diffusion
     from .volterra import volterra
 
     return {
         "affine": affine,
         "diffusion": diffusion,
+        "lyapunov": lyapunov,
         "parametric_diffusion": parametric_diffusion,
         "poisson": poisson,
         "volterra": volterra,

@@ -26,14 +26,15 @@ from adaptens.toolkit import (
     locate,
     real_number,
 )
-from adaptens.toolkit.provisional import sampling_caveats
+from adaptens.toolkit.provisional import GalerkinMatrix, sampling_caveats
 
 from .alpert import Alpert
 from .analysis_kernels import select
 from .cells import Cells
+from .galerkin import galerkin_matrix
 from .integrated import IntegratedAlpert
 from .multiplier import Multiplier
-from .projection import project
+from .projection import Projection, project
 from .tree_kernels import depth_first
 
 # Every float is dyadic. Steps deeper than this are resolved only as far as the tolerance asks.
@@ -103,6 +104,13 @@ class Multiply(Factor):
         if isinstance(self.basis, IntegratedAlpert):
             return self.basis.without_constant(within, tol)
         return within(tol)
+
+    def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
+        def projected(frame: Array) -> Projection:
+            order = self.basis.order
+            return project(Cells.of(indices, frame, order), order, math.inf, self._a)
+
+        return galerkin_matrix(indices, projected, self._fit.guaranteed)
 
     def _exactly(self, v: Cells, indices: Indices, steps: Indices) -> Coefficients:
         """The product with a step function, on finitely many rows.

@@ -8,10 +8,12 @@ from typing import final
 
 from adaptens import Factor
 from adaptens.toolkit import Array, Bounds, Coefficients, Indices
+from adaptens.toolkit.provisional import GalerkinMatrix
 
 from .alpert import Alpert
 from .cells import Cells
-from .projection import project
+from .galerkin import galerkin_matrix
+from .projection import Projection, project
 
 
 @final
@@ -31,10 +33,15 @@ class Volterra(Factor):
         return Bounds(2 * self.basis.length / math.pi, 0.0, self.basis.length / 2)
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
-        order = self.basis.order
-        v = Cells.of(indices, frame, order)
+        return self._projected(indices, frame, tol).within(tol)
+
+    def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
+        return galerkin_matrix(indices, lambda frame: self._projected(indices, frame, math.inf))
+
+    def _projected(self, indices: Indices, frame: Array, tol: float) -> Projection:
+        v = Cells.of(indices, frame, self.basis.order)
         integral = v.integral(self.basis.length, from_right=self.from_right)
-        return project(integral, order, tol).within(tol)
+        return project(integral, self.basis.order, tol)
 
     def transpose(self) -> Factor:
         return Volterra(self.basis, not self.from_right)

@@ -25,6 +25,8 @@ _CATALOGUES = {
     "problem": "adaptens_problems",
     "operator": "adaptens_operators",
 }
+# Built in since the first release. A plugin may have had such a name before, so its claim wins.
+_LATER_NAMES = {("method", "sweep"), ("problem", "lyapunov")}
 
 core_plugins: list[object] = []
 """The core's own hooks. The package lists them, since they lie in a layer above this one."""
@@ -85,6 +87,11 @@ class _Registry:
             if hook.kwargnames and {*hook.kwargnames} <= {"name", "basis", "options"}:
                 hook.argnames, hook.kwargnames = hook.argnames + hook.kwargnames, ()  # type: ignore[misc]
         self.origins[name] = origin
+
+    def is_ours(self, plugin: str) -> bool:
+        """Whether the plugin came with adaptens."""
+        origin = self.origins[plugin]
+        return origin is not None and origin.name == "adaptens"
 
     def offered(self, kind: str) -> dict[str, Mapping[str, Any]]:
         """By plugin, its catalogue of this kind."""
@@ -181,15 +188,18 @@ def known_names(kind: str) -> list[str]:
         return sorted({name for own in _loaded().offered(kind).values() for name in own})
 
 
-def lookup(kind: str, name: object) -> Callable[..., Any]:
-    """The one factory that is registered under this name."""
+def lookup(kind: str, name: object, *, built_in: bool = False) -> Callable[..., Any]:
+    """The one factory that is registered under this name; with `built_in`, our own."""
     if not isinstance(name, str):
         raise ArgumentTypeError(
             f"{kind} must be a name or an object of that interface, not {type(name).__name__}; "
             f"the known names are: {', '.join(known_names(kind))}"
         )
     with _lock:
-        claims = {p: own[name] for p, own in _loaded().offered(kind).items() if name in own}
+        registry = _loaded()
+        claims = {p: names[name] for p, names in registry.offered(kind).items() if name in names}
+    if len(claims) > 1 and (kind, name) in _LATER_NAMES:
+        claims = {p: claims[p] for p in claims if registry.is_ours(p) == built_in} or claims
     if not claims:
         raise ArgumentError(
             f"unknown {kind} {name!r}; the known names are: {', '.join(known_names(kind))}"

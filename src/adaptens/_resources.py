@@ -25,7 +25,7 @@ T = TypeVar("T")
 # One request is live beside its operands and their copies, so it gets only a share.
 _SHARE_OF_MACHINE = 0.2
 _SHARE_OF_FREE = 0.4
-_SMALL_REQUEST = 2**16  # floats, for which the system is not asked
+_SMALL_REQUEST = 2**20  # floats, for which asking the system would cost more than filling them
 
 
 @dataclass
@@ -73,6 +73,12 @@ def count_operations(flops: float) -> None:
         budget.counts.append(flops)
         if time.perf_counter() > budget.deadline:
             raise DeadlineError
+
+
+def operations_so_far() -> float:
+    """The running solve's count. Call it between parallel sections only."""
+    budget = _budget.get()
+    return 0.0 if budget is None else budget.operations()
 
 
 def reserve(floats: float, purpose: str, remedy: str = "loosen the tolerance") -> None:

@@ -8,8 +8,6 @@ from adaptens_coarseners.binning import Binning
 from adaptens_coarseners.sorting import Sorting
 
 import adaptens as at
-from adaptens._methods.auto import Auto
-from adaptens._methods.richardson import Richardson
 from adaptens.testing import parametrize_with_checks
 
 ALPERT, LEGENDRE, FOURIER = at.basis("alpert"), at.basis("legendre"), at.basis("fourier")
@@ -142,6 +140,9 @@ PROBLEMS = {
     "diffusion_anisotropic": at.problem("diffusion", d=2, a=np.array([[2.0, -1], [-1, 2]])),
     "parametric_diffusion": at.problem("parametric_diffusion", family="inclusions", m=3),
     "parametric_diffusion_infinite": at.problem("parametric_diffusion", family="cosine", decay=6),
+    "lyapunov": at.problem(
+        "lyapunov", A=np.eye(6, k=1) - STIFFNESS, B=np.eye(6, 2), E=4 * np.eye(6) - STIFFNESS
+    ),
     "affine": at.problem(
         "affine", matrices=[STIFFNESS, np.eye(6) / 20, STIFFNESS / 3], load=np.ones(6)
     ),
@@ -154,6 +155,8 @@ OPERATORS = {
     "core": at.operator_from_core(MATRIX[:2, :2], [[T, T.T], [V, M]]),
     "tt_cores": at.operator_from_tt_cores([MATRIX.reshape(1, 2, 2, 4), MATRIX.reshape(4, 2, 2, 1)]),
     "sum_and_product": at.kronsum([T, T]) @ at.kron([T.T, T]) - 2 * at.identity([ALPERT] * 2),
+    "cores_in_a_sum": at.identity([ALPERT] * 2)
+    + at.operator_from_core(MATRIX[:2, :2], [[T, T.T], [T.T, T]]),
     "series": at.series(operator_term, halving),
     "series_open_ended": at.series(widening_term, halving),
     "volterra": at.problem("volterra", d=12)[0],
@@ -178,7 +181,7 @@ FORMATS = {
     "own_tree": at.format("ht", tree=((4, (0, 2)), ((1, 5), 3))),
 }
 COARSENERS = {"sort": Sorting(), "binning": Binning()}
-METHODS = {"auto": Auto(), "richardson": Richardson()}
+METHODS = {name: at.method(name) for name in ("auto", "sweep", "richardson")}
 
 
 @parametrize_with_checks(BASES)

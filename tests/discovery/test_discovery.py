@@ -178,3 +178,14 @@ def test_the_command_line_lists_package_and_version(site):
         "provides": {"problem": ["visit"]},
     } in json.loads(done.stdout)
     assert "adaptens: warning: the adaptens plugin broken" in done.stderr
+
+
+def test_a_plugin_keeps_a_name_that_has_since_become_built_in(site):
+    site.install("guest", offering("lyapunov") + offering("sweep").replace("problems", "methods"))
+    site.run("""
+        assert at.problem("lyapunov", size=3) == ("guest", {"size": 3})
+        assert at.method("sweep") == ("guest", {})
+        basis = at.basis("finite", size=2)
+        A = at.kron([at.factor("matrix", basis, matrix=[[0, 1], [1, 0]])] * 3)
+        assert at.solve(A, at.outer([at.function(1, basis)] * 3)).converged  # by our own sweeps
+    """)

@@ -55,7 +55,7 @@ def test_files_of_others(path):
 
 
 def test_a_newer_version_is_told_whatever_else_has_changed(path):
-    assert "newer file version 2" in refusal(path, packed({"version": 2}, {}))
+    assert "newer file version 3" in refusal(path, packed({"version": 3}, {}))
 
 
 class Touch:

@@ -30,3 +30,18 @@ def test_a_tensor_of_version_1():
     x, y = 0.25, 1.5
     expected = 3 / math.sqrt(2) * (-2 / 3) * (3 - 4 * math.sqrt(3) * (2 * x - 1) * y)
     assert (u * 2.0**-1000 * 2.0**-1000)([0.3, 2, x, y]) == pytest.approx(expected, rel=1e-13)
+
+
+def test_an_estimate_of_version_1_gets_a_general_caveat():
+    solution = at.load(HERE / "estimate-v1.npz")
+    assert not solution.guaranteed
+    assert "has not been recorded" in solution.caveats[0]
+    assert at.load(HERE / "solution-v1.npz").caveats == ()
+
+
+def test_a_solution_of_version_2():
+    """2 u = exp(x), where the function was only sampled."""
+    solution = at.load(HERE / "solution-v2.npz")
+    assert abs(solution.u.integral() - (math.e - 1) / 2) <= solution.error_bound <= 1e-6
+    assert not solution.guaranteed
+    assert "derivative_bound" in solution.caveats[0]

@@ -26,7 +26,7 @@ def assert_best_and_true(solution, status):
 @every_way
 @pytest.mark.parametrize("steps", [1, 4])
 def test_maxiter(steps, format, method):
-    solution = quietly(*coupled(4), format=format, method=method, maxiter=steps)
+    solution = quietly(*coupled(4), format=format, method=method, maxiter=steps, rtol=1e-11)
     assert len(solution.history) == steps
     assert_best_and_true(solution, "maxiter")
 
@@ -49,11 +49,12 @@ def test_max_rank_cuts_x0_too(method):
 
 
 @every_way
-@pytest.mark.parametrize("size", [1, 1.5e6])
-def test_max_memory(size, format, method):
+@pytest.mark.parametrize("large", [False, True])
+def test_max_memory(large, format, method):
+    size = 1 if not large else 1e7 if method == "sweep" else 1.5e6  # sweeps hold Galerkin matrices
     solution = quietly(*coupled(4), format=format, method=method, max_memory=size, atol=1e-10)
     assert "MiB" in solution.message
-    assert (len(solution.history) > 1) == (size > 1)
+    assert (len(solution.history) > 1) == large
     assert_best_and_true(solution, "max_memory")
 
 
@@ -67,7 +68,9 @@ def test_max_seconds_acts_within_a_step(format, method, monkeypatch):
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     A, f = coupled(4)
     slow = Sabotaged(A, pass_an_hour_in_step_four)
-    solution = quietly(slow, f, format=format, method=method, max_seconds=60, callback=steps.append)
+    solution = quietly(
+        slow, f, format=format, method=method, max_seconds=60, callback=steps.append, rtol=1e-11
+    )
     assert len(solution.history) == 3
     assert_best_and_true(solution, "max_seconds")
 
@@ -84,7 +87,14 @@ def test_an_interrupt_carries_and_saves_the_best_iterate(method, tmp_path):
     steps, (A, f) = [], coupled(4)
     operator = Sabotaged(A, lambda: len(steps) == 3 and signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt) as caught:
-        at.solve(operator, f, method=method, callback=steps.append, checkpoint=tmp_path / "file")
+        at.solve(
+            operator,
+            f,
+            method=method,
+            rtol=1e-11,
+            callback=steps.append,
+            checkpoint=tmp_path / "file",
+        )
     assert_best_and_true(caught.value.solution, "interrupted")
     assert_best_and_true(at.load(tmp_path / "file"), "interrupted")
 

@@ -42,7 +42,13 @@ def test_progress_is_one_bar_of_finished_solves(capsys):
 
 def test_each_failure_is_in_its_place_and_the_executor_lives_on():
     operator, rhs = small(1)
-    problems = [small(1), None, (rhs, operator), (-operator, rhs), sabotaged(1, divmod, 1, 0)]
+    problems = [
+        small(1),
+        None,
+        (rhs, operator),
+        (at.identity(operator.bases * 2), rhs),
+        sabotaged(1, divmod, 1, 0),
+    ]
     with ThreadPoolExecutor(2) as executor:
         found = at.solve_many([*problems, small(2)], executor=executor)
         assert executor.submit(abs, -1).result() == 1

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 from true_errors import full, gauss_rule, l2_distance, placed
 
 import adaptens as at
+from adaptens.testing._dense import block
 from adaptens.toolkit import exponential_sum
 
 
@@ -63,11 +64,6 @@ def test_a_reversible_chain_with_its_weights():
     assert abs(solution.u(np.zeros(32)) - exact) <= solution.error_bound / 0.9**16
 
 
-def test_a_chain_without_weights_is_refused_with_the_remedy():
-    with pytest.raises(ValueError, match="weights="):
-        at.solve(*markov_chain(None))
-
-
 def test_ornstein_uhlenbeck():
     d, a, basis = 100, 0.1, at.basis("hermite")
     degree = at.factor("diagonal", basis, values=lambda n: n)
@@ -95,24 +91,6 @@ def test_periodic_diffusion():
 
     exact = integrate.quad(heat, 0, 1, epsabs=1e-13)[0] + math.exp(-1)
     assert abs(solution.u([0.25] * d) - exact) <= 3 ** (d / 2) * solution.error_bound
-
-
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda D, one, T: at.kron([one + D, one + D]),
-        lambda D, one, T: at.kronsum([one + D @ D, one]),
-        lambda D, one, T: at.kronsum([one + D, one]) @ at.kronsum([one + D, one]),
-        lambda D, one, T: at.kronsum([one + D, one]) + at.kron([D, T]),
-        lambda D, one, T: at.kronsum([one - D, one]),
-    ],
-)
-def test_an_unbounded_factor_elsewhere_is_refused(build):
-    basis = at.basis("legendre")
-    D = at.factor("diagonal", basis, values=lambda n: n)
-    factors = D, at.factor("identity", basis), at.factor("volterra", basis)
-    with pytest.raises(ValueError, match="unbounded"):
-        at.solve(build(*factors), at.outer([at.function(1, basis)] * 2))
 
 
 def potential_problem(n):
@@ -194,3 +172,47 @@ def test_a_badly_conditioned_sum_of_integral_operators(basis):
     )
     assert error <= solution.error_bound
     assert len(solution.history) < 40
+
+
+def test_a_chain_without_weights_is_solved_all_the_same():
+    solution = at.solve(*markov_chain(None, d=10), rtol=1e-8)
+    Q = sum(placed({i: np.array([[-1, 1], [9, -9]])}, [2] * 10) for i in range(10))
+    exact = np.linalg.solve(np.eye(1024) - Q, np.eye(1024)[0])
+    assert solution.guaranteed
+    assert np.linalg.norm(full(solution.u) - exact) <= solution.error_bound
+
+
+def unbounded_factors():
+    basis = at.basis("legendre")
+    D = at.factor("diagonal", basis, values=lambda n: n, lower_bound=0)
+    return D, at.factor("identity", basis), at.factor("volterra", basis)
+
+
+@pytest.mark.parametrize(
+    ("build", "diagonal"),
+    [
+        (lambda D, one: at.kron([one + D, one + D]), lambda m, n: (1 + m) * (1 + n)),
+        (lambda D, one: at.kronsum([one + D @ D, one]), lambda m, n: 2 + m * m + 0 * n),
+        (lambda D, one: at.kronsum([1.5 * one - D, -D]), lambda m, n: 1.5 - m - n),
+    ],
+)
+def test_sweeps_take_unbounded_factors_outside_a_definite_sum(build, diagonal):
+    D, one, _ = unbounded_factors()
+    f = at.outer([at.function(np.exp, D.basis)] * 2).approximate(rtol=1e-12)
+    solution = at.solve(build(D, one), f, rtol=1e-8)
+    rows = D.basis.first(20)
+    exact = block(f, [rows, rows]) / diagonal(rows, rows.T)
+    assert np.linalg.norm(block(solution.u, [rows, rows]) - exact) <= solution.error_bound
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda D, one, T: at.kronsum([one + D, one]) @ at.kronsum([one + D, one]),
+        lambda D, one, T: at.kron([one + D, at.factor("multiply", D.basis, function=np.exp)]),
+        lambda D, one, T: at.kronsum([D @ at.factor("multiply", D.basis, function=np.exp), one]),
+    ],
+)
+def test_an_unbounded_factor_beside_an_approximation_is_refused(build):
+    with pytest.raises(ValueError, match="unbounded"):
+        build(*unbounded_factors())

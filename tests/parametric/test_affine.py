@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.linalg
-from adaptens_problems.affine.cholesky import Cholesky
 from adaptens_problems.affine.spectrum import Pencil
 from scipy import sparse
 
 import adaptens as at
+from adaptens.toolkit.provisional import Cholesky
 
 PLATE = Path(__file__).parents[2] / "examples" / "plate.py"
 
@@ -180,8 +180,10 @@ def test_a_weak_bound_leaves_room_for_the_users_own():
     terms = [own + own.T for own in random.normal(size=(7, 12, 12))]
     matrices = [np.eye(12), *(0.16 * own / np.linalg.norm(own, 2) for own in terms)]
     A, f = at.problem("affine", matrices=matrices, load=np.ones(12))
-    with pytest.raises(ValueError, match="spectral_bounds"):
-        at.solve(A, f)
+    estimated = at.solve(A, f, rtol=2e-2)
+    assert "spectral_bounds" in estimated.caveats[0]
+    error = energy_error(estimated.u, matrices, [np.ones(12)], [(-1, 1)] * 7, 3)
+    assert error <= estimated.error_bound
     solution = at.solve(A, f, rtol=2e-2, spectral_bounds=true_spectrum(matrices, [(-1, 1)] * 7))
     assert energy_error(solution.u, matrices, [np.ones(12)], [(-1, 1)] * 7, 3) <= (
         solution.error_bound

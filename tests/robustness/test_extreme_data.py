@@ -150,7 +150,7 @@ def test_a_tolerance_below_rounding(tolerance, format, method):
     solution = quietly(*chain.problem, format=format, method=method, **tolerance)
     assert solution.status == "rounding_limit"
     assert chain.error(solution.u) <= solution.error_bound < 1e-11
-    assert len(solution.history) < {"auto": 50, "richardson": 400}[method]
+    assert len(solution.history) < {"auto": 50, "sweep": 50, "richardson": 400}[method]
 
 
 def test_a_tolerance_below_rounding_with_wavelets():

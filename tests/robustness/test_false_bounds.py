@@ -31,9 +31,13 @@ def assert_contradicted(solution):
 
 @pytest.mark.parametrize("d", [1, 3])
 @pytest.mark.parametrize("name", ["alpert", "legendre", "fourier", "finite"])
-def test_an_equation_without_a_solution_is_refused(name, d):
+def test_an_equation_without_a_solution_ends_as_singular(name, d):
+    solution = quietly(*singular(name, d))
+    assert (solution.status, solution.error_bound) == ("singular", math.inf)
+    assert not solution.guaranteed
+    assert len(solution.history) < 40
     with pytest.raises(ValueError, match="not known to be coercive"):
-        at.solve(*singular(name, d))
+        at.solve(*singular(name, d), method="richardson")
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -23,6 +23,15 @@ def test_the_bound_holds_and_is_sharp(rhs, d):
     assert error <= solution.error_bound <= min(1e-5, 5 * error)
 
 
+@pytest.mark.parametrize("rhs", ["rank1", "series", "coupled"])
+def test_sweeps_find_the_wavelets(rhs):
+    solution = solved(rhs, 32, atol=1e-5, method="sweep")
+    error = volterra_error(solution.u, rhs)
+    assert solution.guaranteed
+    assert error <= solution.error_bound <= min(1e-5, 5 * error)
+    assert solution.history[-1].support <= 1.5 * solved(rhs, 32, atol=1e-5).history[-1].support
+
+
 def test_the_reference_tells_a_solver_from_returning_f():
     _, f = at.problem("volterra", d=16, rhs="coupled")
     assert volterra_error(f.approximate(atol=1e-5), "coupled") == pytest.approx(0.5, abs=0.01)
@@ -34,14 +43,14 @@ def test_the_reference_sees_an_error_just_above_the_bound():
 
 
 @pytest.mark.parametrize("format", ["ht", "tt", "tucker", at.format("ht", tree=((3, 0), (1, 2)))])
-@pytest.mark.parametrize("method", ["auto", "richardson"])
+@pytest.mark.parametrize("method", ["auto", "sweep", "richardson"])
 @pytest.mark.parametrize("coarsener", ["sort", "binning"])
 def test_every_method_and_coarsener_in_every_format(format, method, coarsener):
     solution = solved("coupled", 4, atol=1e-3, format=format, method=method, coarsener=coarsener)
     assert volterra_error(solution.u, "coupled") <= solution.error_bound <= 1e-3
 
 
-@pytest.mark.parametrize(("method", "stride"), [("auto", 1), ("richardson", 3)])
+@pytest.mark.parametrize(("method", "stride"), [("auto", 1), ("sweep", 1), ("richardson", 3)])
 def test_each_step_bounds_its_own_iterate(method, stride):
     iterates = []
 
@@ -56,7 +65,7 @@ def test_each_step_bounds_its_own_iterate(method, stride):
     A, f = at.problem("volterra", d=6, rhs="coupled")
     solution = at.solve(A, f, atol=1e-3, method=Recording())
     unit = 2.0 ** round(math.log2(solution.u.norm() / iterates[-1].norm()))
-    assert len(iterates) == len(solution.history) > 3
+    assert len(iterates) == len(solution.history) > (2 if method == "sweep" else 3)
     for u, step in list(zip(iterates, solution.history, strict=True))[::stride]:
         assert volterra_error(unit * u, "coupled") <= step.error_bound
         assert step.max_rank == max(u.ranks)

@@ -15,9 +15,9 @@ from adaptens.toolkit import (
     interval,
     real_array,
 )
+from adaptens.toolkit.provisional import Matrix
 
 from ..expansions import MAX_PARAMETERS
-from .cholesky import Matrix
 
 _ASYMMETRY = 1e-13  # of an entry, relative to the largest of its row or column
 

@@ -24,8 +24,8 @@ from adaptens.toolkit import (
     reserve,
     with_frames,
 )
+from adaptens.toolkit.provisional import Cholesky, Matrix
 
-from .cholesky import Cholesky, Matrix
 from .spectrum import Pencil, row_sum
 
 _ROUNDOFFS = 54  # the solver allows for at least this many unit roundoffs times `noise`

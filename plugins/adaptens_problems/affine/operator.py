@@ -28,10 +28,10 @@ from adaptens.toolkit import (
     reserve,
     tensor_from_network,
 )
+from adaptens.toolkit.provisional import EPS, Matrix
 
 from ..expansions.sweep import apply_affine, on_train
 from ..expansions.train import ROOT_THIRD
-from .cholesky import EPS, Matrix
 from .energy import Energy, MidpointInverse
 from .spectrum import Pencil, row_sum, spread
 

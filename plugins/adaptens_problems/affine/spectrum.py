@@ -15,8 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from adaptens.toolkit import ArgumentError, Array
-
-from .cholesky import EPS, Cholesky, Matrix
+from adaptens.toolkit.provisional import EPS, Cholesky, Matrix
 
 _KRYLOV_STEPS = 24
 _MAX_ENUMERATED = 6  # indefinite terms whose signs are all tried
@@ -72,21 +71,7 @@ class Pencil:
 
     def estimate(self, matrix: Matrix) -> tuple[float, Array]:
         """About the largest eigenvalue of M^-1 `matrix`, from below, and its vector."""
-        size, factor = matrix.shape[0], self.factor
-        basis = np.zeros((min(_KRYLOV_STEPS, size), size))
-        projected = np.zeros((len(basis), len(basis)))
-        vector = np.random.default_rng(0).uniform(-1, 1, size)
-        for k in range(len(basis)):
-            basis[k] = vector / np.linalg.norm(vector)
-            image = factor.solve(matrix @ factor.transposed_solve(basis[k, :, None]))[:, 0]
-            projected[k] = basis @ image
-            vector = image - projected[k] @ basis
-            vector -= (basis @ vector) @ basis
-            if np.linalg.norm(vector) <= 1e-10 * np.linalg.norm(image) + 1e-140:
-                break
-        values, vectors = np.linalg.eigh(projected[: k + 1, : k + 1])
-        best = vectors[:, -1] @ basis[: k + 1]
-        return float(values[-1]), factor.transposed_solve(best[:, None])[:, 0]
+        return self.factor.largest_quotient(matrix, _KRYLOV_STEPS)
 
     def largest(self, matrix: Matrix) -> float:
         """A t >= 0 with `matrix` <= t M. It is sharp to about 1% of t, and of |1 - t|."""

@@ -76,6 +76,9 @@ class Stiffness(Factor):
         image = -derivative(filled(flux.indices, flux.values))
         return Coefficients(degrees(len(image)), image, flux.tail, flux.defect, flux.guaranteed)
 
+    def caveats(self) -> tuple[str, ...]:
+        return self.coefficient.caveats() if isinstance(self.coefficient, Factor) else ()
+
     def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace:
         # Degree p resolves the corners of the cube to about (modes / p^2)^2 in energy.
         corners = math.sqrt(self.modes) * (6 / accuracy) ** 0.25

@@ -38,6 +38,9 @@ class DiffusionOperator(Operator):
     def bounds(self) -> Bounds:
         return self._bounds
 
+    def caveats(self) -> tuple[str, ...]:
+        return self._principal.caveats() + (self._reaction.caveats() if self._reaction else ())
+
     def metric(self) -> Metric:
         return self._metric
 

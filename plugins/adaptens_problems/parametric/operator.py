@@ -22,6 +22,7 @@ from adaptens.toolkit import (
     Metric,
     parallel_map,
 )
+from adaptens.toolkit.provisional import caveats_of
 
 from ..expansions import MAX_PARAMETERS
 from ..expansions.sweep import apply_affine, on_train
@@ -66,6 +67,9 @@ class ParametricDiffusion(at.Operator):
 
     def bounds(self) -> Bounds:
         return self._coefficient.bounds
+
+    def caveats(self) -> tuple[str, ...]:
+        return caveats_of(list(self._built.values()))
 
     def metric(self) -> Metric:
         return Metric("L2(y; H1_0)")

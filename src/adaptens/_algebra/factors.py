@@ -12,9 +12,10 @@ import numpy as np
 from .._errors import ArgumentError
 from .._interfaces.basis import Basis
 from .._interfaces.coefficients import Coefficients
-from .._interfaces.factor import Eigenspace, Factor
+from .._interfaces.factor import Eigenspace, Factor, GalerkinMatrix, caveats_of
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times
 from .._linalg.indices import add_blocks
+from .._linalg.matrices import diagonal, linear_combination, stored
 from .._types import Array, Indices
 from .symmetry import product_bounds, sum_bounds
 
@@ -32,6 +33,9 @@ class Identity(Factor):
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         return Coefficients(indices, frame)
+
+    def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
+        return GalerkinMatrix(diagonal(np.ones(len(indices))))
 
     def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace:
         return Eigenspace(indices, None, np.ones(len(indices)))
@@ -83,6 +87,20 @@ class FactorSum(Factor):
         tail = sum(abs(w) * image.tail for w, image in images)
         return Coefficients(merged, values, tail, defect, all(i.guaranteed for _, i in images))
 
+    def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
+        share = tol / len(self.terms)
+        parts = [
+            (w, part.galerkin_matrix(indices, share / (abs(w) or 1))) for w, part in self.terms
+        ]
+        return GalerkinMatrix(
+            stored(linear_combination([(weight, part.matrix) for weight, part in parts])),
+            sum(abs(weight) * part.error for weight, part in parts),
+            all(part.guaranteed for _, part in parts),
+        )
+
+    def caveats(self) -> tuple[str, ...]:
+        return caveats_of(part for _, part in self.terms)
+
     def transpose(self) -> Factor:
         return FactorSum.of([(weight, part.T) for weight, part in self.terms])
 
@@ -119,10 +137,11 @@ class FactorSum(Factor):
 @final
 @dataclass(frozen=True)
 class FactorProduct(Factor):
-    """parts[0] @ parts[1] @ ..., of bounded factors."""
+    """parts[0] @ parts[1] @ ..., of factors that are all bounded or all exact."""
 
     basis: Basis
     parts: tuple[Factor, ...]
+    exact: bool
 
     @staticmethod
     def of(factors: Sequence[Factor]) -> Factor:
@@ -134,12 +153,13 @@ class FactorProduct(Factor):
                 weight, factor = weight * factor.terms[0][0], factor.terms[0][1]
             if not isinstance(factor, Identity):
                 parts += factor.parts if isinstance(factor, FactorProduct) else [factor]
-        if len(parts) > 1 and any(part.bounds().norm == np.inf for part in parts):
-            raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
         if len(parts) < 2:
             return FactorSum.of([(weight, parts[0] if parts else Identity(basis))])
+        exact = all(part.exact for part in parts)
+        if not exact and any(part.bounds().norm == np.inf for part in parts):
+            raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product with inexact factors"))
         simple = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
-        return FactorSum.of([(weight, simple or FactorProduct(basis, tuple(parts)))])
+        return FactorSum.of([(weight, simple or FactorProduct(basis, tuple(parts), exact))])
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -160,11 +180,21 @@ class FactorProduct(Factor):
         tail, defect = image.tail + carried, image.defect + carried
         return Coefficients(image.indices, image.values, tail, defect, guaranteed)
 
+    def caveats(self) -> tuple[str, ...]:
+        return caveats_of(self.parts)
+
     def transpose(self) -> Factor:
         return FactorProduct.of([part.T for part in reversed(self.parts)])
 
     def norm_on(self, indices: Indices) -> float:
-        return reduce(times, (max(p.bounds().norm, p.norm_on(indices)) for p in self.parts))
+        if self._bounds.norm < np.inf:
+            return reduce(times, (max(p.bounds().norm, p.norm_on(indices)) for p in self.parts))
+        norm = 1.0
+        for part in reversed(self.parts):  # each acts on the support that those after it produce
+            norm = times(norm, part.norm_on(indices))
+            generic = np.random.default_rng(0).uniform(1, 2, (len(indices), 1))
+            indices = part.apply(indices, generic, 0.0).indices
+        return norm
 
 
 UNBOUNDED_REFUSAL = (

@@ -10,6 +10,7 @@ from typing import Any, final
 import numpy as np
 
 from .. import _checks
+from .._fitting.caveats import unexplained_estimate
 from .._fitting.user_function import UserFunction
 from .._interfaces.arithmetic import Scalable
 from .._interfaces.basis import Basis, Expansion
@@ -106,6 +107,14 @@ class Outer(Rescalable):
 
     def as_multiple(self) -> tuple[Hashable, Scale]:
         return (*self._functions.distinct, self._functions.kind.tobytes()), self._weight
+
+    def caveats(self) -> tuple[str, ...]:
+        sentences: list[str] = []
+        for g in self._functions.distinct:
+            sentences += (stated := g.expansion.caveats())
+            if not stated and not g.expansion.approximate(g.norm / 10).guaranteed:
+                sentences.append(unexplained_estimate(f"The basis {g.basis.name!r}"))
+        return tuple(sentences)
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         norm = self.magnitude()

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from typing import final
 
+from .. import _registry
 from .._errors import ArgumentError
-from .._interfaces.metric import Metric, Preconditioner
+from .._interfaces.kronecker_form import KroneckerForm
+from .._interfaces.metric import Metric, Preconditioner, is_worth_inverting
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation
 from .._interfaces.tensors.compression import accumulate, largest_rank, recompressed
@@ -16,7 +19,10 @@ from .._interfaces.tensors.conversion import padded, zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
+from .._linalg.stability import Stability
+from .._linalg.tree import Tree
 from .factors import UNBOUNDED_REFUSAL
+from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
 from .symmetry import product_bounds, sum_bounds
 
 _WORTH_TRUNCATING = 6  # the rank from which a weak term gets a cheaper copy of its argument
@@ -72,6 +78,16 @@ class OperatorMultiple(Operator):
         error = abs(self.weight) * image.error
         return Approximation(self.weight * image.tensor, error, image.guaranteed)
 
+    def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
+        form = self.operator.kronecker_form(tree)
+        return form and form_of_sum([self.weight], [form])
+
+    def stability(self) -> Stability:
+        return super().stability().sharpened(self.operator.stability().scaled(self.weight))
+
+    def caveats(self) -> tuple[str, ...]:
+        return self.operator.caveats()
+
     def transpose(self) -> Operator:
         return OperatorMultiple(self.weight, self.operator.T)
 
@@ -110,6 +126,38 @@ class _Composite(Operator):
         hints = [part.tree for part in parts if part.open_ended or not self.open_ended]
         self.tree = next((hint for hint in hints if hint is not None), None)
 
+    @cached_property
+    def _flattened(self) -> Operator | None:
+        """The same operator as one core over factors, which has proofs and inverses of its own."""
+        modes = len(self.bases)
+        tree = self.tree if isinstance(self.tree, Tree) else Tree.balanced(modes)
+        form = self.kronecker_form(tree if tree.is_binary else Tree.balanced(modes))
+        return form and _registry.lookup("operator", "operator_from_core")(form.core, form.factors)
+
+    def _forms(self, parts: Sequence[Operator], tree: Tree) -> list[KroneckerForm] | None:
+        return None if self.open_ended else forms_on_one_tree(parts, tree)
+
+    @abstractmethod
+    def _stability_of_parts(self) -> Stability:
+        """What the parts' own proofs give for the whole."""
+
+    def stability(self) -> Stability:
+        best = super().stability()
+        if not best.suffices(self.bounds()) and self._flattened:
+            best = best.sharpened(self._flattened.stability())
+        return best if best.suffices(self.bounds()) else best.sharpened(self._stability_of_parts())
+
+    def preconditioner(self) -> Preconditioner | None:
+        if is_worth_inverting(self.bounds()) and self._flattened:
+            return self._flattened.preconditioner()
+        return None
+
+    def inverse(self, metric: Metric) -> Preconditioner | None:
+        return self._flattened.inverse(metric) if self._flattened else None
+
+    def caveats(self) -> tuple[str, ...]:
+        return tuple(caveat for part in self.parts for caveat in part.caveats())
+
     def __eq__(self, other: object) -> bool:
         """By value, so that (A + B) @ (A + B).T is seen to be symmetric."""
         alike = isinstance(other, _Composite) and type(other) is type(self)
@@ -145,6 +193,18 @@ class OperatorSum(_Composite):
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
         return apply_terms(self.parts, v, tol)
+
+    def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
+        weights, parts = zip(*map(_split, self.parts), strict=True)
+        forms = self._forms(parts, tree)
+        return form_of_sum(weights, forms) if forms else None
+
+    def _stability_of_parts(self) -> Stability:
+        if self._flattened:  # whose proofs have seen all that the parts' would
+            return Stability()
+        parts = [part.stability() for part in self.parts]
+        total = Bounds.sum(Bounds(lower=part.coercivity) for part in parts)
+        return Stability(0.0, total.lower, all(part.guaranteed for part in parts))
 
     def transpose(self) -> Operator:
         return OperatorSum([part.T for part in self.parts])
@@ -187,6 +247,18 @@ class OperatorProduct(_Composite):
             v, error = found.tensor, times(norms[position], error) + image.error + found.error
             guaranteed = guaranteed and image.guaranteed
         return Approximation(v, error, guaranteed)
+
+    def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
+        forms = self._forms(self.parts, tree)
+        product = forms[0] if forms else None
+        for form in forms[1:] if forms else ():
+            product = product and form_of_product(product, form)
+        return product
+
+    def _stability_of_parts(self) -> Stability:
+        parts = [part.stability() for part in self.parts]
+        least = math.prod(part.least_singular for part in parts)
+        return Stability(least, guaranteed=all(part.guaranteed for part in parts))
 
     def transpose(self) -> Operator:
         return OperatorProduct([part.T for part in reversed(self.parts)])

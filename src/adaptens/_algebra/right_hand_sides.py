@@ -56,6 +56,9 @@ class Multiple(Rescalable):
         key, weight = _as_multiple(self.rhs)
         return key, self.weight * weight
 
+    def caveats(self) -> tuple[str, ...]:
+        return self.rhs.caveats()
+
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         size = abs(self.weight)
         own = float(Scale.of(tol) / size) if size else self.rhs.norm_bound()
@@ -95,6 +98,9 @@ class Sum(Rescalable):
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return Sum([term.scaled(weight) for term in self.terms])
+
+    def caveats(self) -> tuple[str, ...]:
+        return tuple(caveat for term in self.terms for caveat in term.caveats())
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         return approximate_terms(self.terms, tol, format)
@@ -155,6 +161,9 @@ class Applied(Rescalable):
     def as_multiple(self) -> tuple[Hashable, Scale]:
         key, weight = _as_multiple(self.rhs)
         return (id(self.operator), key), weight
+
+    def caveats(self) -> tuple[str, ...]:
+        return self.rhs.caveats() + self.operator.caveats()
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         found = self.rhs.to_tolerance(tol / 2 / (self._gain or 1), format)

@@ -79,6 +79,10 @@ class _Terms:
             self._built.setdefault(k, term)
         return [self._built[k] for k in range(count)]
 
+    def caveats(self) -> tuple[str, ...]:
+        """Of the terms that have been used."""
+        return tuple(caveat for term in list(self._built.values()) for caveat in term.caveats())
+
     def tail(self, n: int) -> float:
         try:
             value = self._tail(n)
@@ -146,6 +150,9 @@ class OperatorSeries(Operator):
         image = apply_terms(terms, v, max(tol - cut_off, tol / 2))
         return replace(image, error=image.error + cut_off)
 
+    def caveats(self) -> tuple[str, ...]:
+        return self._terms.caveats()
+
     def transpose(self) -> Operator:
         return OperatorSeries(self._terms, not self._transposed)
 
@@ -168,6 +175,9 @@ class RightHandSideSeries(Rescalable):
 
     def as_multiple(self) -> tuple[Hashable, Scale]:
         return self._terms, self._weight
+
+    def caveats(self) -> tuple[str, ...]:
+        return self._terms.caveats()
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         size = abs(self._weight)

@@ -13,6 +13,7 @@ from .._interfaces.basis import Basis
 from .._interfaces.factor import Factor
 from .._interfaces.operator import Operator
 from .._linalg.network import Network
+from .._linalg.per_mode import PerMode
 from .._linalg.tree import Tree
 from .._resources import usual_error_state
 from .._types import Array
@@ -23,7 +24,15 @@ from . import constructors
 def operator_from_tt_cores(cores: Sequence[Any]) -> Operator:
     """The operator on "finite" bases with these cores, each of shape (r, rows, columns, r')."""
     given = _checks.one_per_mode("cores", cores, object, "")
-    arrays = [_checks.real_array(f"cores[{k}]", core, 4) for k, core in enumerate(given)]
+    arrays: list[Array] = []
+    for k, core in enumerate(given):  # the cores of a chain are mostly alike, and are read once
+        is_repeated = (
+            k
+            and type(core) is np.ndarray
+            and core.dtype == np.float64
+            and np.array_equal(core, arrays[-1])
+        )
+        arrays.append(arrays[-1] if is_repeated else _checks.real_array(f"cores[{k}]", core, 4))
     ranks = [1, *(core.shape[3] for core in arrays[:-1]), 1]
     for k, core in enumerate(arrays):
         if core.shape != (ranks[k], core.shape[1], core.shape[1], ranks[k + 1]) or not core.size:
@@ -33,7 +42,8 @@ def operator_from_tt_cores(cores: Sequence[Any]) -> Operator:
             )
     bases = {n: constructors.basis("finite", size=n) for n in {core.shape[1] for core in arrays}}
     known: dict[bytes, Factor] = {}
-    factors, weights = zip(*(_blocks(c, bases[c.shape[1]], known) for c in arrays), strict=True)
+    blocks = PerMode.of(arrays).map(lambda core: _blocks(core, bases[core.shape[1]], known))
+    factors, weights = zip(*blocks, strict=True)
     # The first core is the first leaf's frame; the others join one leaf each to the train.
     frames = [weights[0][0], *(np.eye(len(own)) for own in factors[1:])]
     joints = list(weights[1:]) or [np.ones((1, 1))]
@@ -45,8 +55,9 @@ def _blocks(core: Array, basis: Basis, known: dict[bytes, Factor]) -> tuple[list
     """Factors F and weights, (r, len(F), r'), with core[a, :, :, b] = sum of weights[a, :, b] F."""
     left, size, _, right = core.shape
     blocks: dict[bytes, tuple[Array, Array]] = {}  # multiples of one matrix share a factor
-    for a, b in zip(*np.nonzero(np.abs(core).max(axis=(1, 2))), strict=True):
-        block = core[a, :, :, b]
+    by_channels = np.ascontiguousarray(core.transpose(0, 3, 1, 2))
+    for a, b in np.argwhere(by_channels.any(axis=(2, 3))):
+        block = by_channels[a, b]
         pivot = block.flat[np.abs(block).argmax()]
         matrix = block / pivot + 0.0  # adding zero turns -0.0 into 0.0
         blocks.setdefault(matrix.tobytes(), (matrix, np.zeros((left, right))))[1][a, b] = pivot

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from .._interfaces.display import bound_text
+from .._interfaces.display import bound_text, printable
 from .._interfaces.solution import Solution
 from .._interfaces.tensors.compression import total_support
 from .._interfaces.tensors.tensor import Tensor
@@ -20,12 +20,7 @@ _JSON_ONLY = ("kind", "ranks", "log_norm")
 
 def tell(text: str) -> None:
     """One line on stderr."""
-    print(f"adaptens: {_one_line(text)}", file=sys.stderr)
-
-
-def _one_line(text: str) -> str:
-    """Without control characters either: a file's text must not steer the terminal."""
-    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+    print(f"adaptens: {printable(text)}", file=sys.stderr)
 
 
 def summary(result: Tensor | Solution) -> dict[str, Any]:
@@ -50,6 +45,7 @@ def summary(result: Tensor | Solution) -> dict[str, Any]:
         "message": result.message,
         "converged": bool(result.converged),
         "guaranteed": bool(result.guaranteed),
+        "caveats": list(result.caveats),
         "error_bound": float(result.error_bound),
         "relative_error_bound": float(result.relative_error_bound),
         "error_norm": result.error_norm,
@@ -67,8 +63,11 @@ def print_summary(figures: dict[str, Any], as_json: bool) -> None:
         print(json.dumps(figures | dict.fromkeys(infinite), allow_nan=False))
         return
     for key, value in figures.items():
-        if key not in _JSON_ONLY:
-            print(f"{key.replace('_', ' '):22}{_one_line(_cell(key, value))}")
+        if key == "caveats":
+            for caveat in value:
+                print(f"{'caveat':22}{printable(caveat)}")
+        elif key not in _JSON_ONLY:
+            print(f"{key.replace('_', ' '):22}{printable(_cell(key, value))}")
 
 
 def _cell(key: str, value: Any) -> str:

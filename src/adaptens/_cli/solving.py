@@ -26,7 +26,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     ),
     "atol": (literal, "TOL", "absolute tolerance"),
     "format": (str, "NAME", "ht (the default), tt, tucker, or a plugin's format"),
-    "method": (str, "NAME", "auto (the default), richardson, or a plugin's method"),
+    "method": (str, "NAME", "auto (the default), sweep, richardson, or a plugin's method"),
     "coarsener": (str, "NAME", "sort, binning, or a plugin's coarsener"),
     "spectral_bounds": (literal, "LOW,HIGH", "overrides the derived spectral bounds"),
     "maxiter": (literal, "N", "stop after this many steps"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import final
 
 from .._errors import DeadlineError
@@ -12,24 +12,17 @@ from .._interfaces.method import Iterate
 from .._interfaces.solution import Solution, Step
 from .._interfaces.tensors.compression import largest_rank, total_support
 from .._interfaces.tensors.tensor import Tensor
-from .._linalg.scale import Scale
 from .._methods.equation import ContradictionError, Equation
+from .._methods.estimation import SingularError, iterate_with_estimate
 from .._resources import Budget, spending
+from .caveats import caveats_of_solve
 from .checkpoint import Checkpoint
 from .options import Options
 from .progress import Progress
-from .statuses import MESSAGES
+from .statement import Units
+from .statuses import message_of
 
 _LIVE_COPIES = 4  # of the largest array in a step: operands, result and work space
-
-
-@final
-@dataclass(frozen=True)
-class Units:
-    """The powers of two that take the equation's u and f to the user's."""
-
-    u: Scale
-    f: Scale
 
 
 @final
@@ -50,6 +43,7 @@ class Run:
         self._history: list[Step] = []
         self._best: tuple[Iterate, float] | None = None  # with its norm
         self._previous: Iterate | None = None
+        self._sigma = equation.constants.least_singular  # on which the recorded bounds rest
 
     def until_done(self, start: Tensor, progress: Progress) -> Solution:
         """The best iterate, once the tolerance or a limit is reached."""
@@ -68,7 +62,10 @@ class Run:
 
     def _steps(self, start: Tensor, progress: Progress) -> tuple[str, str]:
         equation, limits, budget = self._equation, self._options, self._budget
-        iterates = iter(self._options.method.iterate(equation, start))
+        if equation.constants.least_singular:
+            iterates = iter(limits.method.iterate(equation, start))
+        else:
+            iterates = iterate_with_estimate(limits.method, equation, start)
         while True:
             try:
                 # The limits bind the method alone, and only once there is something to return.
@@ -82,6 +79,8 @@ class Run:
                 return self._diagnosis(), ""
             except DeadlineError:
                 return "max_seconds", ""
+            except SingularError as error:
+                return "singular", str(error)
             except ContradictionError as error:
                 self._best = self._best or (Iterate(start, math.inf, math.inf), 0.0)
                 shift = self._units.u.exponent - self._units.f.exponent
@@ -96,7 +95,7 @@ class Run:
             step = self._history[-1]
             if self._checkpoint:
                 self._checkpoint.offer(lambda: self._solution("running"), step.seconds)
-            progress.show(len(self._history), step, float(self._units.u * target))
+            progress.show(len(self._history), step, float(abs(self._units.u) * target))
             if met and iterate.final:
                 return "converged", ""
             if len(self._history) >= limits.maxiter:
@@ -108,11 +107,12 @@ class Run:
         """Whether this iterate meets the tolerance, and the bound that would."""
         equation, rank = self._equation, largest_rank(iterate.u)
         norm = equation.metric.norm(iterate.u)
+        self._follow_estimate()
         self._test_against_previous(iterate)
         met = equation.is_met(iterate.error_bound, norm)
         self._history.append(
             Step(
-                (self._units.u * iterate.error_bound).rounded_up(),
+                (abs(self._units.u) * iterate.error_bound).rounded_up(),
                 float(self._units.f * iterate.residual),
                 rank,
                 total_support(iterate.u),
@@ -121,14 +121,28 @@ class Run:
                 max(rank, iterate.largest_rank),
             )
         )
-        if met or self._best is None or iterate.error_bound <= self._best[0].error_bound:
+        if met or self._best is None or _quality(iterate) <= _quality(self._best[0]):
             self._best = iterate, norm
         return met, equation.target(norm)
+
+    def _follow_estimate(self) -> None:
+        """When an estimate of sigma is lowered, the earlier bounds rise with it."""
+        old, new = self._sigma, self._equation.constants.least_singular
+        self._sigma = new
+        if new < old and self._best:
+
+            def raised(bound: float) -> float:
+                return bound * (old / new) if new else math.inf
+
+            self._history = [replace(s, error_bound=raised(s.error_bound)) for s in self._history]
+            best, norm = self._best
+            self._best = replace(best, error_bound=raised(best.error_bound)), norm
 
     def _test_against_previous(self, iterate: Iterate) -> None:
         """Two iterates cannot lie further apart than their bounds allow."""
         previous, self._previous = self._previous, iterate
-        if previous is None or self._equation.constants.proved:
+        constants = self._equation.constants
+        if previous is None or constants.proved or constants.estimated:
             return
         distance = self._equation.metric.norm(iterate.u - previous.u)
         if distance > 1.001 * (iterate.error_bound + previous.error_bound):
@@ -138,18 +152,26 @@ class Run:
         """Why the method gave up."""
         if self._best is None:
             raise ValueError("the method ended without a single iterate")
+        self._follow_estimate()
         equation, (best, norm) = self._equation, self._best
         if equation.is_met(best.error_bound, norm):
             return "converged"
-        if (residual := equation.latest) is not None:
-            floor = residual.floor / equation.constants.coercivity
+        if (residual := equation.latest) is not None and equation.constants.least_singular:
+            floor = residual.floor / equation.constants.least_singular
             if floor > best.error_bound / 10:
                 below = residual.rounding > residual.unresolved
                 return "rounding_limit" if below else "float_resolution_limit"
         capped = max(step.max_rank for step in self._history) >= (equation.max_rank or math.inf)
         return "max_rank" if capped else "stalled"
 
+    def _is_far(self) -> bool:
+        """Whether the bound leaves open that the best iterate has no correct digit."""
+        assert self._best is not None
+        best, norm = self._best
+        return best.error_bound >= norm / 2
+
     def _solution(self, status: str, detail: str = "") -> Solution:
+        self._follow_estimate()
         assert self._best is not None
         equation, (best, norm) = self._equation, self._best
         sound = status != "spectral_bounds_contradicted"
@@ -160,16 +182,24 @@ class Run:
         history = self._history
         if not sound:  # each step's bound rested on the same constants
             history = [replace(step, error_bound=math.inf) for step in history]
+        relative = bound / norm if norm else math.inf if bound else 0.0
+        caveats = caveats_of_solve(equation, status)
         return Solution(
             u=best.u.scaled(self._units.u),
-            error_bound=(self._units.u * bound).rounded_up(),
-            relative_error_bound=bound / norm if norm else math.inf if bound else 0.0,
+            error_bound=(abs(self._units.u) * bound).rounded_up(),
+            relative_error_bound=relative,
             error_norm=equation.metric.name,
-            guaranteed=sound and equation.guaranteed and equation.constants.guaranteed,
+            guaranteed=not caveats,
             converged=converged,
             status=status,
-            message=MESSAGES[status] + (f" ({detail})" if detail else ""),
+            message=message_of(status, detail, far=self._is_far()),
             history=tuple(history),
             _embedding=equation.metric.embedding,
             _metric=equation.metric,
+            caveats=caveats,
         )
+
+
+def _quality(iterate: Iterate) -> tuple[float, float]:
+    """Lower is better. Among iterates without a bound, the residual decides."""
+    return iterate.error_bound, iterate.residual if iterate.error_bound == math.inf else 0.0

@@ -18,11 +18,29 @@ MESSAGES = {
         "declare the breaks, move a singularity to 0, use wavelets, or loosen the tolerance"
     ),
     "stalled": (
-        "the residual has stopped falling; the operator may be singular, or too badly conditioned "
-        "to go without a preconditioner"
+        "the residual has stopped falling; the solution may have no low ranks on this tree, or the "
+        "operator may be too badly conditioned to go without a preconditioner"
+    ),
+    "singular": (
+        "A is singular, or too near to it for a bound of the error, so the equation has no "
+        "solution or many; add the condition that fixes one, or a small multiple of the identity"
     ),
     "spectral_bounds_contradicted": (
         "the iteration contradicts the spectral bounds, so there is no bound of the error; "
         "correct spectral_bounds, or the norm_bound of a factor"
     ),
 }
+
+
+# More of the same is poor advice where the steps so far have not gained a digit.
+_FAR_FROM_THE_SOLUTION = (
+    "{limit} was reached before the bound showed one correct digit; if the residuals in history "
+    "are not falling, try a preconditioner, another tree, or a smaller case of the problem first"
+)
+
+
+def message_of(status: str, detail: str, *, far: bool) -> str:
+    """The sentence for a status. `far` says that the bound is about as large as the solution."""
+    limited = far and status in ("maxiter", "max_seconds")
+    text = _FAR_FROM_THE_SOLUTION.format(limit=status) if limited else MESSAGES[status]
+    return f"{text} ({detail})" if detail else text

@@ -49,7 +49,9 @@ def load(path: str | PathLike[str]) -> Tensor | Solution:
         coefficients = file.member("coefficients").astype(float, copy=False)
         objects = ObjectReader(entry(file.header, "objects", list), file.member("options"))
         u = read_tensor(entry(file.header, "tensor", dict), objects, coefficients)
-        return u if kind == "tensor" else read_solution(entry(file.header, "solution", dict), u)
+        if kind == "tensor":
+            return u
+        return read_solution(entry(file.header, "solution", dict), u, file.header["version"])
 
 
 def read_tag(path: str | PathLike[str]) -> str:

@@ -19,7 +19,7 @@ from .._errors import AdaptensError, ArgumentError
 from .._resources import reserve
 from .errors import FileError, corrupt, entry, too_large
 
-VERSION = 1
+VERSION = 2
 REMEDY = "the file is corrupt, or too large for this machine"
 
 _DTYPES = {"adaptens": "u1", "coefficients": "<f8", "options": "u1"}

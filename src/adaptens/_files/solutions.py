@@ -35,14 +35,19 @@ def write_solution(solution: Solution) -> dict[str, Any]:
     return {
         **_written(solution, _SOLUTION),
         "embedding": write_float(solution._embedding),
+        "caveats": list(solution.caveats),
         "history": [_written(step, _STEP) for step in solution.history],
     }
 
 
-def read_solution(record: Any, u: Tensor) -> Solution:
-    """The inverse of `write_solution`."""
+def read_solution(record: Any, u: Tensor, version: int) -> Solution:
+    """The inverse of `write_solution`. Version 1 has no caveats, and `Solution` says so."""
+    caveats = entry(record, "caveats", list) if version > 1 else []
+    if not all(isinstance(caveat, str) for caveat in caveats):
+        raise corrupt("'caveats' must be a list of sentences")
     return Solution(
         u=u,
+        caveats=tuple(caveats),
         history=tuple(Step(**_read(step, _STEP)) for step in entry(record, "history", list)),
         _embedding=_read(record, {"embedding": float})["embedding"],
         **_read(record, _SOLUTION),

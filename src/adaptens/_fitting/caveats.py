@@ -53,3 +53,11 @@ def far_range_caveats(function: UserFunction, norm_bound: float) -> tuple[str, .
         f"{caveat_subject(function, 'multiply')} was only sampled far out on its infinite domain, "
         "so its range is an estimate; give its norm_bound to get a proof.",
     )
+
+
+def unexplained_estimate(subject: str) -> str:
+    """The sentence for a plugin's object that reports an estimate, and has no caveat of its own."""
+    return (
+        f"{subject} marks its spectral bounds or its errors as estimates; the manual of its plugin "
+        "should say what a proof needs."
+    )

@@ -22,16 +22,22 @@ def bound_text(bound: float) -> str:
     return f"{digits}e{int(exponent):+03d}"
 
 
+def printable(text: str) -> str:
+    """On one line, and without control characters: a file's text must not steer the terminal."""
+    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+
+
 def solution_text(solution: Solution) -> str:
-    """Two lines: the status and the bound; then the size and the cost."""
+    """A line for the status and the bound, one for the size and the cost, and one a caveat."""
     relation = "<=" if solution.guaranteed else "about"
     u = solution.u
+    caveats = "".join(f"\n Caveat: {printable(text)}" for text in solution.caveats)
     return (
         f"<Solution, {_status(solution)}: error {relation} {bound_text(solution.error_bound)} "
         f"({_kind(solution)}; relative {bound_text(solution.relative_error_bound)}; "
         f"norm: {solution.error_norm})\n"
         f" {_counted(len(u.bases), 'mode')} in {u.format.name!r}, ranks up to {max(u.ranks)}, "
-        f"{_support(solution)}, {_cost(solution)}>"
+        f"{_support(solution)}, {_cost(solution)}{caveats}>"
     )
 
 
@@ -42,6 +48,7 @@ def solution_html(solution: Solution) -> str:
         "Status": _status(solution),
         "Message": "" if solution.converged and solution.guaranteed else solution.message,
         "Error bound": f"{bound_text(solution.error_bound)} ({_kind(solution)})",
+        "Caveats": " ".join(solution.caveats),
         "Relative bound": bound_text(solution.relative_error_bound),
         "Norm": solution.error_norm,
         "Tensor": f"{_counted(len(u.bases), 'mode')} in {u.format.name!r}",

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import final
 
+import numpy as np
+
 from .._errors import ArgumentError
+from .._fitting.caveats import unexplained_estimate
 from .._linalg.bounds import Bounds
-from .._linalg.indices import gather
+from .._linalg.indices import gather, locate
+from .._linalg.matrices import Matrix, from_column_blocks
 from .._types import Array, Indices
 from .arithmetic import LinearMap
 from .basis import Basis
 from .coefficients import Coefficients
+
+# A local factor's image of a block has few rows, so the work is linear in the number of members.
+_UNIT_VECTORS = 256
 
 
 @final
@@ -31,6 +39,34 @@ class Eigenspace:
     indices: Indices
     vectors: Array | None
     values: Array
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class GalerkinMatrix:
+    """A finite section of a factor's infinite matrix.
+
+    Attributes:
+        matrix: A square NumPy array, or a SciPy array in CSR format. Nobody writes to it.
+        error: A bound of its error in the spectral norm, apart from rounding.
+        guaranteed: False if that bound is an estimate.
+    """
+
+    matrix: Matrix
+    error: float = 0.0
+    guaranteed: bool = True
+
+    @staticmethod
+    def from_images(indices: Indices, image_of: Callable[[slice], Coefficients]) -> GalerkinMatrix:
+        """`image_of(block)` is the factor times the members `indices[block]`, one a column."""
+        blocks, errors, guaranteed = [], [], True
+        for start in range(0, len(indices), _UNIT_VECTORS):
+            image = image_of(slice(start, start + _UNIT_VECTORS))
+            rows = locate(image.indices, indices)
+            blocks.append((rows[rows >= 0], image.values[rows >= 0]))
+            errors.append(image.error)
+            guaranteed = guaranteed and image.guaranteed
+        return GalerkinMatrix(from_column_blocks(blocks), math.hypot(*errors), guaranteed)
 
 
 class Factor(LinearMap, ABC):
@@ -59,6 +95,18 @@ class Factor(LinearMap, ABC):
         If `tol` is out of reach, return the best there is, with its larger error. It may be 0 or
         inf. Calls come from any thread, and must not write to their arguments.
         """
+
+    def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
+        """The entries of F between these members, to about `tol` in the spectral norm.
+
+        By default F is applied to unit vectors, a block of them at a time.
+        """
+
+        def image(block: slice) -> Coefficients:
+            count = len(indices[block])
+            return self.apply(indices[block], np.eye(count), tol * count**0.5)
+
+        return GalerkinMatrix.from_images(indices, image)
 
     def transpose(self) -> Factor:
         """The adjoint. Override it unless F is symmetric."""
@@ -110,3 +158,17 @@ class Factor(LinearMap, ABC):
         adjoint = self.transpose()
         adjoint.__dict__.setdefault("T", self)  # so that F @ F.T is seen to be symmetric
         return adjoint
+
+
+def caveats_of(factors: Iterable[Factor]) -> tuple[str, ...]:
+    """The factors' caveats. One that estimates without saying why gets a general sentence."""
+    sentences: list[str] = []
+    for factor in factors:
+        sentences += (stated := factor.caveats())
+        if not stated and not (factor.bounds().guaranteed and _images_are_proved(factor)):
+            sentences.append(unexplained_estimate(f"The factor {type(factor).__name__}"))
+    return tuple(sentences)
+
+
+def _images_are_proved(factor: Factor) -> bool:
+    return factor.apply(factor.basis.first(1), np.ones((1, 1)), 0.1).guaranteed

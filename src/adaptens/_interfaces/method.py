@@ -37,7 +37,15 @@ class Iterate:
 
 
 class Method(Named, ABC):
-    """How to iterate. `solve` keeps the history, the limits and the best iterate."""
+    """How to iterate. `solve` keeps the history, the limits and the best iterate.
+
+    Attributes:
+        needs_coercivity: If true, `solve` refuses an operator that is not known to be coercive,
+            or that is unbounded and has no preconditioner. Otherwise it hands over any, and the
+            method's bounds must divide by `equation.constants.least_singular`.
+    """
+
+    needs_coercivity: bool = True
 
     @abstractmethod
     def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
@@ -45,6 +53,13 @@ class Method(Named, ABC):
 
         `solve` stops asking once a final iterate meets the tolerance.
         """
+
+    def near_null_vector(self, equation: Equation, u: Tensor) -> Tensor | None:
+        """A v for which ||A v|| / ||v|| is small, if the method has a quick way to one.
+
+        An estimate of the least singular value starts from it. u is a rough solution.
+        """
+        return None
 
 
 def as_method(given: Any) -> Method:

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+from .._linalg.bounds import Bounds
 from .coarsener import Coarsener
 from .tensors.compression import coarsened, recompressed
 from .tensors.tensor import Tensor
+
+# Below this condition number, plain steps gain a digit for less than an inverse costs.
+_WORTH_INVERTING = 8
 
 
 class Metric:
@@ -75,3 +79,8 @@ class Preconditioner(ABC):
 
         The result may be truncated by `tol` besides, in the norm of solutions.
         """
+
+
+def is_worth_inverting(bounds: Bounds) -> bool:
+    """Whether an operator with these bounds is so badly conditioned that an inverse saves time."""
+    return bounds.norm >= _WORTH_INVERTING * bounds.lower

@@ -8,9 +8,11 @@ from functools import cached_property
 
 from .._errors import ArgumentError
 from .._linalg.bounds import Bounds
+from .._linalg.stability import Stability
 from .._linalg.tree import Tree
 from .arithmetic import LinearMap
 from .basis import Basis
+from .kronecker_form import KroneckerForm
 from .metric import Metric, Preconditioner
 from .rhs import Approximation
 from .tensors.tensor import Tensor
@@ -40,6 +42,21 @@ class Operator(LinearMap, ABC):
         If `tol` is out of reach, return the best there is, with its larger error. It may be 0.
         v has the modes of `bases`. Beside an open-ended operator it has more, on which A is I.
         """
+
+    def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
+        """A as a core over factors, or None if it has no such form.
+
+        The core is on the given binary tree if it can be had there exactly, and otherwise on a
+        tree of its own. Sweeps, and the proofs and inverses of sums and products, work from it.
+        """
+        return None
+
+    def stability(self) -> Stability:
+        """The best bounds from below, by proofs that may cost more than `bounds`.
+
+        `solve` calls it once, and only if `bounds` has not sufficed.
+        """
+        return Stability.of(self.bounds())
 
     def transpose(self) -> Operator:
         """The adjoint. Override it unless A is symmetric."""

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 
     from .._analysis.functional import Pairing
 
+_UNRECORDED = (
+    "Something in this bound was estimated, but what it was has not been recorded; solve the "
+    "equation again to learn it, and how to get a proof."
+)
+
 
 @final
 @dataclass(frozen=True)
@@ -57,6 +62,8 @@ class Solution:
         status: Why the solve ended, as a short code such as "converged" or "max_rank".
         message: The same in a sentence, with the remedy.
         history: One `Step` for each step.
+        caveats: A sentence for each thing that was estimated, which says how to get it proved.
+            There is none exactly if `guaranteed`.
     """
 
     u: Tensor
@@ -70,6 +77,11 @@ class Solution:
     history: tuple[Step, ...]
     _embedding: float = 1.0  # of the metric; all that a file keeps of it
     _metric: Metric | None = field(default=None)
+    caveats: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        caveats = () if self.guaranteed else tuple(self.caveats) or (_UNRECORDED,)
+        object.__setattr__(self, "caveats", caveats)
 
     def functional(self, g: RightHandSide) -> Pairing:
         """The pair of <g, u>, such as the integral of g u, and a bound of its error.

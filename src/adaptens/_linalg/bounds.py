@@ -47,6 +47,11 @@ class Bounds:
         for name, value in derived.items():
             object.__setattr__(self, name, float(value))
 
+    @property
+    def skew(self) -> bool:
+        """Whether A^T = -A, which is so exactly if <A v, v> is always 0."""
+        return self.lower == self.upper == 0
+
     def scaled(self, weight: float) -> Bounds:
         """Of weight * A."""
         lower, upper = sorted([times(weight, self.lower), times(weight, self.upper)])
@@ -87,6 +92,8 @@ class Bounds:
     def kron(self, other: Bounds) -> Bounds:
         """Of the Kronecker product."""
         general = self.product(other)
+        if self.skew and other.skew:  # the two changes of sign under transposition cancel
+            return Bounds(general.norm, symmetric=True, guaranteed=general.guaranteed)
         if not (self.symmetric or other.symmetric):
             return general
         # With one side symmetric, the symmetric part is the product of the symmetric parts.

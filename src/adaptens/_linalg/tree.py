@@ -104,6 +104,11 @@ class Tree:
         return self.modes + len(self.children) - 1
 
     @cached_property
+    def is_binary(self) -> bool:
+        """Whether each inner node has two children. The tree of a single mode counts as binary."""
+        return all(len(children) == min(self.modes, 2) for children in self.children)
+
+    @cached_property
     def preorder(self) -> tuple[int, ...]:
         """All nodes, each before its children, from left to right."""
         order, stack = [], [self.root]

@@ -1,118 +1,151 @@
-"""The default method: any fast iteration, certified by its residual alone."""
+"""The default method, which chooses between sweeps and a truncated iteration."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import deque
 from typing import final
 
-from .._interfaces.method import Iterate, Method
-from .._interfaces.tensors.compression import largest_rank, total_support
-from .._interfaces.tensors.conversion import padded
+from .. import _registry
+from .._errors import ArgumentError
+from .._interfaces.tensors.compression import largest_rank
+from .._interfaces.tensors.conversion import supports
 from .._interfaces.tensors.tensor import Tensor
+from .._resources import operations_so_far
+from .certified import CertifiedMethod, Stepper
 from .equation import Equation, Residual
-from .finish import finish
-from .updates import ConjugateGradient, DirectInverse, FixedStep, MinimalResidual, Update
+from .truncated import FIXED_STEP_RHO, TruncatedIteration, iterative_update
+from .updates import DirectInverse
 
-_GOAL = 0.75  # of the tolerance; the rest buys lower ranks and fewer indices at the end
-_FASTEST_RATE = 0.005
-_DIRECT_RATE = 1e-4
-_PRECONDITIONED_SLACK = 2.2  # a preconditioner soon removes what a truncation adds
+# A truncated iteration works on equal subtrees once, and a sweep does not. With more modes than
+# this, that can outweigh any condition number.
+_FEW_MODES = 12
+_BAD_CONDITION = 300  # beyond it, a truncated iteration's ranks grow far above the solution's
+# The time that Python takes, as a number of operations: 5 ms for a step of a truncated iteration,
+# and 3 ms for all the visits that sweeps pay to one mode.
+_STEP_OVERHEAD, _MODE_OVERHEAD = 1.4e8, 8e7
 
 
 @final
-class Auto(Method):
-    """Steps whose tolerances follow the measured residual.
+class Auto(CertifiedMethod):
+    """Starts by the first row of this table that applies.
 
-    For any w, ||u - w|| <= ||f - A w|| / lambda. So the bound needs nothing but the last residual,
-    and the way to w is free.
+    | The operator | Method |
+    |---|---|
+    | has an exact inverse of its own | that inverse |
+    | has a preconditioner, or no Kronecker form | a truncated iteration |
+    | is unbounded, or not coercive by the sum of its terms' bounds | sweeps |
+    | has at most 12 modes, all finite, and a condition number above 300 | sweeps |
+    | is any other | a truncated iteration |
+
+    If the one stalls, the other goes on from the best iterate. Sweeps also take over from an
+    iteration without a preconditioner whose remaining steps promise to cost twice as much.
     """
 
     name = "auto"
 
-    def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
-        lam, metric = equation.constants.coercivity, equation.metric
-        update = DirectInverse(equation) if equation.direct else _iterative(equation)
-        pace, thinned = _Pace(equation), total_support(start)
-        u, eta = start, 0.05 * equation.rhs_bound()
-        if start.magnitude():  # it may be as good as is asked for
-            eta = min(eta, 0.1 * lam * equation.target(metric.norm(start)))
-        while True:
-            residual = equation.residual(u, max(eta, 1e-16 * equation.rhs_bound()))
-            u = padded(u, residual.tensor.bases)
-            bound, target = residual.bound / lam, equation.target(metric.norm(u))
-            floor = residual.floor / lam
-            goal = floor + _GOAL * (target - floor) if floor < 0.95 * target else 1.5 * floor
-            rank = largest_rank(residual.tensor)
-            pace.observe(residual, capped=largest_rank(u) >= (equation.max_rank or math.inf))
-            if bound <= goal or pace.stalled:
-                u, distance = finish(equation, u, target - bound)
-                yield Iterate(u, bound + distance, residual.norm, rank)
-                return
-            yield Iterate(u, bound, residual.norm, rank, final=False)
+    def stepper(self, equation: Equation) -> Stepper:
+        return _Choice(equation)
 
-            if pace.tightened:
-                update = _iterative(equation)  # afresh, and in place of an inverse that falls short
-            # The next two residuals: as low as the pace promises, and no lower than is needed.
-            rate = _DIRECT_RATE if isinstance(update, DirectInverse) else pace.rate
-            enough = min(0.7 * lam * (goal - floor), 0.5 * residual.bound)
-            aim = max(min(rate, 0.5) * residual.norm + update.inherits * residual.error, enough)
-            slack = update.slack * pace.caution * math.sqrt(max(1 - rate, 0.04))
-            tol = slack * aim
-            eta = slack * max(min(rate, 0.5) * aim, enough) * 0.6
-            pace.noise = residual.error + tol / 2
-
-            u = update.advance(u, residual, tol)
-            if isinstance(update, DirectInverse):  # which has spent its tolerance itself
-                u = metric.recompress(u, 0.0, equation.max_rank) if equation.max_rank else u
-                continue
-            loose = _PRECONDITIONED_SLACK if equation.preconditioner else 1.0
-            u = metric.recompress(u, loose * tol / equation.reach(u), equation.max_rank)
-            if total_support(u) > 3 * thinned:
-                u = metric.coarsen(u, tol / 4 / equation.reach(u), equation.coarsener)
-                thinned = total_support(u)
+    def near_null_vector(self, equation: Equation, u: Tensor) -> Tensor | None:
+        return _sweep().near_null_vector(equation, u)
 
 
-def _iterative(equation: Equation) -> Update:
+def _sweep() -> CertifiedMethod:
+    return _registry.lookup("method", "sweep", built_in=True)()  # type: ignore[no-any-return]
+
+
+def _starts_with_sweeps(equation: Equation) -> bool:
     constants = equation.constants
-    # The other updates apply A to their directions, which puts given bounds to the test.
-    if constants.rho <= 0.55 and equation.preconditioner is None and not constants.given:
-        return FixedStep(equation)
-    return ConjugateGradient(equation) if constants.symmetric else MinimalResidual(equation)
+    if equation.preconditioner is not None:
+        return False
+    if not constants.given and not equation.operator.bounds().lower > 0:
+        return True
+    is_small = len(equation.bases) <= _FEW_MODES and all(basis.size for basis in equation.bases)
+    return constants.continuity == math.inf or (is_small and constants.condition > _BAD_CONDITION)
 
 
-class _Pace:
-    """Watches the residuals: how fast they fall, and whether they still do.
-
-    Attributes:
-        rate: The reduction to expect of the next step.
-        caution: A factor on all tolerances, lowered whenever progress stops.
-        noise: How much of the next residual the last step's approximations may explain.
-        tightened: `caution` was lowered in the last step.
-        stalled: Tighter tolerances did not help.
-    """
+@final
+class _Choice(Stepper):
+    """Runs one of the two, and changes over to the other once at most."""
 
     def __init__(self, equation: Equation) -> None:
-        constants = equation.constants
-        condition = constants.continuity / constants.coercivity
-        if equation.preconditioner is not None:
-            condition = 1.0 if equation.direct else min(condition, 30.0)
-        # A Krylov method's residual may rise for about sqrt(condition) steps before it falls.
-        self._patience = 2 if constants.rho <= 0.55 else min(3 + 2 * math.sqrt(condition), 200)
-        self._best, self._last = math.inf, 0.0
-        self._idle = self._strikes = 0
-        self.rate, self.caution, self.noise = 0.1, 1.0, 0.0
-        self.tightened = self.stalled = False
+        self._equation = equation
+        self._current = (_starts_with_sweeps(equation) and self._sweeps()) or self._truncated()
+        self._has_changed = False
+        self._best: tuple[Tensor, Residual] | None = None
+        self._resumes_from_best = False
+        self._recent: deque[tuple[float, float]] = deque(maxlen=4)  # residuals, operations so far
+        self.acceptable = self._current.acceptable
 
-    def observe(self, residual: Residual, *, capped: bool) -> None:
-        if self._last:
-            self.rate = max((residual.norm - self.noise) / self._last, self.rate / 4, _FASTEST_RATE)
-            self.rate = min(self.rate, 1.0)
-        current, self._last, self._idle = residual.bound, residual.norm, self._idle + 1
-        if current < 0.9 * self._best:
-            self._best, self._idle, self._strikes = current, 0, 0
-        self.tightened = self._idle >= self._patience
-        if self.tightened:
-            self._idle, self._strikes = 0, self._strikes + 1
-            self.caution = max(self.caution / 3, 1e-3)
-        self.stalled = self._strikes >= (1 if capped else 4)
+    def _truncated(self) -> Stepper:
+        equation = self._equation
+        update = DirectInverse(equation) if equation.direct else iterative_update(equation)
+        return TruncatedIteration(equation, update)
+
+    def _sweeps(self) -> Stepper | None:
+        try:
+            return _sweep().stepper(self._equation)
+        except ArgumentError:  # A has no Kronecker form
+            return None
+
+    def has_stalled(self, u: Tensor, residual: Residual) -> bool:
+        if self._best is None or residual.bound < self._best[1].bound:
+            self._best = u, residual
+        stalled = self._current.has_stalled(u, residual)
+        if self._has_changed:
+            return stalled
+        if stalled:  # no method gets below the floor, or does with lower ranks
+            capped = largest_rank(u) >= (self._equation.max_rank or math.inf)
+            is_at_floor = residual.floor > self._best[1].bound / 10
+            return capped or is_at_floor or not self._change_over(*self._best)
+        if self._sweeps_would_be_quicker(u, residual):
+            self._change_over(*self._best)
+        return False
+
+    def advance(self, u: Tensor, residual: Residual) -> tuple[Tensor, float]:
+        if self._resumes_from_best and self._best:
+            (u, residual), self._resumes_from_best = self._best, False
+        return self._current.advance(u, residual)
+
+    def _change_over(self, u: Tensor, residual: Residual) -> bool:
+        """Whether there is another method to go on with."""
+        self._has_changed = True
+        if isinstance(self._current, TruncatedIteration):
+            other = self._sweeps()
+        else:
+            other = self._truncated() if self._equation.constants.continuity < math.inf else None
+        if other is None or other.has_stalled(u, residual):
+            return False
+        self._current, self._resumes_from_best, self.acceptable = other, True, other.acceptable
+        return True
+
+    def _sweeps_would_be_quicker(self, u: Tensor, residual: Residual) -> bool:
+        """Compares the steps that remain, at the rate and the cost of the last ones."""
+        equation, recent = self._equation, self._recent
+        is_plain = equation.preconditioner is None and equation.constants.rho > FIXED_STEP_RHO
+        if not (is_plain and isinstance(self._current, TruncatedIteration)):
+            return False
+        recent.append((residual.bound, operations_so_far()))
+        if len(recent) < 3:
+            return False
+        rate = min((residual.bound / recent[0][0]) ** (1 / (len(recent) - 1)), 0.95)
+        goal = equation.goal(equation.metric.norm(u), residual.floor)
+        steps = math.log(goal / residual.bound) / math.log(rate)
+        step_cost = _STEP_OVERHEAD + recent[-1][1] - recent[-2][1]
+        return steps * step_cost > 2 * _cost_of_sweeps(equation, u)
+
+
+def _cost_of_sweeps(equation: Equation, u: Tensor) -> float:
+    """A rough count of the operations of a solve by sweeps, whose iterates will resemble u."""
+    rank = 4 + equation.rhs_rank
+    cost = 0.0
+    for basis, indices in zip(u.bases, supports(u), strict=True):
+        size = basis.size or 2 * len(indices)  # an infinite mode's support has yet to grow
+        # The eigenvectors of a small mode, in several rounds; a large one's sparse factorisations.
+        cost += (
+            _MODE_OVERHEAD
+            + 800 * rank**4
+            + (100 * size**3 if size <= 400 else 1e5 * size + 6e9 * (basis.size is None))
+        )
+    return cost

@@ -1,4 +1,4 @@
-"""lambda, Lambda and the fixed step, from derived or from given spectral bounds."""
+"""What a method is told of the spectrum: from proofs, from the user, or from an estimate."""
 
 from __future__ import annotations
 
@@ -6,26 +6,30 @@ import math
 from dataclasses import dataclass
 from typing import final
 
-from .._errors import ArgumentError
 from .._interfaces.operator import Operator
 from .._linalg.bounds import Bounds
+from .._linalg.stability import Stability
 
-_FAR = 2.0**32
+_FAR_FROM_ONE = 2.0**32  # beyond this, products of several norms might leave the floats
 
 
 @final
 @dataclass(frozen=True)
 class Constants:
-    """What a method knows of the spectrum.
+    """The spectral constants of an equation.
 
     Attributes:
-        coercivity: lambda, with lambda ||v||^2 <= <A v, v>.
+        coercivity: lambda, with lambda ||v||^2 <= <A v, v>. It is positive for any method that
+            `needs_coercivity`.
         continuity: Lambda, with ||A v|| <= Lambda ||v||. It may be inf.
         symmetric: Whether A is symmetric.
         omega: The best known fixed step.
         rho: A bound of ||I - omega A||.
         given: Whether the user stated lambda and Lambda.
-        guaranteed: Whether they are stated or derived, and not estimated.
+        guaranteed: Whether all are stated or derived, and none is estimated.
+        least_singular: sigma, with sigma ||v|| <= ||A v||. It is at least lambda, and 0 while
+            nothing is known.
+        estimated: Whether sigma comes from inverse iteration.
     """
 
     coercivity: float
@@ -35,55 +39,52 @@ class Constants:
     rho: float
     given: bool
     guaranteed: bool
+    least_singular: float
+    estimated: bool = False
+
+    @staticmethod
+    def of(bounds: Bounds, stability: Stability, given: tuple[float, float] | None) -> Constants:
+        """From the derived constants, or from the `given` lambda and Lambda in their place."""
+        low, high = given or (stability.coercivity, bounds.norm)
+        ratio = min(low / high, 1.0) if low > 0 else 0.0
+        if low <= 0:
+            steps = [(2.0, 1 / high if high else 0.0)]
+        elif bounds.symmetric:
+            steps = [((1 - ratio) / (1 + ratio), 2 / (low + high))]
+        else:
+            steps = [(math.sqrt(1 - ratio**2), ratio / high)]
+            if bounds.radius < bounds.center and (bounds.guaranteed or not given):
+                steps.append((bounds.radius / bounds.center, 1 / bounds.center))
+        rho, omega = min(steps)
+        guaranteed = bool(given) or (bounds.guaranteed and stability.guaranteed)
+        sigma = low if given else stability.least_singular
+        return Constants(low, high, bounds.symmetric, omega, rho, bool(given), guaranteed, sigma)
 
     @property
     def proved(self) -> bool:
         """Whether the library itself has proved them."""
         return self.guaranteed and not self.given
 
-
-def constants_of(operator: Operator, spectral_bounds: tuple[float, float] | None) -> Constants:
-    """Refuses an operator that is not known to be coercive."""
-    derived = operator.bounds()
-    given = spectral_bounds is not None
-    low, high = spectral_bounds or (derived.lower, derived.norm)
-    if not low > 0:
-        raise ArgumentError(_not_coercive(operator, derived))
-    ratio = min(low / high, 1.0)
-    if derived.symmetric:
-        steps = [((1 - ratio) / (1 + ratio), 2 / (low + high))]
-    else:
-        steps = [(math.sqrt(1 - ratio**2), ratio / high)]
-        if derived.radius < derived.center and (derived.guaranteed or not given):
-            steps.append((derived.radius / derived.center, 1 / derived.center))
-    rho, omega = min(steps)
-    return Constants(low, high, derived.symmetric, omega, rho, given, given or derived.guaranteed)
+    @property
+    def condition(self) -> float:
+        """Lambda / sigma."""
+        return self.continuity / self.least_singular if self.least_singular else math.inf
 
 
-def balancing_weight(constants: Constants) -> float:
-    """A power of two that brings a spectrum far from 1 near it, so that squares stay in range."""
-    low, high = constants.coercivity, constants.continuity
-    if low > _FAR or (high if high < math.inf else low) < 1 / _FAR:
-        return math.ldexp(1.0, min(-math.frexp(low)[1], 1023))
+def stability_of(operator: Operator) -> Stability:
+    """From the spectral bounds, and where these fall short, from the operator's costlier proofs."""
+    bounds = operator.bounds()
+    plain = Stability.of(bounds)
+    return plain if plain.suffices(bounds) else plain.sharpened(operator.stability())
+
+
+def balancing_weight(least: float, largest: float) -> float:
+    """A power of two that brings singular values far from 1 near it, so that squares stay floats.
+
+    `least` is 0, or `largest` is inf, if that end of them is unknown.
+    """
+    least = least or largest
+    largest = largest if largest < math.inf else least
+    if 0 < least < math.inf and (least > _FAR_FROM_ONE or largest < 1 / _FAR_FROM_ONE):
+        return math.ldexp(1.0, min(-math.frexp(least)[1], 1023))
     return 1.0
-
-
-def _not_coercive(operator: Operator, bounds: Bounds) -> str:
-    message = (
-        "A is not known to be coercive: the derived bound of <A v, v> / ||v||^2 from below is "
-        f"{bounds.lower:.3g}, and it must be positive. "
-    )
-    if bounds.norm == math.inf:
-        message += (
-            "Its norm may lie beyond the floats: scale its factors. Or it may be unbounded, which "
-            "only a kronsum of semidefinite factors can be. "
-        )
-    if bounds.upper < 0:
-        return message + "A is negative definite: solve (-A) u = -f."
-    message += "If you know better, pass spectral_bounds=(lambda, Lambda)."
-    if not bounds.symmetric and any(basis.size is not None for basis in operator.bases):
-        message += (
-            " For a reversible Markov chain, give each finite basis its stationary distribution "
-            "as weights=, which makes the generator symmetric."
-        )
-    return message

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, final
 
@@ -14,11 +14,15 @@ from .._interfaces.format import TensorFormat
 from .._interfaces.metric import Metric, Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._interfaces.tensors.compression import largest_rank
 from .._interfaces.tensors.conversion import padded
+from .._interfaces.tensors.distance import distance
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
 from .._linalg.rounding import relative_rounding
 from .constants import Constants
+
+SHARE_FOR_RESIDUAL = 0.75  # of the tolerance; the rest buys lower ranks and fewer indices
 
 
 class ContradictionError(AdaptensError):
@@ -65,6 +69,9 @@ class Equation:
         direct: Whether `preconditioner` inverts the operator itself to any accuracy.
         guaranteed: False once an estimate has entered any result.
         latest: The last residual, from which `solve` tells why a method gave up.
+        estimates: Which of "rhs" and "operator" have reported an error that is only estimated.
+        cache: For a method to keep what depends on the operator alone. The auxiliary equations
+            that estimate the least singular value share it.
     """
 
     operator: Operator
@@ -81,11 +88,22 @@ class Equation:
     max_rank: int | None
     guaranteed: bool = True
     latest: Residual | None = None
+    estimates: set[str] = field(default_factory=set)
+    cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     _known_rhs: tuple[float, Approximation] | None = field(default=None, repr=False)
 
     def target(self, norm: float) -> float:
         """The bound to reach near an iterate of this norm, with room for that norm to shrink."""
         return max(self.atol, self.rtol * norm / (1 + 2 * self.rtol))
+
+    def goal(self, norm: float, floor: float, share: float = SHARE_FOR_RESIDUAL) -> float:
+        """The residual's bound at which to stop iterating, if no step can get below `floor`."""
+        target = self.target(norm) * self.constants.least_singular
+        return floor + share * (target - floor) if floor < 0.95 * target else 1.5 * floor
+
+    def with_rhs(self, rhs: RightHandSide, **changes: Any) -> Equation:
+        """Another equation on the same space, with these attributes changed besides."""
+        return replace(self, rhs=rhs, latest=None, estimates=set(), _known_rhs=None, **changes)
 
     def is_met(self, error_bound: float, norm: float) -> bool:
         """Whether the tolerance holds, relative to this iterate and to the exact solution."""
@@ -101,11 +119,16 @@ class Equation:
         extra = self.bases[len(self.rhs.bases) :]
         return self.metric.embedding * math.prod(math.sqrt(basis.mass) for basis in extra)
 
+    @property
+    def rhs_rank(self) -> int:
+        """The largest rank of the last approximation of f."""
+        return largest_rank(self._known_rhs[1].tensor) if self._known_rhs else 1
+
     def reach(self, v: Tensor) -> float:
         """Lambda, or for an unbounded operator its norm on the support of v."""
         if self.constants.continuity < math.inf:
             return self.constants.continuity
-        return max(self.operator.norm_on(v), self.constants.coercivity)
+        return max(self.operator.norm_on(v), self.constants.least_singular)
 
     def rounding(self, v: Tensor) -> float:
         """The allowance for the rounding in a few sweeps over v, in the norm of solutions."""
@@ -124,7 +147,7 @@ class Equation:
             ):
                 return known
         found = self.rhs.to_tolerance(tol / self._rhs_gain, self.format)
-        self.guaranteed &= found.guaranteed
+        self._note("rhs", found)
         known = Approximation(padded(found.tensor, self.bases), times(self._rhs_gain, found.error))
         self._known_rhs = tol, known
         return known
@@ -134,8 +157,8 @@ class Equation:
         if not v.magnitude():
             return Approximation(v)
         image = self.operator.apply(v, tol)
-        self.guaranteed &= image.guaranteed
-        if not self.constants.proved:
+        self._note("operator", image)
+        if not (self.constants.proved or self.constants.estimated):
             self._test_constants(v, image)
         return image
 
@@ -147,8 +170,15 @@ class Equation:
         rounding = relative_rounding(len(tensor.bases)) * self.rhs_bound()
         rounding += times(self._gross_norm(u), self.rounding(u))
         unresolved = error if error > 1.5 * tol else 0.0
-        self.latest = Residual(tensor, self.metric.dual_norm(tensor), error, rounding, unresolved)
+        norm = distance(image.tensor, f.tensor) if self.metric.is_l2 else None
+        norm = self.metric.dual_norm(tensor) if norm is None else norm
+        self.latest = Residual(tensor, norm, error, rounding, unresolved)
         return self.latest
+
+    def _note(self, source: str, result: Approximation) -> None:
+        if not result.guaranteed:
+            self.guaranteed = False
+            self.estimates.add(source)
 
     def _gross_norm(self, v: Tensor) -> float:
         """With no credit for cancellation. If A knows no norm, the given Lambda stands in."""
@@ -159,7 +189,7 @@ class Equation:
         norm = self.metric.norm(v)
         slack = (image.error + times(self._gross_norm(v), self.rounding(v))) / norm
         quotient = (image.tensor / norm).inner(v / norm)
-        if quotient + slack < self.constants.coercivity * (1 - 1e-5):
+        if quotient + slack < self.constants.coercivity - 1e-5 * abs(self.constants.coercivity):
             raise ContradictionError(
                 f"a tensor v has <A v, v> = {quotient:.6g} ||v||^2, below lambda = "
                 f"{self.constants.coercivity:.6g}"

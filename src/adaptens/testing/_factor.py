@@ -212,6 +212,19 @@ def value_semantics(factor: Factor, hints: Hints) -> None:
     require(copy != factor or hash(copy) == hash(factor), "equal factors must have equal hashes")
 
 
+def galerkin_matrix(factor: Factor, hints: Hints) -> None:
+    for indices, frame in _frames(factor):
+        scale = _scale(factor, indices, frame)
+        section = factor.galerkin_matrix(indices, 1e-3 * factor.norm_on(indices))
+        shape = (len(indices), len(indices))
+        require(section.matrix.shape == shape, f"galerkin_matrix must have the shape {shape}")
+        image = _finest(factor, indices, frame)
+        allowed = image.error + section.error * norm(frame) + ROUNDING * scale
+        expected = on_rows(image.indices, image.values, indices)
+        message = "galerkin_matrix differs from apply by more than their errors"
+        require_close(section.matrix @ frame, expected, allowed, message)
+
+
 CHECKS = (
     errors_hold,
     matches_reference,
@@ -221,5 +234,6 @@ CHECKS = (
     bounds_hold,
     transpose,
     eigenspace,
+    galerkin_matrix,
     value_semantics,
 )

@@ -10,11 +10,13 @@ from typing import Any, final
 
 import numpy as np
 
-from .._catalogue.constructors import basis
+from .._catalogue.constructors import basis, factor
+from .._catalogue.core_operator import operator_from_core
 from .._driver.solve import solve
 from .._errors import ArgumentError, ConvergenceWarning
 from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat, as_format
+from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.method import Iterate, Method
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
@@ -73,6 +75,15 @@ class _Matrix(Operator):
     def apply(self, v: Tensor, tol: float) -> Approximation:
         error = min(tol, 1.0) * self.drift
         return Approximation(_tensor(self.matrix @ _vector(v) + error, v.format), norm(error))
+
+    def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
+        """The entries are the core, over matrices that have a single 1."""
+        units = [
+            [factor("matrix", mode, matrix=unit) for unit in np.eye(n * n).reshape(-1, n, n)]
+            for mode, n in zip(self.bases, _SIZES, strict=True)
+        ]
+        core = self.matrix.reshape(_SIZES * 2).transpose(0, 3, 1, 4, 2, 5)
+        return operator_from_core(core.reshape([n * n for n in _SIZES]), units).kronecker_form(tree)
 
 
 @final

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._catalogue.constructors import basis
+from .._catalogue.constructors import basis, built_operator
 from .._errors import ArgumentError
 from .._interfaces.coarsener import as_coarsener
 from .._interfaces.format import as_format
@@ -19,6 +19,7 @@ from .._interfaces.tensors.compression import coarsened, recompressed
 from .._interfaces.tensors.conversion import network_of, padded, supports
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds
+from .._linalg.tree import Tree
 from ._approximations import Ladder, require_fits, require_ladder_holds, rounding, tensor_ladder
 from ._dense import block, contents, corner, random_tensor
 from ._hints import Hints
@@ -174,6 +175,34 @@ def transpose(operator: Operator, hints: Hints) -> None:
         require_close(v.inner(other.tensor), image.tensor.inner(w), allowed, message)
 
 
+def kronecker_form(operator: Operator, hints: Hints) -> None:
+    v = _argument(operator, hints.formats[0])
+    tol, modes = 1e-3 * _scale(operator, v), len(operator.bases)
+    image = _apply(operator, v, tol)
+    for tree in (Tree.balanced(modes), Tree.linear(modes)):
+        if (form := operator.kronecker_form(tree)) is None:
+            continue
+        require(form.core.tree.is_binary, "the core of kronecker_form must be on a binary tree")
+        other = built_operator("operator_from_core", form.core, form.factors).apply(v, tol)
+        distance = _dual_norm_from_below(operator, image.tensor - other.tensor)
+        errors = image.error + max(operator.metric().embedding, 1.0) * other.error
+        message = "kronecker_form is another operator than apply"
+        require_at_most(distance, errors, 3 * _slack(operator, v), message)
+
+
+def stability_holds(operator: Operator, hints: Hints) -> None:
+    stability, metric = operator.stability(), operator.metric()
+    for count in (1, 2, 6):
+        if not (v := _argument(operator, hints.formats[0], count=count)).norm():
+            continue
+        image = _apply(operator, v, 0.003 * _scale(operator, v))
+        slack = image.error + _slack(operator, v)
+        message = "stability().least_singular exceeds ||A v|| / ||v||"
+        require_at_most(stability.least_singular, metric.dual_norm(image.tensor), slack, message)
+        message = "stability().coercivity exceeds <A v, v> / ||v||^2"
+        require_at_most(stability.coercivity, image.tensor.inner(v), slack, message)
+
+
 def metric_is_consistent(operator: Operator, hints: Hints) -> None:
     metric = operator.metric()
     v, w = (_argument(operator, hints.formats[0], seed) for seed in (0, 1))
@@ -207,6 +236,8 @@ CHECKS = (
     further_modes,
     bounds_hold,
     transpose,
+    kronecker_form,
+    stability_holds,
     metric_is_consistent,
     value_semantics,
 )

@@ -8,9 +8,39 @@ from .._fitting.caveats import (
 )
 from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
+from .._interfaces.factor import GalerkinMatrix, caveats_of
+from .._interfaces.kronecker_form import KroneckerForm
+from .._interfaces.metric import is_worth_inverting
+from .._interfaces.tensors.compression import total_support
+from .._linalg.channels import without_parallel_channels
+from .._linalg.cholesky import Cholesky
 from .._linalg.dense import frobenius, point_blocks, scale_of
+from .._linalg.eigenvalues import (
+    eigenvalue_range,
+    lapack_margin,
+    least_eigenvalue,
+    least_pencil_eigenvalue,
+    proved_floor,
+    singular_value_range,
+)
+from .._linalg.factorisation import Ordering, Solver, SparseLU, factorised, is_affordable
 from .._linalg.indices import filled, index_range
-from .._linalg.rounding import EPS
+from .._linalg.lanczos import largest_ritz_pair
+from .._linalg.matrices import (
+    Matrix,
+    dense,
+    diagonal,
+    entries,
+    is_diagonal,
+    linear_combination,
+    row_sum_norm,
+    sparse,
+    stored,
+)
+from .._linalg.rounding import EPS, relative_rounding
+from .._linalg.stability import Stability
+from .._methods.certified import CertifiedMethod, Stepper
+from .._methods.equation import ContradictionError, Residual
 from ._kernel_factor import KernelFactor
 from ._listed_expansion import ListedExpansion
 from ._projected_expansion import ProjectedExpansion
@@ -19,28 +49,62 @@ from ._truncation import remaining_tolerance, truncated_rows
 
 __all__ = [
     "EPS",
+    "CertifiedMethod",
+    "Cholesky",
+    "ContradictionError",
+    "GalerkinMatrix",
     "Integrand",
     "KernelFactor",
+    "KroneckerForm",
     "ListedExpansion",
+    "Matrix",
     "MultiplyingBasis",
     "NumberedBasis",
+    "Ordering",
     "PointBasis",
     "ProjectedExpansion",
     "QuadratureRule",
+    "Residual",
+    "Solver",
+    "SparseLU",
+    "Stability",
+    "Stepper",
     "UnboundedBasis",
     "caveat_subject",
+    "caveats_of",
     "check_norm",
     "close_breaks_caveat",
+    "dense",
+    "diagonal",
+    "eigenvalue_range",
+    "entries",
+    "factorised",
     "far_range",
     "far_range_caveats",
     "filled",
     "frobenius",
     "index_range",
+    "is_affordable",
+    "is_diagonal",
+    "is_worth_inverting",
+    "lapack_margin",
+    "largest_ritz_pair",
+    "least_eigenvalue",
+    "least_pencil_eigenvalue",
+    "linear_combination",
     "multiplier_bounds",
     "optional_norm",
     "point_blocks",
+    "proved_floor",
+    "relative_rounding",
     "remaining_tolerance",
+    "row_sum_norm",
     "sampling_caveats",
     "scale_of",
+    "singular_value_range",
+    "sparse",
+    "stored",
+    "total_support",
     "truncated_rows",
+    "without_parallel_channels",
 ]

@@ -1,15 +1,19 @@
 """Sparse triangular solves for many right-hand sides at once.
 
 L is lower triangular in CSR form with sorted rows, so each row ends with its diagonal entry.
+Its entries and x are both real or both complex.
 """
 
 from __future__ import annotations
 
-from adaptens.toolkit import Array, Integers, kernel
+from typing import Any
+
+from .._compile import kernel
+from .._types import Integers
 
 
 @kernel
-def forward(starts: Integers, columns: Integers, entries: Array, x: Array) -> None:
+def forward(starts: Integers, columns: Integers, entries: Any, x: Any) -> None:
     """Overwrite x, (n, r), with L^-1 x."""
     for i in range(x.shape[0]):
         row, last = x[i], starts[i + 1] - 1
@@ -22,7 +26,7 @@ def forward(starts: Integers, columns: Integers, entries: Array, x: Array) -> No
 
 
 @kernel
-def backward(starts: Integers, columns: Integers, entries: Array, x: Array) -> None:
+def backward(starts: Integers, columns: Integers, entries: Any, x: Any) -> None:
     """Overwrite x, (n, r), with L^-T x."""
     for i in range(x.shape[0] - 1, -1, -1):
         row, last = x[i], starts[i + 1] - 1

@@ -1,0 +1,63 @@
+"""Tries the proofs, from the cheap to the costly, until one suffices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from adaptens import Basis, Factor
+from adaptens.toolkit import Bounds
+from adaptens.toolkit.provisional import Stability
+
+from ..products import Term
+from .couplings import against_kronecker_sum
+from .gramians import by_gramians
+from .local_terms import by_local_groups
+from .mass_matrices import coercivity_with_masses, splittings
+from .matrices import least_singular_value
+
+
+def stability_of_terms(bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds) -> Stability:
+    """Of the sum of these terms, whose plain bounds are `bounds`."""
+    best = Stability.of(bounds)
+    for proof in _proofs(bases, terms, bounds):
+        best = best.sharpened(proof)
+        if best.suffices(bounds):
+            break
+    return best
+
+
+def _proofs(bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds) -> Iterator[Stability]:
+    guaranteed = bounds.guaranteed
+    if len(terms) == 1:
+        weight, product = terms[0]
+        yield Stability(abs(weight) * _power_product(product.distinct), guaranteed=guaranteed)
+        return
+    # If the spectrum leans to the negative side, it is -A that may be coercive.
+    sign = -1.0 if bounds.upper < -bounds.lower else 1.0
+    signed = [(sign * weight, product) for weight, product in terms]
+
+    def coercive(lowest: float) -> Stability:
+        return Stability(coercivity=lowest, guaranteed=guaranteed).scaled(sign)
+
+    sums = list(splittings(bases, signed))
+    for kronecker_sum in sums:
+        yield coercive(coercivity_with_masses(kronecker_sum))
+    if any(len(product.modes) > 1 for _, product in terms):
+        local = by_local_groups(bases, signed)
+        if (smallest := next(local, -math.inf)) > 0:
+            yield coercive(smallest)
+        yield coercive(against_kronecker_sum(signed))
+        yield from map(coercive, local)
+    if not bounds.symmetric:
+        for kronecker_sum in sums:
+            yield Stability(by_gramians(kronecker_sum), guaranteed=guaranteed)
+
+
+def _power_product(factors: Sequence[tuple[Factor, int]]) -> float:
+    """The least singular value of a Kronecker product, with these factors this many times."""
+    values = [(least_singular_value(factor), count) for factor, count in factors]
+    if not all(value for value, _ in values):
+        return 0.0
+    exponent = sum(count * math.log(value) for value, count in values)
+    return math.exp(min(exponent, 700) - 1e-12 * (1 + abs(exponent)))

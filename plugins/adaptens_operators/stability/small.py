@@ -1,0 +1,78 @@
+"""Exact bounds of an operator that is small enough to write out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from adaptens.toolkit import Array, Bounds, Tree, count_operations
+from adaptens.toolkit.provisional import Stability, dense, singular_value_range
+
+from ..images import FactorTable
+from .matrices import LARGEST_DENSE, whole_matrix
+
+_LARGEST_FOR_BOUNDS = 1024  # `bounds` is asked of every operator, so it must stay under a second
+_MAX_ENTRIES = 2**25  # of an intermediate array
+
+
+def dense_bounds(table: FactorTable) -> Bounds | None:
+    """None unless all bases are finite, and have at most 1024 members together."""
+    if (written := _written_out(table, _LARGEST_FOR_BOUNDS)) is None:
+        return None
+    matrix, unit, rounding = written
+    return _bounds_of(matrix, rounding).scaled(unit)
+
+
+def dense_stability(table: FactorTable) -> Stability:
+    """From the least singular value of the whole matrix, if that is small."""
+    if (written := _written_out(table, LARGEST_DENSE)) is None:
+        return Stability()
+    matrix, unit, rounding = written
+    return Stability(unit * (singular_value_range(matrix)[0] - rounding))
+
+
+def _written_out(table: FactorTable, largest: int) -> tuple[Array, float, float] | None:
+    """The matrix over its largest entry, that entry, and a bound of the quotient's rounding."""
+    if math.prod(float(factors[0].basis.size or math.inf) for factors in table.lists) > largest:
+        return None
+    network = table.coefficients(Tree.linear(len(table.lists)))
+    matrices = {factor: whole_matrix(factor) for factor in table.factors}
+    if any(matrix is None for matrix in matrices.values()):
+        return None
+    blocks = [  # for each node, (r, rows, columns)
+        np.tensordot(frame, np.array([dense(matrices[factor]) for factor in factors]), (0, 0))
+        for frame, factors in zip(network.frames, table.lists, strict=True)
+    ]
+    for children, core in zip(network.tree.children, network.cores, strict=True):
+        joined = core[..., None, None]
+        for child in children:
+            block, rows = blocks[child], joined.shape[-1] * blocks[child].shape[-1]
+            if joined.size // len(block) * block[0].size > _MAX_ENTRIES:
+                return None
+            joined = np.moveaxis(np.tensordot(joined, block, (0, 0)), -2, -3)
+            joined = joined.reshape(*joined.shape[:-4], rows, rows)
+        blocks.append(joined)
+    matrix = np.ldexp(blocks[-1][0], network.exponent)
+    top = float(np.abs(matrix).max())
+    if not 1e-290 < top < 1e290:
+        return None
+    matrix = matrix / top
+    size = float(np.linalg.norm(matrix, 1) + np.linalg.norm(matrix, np.inf))
+    return matrix, top, 2.0**-50 * (len(matrix) * size + 4 * table.gross_norm() / top)
+
+
+def _bounds_of(matrix: Array, rounding: float) -> Bounds:
+    count_operations(8 * len(matrix) ** 3)
+    lower, upper = np.linalg.eigvalsh((matrix + matrix.T) / 2)[[0, -1]]
+    skew = float(np.linalg.norm(matrix - matrix.T)) / 2
+    if skew <= rounding:
+        return Bounds(lower=lower - 2 * rounding, upper=upper + 2 * rounding, symmetric=True)
+    center = (lower + upper) / 2
+    return Bounds(
+        norm=float(np.linalg.norm(matrix, 2)) + rounding,
+        lower=lower - rounding,
+        upper=upper + rounding,
+        center=center,
+        radius=float(np.linalg.norm(matrix - center * np.eye(len(matrix)), 2)) + rounding,
+    )

@@ -1,0 +1,162 @@
+"""The active indices of each mode, and the Galerkin system on them.
+
+All members of a finite basis are active. On an infinite one, the active indices are those of the
+iterate, and those on which the residual has its largest contractions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import final
+
+import numpy as np
+
+import adaptens as at
+from adaptens import Basis, Factor, Tensor
+from adaptens.toolkit import (
+    Equation,
+    Identity,
+    Indices,
+    Network,
+    PerMode,
+    gather,
+    locate,
+    network_of,
+    reserve,
+    supports,
+    tensor_from_network,
+    union,
+)
+from adaptens.toolkit.provisional import KroneckerForm, dense, entries, sparse
+
+from .legs import NO_IDENTITY, Matrices
+from .system import GalerkinSystem
+
+# Up to the first size, a mode's eigenvectors cost less than sparse factorisations at many shifts.
+# Beyond the second they cost more than any factorisation that has the same memory.
+_LARGEST_DENSE, _LARGEST_FILLED = 400, 2000
+_DENSE_SHARE = 1 / 16  # of nonzero entries, from which a sparse factor fills in completely
+_LEAD = 1.5  # the growth of a run of leading members, where the residual asks for the next one
+
+
+@final
+class ActiveSpace:
+    """The product of one index set a mode. Modes with equal bases and factors share their set."""
+
+    def __init__(self, equation: Equation, form: KroneckerForm) -> None:
+        self._equation, self._form = equation, form
+        self._factors = PerMode.of(map(tuple, form.factors), key=lambda factors: factors)
+        self._format = at.format("ht", tree=form.core.tree)
+        self.indices = PerMode.of(equation.bases).map(lambda basis: basis.first(1))
+        self.is_finite = all(basis.size is not None for basis in equation.bases)
+
+    def activate(self, u: Tensor, wanted: Sequence[Tensor], least: int = 1) -> bool:
+        """Take the supports of u and `wanted`, and `least` first members. True if a set changed."""
+        groups: dict[Hashable, list[int]] = {}
+        for mode, kind in enumerate(self._factors.kind.tolist()):
+            # Modes that the data treat differently would pay for each other's indices.
+            data = [supports(v)[mode].tobytes() for v in wanted[:1]]
+            groups.setdefault((kind, *data), []).append(mode)
+        sets: dict[int, Indices] = {}
+        for modes in groups.values():
+            sets |= dict.fromkeys(modes, self._grown(modes, u, wanted, least))
+        old, self.indices = self.indices, PerMode.of(sets[mode] for mode in range(len(sets)))
+        return not all(map(np.array_equal, old, self.indices))
+
+    def _grown(self, modes: list[int], u: Tensor, wanted: Sequence[Tensor], least: int) -> Indices:
+        basis = self._equation.bases[modes[0]]
+        if basis.size is not None:
+            return basis.first(basis.size)
+        known = union([basis.first(least), *(supports(u)[mode] for mode in modes)])[0]
+        grown = union([known, *(supports(v)[mode] for v in wanted for mode in modes)])[0]
+        # A banded operator's residual reaches one band further each time, which is too slow.
+        leading = _leading_members(basis, grown)
+        if leading > _leading_members(basis, known):
+            grown = union([grown, basis.first(int(_LEAD * leading) + 1)])[0]
+        return grown
+
+    def system(self, f: Tensor, tol: float) -> GalerkinSystem:
+        """With this right-hand side, and the factors' matrices to the relative accuracy `tol`."""
+        return self._system_on(self.indices, f, tol)
+
+    def normal_equations(self, f: Tensor, tol: float) -> GalerkinSystem:
+        """The system whose solution has the least residual, on these indices and beyond them."""
+        wider = PerMode.zip(self._factors, self.indices).map(lambda pair: _reached(*pair))
+        columns = PerMode.zip(self.indices, wider).map(lambda pair: locate(*pair))
+        return self._system_on(wider, f, tol).normal_equations(columns)
+
+    def _system_on(self, indices: PerMode[Indices], f: Tensor, tol: float) -> GalerkinSystem:
+        # For each list of factors and index set: the matrices, and their relative error.
+        cache: dict[Hashable, tuple[Matrices, float]] = self._equation.cache.setdefault(
+            ActiveSpace, {}
+        )
+        modes = PerMode.zip(self._factors, indices)
+        keys = modes.map(lambda pair: (pair[0], pair[1].tobytes()))
+        for key in [key for key in cache if key[1] not in {rows for _, rows in keys.distinct}]:  # type: ignore[index]
+            del cache[key]
+        for key, (factors, rows) in zip(keys.distinct, modes.distinct, strict=True):
+            if key not in cache or cache[key][1] > tol:
+                cache[key] = _galerkin_matrices(
+                    factors, rows, tol / 16
+                )  # to serve later rounds too
+        matrices = keys.map(lambda key: cache[key][0])
+        return GalerkinSystem(
+            _without_exponent(self._form.core), matrices, self.network(f, indices)
+        )
+
+    def network(self, v: Tensor, indices: PerMode[Indices] | None = None) -> Network:
+        """v on the operator's tree, with one row for each active index."""
+        if v.format.tree(len(v.bases)) != self._form.core.tree:
+            v = v.to(self._format)
+        network = network_of(v)
+        rows = zip(supports(v), network.frames, indices or self.indices, strict=True)
+        return _without_exponent(network.with_frames(gather(*mode) for mode in rows))
+
+    def tensor(self, network: Network) -> Tensor:
+        """The inverse of `network`, in the equation's format."""
+        return tensor_from_network(
+            self._equation.bases, self.indices, network, self._equation.format
+        )
+
+
+def _without_exponent(network: Network) -> Network:
+    return Network(
+        network.tree, [*network.arrays[:-1], np.ldexp(network.arrays[-1], network.exponent)]
+    )
+
+
+def _reached(factors: tuple[Factor, ...], indices: Indices) -> Indices:
+    """These indices, and those on which the factors' images of them have nearly all their norm."""
+    if len(indices) == factors[0].basis.size:
+        return indices
+    generic = np.random.default_rng(0).uniform(1, 2, (len(indices), 1))
+    images = [factor.apply(indices, generic, 1e-3 * factor.norm_on(indices)) for factor in factors]
+    return union([indices, *(image.indices for image in images)])[0]
+
+
+def _leading_members(basis: Basis, indices: Indices) -> int:
+    """About the largest count for which `indices` holds `basis.first(count)`."""
+    low, high = 0, len(indices) + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        holds = (locate(basis.first(middle), indices) >= 0).all()
+        low, high = (middle, high) if holds else (low, middle)
+    return low
+
+
+def _galerkin_matrices(
+    factors: tuple[Factor, ...], indices: Indices, tol: float
+) -> tuple[Matrices, float]:
+    """The matrices, and their largest relative error."""
+    norms = [factor.norm_on(indices) for factor in factors]
+    sections = [
+        f.galerkin_matrix(indices, tol * norm) for f, norm in zip(factors, norms, strict=True)
+    ]
+    size, matrices = len(indices), [section.matrix for section in sections]
+    is_filled = max(entries(matrix).size for matrix in matrices) > _DENSE_SHARE * size**2
+    identity = next((k for k, f in enumerate(factors) if isinstance(f, Identity)), NO_IDENTITY)
+    error = tol if any(section.error for section in sections) else 0.0
+    if size > (_LARGEST_FILLED if is_filled else _LARGEST_DENSE):
+        return Matrices([sparse(matrix) for matrix in matrices], identity), error
+    reserve(2 * len(factors) * size**2, "the Galerkin matrices of a mode")
+    return Matrices(np.array([dense(matrix) for matrix in matrices]), identity), error

@@ -1,0 +1,234 @@
+"""The step of a sweep: solve for one core, truncate it, enrich it, and move on to the next.
+
+All cores but the current one have orthonormal columns towards it. Each edge keeps the operator and
+the right-hand side beyond it, tested with the r functions that it carries and with k random
+combinations of all others. The first r rows give the Galerkin system. The k further rows sketch
+the rest of the residual, so each step sees an unbiased estimate of its whole norm, and of the
+directions that the core lacks.
+
+With the core unfolded as a matrix (p q, r), whose last axis is the way out:
+
+1. Solve the local system, until its residual has fallen fiftyfold.
+2. Keep as many singular vectors U as the residual needs. With a large condition number, that is far
+   more than the singular values alone would suggest.
+3. Add the leading directions of the sketched residual outside U, with zero weights.
+4. Make these the core, pass the weights on to the neighbour, and test the operator for its edge.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from itertools import cycle
+from typing import final
+
+import numpy as np
+from scipy.linalg import lapack
+
+from adaptens.toolkit import Array, Network, count_operations, reserve, svd
+
+from .gmres import Map
+from .kernels.weights import term_norms
+from .legs import Leg, Matrices
+from .local import LocalSystem
+from .local_solver import LocalSolver
+from .sites import Site, Sites, returning
+from .system import GalerkinSystem
+
+# The time of a solve varies by under 10% over a tenfold range of each of these three.
+_REDUCTION = 0.02  # of the local residual, by one solve
+_TRUNCATION = 0.2  # what a truncation may add, relative to what the solve has left
+_LEAST_ENRICHMENT = 0.3  # the smallest direction worth adding, relative to that truncation
+# An edge gains 4 directions in a step, and a fifth of its rank; while progress is slow, half.
+_BASE_GROWTH, _GROWTH, _GROWTH_IF_SLOW = 4, 0.2, 0.5
+_GRAM_RESOLUTION = 1e-8  # eigenvectors of a Gram matrix below this are not orthogonal enough
+
+
+class Alternation:
+    """Sweeps over one Galerkin system.
+
+    Attributes:
+        length: The number of steps that visit all sites.
+        norm: That of the iterate.
+        is_slow: Set it while sweeps gain little. The ranks then grow faster.
+        work: About the operations of all local solves so far.
+    """
+
+    def __init__(
+        self, system: GalerkinSystem, start: Network, max_rank: int | None, symmetric: bool
+    ) -> None:
+        self.sites, self._max_rank = Sites(system, start), max_rank or 2**31
+        self._solvers = {site: LocalSolver(symmetric) for site in self.sites.by_node.values()}
+        tour = self.sites.tour()
+        edges = max(len(tour) // 2, 1)
+        self._moves, self.length = cycle(tour), edges if self.sites.is_chain() else len(tour)
+        self._share = 1 / math.sqrt(edges)  # what the edges drop adds in squares
+        self._sketches = _RandomMatrices()
+        self.norm = self.work = 0.0
+        self.is_slow = False
+        for site, out in returning(tour):
+            local = LocalSystem(site, out)
+            x = site.x.transpose(local.view.order)
+            count_operations(4 * x.size * x.shape[2])
+            frame, carry = np.linalg.qr(x.reshape(-1, x.shape[2]))
+            frame = np.ascontiguousarray(frame).reshape(*x.shape[:2], -1)
+            self._move(site, local, frame, carry, local.tested_half(frame), local.tested_load())
+
+    def step(self, tolerance: Callable[[float], float]) -> float:
+        """Work on the next site, and return an estimate of the residual's norm after that.
+
+        `tolerance` gives the residual to reach for an iterate of a given norm.
+        """
+        site, out = next(self._moves)
+        local = LocalSystem(site, out)
+        x, load = np.ascontiguousarray(site.x.transpose(local.view.order)), local.tested_load()
+        x, misfit, limit = self._updated(self._solvers[site], local, x, load, tolerance)
+        self.work += local.work
+        if out not in site.neighbours:
+            site.x = x
+            return misfit
+
+        p, q, r = x.shape
+        U, s, Vt = svd(x.reshape(p * q, r))
+        carry = s[:, None] * Vt
+        # A x is the sum over the channels c of half[c] @ beyond[c].
+        half, beyond = (
+            local.tested_half(U.reshape(p, q, -1)),
+            carry @ local.right.tested.swapaxes(1, 2),
+        )
+        dropped = np.cumsum(term_norms(half, beyond)[::-1])
+        rank = min(max(int(np.count_nonzero(dropped > limit**2)), 1), self._max_rank)
+        U, carry, half = U[:, :rank], carry[:rank], half[:, :, :rank]
+        count_operations(2 * half.size * beyond.shape[2])
+        residual = load.reshape(-1, load.shape[2]) @ local.legs[2].loads.T
+        for left, right in zip(half, beyond, strict=True):
+            residual -= left @ right[:rank]
+        residual = residual.reshape(*load.shape[:2], -1)
+
+        most = min(self._sketch_size(rank), p * q - rank, self._max_rank - rank)
+        extra = _leading_directions(
+            residual[:p, :q].reshape(p * q, -1), U, most, _LEAST_ENRICHMENT * limit
+        )
+        if self.is_slow and 0 < extra.shape[1] < most and local.inverse:
+            extra = self._filled_up(extra, U, local.inverse, x.shape, most)
+        if extra.size:
+            half = np.concatenate([half, local.tested_half(extra.reshape(p, q, -1))], axis=2)
+            U, carry = np.hstack([U, extra]), np.vstack([carry, np.zeros((extra.shape[1], r))])
+        self._move(site, local, U.reshape(p, q, -1), carry, half, load)
+        return float(np.linalg.norm(residual))
+
+    def _sketch_size(self, rank: int) -> int:
+        """The rows of an edge's sketch, and so the most directions that it gains in one step."""
+        return _BASE_GROWTH + int((_GROWTH_IF_SLOW if self.is_slow else _GROWTH) * rank)
+
+    def _filled_up(
+        self, extra: Array, frame: Array, inverse: Map, shape: tuple[int, ...], most: int
+    ) -> Array:
+        """`extra`, and further directions from the local inverse's image of it.
+
+        The residual of a Kronecker sum has a very low rank, so by itself it would add only a
+        direction or two in a sweep. The inverse applies a different shift for each column.
+        """
+        spread = extra @ self._sketches.draw(extra.shape[1], shape[2])
+        images = inverse(spread.reshape(shape)).reshape(len(frame), -1)
+        images /= np.maximum(np.linalg.norm(images, axis=0), 1e-300)
+        more = _leading_directions(images, np.hstack([frame, extra]), most - extra.shape[1], 0.0)
+        return np.hstack([extra, more])
+
+    def _updated(
+        self,
+        solver: LocalSolver,
+        local: LocalSystem,
+        x: Array,
+        load: Array,
+        tolerance: Callable[[float], float],
+    ) -> tuple[Array, float, float]:
+        """The new core, the norm of its local residual, and how much a truncation may add."""
+        p, q, r = x.shape
+        residual = load[:p, :q] @ local.legs[2].loads[:r].T - local.apply(x)
+        misfit, self.norm = float(np.linalg.norm(residual)), float(np.linalg.norm(x))
+        aim = max(self._share * tolerance(self.norm) / 2, _REDUCTION * misfit)
+        if misfit > aim:
+            step, misfit = solver.solve(local, residual, aim)
+            x = x + step
+            self.norm = float(np.linalg.norm(x))
+        if not math.isfinite(self.norm + misfit):
+            raise FloatingPointError("a local system has overflowed")
+        return (
+            x,
+            misfit,
+            max(self._share * tolerance(self.norm), _TRUNCATION * min(misfit, aim)),
+        )
+
+    def _move(
+        self, site: Site, local: LocalSystem, frame: Array, carry: Array, half: Array, load: Array
+    ) -> None:
+        """Make `frame` the site's core, and hand `carry` and the new leg to its neighbour."""
+        (p, q, rank), order = frame.shape, local.view.order
+        count, rows = self._sketch_size(rank), half.shape[1]
+        reserve(2 * (rank + count) * rows, "the test functions of an edge")
+        count_operations(2 * (rank + count) * (half.size + 2 * count * rows))
+        tests = np.zeros((rank + count, *load.shape[:2]))
+        tests[:rank, :p, :q] = frame.transpose(2, 0, 1)
+        tests = tests.reshape(len(tests), rows)
+        sketch = self._sketches.draw(count, rows) / math.sqrt(count)
+        tests[rank:] = sketch - (sketch @ tests[:rank].T) @ tests[:rank]
+        neighbour, axis = site.neighbours[order[2]]
+        neighbour.legs[axis] = Leg(
+            Matrices(tests @ half, local.view.identity), tests @ load.reshape(rows, -1)
+        )
+        neighbour.x = (neighbour.x.swapaxes(axis, 2) @ carry.T).swapaxes(axis, 2)
+        site.x = frame.transpose([order.index(axis) for axis in range(3)])
+
+
+@final
+class InverseIteration(Alternation):
+    """Seeks the eigenvalue nearest to 0: each core solves the local system with itself as the load.
+
+    The system's right-hand side must be zero. Since each site improves its own factor, it finds a
+    null vector of many modes to which the start is all but orthogonal.
+    """
+
+    def _updated(
+        self,
+        solver: LocalSolver,
+        local: LocalSystem,
+        x: Array,
+        load: Array,
+        tolerance: Callable[[float], float],
+    ) -> tuple[Array, float, float]:
+        unit = x / (np.linalg.norm(x) or 1.0)
+        x = solver.solve(local, unit, 0.1)[0] if unit.any() else unit
+        gain = float(np.linalg.norm(x))
+        if not 0 < gain < math.inf:  # the local matrix maps the core to zero
+            return unit, 0.0, tolerance(1.0)
+        return x / gain, 1 / gain, max(0.1 * self._share / gain, tolerance(1.0))
+
+
+def _leading_directions(residual: Array, frame: Array, most: int, least: float) -> Array:
+    """Orthonormal columns outside `frame`: the residual's singular vectors above `least`."""
+    if most <= 0:
+        return frame[:, :0]
+    count_operations(2 * residual.size * (2 * frame.shape[1] + residual.shape[1] + most))
+    outside = residual - frame @ (frame.T @ residual)
+    squares, vectors, _ = lapack.dsyevd(outside.T @ outside)
+    # The Gram matrix's rounding, and that of the projection, would leave columns that are askew.
+    floor = max(least**2, _GRAM_RESOLUTION * squares[-1], 1e-24 * np.vdot(residual, residual))
+    kept = len(squares) - min(most, int(np.count_nonzero(squares > floor)))
+    directions = outside @ (vectors[:, kept:] / np.sqrt(squares[kept:]))
+    return np.asarray(directions - frame @ (frame.T @ directions))
+
+
+@final
+class _RandomMatrices:
+    """Entries of mean 0 and variance 1, cut from one pool, as drawing them anew is slow."""
+
+    def __init__(self) -> None:
+        self._random, self._pool = np.random.default_rng(0), np.empty(0)
+
+    def draw(self, rows: int, columns: int) -> Array:
+        size = rows * columns
+        if len(self._pool) < 2 * size:
+            self._pool = self._random.uniform(-math.sqrt(3), math.sqrt(3), 3 * size + 1000)
+        start = int(self._random.random() * (len(self._pool) - size))
+        return self._pool[start : start + size].reshape(rows, columns)

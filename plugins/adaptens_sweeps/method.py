@@ -1,0 +1,73 @@
+"""The method "sweep", as `solve` sees it."""
+
+from __future__ import annotations
+
+from typing import final
+
+import numpy as np
+
+from adaptens import Tensor
+from adaptens.toolkit import (
+    ArgumentError,
+    Equation,
+    Network,
+    Tree,
+)
+from adaptens.toolkit.provisional import EPS, CertifiedMethod, KroneckerForm, Stepper
+
+from .active import ActiveSpace
+from .alternation import InverseIteration
+from .rounds import Rounds
+
+
+@final
+class Sweep(CertifiedMethod):
+    """Alternating Galerkin solves with enrichment, for any operator that has a Kronecker form."""
+
+    name = "sweep"
+
+    def stepper(self, equation: Equation) -> Stepper:
+        if (form := _form_of(equation)) is None:
+            raise ArgumentError(
+                'method="sweep" needs an operator that is built from factors, by kron, kronsum, '
+                'cores, and sums and products of these: use method="auto" for this one'
+            )
+        return Rounds(equation, form)
+
+    def near_null_vector(self, equation: Equation, u: Tensor) -> Tensor | None:
+        if (form := _form_of(equation)) is None:
+            return None
+        space = ActiveSpace(equation, form)
+        space.activate(u, [], _NULL_SEARCH_MEMBERS)
+        system = space.system(u * 0.0, 1e-10)
+        random = np.random.default_rng(0)
+        frames = [random.uniform(-0.5, 1.0, (len(frame), 1)) for frame in system.rhs.frames]
+        cores = [np.ones([1] * core.ndim) for core in system.rhs.cores]
+        start = Network(system.core.tree, [*(f / np.linalg.norm(f) for f in frames), *cores])
+        rounding = EPS * equation.reach(u)
+        with np.errstate(all="ignore"):
+            try:
+                search = InverseIteration(
+                    system, start, _NULL_SEARCH_RANK, equation.constants.symmetric
+                )
+                for _ in range(_NULL_SEARCH_SWEEPS * search.length):
+                    search.step(lambda _: rounding)
+            except (FloatingPointError, np.linalg.LinAlgError):
+                return None
+        return space.tensor(search.sites.network())
+
+
+# The search for a null vector gives only a start, so it is kept small.
+_NULL_SEARCH_MEMBERS, _NULL_SEARCH_RANK, _NULL_SEARCH_SWEEPS = 16, 8, 4
+
+
+def _form_of(equation: Equation) -> KroneckerForm | None:
+    modes = len(equation.bases)
+    if (
+        equation.operator.open_ended
+        or equation.rhs.open_ended
+        or len(equation.operator.bases) != modes
+    ):
+        return None
+    tree = equation.format.tree(modes)
+    return equation.operator.kronecker_form(tree if tree.is_binary else Tree.linear(modes))

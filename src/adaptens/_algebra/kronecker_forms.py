@@ -1,0 +1,82 @@
+"""The Kronecker form of a sum or a product, from those of its parts.
+
+In a sum the cores stand side by side, so their ranks add. In a product each core is the Kronecker
+product of the two, over all products of their factors, so the ranks multiply.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._interfaces.factor import Factor
+from .._interfaces.kronecker_form import KroneckerForm
+from .._interfaces.operator import Operator
+from .._linalg import plain
+from .._linalg.channels import without_parallel_channels
+from .._linalg.dense import kron
+from .._linalg.network import Network
+from .._linalg.per_mode import PerMode
+from .._linalg.tree import Tree
+
+# Beyond these sizes, a product is better applied part by part than written out.
+_MOST_FACTORS = 1024  # in one mode
+_LARGEST_CORE = 2**21  # entries
+
+
+def forms_on_one_tree(operators: Sequence[Operator], tree: Tree) -> list[KroneckerForm] | None:
+    """On `tree`, or else on the tree to which one of the operators is tied."""
+    for _ in range(2):
+        forms = [form for operator in operators if (form := operator.kronecker_form(tree))]
+        if len(forms) < len(operators):
+            return None
+        others = [form.core.tree for form in forms if form.core.tree != tree]
+        if not others:
+            return forms
+        tree = others[0]
+    return None
+
+
+def form_of_sum(weights: Sequence[float], forms: Sequence[KroneckerForm]) -> KroneckerForm:
+    """Of the sum of weight * form."""
+    exponent = max(form.core.exponent for form in forms)
+    scales = [
+        math.ldexp(w, f.core.exponent - exponent) for w, f in zip(weights, forms, strict=True)
+    ]
+    factors = [
+        tuple(dict.fromkeys(sum(lists, ())))
+        for lists in zip(*(f.factors for f in forms), strict=True)
+    ]
+    cores = [_over(form, factors) for form in forms]
+    total = plain.combine(cores, scales, [(len(listed), [None] * len(forms)) for listed in factors])
+    return _reduced(Network(total.tree, total.arrays, exponent), factors)
+
+
+def form_of_product(left: KroneckerForm, right: KroneckerForm) -> KroneckerForm | None:
+    """Of left @ right, unless that would be too large."""
+    lists = PerMode.of(zip(left.factors, right.factors, strict=True), key=lambda pair: pair)
+    pairs = list(zip(left.core.arrays, right.core.arrays, strict=True))
+    if max(len(a) * len(b) for a, b in lists.distinct) > _MOST_FACTORS:
+        return None
+    if max(a.size * b.size for a, b in pairs) > _LARGEST_CORE:
+        return None
+    products = lists.map(lambda pair: tuple(f @ g for f in pair[0] for g in pair[1]))
+    exponent = left.core.exponent + right.core.exponent
+    core = Network(left.core.tree, [kron(a, b) for a, b in pairs], exponent)
+    factors = list(products.map(lambda listed: tuple(dict.fromkeys(listed))))
+    return _reduced(_over(KroneckerForm(core, list(products)), factors), factors)
+
+
+def _over(form: KroneckerForm, factors: Sequence[tuple[Factor, ...]]) -> Network:
+    """The form's core over other lists, which hold each of its factors once."""
+    frames = []
+    for frame, old, new in zip(form.core.frames, form.factors, factors, strict=True):
+        frames.append(np.zeros((len(new), frame.shape[1])))
+        np.add.at(frames[-1], [new.index(factor) for factor in old], frame)
+    return form.core.with_frames(frames)
+
+
+def _reduced(core: Network, factors: Sequence[tuple[Factor, ...]]) -> KroneckerForm:
+    return KroneckerForm(without_parallel_channels(core), factors)

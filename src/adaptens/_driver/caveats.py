@@ -1,0 +1,47 @@
+"""Why a solution's bound is no proof, in sentences that say how to get one."""
+
+from __future__ import annotations
+
+import math
+
+from .._fitting.caveats import unexplained_estimate
+from .._methods.equation import Equation
+
+_ESTIMATED = (
+    "The least singular value of A was estimated by inverse iteration, which may overstate it. "
+)
+_TO_PROVE = {
+    "form": (
+        "If A is coercive, pass spectral_bounds=(lambda, Lambda). Proofs are also found for sums "
+        "of terms that each couple a few finite modes, so state A with kron and kronsum, or with "
+        "train cores that have not been rounded, if you can."
+    ),
+    "any": "If A is coercive, pass spectral_bounds=(lambda, Lambda) for a proof.",
+}
+_NO_BOUND = (
+    "The least singular value of A could be neither proved nor estimated, so there is no bound. If "
+    "you know that A is coercive, pass spectral_bounds=(lambda, Lambda)."
+)
+_CONTRADICTED = (
+    "The iteration has contradicted the spectral bounds, so there is no bound of the error. "
+    "Correct spectral_bounds, or the norm_bound of a factor."
+)
+
+
+def caveats_of_solve(equation: Equation, status: str) -> tuple[str, ...]:
+    """One sentence for each estimate that has entered the bound. A proof has none."""
+    constants, operator, caveats = equation.constants, equation.operator, []
+    if status == "spectral_bounds_contradicted":
+        caveats.append(_CONTRADICTED)
+    if constants.estimated:
+        finite = math.inf not in (basis.size or math.inf for basis in equation.bases)
+        advice = _TO_PROVE["form" if finite else "any"]
+        caveats.append(_ESTIMATED + advice if constants.least_singular else _NO_BOUND)
+    derived = operator.bounds().guaranteed if constants.estimated else constants.guaranteed
+    if "operator" in equation.estimates or not derived:
+        caveats += operator.caveats() or [unexplained_estimate("The operator")]
+    if "rhs" in equation.estimates:
+        caveats += equation.rhs.caveats() or [unexplained_estimate("The right-hand side")]
+    if not (caveats or equation.guaranteed):
+        caveats.append(unexplained_estimate("The method"))
+    return tuple(dict.fromkeys(caveats))

@@ -1,0 +1,131 @@
+"""From the user's A and f to the scaled equation that a method sees, and its first iterate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import final
+
+from .._errors import ArgumentError
+from .._interfaces.metric import Preconditioner
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import RightHandSide
+from .._interfaces.tensors.compression import recompressed
+from .._interfaces.tensors.conversion import padded, zero_tensor
+from .._interfaces.tensors.modes import common_bases
+from .._interfaces.tensors.tensor import Tensor
+from .._linalg.scale import Scale
+from .._linalg.stability import Stability
+from .._linalg.tree import Tree
+from .._methods.constants import Constants, balancing_weight, stability_of
+from .._methods.equation import Equation
+from .options import Options
+
+
+@final
+@dataclass(frozen=True)
+class Units:
+    """The powers of two that take the equation's u and f to the user's. u's may be negative."""
+
+    u: Scale
+    f: Scale
+
+
+def stated(
+    A: Operator, f: RightHandSide, options: Options, *, hinted: bool
+) -> tuple[Equation, Units]:
+    """The scaled equation, and its units. If `hinted`, the format takes the tree of A."""
+    bases = common_bases("A and f", [A, f])
+    format = options.format.with_tree(A.tree) if hinted and A.tree else options.format
+    given = options.spectral_bounds
+    stability = Stability(coercivity=given[0]) if given else stability_of(A)
+    weight = balancing_weight(stability.least_singular, given[1] if given else A.bounds().norm)
+    if A.bounds().upper < 0 and not given:  # -A is coercive
+        weight, stability = -weight, replace(stability, coercivity=stability.least_singular)
+    if weight != 1:
+        A, stability = weight * A, stability.scaled(abs(weight))
+        given = given and (weight * given[0], weight * given[1])
+    constants = Constants.of(A.bounds(), stability, given)
+    f_unit = Scale.of(1.0, f.magnitude().exponent)
+    units = Units(f_unit * weight, f_unit)
+    own = A.preconditioner() if options.preconditioner is None else None
+    equation = Equation(
+        operator=A,
+        rhs=f.scaled(Scale.of(1.0) / units.f),
+        bases=bases,
+        constants=constants,
+        metric=A.metric(),
+        preconditioner=own or _inverse_of(options.preconditioner, A, constants),
+        direct=own is not None and own.exact,
+        format=format,
+        coarsener=options.coarsener,
+        rtol=options.rtol,
+        atol=min(float(Scale.of(options.atol) / abs(units.u)), 1e300),
+        max_rank=options.max_rank,
+    )
+    _require_suitable(equation, options)
+    return equation, units
+
+
+def _require_suitable(equation: Equation, options: Options) -> None:
+    """Refuse an operator that the method cannot take."""
+    A, constants, method = equation.operator, equation.constants, options.method
+    name = getattr(method, "name", type(method).__name__)
+    has_norm = constants.given or constants.continuity < math.inf
+    if not has_norm and A.norm_on(zero_tensor(equation.bases, equation.format)) == math.inf:
+        raise ArgumentError(
+            "A has no finite norm even on its first basis functions. If its norm lies beyond the "
+            "floats, scale its factors. If it is unbounded, it must define norm_on. If you know "
+            "its bounds, pass spectral_bounds=(lambda, Lambda)"
+        )
+    if method.needs_coercivity and not constants.coercivity > 0:
+        raise ArgumentError(
+            f"method {name!r} needs a coercive operator, and A is not known to be coercive: the "
+            f"derived bound of <A v, v> / ||v||^2 from below is {constants.coercivity:.3g}. Use "
+            'method="auto", or if you know better, pass spectral_bounds=(lambda, Lambda)'
+        )
+    is_unknown = constants.given and A.bounds().lower == -math.inf  # and not really unbounded
+    if A.bounds().norm < math.inf or is_unknown or equation.preconditioner is not None:
+        return
+    if method.needs_coercivity or A.kronecker_form(Tree.balanced(len(A.bases))) is None:
+        raise ArgumentError(
+            f"A is unbounded, and for method {name!r} it then needs a preconditioner=, such as a "
+            'kronsum near it. With method="auto", an operator built from factors needs none'
+        )
+
+
+def _inverse_of(given: Operator | None, A: Operator, constants: Constants) -> Preconditioner | None:
+    if given is None:
+        return None
+    common_bases("A and preconditioner", [A, given])
+    lowest = given.bounds().lower
+    # Scaled to A, so that the preconditioned residual has the size of the error.
+    if lowest > 0 and constants.least_singular:
+        given = given * (constants.least_singular / lowest)
+    inverse = given.inverse(A.metric())
+    if inverse is None:
+        raise ArgumentError(
+            "preconditioner must be positive definite, and either a kron of invertible factors or "
+            "a kronsum of symmetric semidefinite ones plus a multiple of the identity; in a "
+            'kron, the factors "matrix" and "diagonal" can be inverted'
+        )
+    return inverse
+
+
+def first_iterate(equation: Equation, unit: Scale, name: str, given: Tensor | None) -> Tensor:
+    """The first iterate, in the equation's scale, format and space."""
+    zero = zero_tensor(equation.bases, equation.format)
+    if given is None:
+        return zero
+    bases = common_bases(f"{name} and the problem", [given, equation.operator, equation.rhs])
+    if len(bases) > len(given.bases):
+        given = padded(given.to(given.format.with_tree("linear")), bases)
+    start: Tensor = given.to(equation.format).scaled(Scale.of(1.0) / unit)
+    # So far from the solution, zero is the better start.
+    sigma = equation.constants.least_singular or 1e-16 * equation.reach(start) or 1.0
+    largest = 2 * equation.metric.embedding * equation.rhs_bound() / sigma
+    if not 1e-100 * largest < start.norm() <= largest:
+        return zero
+    if equation.max_rank is not None:
+        start = recompressed(start, 0.0, equation.max_rank).tensor
+    return equation.metric.admit(start)

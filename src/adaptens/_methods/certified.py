@@ -1,0 +1,67 @@
+"""The loop of every method whose bound comes from the residual alone.
+
+For any w, ||u - w|| <= ||f - A w|| / sigma, where sigma bounds the least singular value of A from
+below. So the way to w is free, and a `Stepper` may take whatever way is fastest.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from .._interfaces.method import Iterate, Method
+from .._interfaces.tensors.compression import largest_rank
+from .._interfaces.tensors.conversion import padded
+from .._interfaces.tensors.tensor import Tensor
+from .equation import SHARE_FOR_RESIDUAL, Equation, Residual
+from .finish import finish
+
+
+class Stepper(ABC):
+    """Gets the next iterate from the last and its residual. No bound depends on it.
+
+    Attributes:
+        acceptable: The share of the tolerance within which an iterate ends the solve. What is left
+            buys lower ranks and fewer indices.
+    """
+
+    acceptable = SHARE_FOR_RESIDUAL
+
+    @abstractmethod
+    def has_stalled(self, u: Tensor, residual: Residual) -> bool:
+        """Take note of a new iterate, and say whether further steps are in vain."""
+
+    @abstractmethod
+    def advance(self, u: Tensor, residual: Residual) -> tuple[Tensor, float]:
+        """The next iterate, and the tolerance to which its residual is to be computed."""
+
+
+class CertifiedMethod(Method):
+    """A method that is given by its `stepper`. It takes any invertible operator."""
+
+    needs_coercivity = False
+
+    @abstractmethod
+    def stepper(self, equation: Equation) -> Stepper:
+        """A new one for this equation. Raise `ArgumentError` to refuse it."""
+
+    def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
+        sigma, metric = equation.constants.least_singular, equation.metric
+        stepper = self.stepper(equation)
+        u, tol = start, 0.05 * equation.rhs_bound()
+        if start.magnitude():  # it may be as good as is asked for
+            tol = min(tol, 0.1 * sigma * equation.target(metric.norm(start)))
+        while True:
+            residual = equation.residual(u, max(tol, 1e-16 * equation.rhs_bound()))
+            u = padded(u, residual.tensor.bases)
+            norm, rank = metric.norm(u), largest_rank(residual.tensor)
+            bound = residual.bound / sigma
+            is_met = residual.bound <= equation.goal(norm, residual.floor, stepper.acceptable)
+            if is_met or stepper.has_stalled(u, residual):
+                if not is_met and equation.constants.given:  # they may be the cause, so test them
+                    equation.apply(residual.tensor, 0.01 * sigma * residual.norm)
+                u, distance = finish(equation, u, equation.target(norm) - bound)
+                yield Iterate(u, bound + distance, residual.norm, rank)
+                return
+            yield Iterate(u, bound, residual.norm, rank, final=False)
+            u, tol = stepper.advance(u, residual)
