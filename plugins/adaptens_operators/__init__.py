@@ -9,10 +9,14 @@ from adaptens import Operator, hookimpl
 
 @hookimpl
 def adaptens_operators() -> dict[str, Callable[..., Operator]]:
+    from .affine.expansion import AffineExpansion
+    from .affine.matrices import AffineMatrices
     from .core_operator import CoreOperator
     from .product_sum import identity, kron, kronsum
 
     return {
+        "affine_expansion": AffineExpansion,
+        "affine_matrices": AffineMatrices,
         "identity": identity,
         "kron": kron,
         "kronsum": kronsum,

@@ -136,8 +136,5 @@ class CoreOperator(Operator):
     def norm_on(self, v: Tensor) -> float:
         return self._gross_norm if self._as_products is None else self._as_products.norm_on(v)
 
-    def preconditioner(self) -> Preconditioner | None:
-        return self._as_products and self._as_products.preconditioner()
-
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._as_products and self._as_products.inverse(metric)

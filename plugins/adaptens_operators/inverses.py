@@ -23,17 +23,15 @@ from adaptens.toolkit import (
     exponential_sum,
     frames_of,
     gather,
-    largest_rank,
     recompressed,
     with_frames,
 )
+from adaptens.toolkit.provisional import running_sum
 
 from .galerkin import galerkin_space
 from .products import Term
 
 T = TypeVar("T")
-
-_EASY_RANK = 40  # up to here, one sweep over a sum is cheaper than several with truncations
 
 
 def _by_mode(r: Tensor, placed: dict[int, T]) -> PerMode[T | None]:
@@ -131,6 +129,8 @@ class KronsumInverse(Preconditioner):
 
         if self._metric.is_l2:
             r = _lightened(r, accuracy, tol, self._lowest)
+        else:  # an l2 error e of r moves the result by about e / (lowest * embedding)
+            r = recompressed(r, tol * self._lowest * self._metric.embedding).tensor
         modes = PerMode.zip(_by_mode(r, self._terms), frames_of(r)).map(diagonalised, parallel=True)
         ranges = np.array([(own.values.min(), own.values.max()) for own, _ in modes.distinct])
         low, high = self._shift + modes.counts() @ ranges
@@ -148,12 +148,12 @@ class KronsumInverse(Preconditioner):
 
         # Truncation errors are far from aligned, so they count in squares.
         truncated, share = self._metric.recompress, tol / 2 / math.sqrt(len(weights))
-        total, limit = r * 0.0, _EASY_RANK
-        for weight, rate in zip(weights[::-1], rates[::-1], strict=True):
-            frames = modes.map(partial(exponential, rate=rate))
-            term = truncated(with_frames(r, frames) * (weight * math.exp(-rate * low)), share)
-            if largest_rank(total) + largest_rank(term) > limit:
-                total = truncated(total, share)
-                limit = max(_EASY_RANK, 3 * largest_rank(total) // 2)
-            total += term
-        return truncated(total, 0.7 * tol)
+        terms = (
+            truncated(
+                with_frames(r, modes.map(partial(exponential, rate=rate)))
+                * (weight * math.exp(-rate * low)),
+                share,
+            )
+            for weight, rate in zip(weights[::-1], rates[::-1], strict=True)
+        )
+        return truncated(running_sum(terms, lambda total, *_: truncated(total, share)), 0.7 * tol)

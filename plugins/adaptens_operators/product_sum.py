@@ -21,8 +21,9 @@ from adaptens.toolkit import (
     sum_bounds,
     supports,
 )
-from adaptens.toolkit.provisional import KroneckerForm, Stability, caveats_of, is_worth_inverting
+from adaptens.toolkit.provisional import KroneckerForm, Stability, caveats_of
 
+from .affine.factors import affine_factors, apply_factors
 from .inverses import KronInverse, KronsumInverse
 from .products import Product, Term
 from .stability.routes import stability_of_terms
@@ -31,7 +32,6 @@ from .term_table import TermTable
 
 _SMALL_CORE = 4  # a core of this rank is always applied whole
 _LARGE_IMAGE = 64  # the rank from which terms are better applied a few at a time
-_WORTH_PROJECTING = 50  # Lambda / lambda, if each step must diagonalise Galerkin matrices
 
 
 def identity(bases: tuple[Basis, ...]) -> Operator:
@@ -122,8 +122,18 @@ class ProductSum(Operator):
             core = table.coefficients(v.format.tree(len(v.bases)))
             rank = max(array.shape[-1] for array in core.arrays)
             if rank > _SMALL_CORE and rank * largest_rank(v) > _LARGE_IMAGE:
+                if self._affine and core.tree == Tree.linear(len(self.bases)):
+                    return apply_factors(self._affine, self.bases, v, tol)
                 return apply_terms(self._pieces, v, tol)
         return table.apply(v, tol)
+
+    @cached_property
+    def _affine(self) -> list[Factor] | None:
+        return affine_factors(self.bases, self.terms)
+
+    @cached_property
+    def tree(self) -> str | None:  # type: ignore[override]
+        return "linear" if self._affine else None
 
     @cached_property
     def _pieces(self) -> list[Operator]:
@@ -158,14 +168,6 @@ class ProductSum(Operator):
         return sum(
             abs(w) * math.prod(map(norm, part.modes, part.factors)) for w, part in self.terms
         )
-
-    def preconditioner(self) -> Preconditioner | None:
-        bounds = self.bounds()
-        if not is_worth_inverting(bounds):
-            return None
-        inverse = self.inverse(self.metric())
-        worth_it = inverse and (inverse.exact or bounds.norm > _WORTH_PROJECTING * bounds.lower)
-        return inverse if worth_it else None
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return KronsumInverse.of(self.terms, metric) or KronInverse.of(self.terms)

@@ -151,6 +151,12 @@ class Multiplier(Factor):
     def bounds(self) -> Bounds:
         return self._bounds
 
+    def line(self) -> tuple[float, float] | None:
+        """See `LinearMultiplier`."""
+        if self._series is None or not self.exact or len(self._series) != 2:
+            return None
+        return float(self._series[0]), math.sqrt(3) * float(self._series[1])
+
     def caveats(self) -> tuple[str, ...]:
         return self._caveats
 

@@ -1,7 +1,8 @@
 """The active indices of each mode, and the Galerkin system on them.
 
 All members of a finite basis are active. On an infinite one, the active indices are those of the
-iterate, and those on which the residual has its largest contractions.
+iterate, and those on which the residual has its largest contractions. Where a factor has a
+`form_domain`, the unknowns are coordinates in the part of that domain which the indices span.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 import adaptens as at
 from adaptens import Basis, Factor, Tensor
 from adaptens.toolkit import (
+    Array,
     Equation,
     Identity,
     Indices,
@@ -27,7 +29,7 @@ from adaptens.toolkit import (
     tensor_from_network,
     union,
 )
-from adaptens.toolkit.provisional import KroneckerForm, dense, entries, sparse
+from adaptens.toolkit.provisional import FormDomain, KroneckerForm, dense, entries, sparse
 
 from .legs import NO_IDENTITY, Matrices
 from .system import GalerkinSystem
@@ -48,6 +50,9 @@ class ActiveSpace:
         self._factors = PerMode.of(map(tuple, form.factors), key=lambda factors: factors)
         self._format = at.format("ht", tree=form.core.tree)
         self.indices = PerMode.of(equation.bases).map(lambda basis: basis.first(1))
+        self._domains = self._factors.map(_form_domain)
+        self._members: PerMode[Array | None] = self._factors.map(lambda _: None)
+        self.is_constrained = any(self._domains.distinct)
         self.is_finite = all(basis.size is not None for basis in equation.bases)
 
     def activate(self, u: Tensor, wanted: Sequence[Tensor], least: int = 1) -> bool:
@@ -57,10 +62,12 @@ class ActiveSpace:
             # Modes that the data treat differently would pay for each other's indices.
             data = [supports(v)[mode].tobytes() for v in wanted[:1]]
             groups.setdefault((kind, *data), []).append(mode)
-        sets: dict[int, Indices] = {}
+        spaces: dict[int, tuple[Indices, Array | None]] = {}
         for modes in groups.values():
-            sets |= dict.fromkeys(modes, self._grown(modes, u, wanted, least))
-        old, self.indices = self.indices, PerMode.of(sets[mode] for mode in range(len(sets)))
+            grown, domain = self._grown(modes, u, wanted, least), self._domains[modes[0]]
+            spaces |= dict.fromkeys(modes, domain.members(grown) if domain else (grown, None))
+        old, new = self.indices, PerMode.of(spaces[mode] for mode in range(len(spaces)))
+        self.indices, self._members = new.map(lambda pair: pair[0]), new.map(lambda pair: pair[1])
         return not all(map(np.array_equal, old, self.indices))
 
     def _grown(self, modes: list[int], u: Tensor, wanted: Sequence[Tensor], least: int) -> Indices:
@@ -90,15 +97,13 @@ class ActiveSpace:
         cache: dict[Hashable, tuple[Matrices, float]] = self._equation.cache.setdefault(
             ActiveSpace, {}
         )
-        modes = PerMode.zip(self._factors, indices)
+        modes = PerMode.zip(self._factors, indices, self._members)
         keys = modes.map(lambda pair: (pair[0], pair[1].tobytes()))
         for key in [key for key in cache if key[1] not in {rows for _, rows in keys.distinct}]:  # type: ignore[index]
             del cache[key]
-        for key, (factors, rows) in zip(keys.distinct, modes.distinct, strict=True):
-            if key not in cache or cache[key][1] > tol:
-                cache[key] = _galerkin_matrices(
-                    factors, rows, tol / 16
-                )  # to serve later rounds too
+        for key, (factors, rows, members) in zip(keys.distinct, modes.distinct, strict=True):
+            if key not in cache or cache[key][1] > tol:  # with a margin, to serve later rounds too
+                cache[key] = _galerkin_matrices(factors, rows, members, tol / 16)
         matrices = keys.map(lambda key: cache[key][0])
         return GalerkinSystem(
             _without_exponent(self._form.core), matrices, self.network(f, indices)
@@ -110,13 +115,24 @@ class ActiveSpace:
             v = v.to(self._format)
         network = network_of(v)
         rows = zip(supports(v), network.frames, indices or self.indices, strict=True)
-        return _without_exponent(network.with_frames(gather(*mode) for mode in rows))
+        pairs = zip(self._members, (gather(*mode) for mode in rows), strict=True)
+        frames = (frame if members is None else members.T @ frame for members, frame in pairs)
+        return _without_exponent(network.with_frames(frames))
 
     def tensor(self, network: Network) -> Tensor:
         """The inverse of `network`, in the equation's format."""
+        if self.is_constrained:
+            pairs = zip(self._members, network.frames, strict=True)
+            network = network.with_frames(
+                frame if members is None else members @ frame for members, frame in pairs
+            )
         return tensor_from_network(
             self._equation.bases, self.indices, network, self._equation.format
         )
+
+
+def _form_domain(factors: tuple[Factor, ...]) -> FormDomain | None:
+    return next((factor.form_domain for factor in factors if factor.form_domain), None)
 
 
 def _without_exponent(network: Network) -> Network:
@@ -145,14 +161,17 @@ def _leading_members(basis: Basis, indices: Indices) -> int:
 
 
 def _galerkin_matrices(
-    factors: tuple[Factor, ...], indices: Indices, tol: float
+    factors: tuple[Factor, ...], indices: Indices, members: Array | None, tol: float
 ) -> tuple[Matrices, float]:
     """The matrices, and their largest relative error."""
     norms = [factor.norm_on(indices) for factor in factors]
     sections = [
         f.galerkin_matrix(indices, tol * norm) for f, norm in zip(factors, norms, strict=True)
     ]
-    size, matrices = len(indices), [section.matrix for section in sections]
+    matrices = [section.matrix for section in sections]
+    if members is not None:
+        matrices = [members.T @ (matrix @ members) for matrix in matrices]
+    size = matrices[0].shape[0]
     is_filled = max(entries(matrix).size for matrix in matrices) > _DENSE_SHARE * size**2
     identity = next((k for k, f in enumerate(factors) if isinstance(f, Identity)), NO_IDENTITY)
     error = tol if any(section.error for section in sections) else 0.0

@@ -19,18 +19,16 @@ import numpy as np
 from adaptens import Tensor
 from adaptens.toolkit import Equation, coarsened, largest_rank, recompressed
 from adaptens.toolkit.provisional import (
-    EPS,
     KroneckerForm,
     Residual,
     Stepper,
-    relative_rounding,
     total_support,
 )
 
 from .active import ActiveSpace
+from .aims import Aims
 from .alternation import Alternation
 
-_STAGE = 1e-3  # a round's share of the last residual; a smaller one needs indices not yet in sight
 _SUPPORT_GROWTH = 4  # the most by which the residual multiplies the active indices in a round
 _FIRST_WORK = 1e10  # operations, which take about a second
 _SLOW = 0.3  # a sweep that leaves more than this share of the residual
@@ -76,7 +74,7 @@ class Rounds(Stepper):
             return True
         constants = self._equation.constants
         is_minimal = self._least_squares or (constants.symmetric and constants.coercivity > 0)
-        return self._is_stuck() and is_minimal
+        return self._is_stuck() and (is_minimal or self._space.is_constrained)
 
     def _is_stuck(self) -> bool:
         if self._ending is _Ending.OVERFLOWED:
@@ -96,26 +94,13 @@ class Rounds(Stepper):
         elif self._ending is _Ending.REACHED and self._idle_rounds:
             self._caution /= 3
 
-        size, stage = equation.operator.norm_on(u), 0.0 if is_exact else _STAGE * residual.bound
-        rounding, rhs_bound = relative_rounding(len(u.bases)), equation.rhs_bound()
-        # Approximations of f and of A u take their part of the goal, if there are any.
-        share = 0.85 if is_exact else 0.6
-
-        def aim(norm: float) -> float:
-            """The residual to reach, for an iterate of this norm."""
-            floor = residual.unresolved + rounding * (rhs_bound + size * norm)
-            return max(stage, share * (equation.goal(norm, floor) - floor))
-
-        def tolerance(norm: float) -> float:
-            if self._least_squares:  # whose residual is A^T times that of the equation
-                sigma = equation.constants.least_singular
-                return max(sigma * self._caution * aim(norm), EPS * size * size * norm)
-            return max(self._caution * aim(norm), EPS * size * norm)
-
-        norm = u.norm() or residual.norm / size
+        aims = Aims(equation, u, residual, is_exact, self._caution)
+        aim, size = aims.residual, aims.operator_norm
+        tolerance = aims.normal_tolerance if self._least_squares else aims.tolerance
+        norm = u.norm() or residual.norm / size * equation.metric.embedding
         try:
             with np.errstate(all="ignore"):
-                sweeps = self._prepared(u, residual, aim(norm), aim(norm) / (size * norm), is_exact)
+                sweeps = self._prepared(u, residual, aim(norm), aims.accuracy(norm), is_exact)
                 self._ending = self._sweep(sweeps, tolerance)
         except (FloatingPointError, np.linalg.LinAlgError):
             self._ending = _Ending.OVERFLOWED
@@ -123,7 +108,9 @@ class Rounds(Stepper):
         self._aim = aim(sweeps.norm)
         u = self._space.tensor(sweeps.sites.network())
         # This sheds the directions that the last steps added, and what the leaves do not need.
-        u = recompressed(u, 0.02 * self._caution * self._aim / size, equation.max_rank).tensor
+        u = equation.metric.recompress(
+            u, 0.02 * self._caution * self._aim / size, equation.max_rank
+        )
         return u, 0.3 * self._aim
 
     def _prepared(
@@ -156,14 +143,23 @@ class Rounds(Stepper):
         return self._sweeps
 
     def _uses_preconditioner(self) -> bool:
-        """An operator's own exact inverse would leave nothing for the sweeps to do."""
-        return self._equation.preconditioner is not None and not self._equation.direct
+        """An operator's own exact inverse would leave nothing for the sweeps to do.
+
+        But in a norm other than l2, only the inverse turns a residual into a direction for u.
+        """
+        equation = self._equation
+        return equation.preconditioner is not None and not (
+            equation.direct and equation.metric.is_l2
+        )
 
     def _largest_part(self, residual: Tensor, u: Tensor, f: Tensor, tol: float) -> Tensor:
         """The residual on the indices that carry all but `tol` of it, if there are few enough."""
+        equation = self._equation
         most = _SUPPORT_GROWTH * max(total_support(u), total_support(f), 8 * len(u.bases))
         while True:
-            residual = coarsened(residual, tol, self._equation.coarsener).tensor
+            residual = coarsened(
+                residual, tol / equation.metric.embedding, equation.coarsener
+            ).tensor
             if total_support(residual) <= most:
                 return residual
             tol = max(2 * tol, 1e-6 * residual.norm())

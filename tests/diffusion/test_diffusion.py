@@ -192,9 +192,9 @@ def test_bad_coefficients_are_refused(options, message):
         at.solve(*at.problem("diffusion", d=3, **options))
 
 
-def test_other_norms_do_not_mix_with_plain_operators_or_richardson():
+def test_other_norms_allow_no_square_and_no_richardson():
     A, f = at.problem("poisson", d=2)
     with pytest.raises(ValueError, match="own norm"):
-        A + at.identity(A.bases)
+        A @ A
     with pytest.raises(ValueError, match='method="auto"'):
         at.solve(A, f, method="richardson")

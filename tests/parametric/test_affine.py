@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.linalg
-from adaptens_problems.affine.spectrum import Pencil
+from adaptens_operators.affine.spectrum import Pencil
 from scipy import sparse
 
 import adaptens as at

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from adaptens_problems.expansions.projection import project
-from adaptens_problems.expansions.sweep import apply_affine
+from adaptens_operators.affine.image import apply_affine
+from adaptens_operators.affine.projection import project
 
 import adaptens as at
 from adaptens.toolkit import Coefficients, Network, Tree, network_of, tensor_from_network

@@ -4,6 +4,11 @@ By Young's inequality, for every t > 0,
 
     <(F x G) v, v>  >=  -(t <(F^T F x I) v, v> + <(I x G G^T) v, v> / t) / 2.
 
+For symmetric factors with F >= f and G >= g, or with F <= f and G <= g, the product
+(F - f) x (G - g) is semidefinite, which gives McCormick's inequality:
+
+    F x G  >=  g F x I + f I x G - f g.
+
 So a coupling can be traded for one term on each of its modes, and the least eigenvalue of a
 Kronecker sum is the sum of those of its modes. Only arithmetic on factors is used, so the bases
 may be infinite and the factors unbounded: the bound is as sharp as the factors' own.
@@ -14,49 +19,79 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 
 from adaptens import AdaptensError, Factor
 from adaptens.toolkit import Bounds
 from adaptens.toolkit.provisional import EPS
 
-from ..products import Term
+from ..products import Product, Term
 
 _BALANCES = (1.0, 4.0, 1 / 4, 16.0, 1 / 16)  # multiples of the t at which both parts have one norm
 
 
+Summands = list[tuple[int | None, float, Factor | None]]
+"""Terms (mode, weight, factor) of a Kronecker sum. A multiple of I has no mode and no factor."""
+Trade = Callable[[float, Product], Summands | None]
+"""From a coupling and its weight to a Kronecker sum below it; None leaves it to its own bounds."""
+
+
 def against_kronecker_sum(terms: Sequence[Term]) -> float:
     """A bound of the coercivity of the sum of these terms, or -inf."""
-    if not any(len(product.modes) == 2 for _, product in terms):
+    couplings = Counter(m for _, product in terms if len(product.modes) == 2 for m in product.modes)
+    if not couplings:
         return -math.inf
     square = cache(lambda factor, left: factor.T @ factor if left else factor @ factor.T)
+    trades: list[Trade] = [partial(_by_young, balance=t, square=square) for t in _BALANCES]
+    # McCormick's is sharp where many couplings share one mode, and Young's along a chain.
+    trades.insert(0 if max(couplings.values()) > 2 else 1, partial(_by_corner, couplings=couplings))
     best = -math.inf
     try:
-        for balance in _BALANCES:
-            if (best := max(best, _bound(terms, balance, square))) > 0:
+        for trade in trades:
+            if (best := max(best, _bound(terms, trade))) > 0:
                 break
     except AdaptensError:  # a factor has no adjoint, or may not stand in a product
-        return -math.inf
+        pass
     return best
 
 
-def _bound(
-    terms: Sequence[Term], balance: float, square: Callable[[Factor, bool], Factor]
-) -> float:
+def _by_young(
+    weight: float, product: Product, balance: float, square: Callable[[Factor, bool], Factor]
+) -> Summands | None:
+    if product.bounds().scaled(weight).lower >= 0:
+        return None
+    (i, j), (F, G) = product.modes, product.factors
+    ratio = G.bounds().norm / F.bounds().norm
+    t = balance * (ratio if 0 < ratio < math.inf else 1.0)
+    return [(i, -abs(weight) * t / 2, square(F, True)), (j, -abs(weight) / t / 2, square(G, False))]
+
+
+def _by_corner(weight: float, product: Product, couplings: Counter[int]) -> Summands | None:
+    """F is the factor on the mode with more couplings, and f is the end of its range nearer 0."""
+    placed = zip(product.modes, product.factors, strict=True)
+    (i, F), (j, G) = sorted(placed, key=lambda pair: -couplings[pair[0]])
+    first, second = F.bounds().scaled(weight), G.bounds()
+    if not (first.symmetric and second.symmetric and first.norm + second.norm < math.inf):
+        return None
+    is_lower = abs(first.lower) <= abs(first.upper)
+    f, g = (first.lower, second.lower) if is_lower else (first.upper, second.upper)
+    return [(i, weight * g, F), (j, f, G), (None, -f * g, None)]
+
+
+def _bound(terms: Sequence[Term], trade: Trade) -> float:
     on_mode: dict[int, list[tuple[float, Factor]]] = defaultdict(list)
     parts: list[Bounds] = []
     for weight, product in terms:
-        bounds = product.bounds().scaled(weight)
         if len(product.modes) == 1:
             on_mode[product.modes[0]].append((weight, product.factors[0]))
-        elif len(product.modes) == 2 and bounds.lower < 0:
-            (i, j), (F, G) = product.modes, product.factors
-            ratio = G.bounds().norm / F.bounds().norm
-            t = balance * (ratio if 0 < ratio < math.inf else 1.0)
-            on_mode[i].append((-abs(weight) * t / 2, square(F, True)))
-            on_mode[j].append((-abs(weight) / t / 2, square(G, False)))
+        elif len(product.modes) == 2 and (traded := trade(weight, product)):
+            for mode, share, factor in traded:
+                if mode is None or factor is None:
+                    parts.append(Bounds(lower=share - 4 * EPS * abs(share)))
+                elif share:
+                    on_mode[mode].append((share, factor))
         else:
-            parts.append(bounds)
+            parts.append(product.bounds().scaled(weight))
     for summands, count in Counter(map(tuple, on_mode.values())).items():
         total: Factor = sum(
             (w * factor for w, factor in summands[1:]), summands[0][0] * summands[0][1]

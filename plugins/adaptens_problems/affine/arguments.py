@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from adaptens.toolkit import (
     ArgumentError,
@@ -17,7 +17,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import Matrix
 
-from ..expansions import MAX_PARAMETERS
+from ..limits import MAX_PARAMETERS
 
 _ASYMMETRY = 1e-13  # of an entry, relative to the largest of its row or column
 
@@ -39,16 +39,16 @@ def checked_matrices(matrices: Any) -> list[Matrix]:
 
 
 def _symmetric(name: str, given: Any) -> Matrix:
-    array: Any = given if sparse.issparse(given) else real_array(name, given)
+    array: Any = given if scipy.sparse.issparse(given) else real_array(name, given)
     shape = array.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ArgumentError(f"{name} must be a square matrix, but its shape is {shape}")
-    entries: Any = sparse.coo_array(array, copy=True)
+    entries: Any = scipy.sparse.coo_array(array, copy=True)
     values = real_array(name, entries.data)
-    matrix: Matrix = sparse.csr_array((values, entries.coords), shape=shape)
+    matrix: Matrix = scipy.sparse.csr_array((values, entries.coords), shape=shape)
     matrix.eliminate_zeros()
     # Assembly may round the two triangles differently, and no more than that is forgiven.
-    gaps = sparse.coo_array(matrix - matrix.T)
+    gaps = scipy.sparse.coo_array(matrix - matrix.T)
     largest = abs(matrix).max(axis=1).toarray().ravel()
     excess = abs(gaps.data) - _ASYMMETRY * np.maximum(largest[gaps.row], largest[gaps.col])
     if excess.max(initial=0.0) > 0:

@@ -5,6 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import adaptens as at
+from adaptens.toolkit.provisional import operator
+
+from .arguments import checked_intervals, checked_load, checked_matrices
+from .load import affine_load
 
 
 def affine(matrices: Any, load: Any, intervals: Any = None) -> tuple[at.Operator, at.RightHandSide]:
@@ -19,12 +23,9 @@ def affine(matrices: Any, load: Any, intervals: Any = None) -> tuple[at.Operator
         load: The vector b, or [b0, ..., bm] for b0 + sum of y_j b_j.
         intervals: A pair (low, high) for each parameter, or one for all. The default is (-1, 1).
     """
-    # These import scipy.sparse, which listing the problems should not pay for.
-    from .arguments import checked_intervals, checked_load, checked_matrices
-    from .operator import AffineMatrices, affine_load
-
     given = checked_matrices(matrices)
     vectors = checked_load(load, given[0].shape[0], len(given))
-    ranges = checked_intervals(intervals, len(given) - 1)
-    operator = AffineMatrices(given, ranges)
-    return operator, affine_load(vectors, operator.bases)
+    A = operator(
+        "affine_matrices", matrices=given, intervals=checked_intervals(intervals, len(given) - 1)
+    )
+    return A, affine_load(vectors, A.bases)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, final
 
 import numpy as np
@@ -13,20 +12,9 @@ from adaptens.toolkit import (
     ArgumentError,
     ArgumentTypeError,
     Array,
-    Bounds,
     real_array,
     real_number,
 )
-
-
-@final
-@dataclass(frozen=True)
-class Diffusivity:
-    """One coefficient a direction, the entries beside the diagonal, and the eigenvalues' range."""
-
-    diagonal: list[at.Factor | float]
-    beside: Array
-    bounds: Bounds
 
 
 @final
@@ -68,22 +56,15 @@ class Reader:
             return [(name, given)]
         return [(f"{name}[{k}]", product) for k, product in enumerate(given)]
 
-    def diffusivity(self, a: Any) -> Diffusivity:
-        """From a number, a list with one entry a direction, or a tridiagonal matrix."""
+    def diffusivity(self, a: Any) -> tuple[list[at.Factor | float], Array]:
+        """The diagonal of the matrix a, and the entries beside it."""
         d = self._d
         a = a.toarray() if hasattr(a, "toarray") else a
         if callable(a):
             raise ArgumentTypeError("a must be a list with one callable a direction: [a] * d")
         if isinstance(a, list | tuple) and any(map(callable, a)):
             diagonal = self._each("a", a, lambda g: self._multiplier(g) if callable(g) else g)
-            ranges = [
-                own.bounds() if isinstance(own, at.Factor) else Bounds(lower=own, upper=own)
-                for own in diagonal
-            ]
-            lower, upper = min(own.lower for own in ranges), max(own.upper for own in ranges)
-            proved = all(own.guaranteed for own in ranges)
-            bounds = Bounds(lower=lower, upper=upper, symmetric=True, guaranteed=proved)
-            return Diffusivity(diagonal, np.zeros(d - 1), bounds)
+            return diagonal, np.zeros(d - 1)
         matrix = real_array("a", a)
         if matrix.shape in ((), (d,)):
             entries, beside = np.broadcast_to(matrix, d), np.zeros(d - 1)
@@ -95,16 +76,7 @@ class Reader:
                 f"a must be a number, a list of d callables or a tridiagonal matrix of shape "
                 f"({d}, {d}); it has the shape {matrix.shape}, or entries further out"
             )
-        lower, upper = entries.min(), entries.max()
-        if beside.any():
-            from scipy.linalg import eigvalsh_tridiagonal
-
-            values = eigvalsh_tridiagonal(entries, beside)
-            margin = 1e-14 * d * np.abs(values).max()
-            lower, upper = values[0] - margin, values[-1] + margin
-        return Diffusivity(
-            entries.tolist(), beside, Bounds(lower=lower, upper=upper, symmetric=True)
-        )
+        return entries.tolist(), beside
 
     def reaction(self, c: Any) -> at.Operator | float:
         """A number, or the operator that multiplies by a sum of products."""

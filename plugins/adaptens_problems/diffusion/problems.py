@@ -6,12 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import adaptens as at
-from adaptens.toolkit import ArgumentError, Bounds, mode_count, real_number
+from adaptens.toolkit import ArgumentError, mode_count, real_number
+from adaptens.toolkit.provisional import operator
 
 from .coefficients import Reader
-from .factors import Derivative, Stiffness
-from .operator import DiffusionOperator
-from .sobolev import SobolevMetric
 
 
 def poisson(d: int = 256, reaction: float = 0.0) -> tuple[at.Operator, at.RightHandSide]:
@@ -44,43 +42,19 @@ def diffusion(
     """
     d = mode_count("d", d)
     reader = Reader(d, breaks=breaks, derivative_bound=derivative_bound)
-    bases = [reader.basis] * d
-    diffusivity, reaction = reader.diffusivity(a), reader.reaction(c)
-    if diffusivity.bounds.lower <= 0:
-        raise ArgumentError(
-            f"a must be positive, but it may fall to {diffusivity.bounds.lower:.3g}: the equation "
-            "would not be elliptic"
-        )
-    identity = at.identity(bases)
-    mass = (reaction * identity if isinstance(reaction, float) else reaction).bounds()
-    is_laplacian = diffusivity.bounds.lower == diffusivity.bounds.upper == 1
-    in_norm = max(mass.lower, 0.0) if is_laplacian and isinstance(reaction, float) else 0.0
-    metric = SobolevMetric(d, in_norm)
-    bounds = Bounds(
-        lower=diffusivity.bounds.lower + min(mass.lower - in_norm, 0) * metric.embedding**2,
-        upper=diffusivity.bounds.upper + max(mass.upper - in_norm, 0) * metric.embedding**2,
-        symmetric=True,
-        guaranteed=diffusivity.bounds.guaranteed and mass.guaranteed,
-    )
-    if bounds.lower <= 0:
-        raise ArgumentError(
-            f"c may fall to {mass.lower:.3g}, but must stay above -d pi^2 min(a) = "
-            f"{-diffusivity.bounds.lower / metric.embedding**2:.3g} for the operator to be coercive"
-        )
-
-    stiffness = {
-        own: Stiffness(reader.basis, own, d, exact=isinstance(own, float) or own.exact)
-        for own in diffusivity.diagonal
-    }
-    principal = at.kronsum([stiffness[own] for own in diffusivity.diagonal])
-    separable = principal + mass.lower * identity
+    (diagonal, beside), reaction = reader.diffusivity(a), reader.reaction(c)
     if isinstance(reaction, float):
-        principal = separable
-    slope = Derivative(reader.basis)
-    for mode in diffusivity.beside.nonzero()[0].tolist():
-        principal -= 2 * diffusivity.beside[mode] * at.kron({mode: slope, mode + 1: slope}, bases)
-    varying = None if isinstance(reaction, float) else reaction
-    operator = DiffusionOperator(principal, varying, separable, metric, bounds)
-    if diffusivity.beside.any():  # a train cuts one coupling at an edge, other trees two
-        operator.tree = "linear"
-    return operator, reader.load(f)
+        A, least = (
+            operator("elliptic", diagonal=diagonal, beside=beside, reaction=reaction),
+            reaction,
+        )
+    else:
+        A, least = operator("elliptic", diagonal=diagonal, beside=beside), reaction.bounds().lower
+        A += reaction
+    if A.bounds().lower <= 0:
+        limit = least - A.bounds().lower / A.metric().embedding ** 2
+        raise ArgumentError(
+            f"c may fall to {least:.3g}, but must stay above -d pi^2 min(a) = {limit:.3g} for the "
+            "operator to be coercive"
+        )
+    return A, reader.load(f)

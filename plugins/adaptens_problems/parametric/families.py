@@ -12,7 +12,7 @@ import numpy as np
 import adaptens as at
 from adaptens.toolkit import ArgumentError, Array, Bounds
 
-from .operator import Coefficient
+from .coefficient import Coefficient
 from .ranges import positive_range
 
 

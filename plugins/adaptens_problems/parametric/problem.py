@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, final
 
 import adaptens as at
 from adaptens.toolkit import ArgumentError, ArgumentTypeError, UserFunction, integer, real_number
+from adaptens.toolkit.provisional import operator
 
-from ..expansions import MAX_PARAMETERS
+from ..limits import MAX_PARAMETERS
+from .coefficient import Coefficient
 from .families import Cosines, Inclusions
-from .operator import Coefficient, ParametricDiffusion
 from .ranges import coefficient_range
 
 _OPTIONS = {
@@ -70,7 +72,14 @@ def parametric_diffusion(
     else:
         coefficient = Inclusions(m, 0.5 if theta is None else real_number("theta", theta))
 
-    A = ParametricDiffusion(coefficient, basis)
+    A = operator(
+        "affine_expansion",
+        term=partial(coefficient.stiffness, basis=basis),
+        count=coefficient.count,
+        bounds=coefficient.bounds,
+        tail=coefficient.tail,
+        norm="L2(y; H1_0)",  # the basis is orthonormal in H1_0
+    )
     f = 1.0 if f is None else f
     _function("f", f, breaks, derivative_bound)
     load = at.function(f, basis, breaks=breaks, derivative_bound=derivative_bound)

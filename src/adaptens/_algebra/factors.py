@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import ArgumentError
 from .._interfaces.basis import Basis
 from .._interfaces.coefficients import Coefficients
-from .._interfaces.factor import Eigenspace, Factor, GalerkinMatrix, caveats_of
+from .._interfaces.factor import Eigenspace, Factor, GalerkinMatrix, caveats_of, require_hashable
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times
 from .._linalg.indices import add_blocks
 from .._linalg.matrices import diagonal, linear_combination, stored
@@ -204,6 +204,7 @@ UNBOUNDED_REFUSAL = (
 
 
 def _common_basis(factors: Sequence[Factor]) -> Basis:
+    require_hashable(factors)
     for factor in factors[1:]:
         if factor.basis != factors[0].basis:
             raise ArgumentError(

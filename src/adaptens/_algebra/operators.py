@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from typing import final
 
 from .. import _registry
 from .._errors import ArgumentError
 from .._interfaces.kronecker_form import KroneckerForm
-from .._interfaces.metric import Metric, Preconditioner, is_worth_inverting
+from .._interfaces.metric import Metric, Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation
-from .._interfaces.tensors.compression import accumulate, largest_rank, recompressed
-from .._interfaces.tensors.conversion import padded, zero_tensor
+from .._interfaces.tensors.compression import recompressed
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
@@ -23,41 +22,9 @@ from .._linalg.stability import Stability
 from .._linalg.tree import Tree
 from .factors import UNBOUNDED_REFUSAL
 from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
+from .norms import DividedInverse, in_metric, inverse_of_sum, require_l2, strongest_metric
 from .symmetry import product_bounds, sum_bounds
-
-_WORTH_TRUNCATING = 6  # the rank from which a weak term gets a cheaper copy of its argument
-
-
-def apply_terms(terms: Sequence[Operator], v: Tensor, tol: float) -> Approximation:
-    """The sum of the terms' images of v in l2, without ever holding the sum of their ranks."""
-    v = padded(v, common_bases("the terms and their argument", [v, *terms], pad=True))
-    many = len(terms) > 3
-    allowed = tol / 2 if many else tol
-    spent, guaranteed = 0.0, True
-
-    def images() -> Iterator[Tensor]:
-        nonlocal spent, guaranteed
-        yield zero_tensor(v.bases, v.format) if many else v * 0.0
-        argument, dropped = v, 0.0
-        # From strong to weak, so that each truncation of v starts from the one before.
-        for position, term in enumerate(sorted(terms, key=lambda term: -term.bounds().norm)):
-            share, bounds = max(allowed - spent, 0.0) / (len(terms) - position), term.bounds()
-            if many and times(bounds.norm, v.norm()) <= share:
-                spent += times(bounds.norm, v.norm())
-                guaranteed = guaranteed and bounds.guaranteed
-                continue
-            room = share / 2 / bounds.norm - dropped if many else 0.0
-            if room > dropped and largest_rank(argument) >= _WORTH_TRUNCATING:
-                found = recompressed(argument, room)
-                argument, dropped = found.tensor, dropped + found.error
-            lost = times(bounds.norm, dropped)
-            image = term.apply(argument, max(share - lost, share / 2))
-            spent += lost + image.error
-            guaranteed = guaranteed and image.guaranteed and (bounds.guaranteed or not lost)
-            yield image.tensor
-
-    total = accumulate(images(), len(terms) + 1, tol - allowed)
-    return Approximation(total.tensor, spent + total.error, guaranteed)
+from .term_by_term import apply_terms
 
 
 @final
@@ -99,36 +66,31 @@ class OperatorMultiple(Operator):
 
     def preconditioner(self) -> Preconditioner | None:
         inner = self.operator.preconditioner()
-        return inner and _Divided(inner, self.weight)
+        return DividedInverse(inner, self.weight) if inner and self.weight else None
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         inner = self.operator.inverse(metric)
-        return inner and _Divided(inner, self.weight)
-
-
-class _Divided(Preconditioner):
-    def __init__(self, inner: Preconditioner, weight: float) -> None:
-        self.inner, self.weight, self.exact = inner, weight, inner.exact
-
-    def apply(self, r: Tensor, accuracy: float, tol: float) -> Tensor:
-        return self.inner.apply(r / self.weight, accuracy, tol)
+        return DividedInverse(inner, self.weight) if inner and self.weight else None
 
 
 class _Composite(Operator):
     """What sums and products share."""
 
     def __init__(self, parts: Sequence[Operator]) -> None:
-        for part in parts:
-            require_l2(part)
-        self.parts = tuple(parts)
+        self.parts, self._metric = tuple(parts), strongest_metric(parts)
         self.bases = common_bases("the operators", parts)
         self.open_ended = any(part.open_ended for part in parts)
         hints = [part.tree for part in parts if part.open_ended or not self.open_ended]
         self.tree = next((hint for hint in hints if hint is not None), None)
 
+    def metric(self) -> Metric:
+        return self._metric
+
     @cached_property
     def _flattened(self) -> Operator | None:
         """The same operator as one core over factors, which has proofs and inverses of its own."""
+        if not self._metric.is_l2:  # in which all of those work
+            return None
         modes = len(self.bases)
         tree = self.tree if isinstance(self.tree, Tree) else Tree.balanced(modes)
         form = self.kronecker_form(tree if tree.is_binary else Tree.balanced(modes))
@@ -146,11 +108,6 @@ class _Composite(Operator):
         if not best.suffices(self.bounds()) and self._flattened:
             best = best.sharpened(self._flattened.stability())
         return best if best.suffices(self.bounds()) else best.sharpened(self._stability_of_parts())
-
-    def preconditioner(self) -> Preconditioner | None:
-        if is_worth_inverting(self.bounds()) and self._flattened:
-            return self._flattened.preconditioner()
-        return None
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._flattened.inverse(metric) if self._flattened else None
@@ -185,14 +142,19 @@ class OperatorSum(_Composite):
         return parts[0] if len(parts) == 1 else OperatorSum(parts)
 
     @cached_property
+    def _measured(self) -> list[Operator]:
+        """The parts, all in the sum's norm."""
+        return [in_metric(part, self._metric) for part in self.parts]
+
+    @cached_property
     def _bounds(self) -> Bounds:
-        return sum_bounds([_split(part) for part in self.parts])
+        return sum_bounds([_split(part) for part in self._measured])
 
     def bounds(self) -> Bounds:
         return self._bounds
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
-        return apply_terms(self.parts, v, tol)
+        return apply_terms(self._measured, v, tol)
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         weights, parts = zip(*map(_split, self.parts), strict=True)
@@ -202,7 +164,7 @@ class OperatorSum(_Composite):
     def _stability_of_parts(self) -> Stability:
         if self._flattened:  # whose proofs have seen all that the parts' would
             return Stability()
-        parts = [part.stability() for part in self.parts]
+        parts = [part.stability() for part in self._measured]
         total = Bounds.sum(Bounds(lower=part.coercivity) for part in parts)
         return Stability(0.0, total.lower, all(part.guaranteed for part in parts))
 
@@ -210,7 +172,12 @@ class OperatorSum(_Composite):
         return OperatorSum([part.T for part in self.parts])
 
     def norm_on(self, v: Tensor) -> float:
-        return sum(part.norm_on(v) for part in self.parts)
+        return sum(part.norm_on(v) for part in self._measured)
+
+    def inverse(self, metric: Metric) -> Preconditioner | None:
+        if self._metric.is_l2:
+            return super().inverse(metric)
+        return inverse_of_sum([_split(part) for part in self.parts], metric)
 
 
 @final
@@ -224,6 +191,8 @@ class OperatorProduct(_Composite):
         for own, operator in map(_split, operators):
             weight *= own
             parts += operator.parts if isinstance(operator, OperatorProduct) else [operator]
+        if not all(part.metric().is_l2 for part in parts):
+            return OperatorSum.of([_as_multiple(weight, parts)])
         simple = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
         if simple is None and any(part.bounds().norm == math.inf for part in parts):
             raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
@@ -267,13 +236,14 @@ class OperatorProduct(_Composite):
         return reduce(times, (part.norm_on(v) for part in self.parts))
 
 
-def require_l2(operator: Operator) -> None:
-    """Refuse to combine an operator whose bounds and errors are in a norm of its own."""
-    if not (metric := operator.metric()).is_l2:
-        raise ArgumentError(
-            f"an operator with its own norm ({metric.name}) cannot be added or composed: "
-            "state the whole equation through the options of its problem"
-        )
+def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Operator]:
+    """A product with one operator in a norm of its own, whose others are multiples of I."""
+    common_bases("the operators", parts)
+    scalars = [part for part in parts if part.metric().is_l2 and part.bounds().radius == 0]
+    others = [part for part in parts if not any(part is scalar for scalar in scalars)]
+    for part in others if len(others) > 1 else ():
+        require_l2(part, "a product")
+    return weight * math.prod(part.bounds().center for part in scalars), others[0]
 
 
 def _summands(operator: Operator) -> Sequence[Operator]:

@@ -11,6 +11,7 @@ from typing import Any, final
 from .. import _checks
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.format import TensorFormat
+from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.modes import common_bases
@@ -19,8 +20,9 @@ from .._linalg.bounds import Bounds, times
 from .._linalg.scale import Scale
 from .._resources import usual_error_state
 from .functions import Outer
-from .operators import apply_terms, require_l2
+from .norms import require_l2, strongest_metric
 from .right_hand_sides import Rescalable, approximate_terms
+from .term_by_term import apply_terms
 
 MAX_TERMS = 4096
 _TERMS_FOR_BOUNDS = 64
@@ -71,7 +73,7 @@ class _Terms:
                     f'{basis.mass:g}: give such modes measure="probability", or weights of sum 1'
                 )
         if self.kind is Operator:
-            require_l2(term)
+            require_l2(term, "a series")
 
     def first(self, count: int) -> list[Any]:
         for k in range(len(self._built), count):
@@ -133,6 +135,9 @@ class OperatorSeries(Operator):
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    def metric(self) -> Metric:
+        return strongest_metric(self._head)
 
     def norm_on(self, v: Tensor) -> float:
         # A term with more modes than v cannot be asked about it.

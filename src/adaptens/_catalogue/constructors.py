@@ -9,7 +9,7 @@ from .. import _checks, _registry
 from .._algebra.factors import Identity
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.basis import Basis
-from .._interfaces.factor import Factor
+from .._interfaces.factor import Factor, require_hashable
 from .._interfaces.format import TensorFormat
 from .._interfaces.method import Method
 from .._interfaces.operator import Operator
@@ -79,7 +79,7 @@ def kron(
 
     `kron({3: F, 7: G}, bases)` puts identities on all the other modes.
     """
-    return built_operator("kron", *_placed(factors, bases))
+    return _kronecker("kron", factors, bases)
 
 
 @usual_error_state()
@@ -87,7 +87,19 @@ def kronsum(
     factors: Sequence[Factor] | Mapping[int, Factor], bases: Sequence[Basis] | None = None
 ) -> Operator:
     """The sum over i of factor i on mode i, with identities on the other modes."""
-    return built_operator("kronsum", *_placed(factors, bases))
+    return _kronecker("kronsum", factors, bases)
+
+
+def _kronecker(name: str, factors: Any, bases: Any) -> Operator:
+    placed, bases = _placed(factors, bases)
+    require_hashable(placed.values())
+    return built_operator(name, placed, bases)
+
+
+@usual_error_state()
+def operator(name: str, /, **options: Any) -> Operator:
+    """A built-in operator by name: "elliptic", "affine_expansion" or "affine_matrices"."""
+    return _registry.create("operator", name, options)  # type: ignore[no-any-return]
 
 
 def _placed(factors: Any, bases: Any) -> tuple[dict[int, Factor], tuple[Basis, ...]]:

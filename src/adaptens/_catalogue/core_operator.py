@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._analysis.train_cores import values_network
 from .._errors import ArgumentError
-from .._interfaces.factor import Factor
+from .._interfaces.factor import Factor, require_hashable
 from .._interfaces.operator import Operator
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.network import Network
@@ -35,6 +35,7 @@ def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operat
         for mode, own in enumerate(lists)
     ]
     for mode, own in enumerate(checked):
+        require_hashable(own)
         if any(entry.basis != own[0].basis for entry in own):
             raise ArgumentError(f"factors[{mode}] mixes bases: a mode has one basis")
     return built_operator(

@@ -14,6 +14,7 @@ from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.coarsener import Coarsener, as_coarsener
 from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.method import Method, as_method
+from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.solution import Solution, Step
 from .._interfaces.tensors.tensor import Tensor
@@ -31,7 +32,7 @@ class Options:
     format: TensorFormat[Any]
     method: Method
     coarsener: Coarsener
-    preconditioner: Operator | None
+    preconditioner: Operator | Preconditioner | None
     spectral_bounds: tuple[float, float] | None
     x0: Tensor | None
     maxiter: float
@@ -82,7 +83,9 @@ def _amount(name: str, value: Any) -> float:
 
 
 def _preconditioner(name: str, value: Any) -> Any:
-    return _checks.instance(name, value, Operator, "pass a kron or a kronsum")
+    if isinstance(value, Preconditioner):
+        return value
+    return _checks.instance(name, value, Operator, "pass a kron, a kronsum or a Preconditioner")
 
 
 def _spectral_bounds(name: str, value: Any) -> tuple[float, float]:

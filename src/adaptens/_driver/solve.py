@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import _checks
 from .._errors import ConvergenceWarning
+from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.solution import Solution, Step
@@ -31,7 +32,7 @@ def solve(
     format: Any = "ht",
     method: Any = "auto",
     coarsener: Any = "sort",
-    preconditioner: Operator | None = None,
+    preconditioner: Operator | Preconditioner | None = None,
     spectral_bounds: tuple[float, float] | None = None,
     x0: Tensor | None = None,
     maxiter: int | None = None,
@@ -58,7 +59,8 @@ def solve(
         format: "ht", "tt", "tucker", or an object. "ht" takes the tree that A suggests.
         method: "auto", "sweep", "richardson", or an object.
         coarsener: "sort", "binning", or an object.
-        preconditioner: A `kron` or a `kronsum` that is spectrally close to A.
+        preconditioner: A `kron` or a `kronsum` that is spectrally close to A, or a
+            `toolkit.Preconditioner` that approximates the inverse of A.
         spectral_bounds: (lambda, Lambda), in place of the derived ones. The bound rests on them.
         x0: A tensor or a solution to start from.
         maxiter: The most steps to take.

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import final
 
+from .._algebra.norms import DividedInverse
 from .._errors import ArgumentError
 from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
@@ -48,15 +49,15 @@ def stated(
     constants = Constants.of(A.bounds(), stability, given)
     f_unit = Scale.of(1.0, f.magnitude().exponent)
     units = Units(f_unit * weight, f_unit)
-    own = A.preconditioner() if options.preconditioner is None else None
+    preconditioner = _preconditioner(A, weight, options.preconditioner, constants)
     equation = Equation(
         operator=A,
         rhs=f.scaled(Scale.of(1.0) / units.f),
         bases=bases,
         constants=constants,
         metric=A.metric(),
-        preconditioner=own or _inverse_of(options.preconditioner, A, constants),
-        direct=own is not None and own.exact,
+        preconditioner=preconditioner,
+        direct=bool(options.preconditioner is None and preconditioner and preconditioner.exact),
         format=format,
         coarsener=options.coarsener,
         rtol=options.rtol,
@@ -94,9 +95,14 @@ def _require_suitable(equation: Equation, options: Options) -> None:
         )
 
 
-def _inverse_of(given: Operator | None, A: Operator, constants: Constants) -> Preconditioner | None:
+def _preconditioner(
+    A: Operator, weight: float, given: Operator | Preconditioner | None, constants: Constants
+) -> Preconditioner | None:
+    """From the option `preconditioner=`, for an A that is `weight` times the user's."""
     if given is None:
-        return None
+        return A.preconditioner()
+    if isinstance(given, Preconditioner):
+        return DividedInverse(given, weight)
     common_bases("A and preconditioner", [A, given])
     lowest = given.bounds().lower
     # Scaled to A, so that the preconditioned residual has the size of the error.

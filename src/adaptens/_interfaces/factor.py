@@ -11,7 +11,7 @@ from typing import final
 
 import numpy as np
 
-from .._errors import ArgumentError
+from .._errors import ArgumentError, ArgumentTypeError
 from .._fitting.caveats import unexplained_estimate
 from .._linalg.bounds import Bounds
 from .._linalg.indices import gather, locate
@@ -69,6 +69,21 @@ class GalerkinMatrix:
         return GalerkinMatrix(from_column_blocks(blocks), math.hypot(*errors), guaranteed)
 
 
+class FormDomain(ABC):
+    """The functions on which a differential factor is defined, such as those with zero ends.
+
+    The factor's bounds and its symmetry hold on these alone, and its errors are in `dual_norm`.
+    """
+
+    @abstractmethod
+    def members(self, indices: Indices) -> tuple[Indices, Array]:
+        """An index set that holds `indices`, and orthonormal columns for the domain within it."""
+
+    @abstractmethod
+    def dual_norm(self, indices: Indices, frame: Array) -> float:
+        """The root of the sum of the columns' squared norms, as functionals on the domain."""
+
+
 class Factor(LinearMap, ABC):
     """A linear operator F on one mode, as an infinite matrix in `basis`. It has `+ - * @ .T`.
 
@@ -77,11 +92,14 @@ class Factor(LinearMap, ABC):
         projects: True if `apply` gives exact values and errs by its tail alone. That allows each
             mode of a Kronecker product a looser tolerance.
         exact: True if `apply` makes no error at all. That saves weighting its argument.
+        form_domain: For a differential factor, where it is defined. Only an operator with a
+            matching `metric` may hold such a factor.
     """
 
     basis: Basis
     projects: bool = False
     exact: bool = False
+    form_domain: FormDomain | None = None
 
     @abstractmethod
     def bounds(self) -> Bounds:
@@ -172,3 +190,16 @@ def caveats_of(factors: Iterable[Factor]) -> tuple[str, ...]:
 
 def _images_are_proved(factor: Factor) -> bool:
     return factor.apply(factor.basis.first(1), np.ones((1, 1)), 0.1).guaranteed
+
+
+def require_hashable(factors: Iterable[Factor]) -> None:
+    """Equal factors are found by their hashes, so that work on them is done once."""
+    for factor in {id(factor): factor for factor in factors}.values():
+        try:
+            hash(factor)
+        except TypeError:
+            raise ArgumentTypeError(
+                f"the factor {type(factor).__name__} cannot be hashed, as a dataclass that "
+                "compares by its fields cannot if it is not frozen or holds arrays: write "
+                "@dataclass(eq=False), or define __eq__ and __hash__"
+            ) from None

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Any
 
-from .._linalg.bounds import Bounds
 from .coarsener import Coarsener
 from .tensors.compression import coarsened, recompressed
 from .tensors.tensor import Tensor
-
-# Below this condition number, plain steps gain a digit for less than an inverse costs.
-_WORTH_INVERTING = 8
 
 
 class Metric:
@@ -22,17 +19,29 @@ class Metric:
     Attributes:
         name: What `Solution.error_norm` reports.
         embedding: ||v||_l2 <= embedding ||v||, and so ||r||_* <= embedding ||r||_l2.
+        is_l2: Whether this is the l2 norm of the coefficients, under any name. A subclass that
+            overrides `norm`, `dual_norm` or `distance` has False, unless it says otherwise.
     """
 
     embedding: float = 1.0
+    is_l2: bool = True
 
     def __init__(self, name: str = "L2") -> None:
         self.name = name
 
-    @property
-    def is_l2(self) -> bool:
-        """Whether this is the l2 norm of the coefficients, under any name."""
-        return type(self) is Metric
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "is_l2" not in vars(cls) and {"norm", "dual_norm", "distance"} & vars(cls).keys():
+            cls.is_l2 = False
+
+    def embedding_into(self, other: Metric) -> float | None:
+        """A c with ||v||_other <= c ||v|| for all v of this space, or None if there is none.
+
+        Operators can be added if the norm of one of them bounds those of all the others.
+        """
+        if other is self or (self.is_l2 and other.is_l2):
+            return 1.0
+        return self.embedding if other.is_l2 else None
 
     def norm(self, v: Tensor) -> float:
         """||v||, exact up to rounding."""
@@ -79,8 +88,3 @@ class Preconditioner(ABC):
 
         The result may be truncated by `tol` besides, in the norm of solutions.
         """
-
-
-def is_worth_inverting(bounds: Bounds) -> bool:
-    """Whether an operator with these bounds is so badly conditioned that an inverse saves time."""
-    return bounds.norm >= _WORTH_INVERTING * bounds.lower

@@ -17,6 +17,10 @@ from .metric import Metric, Preconditioner
 from .rhs import Approximation
 from .tensors.tensor import Tensor
 
+# Condition numbers from which an inverse saves more steps than it costs: an exact one, and one
+# that must diagonalise Galerkin matrices in every step.
+_WORTH_INVERTING, _WORTH_APPROXIMATING = 8, 50
+
 
 class Operator(LinearMap, ABC):
     """A linear operator A on tensors of any format. It has `+ - * @` and `.T`.
@@ -76,11 +80,26 @@ class Operator(LinearMap, ABC):
         return self.bounds().norm
 
     def preconditioner(self) -> Preconditioner | None:
-        """What `solve` preconditions with, unless the user gives something else."""
-        return None
+        """What `solve` preconditions with, unless the user gives something else.
+
+        By default it is A's own `inverse`, where that pays. A norm other than l2 always needs one,
+        as its residuals and its solutions are measured differently.
+        """
+        metric, bounds = self.metric(), self.bounds()
+        if not metric.is_l2:
+            return self.inverse(metric)
+        if bounds.norm < _WORTH_INVERTING * bounds.lower or not (inverse := self.inverse(metric)):
+            return None
+        return (
+            inverse if inverse.exact or bounds.norm > _WORTH_APPROXIMATING * bounds.lower else None
+        )
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         """An approximate inverse that truncates in `metric`, if A can be `preconditioner=`."""
+        return None
+
+    def shifted_inverse(self, shift: float, metric: Metric) -> Preconditioner | None:
+        """The same for A + shift I, if A has a norm of its own. It preconditions sums with A."""
         return None
 
     def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:

@@ -1,8 +1,8 @@
 """What a plugin may use besides the names in `adaptens`. Our own plugins use nothing else."""
 
 from .._algebra.factors import Identity
-from .._algebra.operators import apply_terms
 from .._algebra.symmetry import sum_bounds
+from .._algebra.term_by_term import apply_terms
 from .._checks import (
     call_with_options,
     integer,

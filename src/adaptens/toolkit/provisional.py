@@ -1,5 +1,7 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
+from .._algebra.symmetry import adjoint
+from .._catalogue.constructors import operator
 from .._fitting.caveats import (
     caveat_subject,
     close_breaks_caveat,
@@ -8,10 +10,9 @@ from .._fitting.caveats import (
 )
 from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
-from .._interfaces.factor import GalerkinMatrix, caveats_of
+from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of
 from .._interfaces.kronecker_form import KroneckerForm
-from .._interfaces.metric import is_worth_inverting
-from .._interfaces.tensors.compression import total_support
+from .._interfaces.tensors.compression import running_sum, total_support
 from .._linalg.channels import without_parallel_channels
 from .._linalg.cholesky import Cholesky
 from .._linalg.dense import frobenius, point_blocks, scale_of
@@ -41,10 +42,17 @@ from .._linalg.rounding import EPS, relative_rounding
 from .._linalg.stability import Stability
 from .._methods.certified import CertifiedMethod, Stepper
 from .._methods.equation import ContradictionError, Residual
+from .._resources import operations_so_far
 from ._kernel_factor import KernelFactor
 from ._listed_expansion import ListedExpansion
 from ._projected_expansion import ProjectedExpansion
-from ._protocols import MultiplyingBasis, NumberedBasis, PointBasis, UnboundedBasis
+from ._protocols import (
+    LinearMultiplier,
+    MultiplyingBasis,
+    NumberedBasis,
+    PointBasis,
+    UnboundedBasis,
+)
 from ._truncation import remaining_tolerance, truncated_rows
 
 __all__ = [
@@ -52,10 +60,12 @@ __all__ = [
     "CertifiedMethod",
     "Cholesky",
     "ContradictionError",
+    "FormDomain",
     "GalerkinMatrix",
     "Integrand",
     "KernelFactor",
     "KroneckerForm",
+    "LinearMultiplier",
     "ListedExpansion",
     "Matrix",
     "MultiplyingBasis",
@@ -70,6 +80,7 @@ __all__ = [
     "Stability",
     "Stepper",
     "UnboundedBasis",
+    "adjoint",
     "caveat_subject",
     "caveats_of",
     "check_norm",
@@ -86,19 +97,21 @@ __all__ = [
     "index_range",
     "is_affordable",
     "is_diagonal",
-    "is_worth_inverting",
     "lapack_margin",
     "largest_ritz_pair",
     "least_eigenvalue",
     "least_pencil_eigenvalue",
     "linear_combination",
     "multiplier_bounds",
+    "operations_so_far",
+    "operator",
     "optional_norm",
     "point_blocks",
     "proved_floor",
     "relative_rounding",
     "remaining_tolerance",
     "row_sum_norm",
+    "running_sum",
     "sampling_caveats",
     "scale_of",
     "singular_value_range",

@@ -81,19 +81,36 @@ def within(
     return compress(v, tol).tensor.scaled(unit)
 
 
+def running_sum(terms: Iterable[Tensor], truncate: Callable[[Tensor, int, int], Tensor]) -> Tensor:
+    """The sum of the terms, truncated whenever its ranks would grow by half.
+
+    `truncate(partial_sum, done, batch)` is told how many terms the sum holds, and how many tensors
+    have been put together since the last truncation.
+    """
+    batch: list[Tensor] = []
+    rank, limit = 0, _EASY_RANK
+    for done, term in enumerate(terms):
+        if len(batch) > 1 and rank + largest_rank(term) > limit:
+            batch = [truncate(tensor_sum(batch), done, len(batch))]
+            rank = largest_rank(batch[0])
+            limit = max(_EASY_RANK, 3 * rank // 2)
+        batch.append(term)
+        rank += largest_rank(term)
+    return tensor_sum(batch)
+
+
 def accumulate(terms: Iterable[Tensor], count: int, tol: float) -> Approximation:
     """The sum of `count` terms, recompressed by `tol` in all whenever its ranks grow large."""
-    total: list[Tensor] = []
-    spent, rank, limit, since = 0.0, 0, _EASY_RANK, 0
-    for position, term in enumerate(terms):
-        if since > 1 and rank + largest_rank(term) > limit:
-            share = max(tol - spent, 0.0) / math.ceil((count - position + since) / since - 0.5)
-            partial = tensor_sum(total)
-            # Even with no tolerance to spend, directions that are mere rounding may go.
-            found = recompressed(partial, share or 1e-16 * partial.norm())
-            total, since, rank = [found.tensor], 1, largest_rank(found.tensor)
-            spent += found.error if share else 0.0
-            limit = max(_EASY_RANK, 3 * rank // 2)
-        total.append(term)
-        since, rank = since + 1, rank + largest_rank(term)
-    return Approximation(tensor_sum(total), spent)
+    spent = 0.0
+
+    def truncate(partial_sum: Tensor, done: int, batch: int) -> Tensor:
+        nonlocal spent
+        truncations_left = math.ceil((count - done + batch) / batch - 0.5)
+        share = max(tol - spent, 0.0) / truncations_left
+        # Even with no tolerance to spend, directions that are mere rounding may go.
+        cut = recompressed(partial_sum, share or 1e-16 * partial_sum.norm())
+        spent += cut.error if share else 0.0
+        return cut.tensor
+
+    total = running_sum(terms, truncate)
+    return Approximation(total, spent)

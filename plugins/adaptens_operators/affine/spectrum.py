@@ -12,23 +12,18 @@ from dataclasses import dataclass
 from typing import final
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from adaptens.toolkit import ArgumentError, Array
-from adaptens.toolkit.provisional import EPS, Cholesky, Matrix
+from adaptens.toolkit.provisional import EPS, Cholesky, Matrix, row_sum_norm
 
 _KRYLOV_STEPS = 24
 _MAX_ENUMERATED = 6  # indefinite terms whose signs are all tried
 _LARGEST_DOUBT = 0.01
 
 
-def row_sum(matrix: Matrix) -> float:
-    """A bound of the spectral norm of a symmetric matrix, and of its absolute value."""
-    return float(abs(matrix).sum(axis=1).max())
-
-
 def diagonal(values: Array) -> Matrix:
-    return sparse.csr_array(sparse.diags_array(values))
+    return scipy.sparse.csr_array(scipy.sparse.diags_array(values))
 
 
 @final
@@ -49,7 +44,7 @@ class Pencil:
                 "matrices: at the midpoint of the intervals the matrix is not positive definite, "
                 "so lambda <= 0. Eliminate the Dirichlet nodes, and keep the coefficient positive"
             )
-        self.midpoint, self.factor, self._uncertainty = midpoint, factor, uncertainty
+        self.midpoint, self.factor, self.uncertainty = midpoint, factor, uncertainty
         self.least = self.least_against(np.ones(midpoint.shape[0]))
         self.doubt = (factor.error + uncertainty) / self.least if self.least > 0 else math.inf
         if self.doubt > _LARGEST_DOUBT:
@@ -63,7 +58,7 @@ class Pencil:
         t = 0.9 / self.estimate(diagonal(weights))[0]
         for _ in range(8):
             if proof := Cholesky.of(self.midpoint - diagonal(t * weights)):
-                error = proof.error + self._uncertainty
+                error = proof.error + self.uncertainty
                 # Unequal weights come second, when the error can be measured against M itself.
                 return t - error if weights.min() == 1 else t / (1 + error / self.least)
             t /= 4
@@ -78,16 +73,16 @@ class Pencil:
         if not matrix.count_nonzero():
             return 0.0
         estimate = max(self.estimate(matrix)[0], 0.0)
-        margin = 0.002 * min(estimate, abs(1 - estimate)) + self.doubt * row_sum(matrix)
-        while (t := estimate + margin) < (crude := row_sum(matrix) / self.least):
+        margin = 0.002 * min(estimate, abs(1 - estimate)) + self.doubt * row_sum_norm(matrix)
+        while (t := estimate + margin) < (crude := row_sum_norm(matrix) / self.least):
             if proof := Cholesky.of(t * self.midpoint - matrix):
-                return t + (proof.error + (1 + t) * self._uncertainty) / self.least
+                return t + (proof.error + (1 + t) * self.uncertainty) / self.least
             margin = 4 * margin + 1e-300
-        return crude + self._uncertainty / self.least
+        return crude + self.uncertainty / self.least
 
     def deficit(self, matrix: Matrix) -> float | None:
         """A tiny s with `matrix` >= -s M, if it is semidefinite up to rounding."""
-        shift = 256 * EPS * row_sum(matrix)
+        shift = 256 * EPS * row_sum_norm(matrix)
         if not shift:
             return 0.0
         proof = Cholesky.of(matrix + diagonal(np.full(matrix.shape[0], shift)))

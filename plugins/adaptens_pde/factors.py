@@ -9,13 +9,15 @@ from typing import final
 import numpy as np
 
 from adaptens import Basis, Factor
-from adaptens.toolkit import Array, Bounds, Coefficients, Eigenspace, Indices, gather
+from adaptens.toolkit import Array, Bounds, Coefficients, Eigenspace, Indices
+from adaptens.toolkit.provisional import FormDomain, dense
 
 from .polynomials import (
     MAX_DEGREE,
     degrees,
     derivative,
     dirichlet_eigenpairs,
+    dual_eigenpairs,
     filled,
     rung,
     steepness,
@@ -23,6 +25,20 @@ from .polynomials import (
 
 _GROWTH = 1.3  # of the degree, from a residual to its correction
 _KEPT_EIGENSPACES = 6
+
+
+@final
+@dataclass(frozen=True)
+class ZeroEnds(FormDomain):
+    """H1_0: the functions that vanish at 0 and at 1."""
+
+    def members(self, indices: Indices) -> tuple[Indices, Array]:
+        degree = max(int(indices[-1, 0]), 2)
+        return degrees(degree + 1), dirichlet_eigenpairs(degree)[0]
+
+    def dual_norm(self, indices: Indices, frame: Array) -> float:
+        vectors, values = dual_eigenpairs(max(int(indices[-1, 0]), 4))
+        return math.sqrt(np.square(vectors[indices[:, 0]].T @ frame).sum(axis=1) @ (1 / values))
 
 
 @final
@@ -61,11 +77,16 @@ class Stiffness(Factor):
     modes: int
     exact: bool
     _spaces: dict[int, Eigenspace] = field(default_factory=dict, compare=False, repr=False)
+    form_domain = ZeroEnds()
 
     def bounds(self) -> Bounds:
         a = self.coefficient
         least = a.bounds().lower if isinstance(a, Factor) else a
         return Bounds(lower=least * math.pi**2, symmetric=True)
+
+    def norm_on(self, indices: Indices) -> float:
+        a = self.coefficient
+        return (a.bounds().norm if isinstance(a, Factor) else a) * steepness(int(indices[-1, 0]))
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         slopes, a = derivative(filled(indices, frame)), self.coefficient
@@ -95,6 +116,5 @@ class Stiffness(Factor):
         if not isinstance(a, Factor):
             vectors, values = dirichlet_eigenpairs(degree)
             return Eigenspace(degrees(degree + 1), vectors, a * values)
-        image = a.apply(rows, np.eye(degree), 1e-13 * a.bounds().lower)
-        form = gather(image.indices, image.values, rows)[1:, 1:]
+        form = dense(a.galerkin_matrix(rows, 1e-13 * a.bounds().lower).matrix)[1:, 1:]
         return Eigenspace(degrees(degree + 1), *dirichlet_eigenpairs(degree, (form + form.T) / 2))

@@ -22,14 +22,7 @@ from adaptens.toolkit import (
 )
 
 from .dual_norm import dual_norm
-from .polynomials import (
-    boundary_part,
-    degrees,
-    derivative,
-    filled,
-    primitive,
-    steepness,
-)
+from .polynomials import boundary_part, degrees, derivative, filled, primitive, steepness
 
 
 @final
@@ -38,8 +31,13 @@ class SobolevMetric(Metric):
 
     def __init__(self, modes: int, reaction: float) -> None:
         super().__init__("energy" if reaction else "H1_0")
-        self.reaction = reaction
+        self.modes, self.reaction = modes, reaction
         self.embedding = 1 / math.sqrt(modes * math.pi**2 + reaction)
+
+    def embedding_into(self, other: Metric) -> float | None:
+        if isinstance(other, SobolevMetric) and other.modes == self.modes:
+            return max(self.embedding / other.embedding, 1.0)  # reached by the lowest eigenfunction
+        return super().embedding_into(other)
 
     def _spectrum(self, v: Tensor) -> tuple[Array, Array, Array]:
         """Over all modes' singular vectors U: s relative to ||v||, ||U'||^2, and their number."""

@@ -1,13 +1,13 @@
-"""The operator and the load of the problem "affine"."""
+"""An affine family of sparse symmetric matrices, in the energy norm of its midpoint."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
+from functools import cached_property
 from typing import final
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 import adaptens as at
 from adaptens.toolkit import (
@@ -19,30 +19,32 @@ from adaptens.toolkit import (
     Indices,
     Integers,
     Metric,
-    Network,
     Preconditioner,
     Tree,
     count_operations,
     gather,
-    padded,
     reserve,
-    tensor_from_network,
 )
-from adaptens.toolkit.provisional import EPS, Matrix
+from adaptens.toolkit.provisional import EPS, KroneckerForm, Matrix, row_sum_norm
 
-from ..expansions.sweep import apply_affine, on_train
-from ..expansions.train import ROOT_THIRD
 from .energy import Energy, MidpointInverse
-from .spectrum import Pencil, row_sum, spread
+from .factors import as_products
+from .image import MOST_FOR_A_FORM, apply_affine, on_train
+from .spectrum import Pencil, spread
 
 _WIDEST_SCALES = 1e10
 
 
 @final
 class AffineMatrices(at.Operator):
-    """S (M + sum of t_j H_j) S, where t_j is y_j mapped to [-1, 1] and S is diagonal.
+    """The operator "affine_matrices": A_0 + sum of y_j A_j, with y_j uniform on its interval.
 
+    It is held as S (M + sum of t_j H_j) S, where t_j is y_j mapped to [-1, 1]. The diagonal matrix
     S brings the diagonal of the midpoint matrix M near 1. Its entries are powers of two.
+
+    Args:
+        matrices: [A_0, ..., A_m], sparse, of one size, and symmetric up to rounding.
+        intervals: (low, high) for each parameter.
     """
 
     tree = "linear"
@@ -53,13 +55,13 @@ class AffineMatrices(at.Operator):
             *(at.basis("legendre", domain=ends, measure="probability") for ends in intervals),
         )
         centres, radii = _centres_and_radii(self.bases)
-        given, matrices = matrices, [sparse.csr_array(0.5 * a + 0.5 * a.T) for a in matrices]
+        given, matrices = matrices, [scipy.sparse.csr_array(0.5 * a + 0.5 * a.T) for a in matrices]
         reach = [1.0, *(np.abs(centres) + radii)]
         with np.errstate(over="ignore", invalid="ignore"):
             midpoint = sum((c * a for c, a in zip(centres, matrices[1:], strict=True)), matrices[0])
             gross: Matrix = sum(y * abs(a) for y, a in zip(reach, matrices, strict=True))
             skew = sum(y / 2 * abs(a - a.T) for y, a in zip(reach, given, strict=True))
-        if not 1e-200 < (size := row_sum(gross)) < 1e200:
+        if not 1e-200 < (size := row_sum_norm(gross)) < 1e200:
             raise ArgumentError(
                 f"matrices times intervals have the size {size:.3g}, which must lie between "
                 "1e-200 and 1e200: choose other units"
@@ -72,16 +74,16 @@ class AffineMatrices(at.Operator):
             )
 
         def scaled(matrix: Matrix) -> Matrix:
-            return sparse.csr_array(matrix * (1 / scales) * (1 / scales[:, None]))
+            return scipy.sparse.csr_array(matrix * (1 / scales) * (1 / scales[:, None]))
 
         terms = [scaled(h * a) for h, a in zip(radii, matrices[1:], strict=True)]
         longest = len(matrices) + int(np.diff(gross.indptr).max())
         # In unit roundoffs. Dropping the skew part is an error of the same kind.
-        rounding = longest * row_sum(scaled(gross)) + row_sum(scaled(skew)) / (EPS / 2)
+        rounding = longest * row_sum_norm(scaled(gross)) + row_sum_norm(scaled(skew)) / (EPS / 2)
         pencil = Pencil(scaled(midpoint), 2 * EPS * rounding)
         found = spread(pencil, terms, scales)
 
-        self._matrices = [pencil.midpoint, *terms]
+        self._matrices, self._scales = [pencil.midpoint, *terms], scales
         self._norms = np.array([1.0, *found.norms]) / (1 - pencil.doubt)
         self._bounds = Bounds(lower=1 - found.radius, upper=1 + found.radius, symmetric=True)
         self._energy = Energy(pencil, scales, rounding)
@@ -92,8 +94,26 @@ class AffineMatrices(at.Operator):
     def metric(self) -> Metric:
         return self._energy
 
-    def preconditioner(self) -> Preconditioner:
-        return MidpointInverse(self._energy)
+    def inverse(self, metric: Metric) -> Preconditioner | None:
+        return (
+            MidpointInverse(self._energy) if not metric.is_l2 else self.shifted_inverse(0, metric)
+        )
+
+    def shifted_inverse(self, shift: float, metric: Metric) -> Preconditioner | None:
+        """Of the midpoint matrix."""
+        midpoint = self._factor(0) + shift * at.factor("identity", self.bases[0])
+        return at.kron({0: midpoint}, self.bases).inverse(metric)
+
+    def _factor(self, j: int) -> at.Factor:
+        matrix = self._matrices[j] * self._scales * self._scales[:, None]
+        return at.factor("matrix", self.bases[0], matrix=matrix)
+
+    @cached_property
+    def _products(self) -> at.Operator:
+        return as_products([self._factor(j) for j in range(len(self.bases))], self.bases)
+
+    def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
+        return self._products.kronecker_form(tree) if len(self.bases) <= MOST_FOR_A_FORM else None
 
     def apply(self, v: at.Tensor, tol: float) -> Approximation:
         energy = self._energy
@@ -114,34 +134,6 @@ class AffineMatrices(at.Operator):
             count_operations(2 * matrix.nnz * rank)
             images.append(Coefficients(nodes, factor.solve(matrix @ nodal[:, :rank])))
         return images
-
-
-def affine_load(vectors: Array, bases: tuple[at.Basis, ...]) -> at.Tensor:
-    """vectors[0] + sum of y_j vectors[j], or vectors[0] if that is all."""
-    nodes, count = bases[0].first(vectors.shape[1]), len(vectors)
-    radii = _centres_and_radii(bases[:count])[1]
-    mean = _mean_load(vectors, bases[:count])
-    frame = np.column_stack([mean, ROOT_THIRD * radii * vectors[1:].T])
-    # Edge k carries the finished terms first, and then those of the later parameters.
-    cores = [np.zeros((rank, 2, rank - 1)) for rank in range(count, 1, -1)]
-    for core in cores:
-        core[0, 0, 0] = core[1, 1, 0] = 1.0
-        core[2:, 0, 1:] = np.eye(len(core) - 2)
-    arrays = [frame, *[np.eye(2)] * (count - 1), *(cores or [np.ones((1, 1))])]
-    indices = [nodes, *(basis.first(2) for basis in bases[1:count])]
-    network, format = Network(Tree.linear(count), arrays), at.format("ht", tree="linear")
-    return padded(tensor_from_network(bases[:count], indices, network, format), bases)
-
-
-def _mean_load(vectors: Array, bases: tuple[at.Basis, ...]) -> Array:
-    """The load at the midpoint. Entries that cancel far below the load's size are done exactly."""
-    centres, radii = _centres_and_radii(bases)
-    mean, slopes = vectors[0] + centres @ vectors[1:], np.abs(vectors[1:])
-    exact = [(Fraction(own.domain[0]) + Fraction(own.domain[1])) / 2 for own in bases[1:]]
-    for node in np.flatnonzero(np.abs(centres) @ slopes > 8 * (np.abs(mean) + radii @ slopes)):
-        entries = map(Fraction, vectors[:, node].tolist())
-        mean[node] = float(sum(c * b for c, b in zip([Fraction(1), *exact], entries, strict=True)))
-    return np.asarray(mean)
 
 
 def _centres_and_radii(bases: tuple[at.Basis, ...]) -> tuple[Array, Array]:

@@ -43,6 +43,8 @@ from .weights import edge_weights
 Images = Callable[[Indices, Array, Integers, Array], list[Coefficients]]
 """From (indices, frame, ranks, tolerances) to each A_j frame[:, :ranks[j]], to its tolerance."""
 
+MOST_FOR_A_FORM = 128  # terms: the core's entries grow as their cube, and reach 11 MB here
+
 _SHARE_FOR_MEANS = 0.1
 _SHARE_FOR_RANKS = 0.3
 _SHARE_FOR_IMAGES = 0.15

@@ -9,6 +9,7 @@ from typing import Any, final
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy
 
 from adaptens import Coarsener, Tensor
 from adaptens.toolkit import (
@@ -24,9 +25,9 @@ from adaptens.toolkit import (
     reserve,
     with_frames,
 )
-from adaptens.toolkit.provisional import Cholesky, Matrix
+from adaptens.toolkit.provisional import Cholesky, Matrix, row_sum_norm
 
-from .spectrum import Pencil, row_sum
+from .spectrum import Pencil
 
 _ROUNDOFFS = 54  # the solver allows for at least this many unit roundoffs times `noise`
 
@@ -44,6 +45,7 @@ class Energy(Metric):
         super().__init__("L2(y; energy norm of the midpoint matrix), against the discrete problem")
         self._midpoint: Matrix = pencil.midpoint
         self._scales, self.factor = scales[:, None], pencil.factor
+        self._uncertainty = pencil.uncertainty
         self._stretch = 1 / math.sqrt(1 - pencil.doubt)
 
         smallest = float(scales.min())
@@ -55,7 +57,9 @@ class Energy(Metric):
         # that in solves with C is relative to the energy. C^-1 amplifies the last two.
         inverse, growth = 1 / math.sqrt(pencil.least), 2 * pencil.factor.growth
         products = (gross * inverse + growth) / _ROUNDOFFS
-        self._per_value = float(scales.max()) * (math.sqrt(row_sum(pencil.midpoint)) + products)
+        self._per_value = float(scales.max()) * (
+            math.sqrt(row_sum_norm(pencil.midpoint)) + products
+        )
         self._per_energy = growth * inverse / _ROUNDOFFS
 
     @cached_property
@@ -101,6 +105,17 @@ class Energy(Metric):
     def at_most(self, norm: float) -> float:
         """A bound of a true norm, from the norm that the rounded factor gives."""
         return self._stretch * norm
+
+    def embedding_into(self, other: Metric) -> float | None:
+        if (
+            other is self
+            or not isinstance(other, Energy)
+            or len(other._scales) != len(self._scales)
+        ):
+            return super().embedding_into(other)
+        ratios = (other._scales / self._scales)[:, 0]
+        theirs = scipy.sparse.csr_array(other._midpoint * ratios * ratios[:, None])
+        return other.at_most(math.sqrt(Pencil(self._midpoint, self._uncertainty).largest(theirs)))
 
     def norm(self, v: Tensor) -> float:
         return self.at_most(self.from_solution(v).norm())

@@ -1,0 +1,100 @@
+"""An affine expansion A_0 + sum of y_j A_j in uniform parameters, of which there may be no end."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import final
+
+import adaptens as at
+from adaptens.toolkit import Approximation, ArgumentError, Bounds, Metric, Tree, integer
+from adaptens.toolkit.provisional import KroneckerForm, caveats_of
+
+from .factors import apply_factors, as_products
+from .image import MOST_FOR_A_FORM
+from .train import ROOT_THIRD
+
+_MOST_SWITCHED_ON = 1024  # APPLY's cost grows as the square of the number of terms
+_SHARE_FOR_TAIL = 0.85  # errors add in squares, so this leaves half of the tolerance to the rest
+
+
+@final
+class AffineExpansion(at.Operator):
+    """The operator "affine_expansion". Mode 0 is that of the A_j, and mode j is y_j in [-1, 1].
+
+    Args:
+        term: Returns the bounded factor A_j, for j = 0, 1, and so on. It is asked once for each.
+        count: The number of parameters, or None for infinitely many.
+        bounds: Of the whole operator, for all y.
+        tail: For infinitely many: tail(n) bounds the root of the sum of ||A_j||^2 over j > n.
+        norm: The name of the l2 norm, which `error_norm` reports.
+    """
+
+    tree = "linear"
+
+    def __init__(
+        self,
+        term: Callable[[int], at.Factor],
+        count: int | None,
+        bounds: Bounds,
+        tail: Callable[[int], float] | None = None,
+        norm: str = "L2",
+    ) -> None:
+        if count is None and tail is None:
+            raise ArgumentError("count=None stands for infinitely many terms, which needs tail=")
+        self._term, self._bounds, self._tail, self._metric = term, bounds, tail, Metric(norm)
+        self.open_ended = count is None
+        self._parameter = at.basis("legendre", domain=(-1, 1), measure="probability")
+        count = 1 if count is None else integer("count", count, 0)
+        self._built: dict[int, at.Factor] = {}
+        self.bases = (self._factors(count)[0].basis, *[self._parameter] * count)
+
+    def bounds(self) -> Bounds:
+        return self._bounds
+
+    def caveats(self) -> tuple[str, ...]:
+        return caveats_of(list(self._built.values()))
+
+    def metric(self) -> Metric:
+        return self._metric
+
+    @cached_property
+    def _products(self) -> at.Operator:
+        return as_products(self._factors(len(self.bases) - 1), self.bases)
+
+    def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
+        if self.open_ended or len(self.bases) > MOST_FOR_A_FORM:
+            return None
+        return self._products.kronecker_form(tree)
+
+    def apply(self, v: at.Tensor, tol: float) -> Approximation:
+        count, tail = self._switched_on(v, tol) if self.open_ended else (len(self.bases) - 1, 0.0)
+        left = tol * math.sqrt(1 - (tail / tol) ** 2) if tail < 0.9 * tol else tail / 2
+        bases = (self.bases[0], *[self._parameter] * count)
+        image = apply_factors(self._factors(count), bases, v, left)
+        return replace(image, error=math.hypot(image.error, tail))
+
+    def _switched_on(self, v: at.Tensor, tol: float) -> tuple[int, float]:
+        """How many terms to apply, and the norm of the others' images.
+
+        v does not depend on their parameters. So each such image has the degree 1 in its own
+        parameter, where all the other images have the degree 0: they are orthogonal.
+        """
+        if any(basis != self._parameter for basis in v.bases[1:]):
+            raise ArgumentError(f"every mode after the first must be on {self._parameter!r}")
+
+        def tail(count: int) -> float:
+            assert self._tail is not None
+            return ROOT_THIRD * self._tail(count) * v.norm()
+
+        counts = range(max(len(v.bases) - 1, 1), _MOST_SWITCHED_ON)
+        count = counts.start + bisect.bisect(counts, -_SHARE_FOR_TAIL * tol, key=lambda n: -tail(n))
+        return count, tail(count)
+
+    def _factors(self, count: int) -> list[at.Factor]:
+        for j in range(len(self._built), count + 1):
+            self._built.setdefault(j, self._term(j))
+        return [self._built[j] for j in range(count + 1)]

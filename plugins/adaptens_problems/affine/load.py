@@ -1,0 +1,44 @@
+"""The load b0 + sum of y_j b_j as a tensor train."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+import adaptens as at
+from adaptens.toolkit import Array, Network, Tree, padded, tensor_from_network
+
+
+def affine_load(vectors: Array, bases: tuple[at.Basis, ...]) -> at.Tensor:
+    """vectors[0] + sum of y_j vectors[j], or vectors[0] if that is all."""
+    nodes, count = bases[0].first(vectors.shape[1]), len(vectors)
+    radii = _centres_and_radii(bases[:count])[1]
+    mean = _mean_load(vectors, bases[:count])
+    frame = np.column_stack([mean, radii / math.sqrt(3) * vectors[1:].T])
+    # Edge k carries the finished terms first, and then those of the later parameters.
+    cores = [np.zeros((rank, 2, rank - 1)) for rank in range(count, 1, -1)]
+    for core in cores:
+        core[0, 0, 0] = core[1, 1, 0] = 1.0
+        core[2:, 0, 1:] = np.eye(len(core) - 2)
+    arrays = [frame, *[np.eye(2)] * (count - 1), *(cores or [np.ones((1, 1))])]
+    indices = [nodes, *(basis.first(2) for basis in bases[1:count])]
+    network, format = Network(Tree.linear(count), arrays), at.format("ht", tree="linear")
+    return padded(tensor_from_network(bases[:count], indices, network, format), bases)
+
+
+def _mean_load(vectors: Array, bases: tuple[at.Basis, ...]) -> Array:
+    """The load at the midpoint. Entries that cancel far below the load's size are done exactly."""
+    centres, radii = _centres_and_radii(bases)
+    mean, slopes = vectors[0] + centres @ vectors[1:], np.abs(vectors[1:])
+    exact = [(Fraction(own.domain[0]) + Fraction(own.domain[1])) / 2 for own in bases[1:]]
+    for node in np.flatnonzero(np.abs(centres) @ slopes > 8 * (np.abs(mean) + radii @ slopes)):
+        entries = map(Fraction, vectors[:, node].tolist())
+        mean[node] = float(sum(c * b for c, b in zip([Fraction(1), *exact], entries, strict=True)))
+    return np.asarray(mean)
+
+
+def _centres_and_radii(bases: tuple[at.Basis, ...]) -> tuple[Array, Array]:
+    low, high = np.array([basis.domain for basis in bases[1:]]).reshape(-1, 2).T
+    return low / 2 + high / 2, high / 2 - low / 2
