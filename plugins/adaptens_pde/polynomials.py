@@ -6,6 +6,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from adaptens.toolkit import Array, Indices, count_operations, svd
 
@@ -77,12 +78,12 @@ def _steps(count: int) -> Array:
 
 def _eigenpairs(diagonal: Array, second: Array) -> tuple[Array, Array]:
     """(vectors, values) of a symmetric matrix with a diagonal and a second off-diagonal."""
-    from scipy.linalg import eigh_tridiagonal
-
     count_operations(30 * len(diagonal) ** 2)
     vectors, values = np.zeros((len(diagonal), len(diagonal))), np.zeros(len(diagonal))
     for parity in (0, 1):
-        found = eigh_tridiagonal(diagonal[parity::2], second[parity::2], lapack_driver="stemr")
+        found = scipy.linalg.eigh_tridiagonal(
+            diagonal[parity::2], second[parity::2], lapack_driver="stemr"
+        )
         values[parity::2], vectors[parity::2, parity::2] = found
     return vectors, values
 
@@ -98,10 +99,10 @@ def dirichlet_eigenpairs(degree: int, form: Array | None = None) -> tuple[Array,
         c = _steps(degree + 1)
         slopes, squares = _eigenpairs(c[1:-1] ** 2 + c[2:] ** 2, -c[2:-2] * c[3:-1])
         return primitive(np.vstack([np.zeros(degree - 1), slopes / np.sqrt(squares)])), 1 / squares
-    from scipy.linalg import solve_triangular
-
     members = primitive(np.eye(degree)[:, 1:])
-    vectors, values, _ = svd(solve_triangular(np.linalg.cholesky(form), members.T, lower=True).T)
+    vectors, values, _ = svd(
+        scipy.linalg.solve_triangular(np.linalg.cholesky(form), members.T, lower=True).T
+    )
     return vectors - boundary_part(vectors), values**-2
 
 

@@ -10,6 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
+import numba
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -24,8 +26,6 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
     """
 
     def compile_lazily(function: F) -> F:
-        import numba
-
         # Numba names cache files after the function and watches its file alone. The digest
         # makes an edit to a callee or a constant in a neighbouring file miss the cache too.
         folder = Path(function.__code__.co_filename).parent

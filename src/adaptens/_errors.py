@@ -23,3 +23,7 @@ class DeadlineError(AdaptensError):
 
 class ConvergenceWarning(UserWarning):
     """A solve or an approximation ended before it reached its tolerance."""
+
+
+class MissingExtraError(AdaptensError, ImportError):
+    """An optional dependency is not installed."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
@@ -16,6 +15,7 @@ import pluggy
 from . import hookspecs
 from ._checks import call_with_options
 from ._errors import AdaptensError, ArgumentError, ArgumentTypeError
+from ._offers import Catalogue, offers, warn_broken
 
 _CATALOGUES = {
     "basis": "adaptens_bases",
@@ -47,7 +47,7 @@ class _Registry:
         self.manager = pluggy.PluginManager("adaptens")
         self.manager.add_hookspecs(hookspecs)
         self.origins: dict[str, metadata.Distribution | None] = {}
-        self.offers: dict[tuple[str, str], Mapping[str, Any]] = {}  # by (plugin, kind)
+        self.offers: dict[str, dict[str, Catalogue]] = {}  # by kind, then by plugin
         self.pending = _entry_points()
         origin = next(iter(metadata.distributions(name="adaptens")), None)
         for plugin in core_plugins:
@@ -64,7 +64,7 @@ class _Registry:
             try:
                 self.add(entry.load(), entry.value, entry.dist)
             except (Exception, SystemExit) as error:
-                _warn_broken(f"{entry.name} ({entry.value})", error)
+                warn_broken(f"{entry.name} ({entry.value})", error)
             except BaseException:  # after Ctrl-C, the next lookup tries again
                 self.pending.insert(position, entry)
                 raise
@@ -87,29 +87,23 @@ class _Registry:
             if hook.kwargnames and {*hook.kwargnames} <= {"name", "basis", "options"}:
                 hook.argnames, hook.kwargnames = hook.argnames + hook.kwargnames, ()  # type: ignore[misc]
         self.origins[name] = origin
+        self.offers.clear()
 
     def is_ours(self, plugin: str) -> bool:
         """Whether the plugin came with adaptens."""
         origin = self.origins[plugin]
         return origin is not None and origin.name == "adaptens"
 
-    def offered(self, kind: str) -> dict[str, Mapping[str, Any]]:
-        """By plugin, its catalogue of this kind."""
-        hook = getattr(self.manager.hook, _CATALOGUES.get(kind, "adaptens_factor_names"))
-        found = {}
-        for implementation in hook.get_hookimpls():
-            key = implementation.plugin_name, kind
-            if key not in self.offers:
-                try:
-                    result = implementation.function() or {}
-                    self.offers[key] = (
-                        dict(result) if kind in _CATALOGUES else dict.fromkeys(result)
-                    )
-                except (Exception, SystemExit) as error:
-                    self.offers[key] = {}
-                    _warn_broken(implementation.plugin_name, error)
-            found[implementation.plugin_name] = self.offers[key]
-        return found
+    def offered(self, kind: str) -> dict[str, Catalogue]:
+        """By plugin, its catalogue of this kind. Factors have names, but no factories."""
+        if kind not in self.offers:
+            hook = getattr(self.manager.hook, _CATALOGUES.get(kind, "adaptens_factor_names"))
+            count = len(self.origins)
+            by_plugin = offers(hook, dict if kind in _CATALOGUES else dict.fromkeys)
+            if len(self.origins) > count:  # a hook has registered a further plugin
+                return self.offered(kind)
+            self.offers[kind] = by_plugin
+        return self.offers[kind]
 
 
 def _entry_points() -> list[metadata.EntryPoint]:
@@ -120,7 +114,7 @@ def _entry_points() -> list[metadata.EntryPoint]:
             if entries := package.entry_points.select(group="adaptens"):
                 packages.setdefault(str(package.name), entries)  # the path may hold it twice
         except Exception as error:  # one package's broken metadata must not hide the others
-            _warn_broken(f"list of the package {package.name}", error)
+            warn_broken(f"list of the package {package.name}", error)
     order = sorted(packages, key=lambda name: (name != "adaptens", name))
     return [entry for name in order for entry in packages[name]]
 
@@ -128,11 +122,6 @@ def _entry_points() -> list[metadata.EntryPoint]:
 def _is_being_imported(target: str) -> bool:
     module = sys.modules.get(target.partition(":")[0].strip())
     return getattr(getattr(module, "__spec__", None), "_initializing", False)
-
-
-def _warn_broken(name: str, error: BaseException) -> None:
-    message = f"the adaptens plugin {name} failed to load and is left out: {error!r}"
-    warnings.warn(message, stacklevel=2)
 
 
 _lock = threading.RLock()
@@ -170,13 +159,13 @@ def plugins() -> list[PluginInfo]:
     """Every plugin, with its package, its version and the names that it offers."""
     with _lock:
         registry = _loaded()
-        offers = {kind: registry.offered(kind) for kind in [*_CATALOGUES, "factor"]}
+        by_kind = {kind: registry.offered(kind) for kind in [*_CATALOGUES, "factor"]}
         return [
             PluginInfo(
                 name,
                 origin.name if origin else None,
                 origin.version if origin else None,
-                {kind: tuple(own[name]) for kind, own in offers.items() if own.get(name)},
+                {kind: tuple(of[name]) for kind, of in by_kind.items() if name in of},
             )
             for name, origin in registry.origins.items()
         ]
@@ -185,7 +174,7 @@ def plugins() -> list[PluginInfo]:
 def known_names(kind: str) -> list[str]:
     """All names of one kind, sorted."""
     with _lock:
-        return sorted({name for own in _loaded().offered(kind).values() for name in own})
+        return sorted({name for names in _loaded().offered(kind).values() for name in names})
 
 
 def lookup(kind: str, name: object, *, built_in: bool = False) -> Callable[..., Any]:
@@ -222,6 +211,6 @@ def first_factor(name: str, basis: object, options: Mapping[str, Any]) -> Any:
     manager = _loaded().manager
     # A hook that takes no options would drop them in silence, so it is not asked.
     hooks = manager.hook.adaptens_factor.get_hookimpls()
-    deaf = [hook.plugin for hook in hooks if options and "options" not in hook.argnames]
-    ask = manager.subset_hook_caller("adaptens_factor", deaf)
+    without_options = [hook.plugin for hook in hooks if options and "options" not in hook.argnames]
+    ask = manager.subset_hook_caller("adaptens_factor", without_options)
     return ask(name=name, basis=basis, options=options)

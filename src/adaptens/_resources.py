@@ -16,8 +16,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy
+from threadpoolctl import ThreadpoolController
 
 from ._errors import DeadlineError, MemoryLimitError
+
+if os.name == "posix":
+    import resource
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -139,8 +144,6 @@ def _machine_limit() -> float:
     """The most bytes for one request, by physical memory and by the cap on the address space."""
     cap, mapped, resident = math.inf, 0, 0
     if os.name == "posix":
-        import resource
-
         allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
         cap = allowed if allowed > 0 else math.inf
         with suppress(OSError, ValueError):
@@ -171,9 +174,7 @@ class _BlasThreads:
     def single_threaded(self) -> Iterator[None]:
         with self._lock:
             if self._controller is None:
-                import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
-                from threadpoolctl import ThreadpoolController
-
+                scipy.linalg  # noqa: B018  (loads SciPy's own BLAS, so that it is found)
                 self._controller = ThreadpoolController()
             if self._limiter is None:
                 with self._briefly():

@@ -5,7 +5,9 @@ handed to `adaptens.register`. Mark its functions with `adaptens.hookimpl`.
 
 The catalogue hooks return a mapping from names to factories. They are called when a name of that
 kind is first looked up, and all results count: two plugins that offer one name make that name an
-error. A factory gets the user's options as keywords, untouched.
+error. A factory gets the user's options as keywords, untouched. A plugin may implement a hook
+twice, through pluggy's `specname`. A hook with `wrapper=True` gets the list of all mappings, and
+returns such a list.
 """
 
 from __future__ import annotations
@@ -49,9 +51,10 @@ def adaptens_problems() -> Mapping[str, Callable[..., tuple[Operator, RightHandS
 
 @hookspec
 def adaptens_operators() -> Mapping[str, Callable[..., Operator]]:
-    """The catalogue behind `identity`, `kron`, `kronsum` and `operator_from_core`.
+    """Reserved for the plugins that come with adaptens; its names and arguments may change.
 
-    Each factory has the name of its function, and gets that function's checked arguments.
+    It is the catalogue behind `identity`, `kron`, `kronsum` and `operator_from_core`, and behind
+    `toolkit.provisional.operator`. Your own operator needs no hook: just hand it to `solve`.
     """
 
 

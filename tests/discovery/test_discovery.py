@@ -189,3 +189,55 @@ def test_a_plugin_keeps_a_name_that_has_since_become_built_in(site):
         A = at.kron([at.factor("matrix", basis, matrix=[[0, 1], [1, 0]])] * 3)
         assert at.solve(A, at.outer([at.function(1, basis)] * 3)).converged  # by our own sweeps
     """)
+
+
+def test_one_plugin_may_implement_a_hook_twice(site):
+    second = """
+@adaptens.hookimpl(specname="adaptens_problems")
+def more_problems():
+    return {"stay": lambda: "staying"}
+"""
+    site.install("guest", offering("visit") + second)
+    site.run("""
+        assert (at.problem("visit")[0], at.problem("stay")) == ("guest", "staying")
+        assert {*at.plugins()[-1].provides["problem"]} == {"visit", "stay"}
+    """)
+
+
+WRAPPER = """
+    import adaptens
+
+    @adaptens.hookimpl(wrapper=True)
+    def adaptens_problems():
+        catalogues = yield
+        for catalogue in catalogues:
+            catalogue.pop("poisson", None)
+            if visit := catalogue.get("visit"):
+                catalogue["visit"] = lambda visit=visit: ("wrapped", visit())
+        return [*catalogues, {"stay": lambda: "added"}]
+"""
+
+
+def test_a_wrapper_may_change_add_and_hide_names(site):
+    site.install("guest", offering("visit"))
+    site.install("wrapper", WRAPPER)
+    site.run("""
+        warnings.simplefilter("error")
+        assert at.problem("visit") == ("wrapped", ("guest", {}))
+        assert at.problem("stay") == "added"
+        assert "unknown problem" in refusal(at.problem, "poisson")
+        provides = {info.name: info.provides for info in at.plugins()}
+        assert provides["guest"] == {"problem": ("visit",)}
+        assert provides["wrapper"] == {"problem": ("stay",)}
+    """)
+
+
+def test_a_broken_wrapper_is_left_out(site):
+    site.install("guest", offering("visit"))
+    site.install("wrapper", WRAPPER.replace("return [", "return 1 / 0, ["))
+    site.run("""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            assert at.problem("visit") == at.problem("visit") == ("guest", {})
+        assert ["wrapper" in str(warning.message) for warning in caught] == [True]
+    """)

@@ -18,6 +18,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 import adaptens as at
 from adaptens.toolkit import (
@@ -200,14 +201,12 @@ def _projected(
 
     The vectors to the right of one group have a spectral norm of at most 1.
     """
-    from scipy.linalg.blas import dtrmm
-
     ends = np.cumsum(groups).tolist() if weight is None else [len(weight)]
     starts = np.array([0, *(end for end in ends if end < matrix.shape[1])])
     if weight is None:
         return project(matrix, starts, tol)
     head, weak = np.split(matrix, ends, axis=1)
-    weighted = dtrmm(1.0, weight, head.T, lower=True, trans_a=True).T
+    weighted = scipy.linalg.blas.dtrmm(1.0, weight, head.T, lower=True, trans_a=True).T
     rows, q, _, error = project(np.hstack([weighted, weak]) if weak.size else weighted, starts, tol)
     count_operations(head.size * len(weight) + 2 * q.size * matrix.shape[1])
     return rows, q, q.T @ matrix[rows], error

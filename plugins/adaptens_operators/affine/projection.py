@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy
 
 from adaptens.toolkit import Array, Integers, count_operations, svd
 
@@ -62,8 +63,6 @@ def _cut(energies: Array, lost: Array, tol: float) -> tuple[int, Array]:
 
 def _search(rest: Array, starts: Integers, lost: Array, tol: float) -> tuple[Array, Array, Array]:
     """Take blocks of random combinations out of `rest`, in place, until little is left."""
-    from scipy.linalg.blas import dgemm
-
     random = np.random.default_rng(0)
     q, blocks, left = np.empty((len(rest), 0)), [], lost + math.inf
     while q.shape[1] < min(rest.shape) and _error(left) > tol:
@@ -72,7 +71,7 @@ def _search(rest: Array, starts: Integers, lost: Array, tol: float) -> tuple[Arr
         if not new.size:
             break
         blocks.append(new.T @ rest)
-        rest = dgemm(-1.0, blocks[-1].T, new.T, 1.0, rest.T, overwrite_c=True).T
+        rest = scipy.linalg.blas.dgemm(-1.0, blocks[-1].T, new.T, 1.0, rest.T, overwrite_c=True).T
         q = np.hstack([q, new])
         left = lost + np.add.reduceat(np.einsum("ij,ij->j", rest, rest), starts)
         count_operations(6 * width * (rest.size + 2 * q.size))

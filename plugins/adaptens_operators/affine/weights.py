@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from adaptens.toolkit import Array, Integers, count_operations, reserve
 
@@ -24,8 +25,6 @@ def edge_weights(train: Train, widths: Sequence[Integers]) -> dict[int, Array]:
 
     widths[k] counts the columns of V, then those of t_(k+1) V, and so on up to the last edge.
     """
-    from scipy.linalg import cholesky
-
     weights: dict[int, Array] = {}
     gram = np.eye(int(widths[-1][0]))
     for edge in range(len(widths) - 2, 0, -1):
@@ -36,7 +35,9 @@ def edge_weights(train: Train, widths: Sequence[Integers]) -> dict[int, Array]:
         gram = _one_edge_left(train, edge + 1, gram, widths[edge], widths[edge + 1])
         count_operations(size**3 / 3)
         shifted = gram + _SHIFT * np.eye(size)
-        weights[edge] = cholesky(shifted.T, lower=True, overwrite_a=True, check_finite=False)
+        weights[edge] = scipy.linalg.cholesky(
+            shifted.T, lower=True, overwrite_a=True, check_finite=False
+        )
     return weights
 
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import final
 
 import numpy as np
+import scipy
 
 import adaptens as at
 from adaptens.toolkit import ArgumentError, Array, Bounds
@@ -40,14 +41,12 @@ class Cosines(Coefficient):
     """psi_j = c j^-decay cos(j pi x), where c makes the amplitudes of all j add up to 1/2."""
 
     def __init__(self, m: int | None, decay: float) -> None:
-        from scipy.special import zeta
-
         if not decay > 1:
             raise ArgumentError(
                 f"decay must exceed 1, not {decay:g}: the sum of the amplitudes j^-decay "
                 "diverges, so the coefficient has no positive lower bound"
             )
-        self.count, self._decay, self._first = m, decay, 0.5 / float(zeta(decay))
+        self.count, self._decay, self._first = m, decay, 0.5 / float(scipy.special.zeta(decay))
         # All cosines reach 1 at x = 0.
         reach = 0.5 if m is None else math.fsum(map(self._amplitude, range(1, m + 1)))
         self.bounds = Bounds(lower=1 - reach, upper=1 + reach, symmetric=True)

@@ -18,6 +18,7 @@ from functools import cached_property
 from typing import final
 
 import numpy as np
+import scipy
 
 from .._linalg.indices import gather, union
 from .._linalg.network import Network
@@ -80,10 +81,8 @@ def of_mode(mode: Mode) -> Moments:
     one = basis.integrals(indices) / math.sqrt(basis.mass)
     gram = basis.gram(indices)
     if gram is not None:
-        from scipy.linalg import solve_triangular
-
         lower = np.linalg.cholesky(gram)
-        frame, one = lower.T @ frame, solve_triangular(lower, one, lower=True)
+        frame, one = lower.T @ frame, scipy.linalg.solve_triangular(lower, one, lower=True)
     # The square of the constant's part outside these members. The root would magnify a rounding.
     inside = math.fsum(one * one)
     missing = 1 - inside

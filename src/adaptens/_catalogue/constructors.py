@@ -97,6 +97,11 @@ def _kronecker(name: str, factors: Any, bases: Any) -> Operator:
 
 
 @usual_error_state()
+def built_in_method(name: str) -> Any:
+    """The method that adaptens itself offers under this name, even if a plugin has taken it."""
+    return _registry.lookup("method", name, built_in=True)()
+
+
 def operator(name: str, /, **options: Any) -> Operator:
     """A built-in operator by name: "elliptic", "affine_expansion" or "affine_matrices"."""
     return _registry.create("operator", name, options)  # type: ignore[no-any-return]

@@ -21,6 +21,7 @@ from .._interfaces.rhs import RightHandSide
 from .._interfaces.solution import Solution
 from .job import Job, Outcome
 from .options import Options, checked_options
+from .progress import progress_bar
 from .solve import solve
 
 
@@ -98,10 +99,12 @@ class _Batch:
                 self._collect(self._finished.get())
 
     def collect_all(self) -> None:
-        from tqdm.auto import tqdm
-
         total, quiet = len(self.results), not self._checked.progress
-        bar = None if quiet else tqdm(total=total, initial=total - len(self._running), unit="solve")
+        bar = (
+            None
+            if quiet
+            else progress_bar(total=total, initial=total - len(self._running), unit="solve")
+        )
         try:
             while self._running:
                 self._collect(self._finished.get())

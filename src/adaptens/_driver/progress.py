@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any, final
 
+from numba.core import event
+
 from .._interfaces.solution import Step
 
 logger = logging.getLogger("adaptens")
@@ -58,16 +60,19 @@ class Progress:
         self._bar.set_description_str(text)
 
 
+def progress_bar(**options: Any) -> Any:
+    """tqdm's bar for a terminal or a notebook. Its import loads IPython's widgets, if it can."""
+    from tqdm.auto import tqdm
+
+    return tqdm(**options)
+
+
 @contextmanager
 def reporting(wanted: bool | None, callback: Callable[[Step], object] | None) -> Iterator[Progress]:
     """With None, there is a bar at a terminal or in a notebook."""
-    from numba.core import event
-
     bar = None
     if wanted or (wanted is None and _is_interactive()):
-        from tqdm.auto import tqdm
-
-        bar = tqdm(total=100, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}")
+        bar = progress_bar(total=100, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}")
     progress = Progress(bar, callback)
 
     class Listener(event.Listener):  # type: ignore[misc]

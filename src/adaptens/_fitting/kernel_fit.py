@@ -20,6 +20,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from .._checks import real_number
 from .._errors import ArgumentError, ArgumentTypeError
@@ -176,14 +177,12 @@ class _Samples:
 
     def _on_triangles(self, count: int) -> tuple[Array, Array]:
         """Polynomials of total degree below `count`, (2, panels, count, count), and misfits."""
-        from scipy.linalg import solve_triangular
-
         size = count * (count + 1) // 2
         i, j, design, q, r = _triangle_design()
         values = (self.triangles * np.sqrt(triangle_rule(_NODES)[2])).reshape(-1, len(q)).T
         coefficients, misfit = np.zeros((size, values.shape[1])), values
         for _ in range(2):  # the second pass is a step of iterative refinement
-            coefficients += solve_triangular(r[:size, :size], q[:, :size].T @ misfit)
+            coefficients += scipy.linalg.solve_triangular(r[:size, :size], q[:, :size].T @ misfit)
             misfit = values - design[:, :size] @ coefficients
         polys = np.zeros((values.shape[1], count, count))
         polys[:, i[:size], j[:size]] = coefficients.T

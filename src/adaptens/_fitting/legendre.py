@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
 
 from .._types import Array
@@ -21,9 +22,7 @@ def gauss(count: int) -> tuple[Array, Array]:
     if count <= 100:  # spares a new process the import
         x: Any = legendre.leggauss(count)[0].astype(np.longdouble)
     else:
-        from scipy.special import roots_legendre
-
-        x = roots_legendre(count)[0].astype(np.longdouble)
+        x = scipy.special.roots_legendre(count)[0].astype(np.longdouble)
     for _ in range(2):  # Newton steps in extended precision give the weights their last digits
         previous, value = np.ones_like(x), x
         for n in range(1, count):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy
 
 from .._resources import count_operations
 from .._types import Array
@@ -19,9 +20,7 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     try:
         u, s, vt = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:
-        from scipy import linalg
-
-        u, s, vt = linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+        u, s, vt = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
     return u, s, vt
 
 

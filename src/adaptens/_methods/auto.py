@@ -6,7 +6,7 @@ import math
 from collections import deque
 from typing import final
 
-from .. import _registry
+from .._catalogue.constructors import built_in_method
 from .._errors import ArgumentError
 from .._interfaces.tensors.compression import largest_rank
 from .._interfaces.tensors.conversion import supports
@@ -52,7 +52,8 @@ class Auto(CertifiedMethod):
 
 
 def _sweep() -> CertifiedMethod:
-    return _registry.lookup("method", "sweep", built_in=True)()  # type: ignore[no-any-return]
+    sweep: CertifiedMethod = built_in_method("sweep")
+    return sweep
 
 
 def _starts_with_sweeps(equation: Equation) -> bool:

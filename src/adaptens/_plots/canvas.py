@@ -2,38 +2,32 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from io import BytesIO
+from typing import final
 
-from .._errors import AdaptensError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
-    from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 
-class MissingExtraError(AdaptensError, ImportError):
-    """An optional dependency is not installed."""
+@final
+class NotebookFigure(Figure):
+    """A figure that a notebook shows even if pyplot, which keeps global state, is not in use."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
     """An empty figure of that many inches, which pyplot knows nothing of."""
-    try:
-        import matplotlib.figure  # noqa: F401
-    except ImportError as error:
-        raise MissingExtraError(
-            "pictures need Matplotlib, from the extra adaptens[plot]: in the folder of "
-            'adaptens, run pip install ".[plot]"'
-        ) from error
-    from .figure import NotebookFigure
-
     return NotebookFigure(figsize=(width, height), layout="constrained")
 
 
 def whole_numbers(axis: Axis) -> None:
     """Put ticks at integers only."""
-    from matplotlib.ticker import MaxNLocator
-
     axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from .._analysis.variables import chosen, fixed, is_discrete, variable_bases
 from .._errors import ArgumentError
@@ -14,9 +15,6 @@ from .._interfaces.tensors.tensor import Tensor
 from .._linalg.scale import Scale
 from .._types import Array
 from .canvas import new_figure, whole_numbers
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _HALF_WIDTH = 4.0  # drawn of an unbounded domain: four standard deviations of the normal measure
 _MOST_NAMED = 4  # fixed variables in the title; more would not fit its line

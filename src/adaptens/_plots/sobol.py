@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from .canvas import new_figure, note, whole_numbers
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from .._analysis.sobol import SobolIndices
 
 _MOST_NUMBERED = 6  # variables whose bars have room for their values

@@ -6,6 +6,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap, ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from .. import _checks
 from .._analysis.multi_indices import distinct_rows
@@ -17,10 +23,6 @@ from .._types import Array, Indices, Integers
 from .canvas import literal, new_figure, note, whole_numbers
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
-    from matplotlib.figure import Figure
-
     from .._interfaces.solution import Solution, Step
 
 _MOST_NUMBERED = 16  # modes of a tree whose nodes have room for their ranks
@@ -65,9 +67,6 @@ def _convergence(axes: Axes, history: Sequence[Step], guaranteed: bool) -> None:
 
 def _ranks(figure: Figure, axes: Axes, u: Tensor) -> None:
     """The tree with its leaves at the bottom, and each node coloured by its rank."""
-    from matplotlib.collections import LineCollection
-    from matplotlib.ticker import FuncFormatter
-
     tree = u.format.tree(len(u.bases))
     ranks = np.empty(tree.root + 1, dtype=np.int64)
     ranks[list(tree.preorder)] = u.ranks
@@ -115,9 +114,6 @@ def _train_ranks(axes: Axes, leaves: Integers, inner: Integers) -> None:
 
 def _colours(count: int = 256) -> Colormap:
     """Viridis without its yellow, in which small dots vanish on white."""
-    from matplotlib import colormaps
-    from matplotlib.colors import ListedColormap
-
     return ListedColormap(colormaps["viridis"](np.linspace(0, 0.8, count)))
 
 
@@ -143,8 +139,6 @@ def _layout(tree: Tree, leaves: Sequence[int]) -> Array:
 
 def _indices(figure: Figure, axes: Axes, u: Tensor, mode: int) -> None:
     """The active indices, each with the share of the tensor's norm that it carries."""
-    from matplotlib.colors import LogNorm
-
     basis, (indices, frame, values) = u.bases[mode], singular_frames(u)[1][mode]
     shares = np.linalg.norm(frame * values, axis=1).clip(_SMALLEST_SHARE)
     count = f"{len(indices)} active {'index' if len(indices) == 1 else 'indices'}"

@@ -1,7 +1,7 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
 from .._algebra.symmetry import adjoint
-from .._catalogue.constructors import operator
+from .._catalogue.constructors import built_in_method, operator
 from .._fitting.caveats import (
     caveat_subject,
     close_breaks_caveat,
@@ -13,6 +13,7 @@ from .._fitting.value_range import check_norm, far_range, multiplier_bounds, opt
 from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of
 from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.tensors.compression import running_sum, total_support
+from .._interfaces.tensors.conversion import tensor_sum
 from .._linalg.channels import without_parallel_channels
 from .._linalg.cholesky import Cholesky
 from .._linalg.dense import frobenius, point_blocks, scale_of
@@ -81,6 +82,7 @@ __all__ = [
     "Stepper",
     "UnboundedBasis",
     "adjoint",
+    "built_in_method",
     "caveat_subject",
     "caveats_of",
     "check_norm",
@@ -117,6 +119,7 @@ __all__ = [
     "singular_value_range",
     "sparse",
     "stored",
+    "tensor_sum",
     "total_support",
     "truncated_rows",
     "without_parallel_channels",

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, final
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, cast, final
 
 import numpy as np
 
@@ -27,6 +28,13 @@ if TYPE_CHECKING:
     from ..._analysis.sobol import SobolIndices
 
 _DEFAULT_RTOL = 1e-12  # a little above rounding, so that by default only rounding is removed
+
+
+def _analysis() -> ModuleType:
+    """The layer above, which is written in terms of `Tensor`, and so is imported on first use."""
+    from ..._analysis import tensor_methods
+
+    return tensor_methods
 
 
 @final
@@ -120,9 +128,7 @@ class Tensor(RightHandSide):
         On a "finite" basis, n runs over all its points and the entries are values. On any
         other, n runs over the rows of `support(mode)` and the entries are coefficients.
         """
-        from ..._analysis.train_cores import tt_cores
-
-        return tt_cores(self)
+        return cast(list[Array], _analysis().tt_cores(self))
 
     @usual_error_state()
     def save(self, path: str | PathLike[str]) -> None:
@@ -134,23 +140,17 @@ class Tensor(RightHandSide):
     @usual_error_state()
     def __call__(self, points: Any) -> Any:
         """The values at an (n, variables) array of points, or the value at one point."""
-        from ..._analysis.evaluation import evaluate
-
-        return evaluate(self, points)
+        return _analysis().evaluate(self, points)
 
     @usual_error_state()
     def on_grid(self, axes: Sequence[Any]) -> Array:
         """The values on the product of one array of points for each variable."""
-        from ..._analysis.evaluation import on_grid
-
-        return on_grid(self, axes)
+        return cast(Array, _analysis().on_grid(self, axes))
 
     @usual_error_state()
     def integral(self) -> float:
         """The integral over all variables, against the measures of the bases."""
-        from ..._analysis.integrals import integral
-
-        return integral(self)
+        return cast(float, _analysis().integral(self))
 
     @usual_error_state()
     def integrate(self, variables: Any, weights: Sequence[Any] | None = None) -> Any:
@@ -158,37 +158,27 @@ class Tensor(RightHandSide):
 
         Returns a tensor of the other variables, or a float if there are none.
         """
-        from ..._analysis.integrals import integrate
-
-        return integrate(self, variables, weights)
+        return _analysis().integrate(self, variables, weights)
 
     @usual_error_state()
     def restrict(self, values: Mapping[int, float]) -> Any:
         """Fix each variable at its value. Returns a tensor of the others, or a float."""
-        from ..._analysis.integrals import restrict
-
-        return restrict(self, values)
+        return _analysis().restrict(self, values)
 
     @usual_error_state()
     def mean(self, variables: Any = None) -> Any:
         """The mean over `variables`, by default all: a tensor of the others, or a float."""
-        from ..._analysis.integrals import mean
-
-        return mean(self, variables)
+        return _analysis().mean(self, variables)
 
     @usual_error_state()
     def variance(self, variables: Any = None) -> Any:
         """The variance over `variables`, by default all: a tensor of the others, or a float."""
-        from ..._analysis.variance import variance
-
-        return variance(self, variables)
+        return _analysis().variance(self, variables)
 
     @usual_error_state()
     def sobol(self) -> SobolIndices:
         """Each variable's share of the variance, as arrays `first_order` and `total_order`."""
-        from ..._analysis.sobol import sobol
-
-        return sobol(self)
+        return cast("SobolIndices", _analysis().sobol(self))
 
     @usual_error_state()
     def plot(self, variables: Any = 0, at: Mapping[int, float] | None = None) -> Figure:

@@ -1,0 +1,19 @@
+"""The functions that `Tensor` offers as its methods."""
+
+from .evaluation import evaluate, on_grid
+from .integrals import integral, integrate, mean, restrict
+from .sobol import sobol
+from .train_cores import tt_cores
+from .variance import variance
+
+__all__ = [
+    "evaluate",
+    "integral",
+    "integrate",
+    "mean",
+    "on_grid",
+    "restrict",
+    "sobol",
+    "tt_cores",
+    "variance",
+]
