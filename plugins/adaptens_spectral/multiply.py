@@ -155,7 +155,7 @@ class Multiplier(Factor):
         """See `LinearMultiplier`."""
         if self._series is None or not self.exact or len(self._series) != 2:
             return None
-        return float(self._series[0]), math.sqrt(3) * float(self._series[1])
+        return float(self._series[0]), float(self._series[1])  # P_1(t) = t
 
     def caveats(self) -> tuple[str, ...]:
         return self._caveats

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from adaptens_pde.factors import Stiffness
 
 import adaptens as at
 from adaptens import testing
@@ -21,6 +22,7 @@ from adaptens.toolkit import (
     Tree,
     recompressed,
 )
+from adaptens.toolkit.provisional import Stability
 
 ALPERT = at.basis("alpert", order=2)
 T = at.factor("volterra", ALPERT)
@@ -99,6 +101,29 @@ class Volterra(Faulty, at.Factor):
     def transpose(self):
         return self.by("transpose") * T.T
 
+    def galerkin_matrix(self, indices, tol):
+        section = T.galerkin_matrix(indices, tol)
+        return replace(section, matrix=self.by("matrix") * section.matrix)
+
+
+class Diffusion(Faulty, at.Factor):
+    basis = at.basis("legendre")
+    coefficient = at.factor("multiply", basis, function=np.exp, derivative_bound=lambda n: 3.0)
+    whole = Stiffness(basis, coefficient, 2, exact=False)
+    form_domain, norm_on = whole.form_domain, whole.norm_on
+
+    def bounds(self):
+        return Bounds(lower=16.0 / self.by("lower"), symmetric=True)
+
+    def apply(self, indices, frame, tol):
+        image = self.whole.apply(indices, frame, tol / self.by("tolerance"))
+        drift = (1 - self.by("symmetric")) * np.roll(image.values, 1, axis=0)
+        return replace(image, values=image.values + drift, tail=self.by("error") * image.tail)
+
+    def diagonalise(self, indices, frame, accuracy):
+        space = self.whole.diagonalise(indices, frame, accuracy)
+        return replace(space, values=self.by("eigenvalues") * space.values)
+
 
 class Tucker(Faulty, at.TensorFormat):
     def tree(self, modes):
@@ -165,6 +190,12 @@ class Kron(Faulty, at.Operator):
     def transpose(self):
         return self if self.fault == "transpose" else self.whole.T
 
+    def kronecker_form(self, tree):
+        return (self.by("form") * self.whole).kronecker_form(tree)
+
+    def stability(self):
+        return Stability(least_singular=0.59 / self.by("singular"))
+
 
 class Outer(Faulty, at.RightHandSide):
     bases = (ALPERT,) * 2
@@ -193,6 +224,7 @@ class FixedPoint(Faulty, at.Method):
 CHECKERS = {
     Thirds: testing.check_basis,
     Volterra: testing.check_factor,
+    Diffusion: testing.check_factor,
     Tucker: lambda format: testing.check_format(format, modes=[3]),
     FullArray: testing.check_format,
     Threshold: testing.check_coarsener,
@@ -216,6 +248,12 @@ FAULTS = [
     (Volterra("symmetric"), "bounds_hold: .*symmetric is True"),
     (Volterra("transpose", 1.001), "transpose: .T is not"),
     (Volterra("writes"), "apply writes to its arguments"),
+    (Volterra("matrix", 0.9), "galerkin_matrix differs"),
+    (Diffusion("error", 0.01), "errors_hold: .* understated"),
+    (Diffusion("tolerance", 0.01), "errors_hold: a tolerance within reach"),
+    (Diffusion("lower", 0.9), r"bounds_hold: bounds\(\).lower"),
+    (Diffusion("symmetric", 0.999), "bounds_hold: .*symmetric is True"),
+    (Diffusion("eigenvalues", 0.999), "eigenspace: diagonalise gives no Ritz pairs"),
     (Tucker("error"), "truncation_error_holds: .* understated"),
     (Tucker("error", 0.999), "truncation_error_holds: .* understated"),
     (Tucker("tolerance"), "truncate exceeds the tolerance"),
@@ -233,6 +271,8 @@ FAULTS = [
     (Kron("norm", 0.7), r"bounds_hold: .*bounds\(\).norm"),
     (Kron("lower", 0.7), r"bounds_hold: bounds\(\).lower"),
     (Kron("transpose"), "transpose: .T is not"),
+    (Kron("form", 0.9), "kronecker_form is another operator"),
+    (Kron("singular"), r"stability\(\).least_singular exceeds"),
     (Outer("error"), "errors_hold: .* understated"),
     (Outer("tolerance"), "errors_hold: a tolerance within reach"),
     (Outer("norm", 0.99), "norm_bound_holds"),

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 from adaptens_coarseners.binning import Binning
 from adaptens_coarseners.sorting import Sorting
+from adaptens_pde.factors import Derivative, Stiffness
 
 import adaptens as at
 from adaptens.testing import parametrize_with_checks
@@ -58,6 +59,13 @@ def volterra_on_legendre(rows, columns):
     i, j = rows, columns.T
     size = 0.5 / np.sqrt((2 * i + 1) * (2 * j + 1))
     return size * (1.0 * (i == j + 1) - (i == j - 1) + (i + j == 0))
+
+
+def dirichlet_form(rows, columns):
+    """The integrals of the products of the derivatives of Legendre's polynomials on (0, 1)."""
+    i, j = rows, columns.T
+    least = np.minimum(i, j)
+    return 2 * np.sqrt((2 * i + 1) * (2 * j + 1)) * least * (least + 1) * ((i + j) % 2 == 0)
 
 
 def kron_of_volterras(rows, columns):
@@ -120,6 +128,9 @@ FACTORS = {
     },
     "multiply_step": at.factor("multiply", ALPERT, function=step, breaks=[0.3]),
     "stiffness": at.factor("stiffness", PRIMITIVES, function=wave, derivative_bound=wave_bound),
+    "stiffness_legendre": (Stiffness(LEGENDRE, 1.0, 2, exact=True), {"reference": dirichlet_form}),
+    "stiffness_legendre_varying": Stiffness(LEGENDRE, M, 2, exact=False),
+    "derivative": Derivative(LEGENDRE),
     "kernel_alpert": at.factor("kernel", ALPERT, kernel=kink),
     "kernel_legendre": at.factor("kernel", LEGENDRE, kernel=skew_kernel),
     "kernel_fourier": at.factor("kernel", FOURIER, kernel=kink),
@@ -161,6 +172,12 @@ OPERATORS = {
     "series_open_ended": at.series(widening_term, halving),
     "volterra": at.problem("volterra", d=12)[0],
     **{name: operator for name, (operator, _) in PROBLEMS.items()},
+    **{
+        f"{name}_shifted": at.identity(operator.bases) + 0.1 * operator
+        for name, (operator, _) in PROBLEMS.items()
+    },
+    "poisson_with_a_kernel": PROBLEMS["poisson"][0] - at.kron([V, M, V]),
+    "sum_of_two_diffusions": PROBLEMS["diffusion"][0] + PROBLEMS["diffusion_anisotropic"][0],
 }
 RIGHT_HAND_SIDES = {
     "outer": at.outer([G, STEP, VALUES]),

@@ -15,7 +15,16 @@ from .._interfaces.format import TensorFormat
 from .._interfaces.method import Method
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
-from . import _basis, _coarsener, _factor, _format, _method, _operator, _right_hand_side
+from . import (
+    _basis,
+    _coarsener,
+    _differential_factor,
+    _factor,
+    _format,
+    _method,
+    _operator,
+    _right_hand_side,
+)
 from ._hints import Hints
 from ._require import ConformanceError
 
@@ -54,8 +63,10 @@ class _Check:
             raise ConformanceError(f"{self}: {type(error).__name__} was raised: {error}") from error
 
 
-def _checks_of(interface: type, options: Mapping[str, Any]) -> list[_Check]:
+def _checks_of(interface: type, subject: Any, options: Mapping[str, Any]) -> list[_Check]:
     functions, accepted = _SUITES[interface]
+    if interface is Factor and subject.form_domain is not None:
+        functions = _differential_factor.CHECKS
     if unknown := sorted(set(options) - set(accepted)):
         raise ArgumentTypeError(
             f"the checks of a {interface.__name__} have no option {unknown[0]!r}; "
@@ -76,7 +87,7 @@ def _checks_of(interface: type, options: Mapping[str, Any]) -> list[_Check]:
 def _run(interface: type, name: str, subject: Any, **options: Any) -> None:
     _checks.instance(name, subject, interface, "give an object, not its class or its name")
     failures = []
-    for check in _checks_of(interface, options):
+    for check in _checks_of(interface, subject, options):
         try:
             check(subject)
         except ConformanceError as error:
@@ -103,6 +114,8 @@ def check_basis(basis: Basis, *, quadrature: tuple[Any, Any] | None = None) -> N
 
 def check_factor(factor: Factor, *, reference: Callable[[Any, Any], Any] | None = None) -> None:
     """Tolerances, tails and defects against finer results; bounds, transpose and flags.
+
+    A factor with a `form_domain` is checked on that domain, and in its dual norm.
 
     Args:
         factor: The factor.
@@ -190,7 +203,7 @@ def parametrize_with_checks(subjects: Iterable[Any] | Mapping[str, Any]) -> Any:
                 f"subjects holds a {type(subject).__name__}, but each must be an object of: "
                 + ", ".join(kind.__name__ for kind in _SUITES)
             )
-        for check in _checks_of(interface, options):
+        for check in _checks_of(interface, subject, options):
             label = f"{name or type(subject).__name__}-{check}"
             cases.append(pytest.param(subject, check, id=label))
     return pytest.mark.parametrize(("subject", "check"), cases)
