@@ -1,4 +1,9 @@
-"""A right-hand side as a tensor, to a user's tolerance."""
+"""A right-hand side as a tensor, to a user's tolerance.
+
+A relative tolerance needs the norm of f from below, and `norm_bound` gives it only from above. So f
+is approximated ever more finely, until the error is small enough beside the approximation's norm
+less that error. Half of the tolerance that is then left is spent on lowering the ranks.
+"""
 
 from __future__ import annotations
 
@@ -14,27 +19,30 @@ from .._interfaces.tensors.tensor import Tensor
 from .._linalg.scale import Scale
 from .._resources import usual_error_state
 
-_ROUNDING = 1e-16
+# The unit roundoff, roughly: f is scaled to a norm near 1, so a smaller error means nothing.
+_LEAST_TOLERANCE = 1e-16
 
 
 @usual_error_state()
 def approximate(rhs: RightHandSide, rtol: Any, atol: Any, format: Any) -> Tensor:
     """See `RightHandSide.approximate`."""
     rtol, atol = _checks.tolerances(rtol, atol, 1e-6)
-    chosen = as_format(format)
+    tensor_format = as_format(format)
     unit = Scale.of(1.0, rhs.magnitude().exponent)
+    # The cap keeps atol finite. It changes nothing else, as it is far above the scaled norm.
     rhs, atol = rhs.scaled(Scale.of(1.0) / unit), min(float(Scale.of(atol) / unit), 1e10)
     tol = max(atol, rtol * rhs.norm_bound()) / 2
     while True:  # terms may cancel, so the norm is known only afterwards
-        found = rhs.to_tolerance(tol, chosen)
-        allowed = max(atol, rtol * (found.tensor.norm() - found.error))
-        if found.error <= allowed or found.error > tol or tol <= _ROUNDING:
+        approx = rhs.to_tolerance(tol, tensor_format)
+        allowed = max(atol, rtol * (approx.tensor.norm() - approx.error))
+        if approx.error <= allowed or approx.error > tol or tol <= _LEAST_TOLERANCE:
             break
-        tol = max(allowed / 2, found.error / 1000, _ROUNDING)
-    if found.error > max(allowed, _ROUNDING):
+        # While the norm is hidden by the error, `allowed` may be 0: gain three digits at most.
+        tol = max(allowed / 2, approx.error / 1000, _LEAST_TOLERANCE)
+    if approx.error > max(allowed, _LEAST_TOLERANCE):
         message = (
-            f"approximate reached an error of {float(unit * found.error):.3g} only: the data "
+            f"approximate reached an error of {float(unit * approx.error):.3g} only: the data "
             "cannot be resolved further in this basis and in floats; loosen the tolerance"
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
-    return recompressed(found.tensor, max(allowed - found.error, 0.0) / 2).tensor.scaled(unit)
+    return recompressed(approx.tensor, max(allowed - approx.error, 0.0) / 2).tensor.scaled(unit)

@@ -17,13 +17,13 @@ from .right_hand_sides import Applied, Sum
 
 def add(left: Any, right: Any) -> Any:
     """left + right, or NotImplemented."""
-    if _are(Factor, left, right):
+    if _both_are(Factor, left, right):
         return FactorSum.of([(1.0, left), (1.0, right)])
-    if _are(Operator, left, right):
+    if _both_are(Operator, left, right):
         return OperatorSum.of([(1.0, left), (1.0, right)])
-    if _are(Tensor, left, right):
+    if _both_are(Tensor, left, right):
         return tensor_sum([left, right])
-    return Sum([left, right]) if _are(RightHandSide, left, right) else NotImplemented
+    return Sum([left, right]) if _both_are(RightHandSide, left, right) else NotImplemented
 
 
 def multiply(weight: float, operand: Any) -> Any:
@@ -37,14 +37,14 @@ def multiply(weight: float, operand: Any) -> Any:
 
 def compose(left: Any, right: Any) -> Any:
     """left @ right, or NotImplemented."""
-    if _are(Factor, left, right):
+    if _both_are(Factor, left, right):
         return FactorProduct.of([left, right])
-    if _are(Operator, left, right):
+    if _both_are(Operator, left, right):
         return OperatorProduct.of([left, right])
     if isinstance(left, Operator) and isinstance(right, RightHandSide):
         return Applied(left, right)
     return NotImplemented
 
 
-def _are(kind: type, left: object, right: object) -> bool:
+def _both_are(kind: type, left: object, right: object) -> bool:
     return isinstance(left, kind) and isinstance(right, kind)

@@ -1,4 +1,10 @@
-"""The identity, and sums and products of factors."""
+"""The identity, and sums and products of factors.
+
+A factor is an operator on one mode. It acts on a frame: an array (n, r) that holds r functions by
+their coefficients on n indices. A sum applies each term to a share of the tolerance, and adds the
+images on the union of their index sets. A product applies its parts from right to left, and each
+error is multiplied by the norms of the parts that are applied after it.
+"""
 
 from __future__ import annotations
 
@@ -53,6 +59,7 @@ class FactorSum(Factor):
 
     @staticmethod
     def of(terms: Sequence[tuple[float, Factor]]) -> Factor:
+        """The sum of weight * factor, with nested sums flattened and equal factors merged."""
         basis = _common_basis([factor for _, factor in terms])
         weights: dict[Factor, float] = {}
         for weight, factor in terms:
@@ -61,11 +68,11 @@ class FactorSum(Factor):
         flat = tuple((w, part) for part, w in weights.items() if w) or ((0.0, Identity(basis)),)
         if len(flat) == 1 and flat[0][0] == 1:
             return flat[0][1]
-        if simple := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):
-            return simple
-        proper = [part for _, part in flat if not isinstance(part, Identity)]
-        projects = len(proper) <= 1 and all(part.projects for part in proper)
-        return FactorSum(basis, flat, projects, all(part.exact for part in proper))
+        if simplified := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):
+            return simplified
+        non_identities = [part for _, part in flat if not isinstance(part, Identity)]
+        projects = len(non_identities) <= 1 and all(part.projects for part in non_identities)
+        return FactorSum(basis, flat, projects, all(part.exact for part in non_identities))
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -76,6 +83,7 @@ class FactorSum(Factor):
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         inexact = sum(not isinstance(part, Identity) for _, part in self.terms)
+        # An error may count both as tail and as defect, which costs a factor sqrt(2) < 1.5.
         share = tol if len(self.terms) == 1 else tol / (1.5 * max(inexact, 1))
         images = [(w, part.apply(indices, frame, share / (abs(w) or 1))) for w, part in self.terms]
         merged, values = add_blocks([(image.indices, w * image.values) for w, image in images])
@@ -108,22 +116,23 @@ class FactorSum(Factor):
         return sum(times(abs(weight), part.norm_on(indices)) for weight, part in self.terms)
 
     def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace | None:
+        """Possible for a multiple of I plus either one symmetric factor or diagonal ones."""
         shift = sum(weight for weight, part in self.terms if isinstance(part, Identity))
-        spaces = [
+        attempts = [
             (weight, part.diagonalise(indices, frame, accuracy))
             for weight, part in self.terms
             if not isinstance(part, Identity) and part.bounds().symmetric
         ]
-        found = [(weight, space) for weight, space in spaces if space is not None]
-        if len(found) + bool(shift) < len(self.terms):
+        spaces = [(weight, space) for weight, space in attempts if space is not None]
+        if len(spaces) + bool(shift) < len(self.terms):
             return None
-        if len(found) == 1:
-            return replace(found[0][1], values=shift + found[0][0] * found[0][1].values)
+        if len(spaces) == 1:
+            return replace(spaces[0][1], values=shift + spaces[0][0] * spaces[0][1].values)
         if any(
-            space.vectors is not None or len(space.indices) > len(indices) for _, space in found
+            space.vectors is not None or len(space.indices) > len(indices) for _, space in spaces
         ):
             return None
-        values = sum((weight * space.values for weight, space in found), np.zeros(len(indices)))
+        values = sum((weight * space.values for weight, space in spaces), np.zeros(len(indices)))
         return Eigenspace(indices, None, shift + values)
 
     def solve(self, indices: Indices, frame: Array) -> tuple[Indices, Array] | None:
@@ -145,6 +154,7 @@ class FactorProduct(Factor):
 
     @staticmethod
     def of(factors: Sequence[Factor]) -> Factor:
+        """The product, with nested products flattened, identities dropped and weights in front."""
         basis = _common_basis(factors)
         weight = 1.0
         parts: list[Factor] = []
@@ -158,8 +168,8 @@ class FactorProduct(Factor):
         exact = all(part.exact for part in parts)
         if not exact and any(part.bounds().norm == np.inf for part in parts):
             raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product with inexact factors"))
-        simple = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
-        return FactorSum.of([(weight, simple or FactorProduct(basis, tuple(parts), exact))])
+        simplified = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
+        return FactorSum.of([(weight, simplified or FactorProduct(basis, tuple(parts), exact))])
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -170,14 +180,15 @@ class FactorProduct(Factor):
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         norms = [part.bounds().norm for part in self.parts]
-        image, carried, guaranteed = Coefficients(indices, frame), 0.0, self._bounds.guaranteed
+        image, propagated, guaranteed = Coefficients(indices, frame), 0.0, self._bounds.guaranteed
         for position, part in reversed(list(enumerate(self.parts))):
-            carried = times(norms[position], carried + image.error)
+            propagated = times(norms[position], propagated + image.error)
+            # The parts share tol equally. As in a sum, 1.5 pays for counting an error twice.
             gain = reduce(times, norms[:position], 1.5 * len(self.parts))
             image = part.apply(image.indices, image.values, tol / gain if gain else np.inf)
             guaranteed = guaranteed and image.guaranteed
         # Nothing is known of where the earlier errors lie, so they count in both parts.
-        tail, defect = image.tail + carried, image.defect + carried
+        tail, defect = image.tail + propagated, image.defect + propagated
         return Coefficients(image.indices, image.values, tail, defect, guaranteed)
 
     def caveats(self) -> tuple[str, ...]:
@@ -192,6 +203,7 @@ class FactorProduct(Factor):
         norm = 1.0
         for part in reversed(self.parts):  # each acts on the support that those after it produce
             norm = times(norm, part.norm_on(indices))
+            # Random entries make it unlikely that an index of the image is lost by cancellation.
             generic = np.random.default_rng(0).uniform(1, 2, (len(indices), 1))
             indices = part.apply(indices, generic, 0.0).indices
         return norm

@@ -1,4 +1,10 @@
-"""Functions of one mode, and their products as right-hand sides."""
+"""Functions of one mode, and their products as right-hand sides.
+
+The product g_0(x_0) * ... * g_(d-1)(x_(d-1)) is a tensor of rank one, whose vector in mode i holds
+the coefficients of g_i. Each distinct function is expanded once, however many modes it stands in.
+The truncation errors of the modes add in squares, so each is expanded to about 1 / sqrt(d) of the
+relative tolerance. Products of many norms can leave the floats, and are kept as a `Scale`.
+"""
 
 from __future__ import annotations
 
@@ -73,8 +79,8 @@ def function(
             With it the error of the expansion is proved. Without, it is estimated by sampling.
     """
     _checks.instance("basis", basis, Basis, 'get one from adaptens.basis("legendre"), say')
-    given = UserFunction(g, breaks, derivative_bound, name="g")
-    return Function(_Expanded(basis, basis.expand(given)))
+    user_function = UserFunction(g, breaks, derivative_bound, name="g")
+    return Function(_Expanded(basis, basis.expand(user_function)))
 
 
 def outer(functions: Sequence[Function]) -> RightHandSide:
@@ -85,6 +91,7 @@ def outer(functions: Sequence[Function]) -> RightHandSide:
 
 
 def _product(numbers: PerMode[float]) -> Scale:
+    """The product of one number a mode, without under- or overflow."""
     result = Scale.of(1.0)
     for number, count in zip(numbers.distinct, numbers.counts().tolist(), strict=True):
         result *= Scale.of(number) ** count
@@ -93,7 +100,7 @@ def _product(numbers: PerMode[float]) -> Scale:
 
 @final
 class Outer(Rescalable):
-    """weight times a product of one function a mode."""
+    """The right-hand side weight * g_0(x_0) * g_1(x_1) * ..., with one function for each mode."""
 
     def __init__(self, functions: PerMode[_Expanded], weight: Scale) -> None:
         self._functions, self._weight = functions, weight
@@ -118,42 +125,51 @@ class Outer(Rescalable):
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         norm = self.magnitude()
-        wanted = min(float(Scale.of(tol) / norm), 0.5) if norm else 0.5
-        relative, error = 0.9 * wanted / math.sqrt(len(self.bases)), math.inf
+        # The split among the modes holds to first order, so the relative tolerance is kept below
+        # 1/2 and a tenth of it is held back.
+        relative_tol = min(float(Scale.of(tol) / norm), 0.5) if norm else 0.5
+        mode_tol, error = 0.9 * relative_tol / math.sqrt(len(self.bases)), math.inf
         for _ in range(6):  # only defects, which add up linearly, can make a second round necessary
-            found = self._expanded_to(relative)
-            previous, error = error, (abs(self._weight) * _product_error(found)).rounded_up()
-            if error <= tol or error > 0.9 * previous:
+            expansions = self._expanded_to(mode_tol)
+            previous_error = error
+            error = (abs(self._weight) * _product_error(expansions)).rounded_up()
+            if error <= tol or error > 0.9 * previous_error:  # met, or the expansions are exhausted
                 break
-            relative *= tol / error / 2
-        columns = found.map(lambda own: (own.indices, own.values))
+            mode_tol *= tol / error / 2
+        columns = expansions.map(lambda mode: (mode.indices, mode.values))
         tensor = tensor_from_columns(self.bases, columns, format).scaled(self._weight)
-        guaranteed = not self._weight or all(own.guaranteed for own in found.distinct)
+        guaranteed = not self._weight or all(mode.guaranteed for mode in expansions.distinct)
         return Approximation(tensor, error, guaranteed)
 
     def _expanded_to(self, relative: float) -> PerMode[Coefficients]:
-        many = len(self._functions.distinct) >= 8
+        """The coefficients of each mode's function, to this tolerance relative to its norm."""
+        # Handing work to threads has a fixed cost, which a few expansions may not repay.
+        is_worth_threads = len(self._functions.distinct) >= 8
         return self._functions.map(
-            lambda g: g.expansion.approximate(relative * g.norm), parallel=many
+            lambda g: g.expansion.approximate(relative * g.norm), parallel=is_worth_threads
         )
 
 
-def _product_error(found: PerMode[Coefficients]) -> Scale:
+def _product_error(expansions: PerMode[Coefficients]) -> Scale:
     """A bound of the distance between the product of the functions and that of their expansions.
 
-    Outside the product of the index sets the tails add in squares. Inside, the defects add up.
+    The error has two orthogonal parts, which are given relative to the product of the full norms.
+    Outside the product of the index sets, its square is 1 - prod(1 - (tail / full norm)^2). Inside,
+    it is at most 1 - prod(1 - defect / kept norm). Logarithms keep both accurate when they are
+    tiny.
     """
-    kept = np.array([_safe_norm(own.values) + own.defect for own in found.distinct])
-    tails, defects = np.array([(own.tail, own.defect) for own in found.distinct]).T
-    whole = np.hypot(kept, tails)
-    if not whole.all():
+    kept = np.array([_safe_norm(mode.values) + mode.defect for mode in expansions.distinct])
+    tails, defects = np.array([(mode.tail, mode.defect) for mode in expansions.distinct]).T
+    full_norms = np.hypot(kept, tails)
+    if not full_norms.all():
         return Scale.of(0.0)
     with np.errstate(divide="ignore"):
-        outside = -np.expm1(found.counts() @ np.log1p(-np.square(tails / whole)))
-        inside = -np.expm1(found.counts() @ np.log1p(-defects / np.where(kept > 0, kept, 1)))
-    return _product(PerMode(whole.tolist(), found.kind)) * math.sqrt(outside + inside**2)
+        outside = -np.expm1(expansions.counts() @ np.log1p(-np.square(tails / full_norms)))
+        inside = -np.expm1(expansions.counts() @ np.log1p(-defects / np.where(kept > 0, kept, 1)))
+    return _product(PerMode(full_norms.tolist(), expansions.kind)) * math.sqrt(outside + inside**2)
 
 
 def _safe_norm(values: Any) -> float:
-    top = float(np.abs(values).max())
-    return top * float(np.linalg.norm(values / top)) if top else 0.0
+    """The l2 norm, scaled first so that no square overflows and not all of them underflow."""
+    largest = float(np.abs(values).max())
+    return largest * float(np.linalg.norm(values / largest)) if largest else 0.0

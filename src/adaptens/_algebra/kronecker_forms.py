@@ -1,7 +1,9 @@
 """The Kronecker form of a sum or a product, from those of its parts.
 
-In a sum the cores stand side by side, so their ranks add. In a product each core is the Kronecker
-product of the two, over all products of their factors, so the ranks multiply.
+A Kronecker form writes an operator as a tensor of coefficients, its core, with a list of factors
+for each mode. Row j of the core's frame i belongs to factor j of mode i. In a sum the cores stand
+side by side, so their ranks add. In a product each array of the core is the Kronecker product of
+the two operands' arrays, and each list holds all products of their factors, so the ranks multiply.
 """
 
 from __future__ import annotations
@@ -27,7 +29,10 @@ _LARGEST_CORE = 2**21  # entries
 
 
 def forms_on_one_tree(operators: Sequence[Operator], tree: Tree) -> list[KroneckerForm] | None:
-    """On `tree`, or else on the tree to which one of the operators is tied."""
+    """The operators' forms, all on the same tree, or None if there are no such forms.
+
+    `tree` is tried first. If an operator answers on another tree, all are asked again on that one.
+    """
     for _ in range(2):
         forms = [form for operator in operators if (form := operator.kronecker_form(tree))]
         if len(forms) < len(operators):
@@ -40,7 +45,7 @@ def forms_on_one_tree(operators: Sequence[Operator], tree: Tree) -> list[Kroneck
 
 
 def form_of_sum(weights: Sequence[float], forms: Sequence[KroneckerForm]) -> KroneckerForm:
-    """Of the sum of weight * form."""
+    """The form of the sum of weight * form. All forms must be on one tree."""
     exponent = max(form.core.exponent for form in forms)
     scales = [
         math.ldexp(w, f.core.exponent - exponent) for w, f in zip(weights, forms, strict=True)
@@ -49,13 +54,13 @@ def form_of_sum(weights: Sequence[float], forms: Sequence[KroneckerForm]) -> Kro
         tuple(dict.fromkeys(sum(lists, ())))
         for lists in zip(*(f.factors for f in forms), strict=True)
     ]
-    cores = [_over(form, factors) for form in forms]
+    cores = [_core_on_lists(form, factors) for form in forms]
     total = plain.combine(cores, scales, [(len(listed), [None] * len(forms)) for listed in factors])
     return _reduced(Network(total.tree, total.arrays, exponent), factors)
 
 
 def form_of_product(left: KroneckerForm, right: KroneckerForm) -> KroneckerForm | None:
-    """Of left @ right, unless that would be too large."""
+    """The form of left @ right, or None if it would be too large."""
     lists = PerMode.of(zip(left.factors, right.factors, strict=True), key=lambda pair: pair)
     pairs = list(zip(left.core.arrays, right.core.arrays, strict=True))
     if max(len(a) * len(b) for a, b in lists.distinct) > _MOST_FACTORS:
@@ -66,11 +71,14 @@ def form_of_product(left: KroneckerForm, right: KroneckerForm) -> KroneckerForm 
     exponent = left.core.exponent + right.core.exponent
     core = Network(left.core.tree, [kron(a, b) for a, b in pairs], exponent)
     factors = list(products.map(lambda listed: tuple(dict.fromkeys(listed))))
-    return _reduced(_over(KroneckerForm(core, list(products)), factors), factors)
+    return _reduced(_core_on_lists(KroneckerForm(core, list(products)), factors), factors)
 
 
-def _over(form: KroneckerForm, factors: Sequence[tuple[Factor, ...]]) -> Network:
-    """The form's core over other lists, which hold each of its factors once."""
+def _core_on_lists(form: KroneckerForm, factors: Sequence[tuple[Factor, ...]]) -> Network:
+    """The form's core, with its frames' rows moved to the places of their factors in new lists.
+
+    Each new list holds every factor of its mode once. The rows of equal factors are added.
+    """
     frames = []
     for frame, old, new in zip(form.core.frames, form.factors, factors, strict=True):
         frames.append(np.zeros((len(new), frame.shape[1])))
@@ -79,4 +87,5 @@ def _over(form: KroneckerForm, factors: Sequence[tuple[Factor, ...]]) -> Network
 
 
 def _reduced(core: Network, factors: Sequence[tuple[Factor, ...]]) -> KroneckerForm:
+    """The form, with lower ranks where the core has channels that are multiples of each other."""
     return KroneckerForm(without_parallel_channels(core), factors)

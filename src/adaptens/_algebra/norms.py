@@ -22,7 +22,10 @@ from .._linalg.tree import Tree
 
 
 def strongest_metric(operators: Sequence[Operator]) -> Metric:
-    """The first norm that bounds all the others. Among names for l2, any beats the default."""
+    """The first of the operators' norms that bounds all the others.
+
+    The default name is tried last, so that an l2 norm which was given another name keeps it.
+    """
     metrics = [operator.metric() for operator in operators]
     for metric in sorted(metrics, key=lambda metric: metric.name == Metric().name):
         if all(metric.embedding_into(other) for other in metrics):
@@ -53,7 +56,10 @@ def require_l2(operator: Operator, where: str) -> None:
 
 @final
 class _Embedded(Operator):
-    """`operator` on a smaller space, whose norm is at least its own over `embedding`."""
+    """`operator` restricted to a smaller space, and measured in the stronger norm of that space.
+
+    The operator's original norm is at most `embedding` times that of `metric`.
+    """
 
     def __init__(self, operator: Operator, metric: Metric, embedding: float) -> None:
         self._operator, self._metric, self._embedding = operator, metric, embedding
@@ -85,30 +91,34 @@ class _Embedded(Operator):
 def inverse_of_sum(
     terms: Sequence[tuple[float, Operator]], metric: Metric
 ) -> Preconditioner | None:
-    """For a sum of weight * operator, in a norm other than l2.
+    """An approximate inverse of the sum of weight * operator, in a norm other than l2.
 
-    The strongest term with such a norm stands for all of them, and each term in l2 is replaced by
-    a multiple of the identity.
+    The sum is modelled as weight * (A + shift I). A is the largest of the terms that have such a
+    norm, and stands in for all of them. The shift stands in for the terms that are measured in l2.
     """
-    plain = Bounds.sum(A.bounds().scaled(w) for w, A in terms if A.metric().is_l2)
-    normed = [(w, A) for w, A in terms if not A.metric().is_l2]
-    main = max(normed, key=lambda term: abs(term[0]) * term[1].bounds().norm)[1]
+    l2_bounds = Bounds.sum(A.bounds().scaled(w) for w, A in terms if A.metric().is_l2)
+    non_l2_terms = [(w, A) for w, A in terms if not A.metric().is_l2]
+    largest = max(non_l2_terms, key=lambda term: abs(term[0]) * term[1].bounds().norm)[1]
     weight = sum(
-        w if A is main else w * A.bounds().center / (main.bounds().center or 1) for w, A in normed
+        w if A is largest else w * A.bounds().center / (largest.bounds().center or 1)
+        for w, A in non_l2_terms
     )
     if not weight:
         return None
-    is_whole = all(A is main for _, A in normed) and plain.radius == 0
-    shift = plain.scaled(1 / weight).lower
-    if shift and (inverse := main.shifted_inverse(shift, metric)):
-        return DividedInverse(inverse, weight, exact=is_whole)
-    inverse = main.inverse(metric) or main.preconditioner()
-    return inverse and DividedInverse(inverse, weight, exact=is_whole and not shift)
+    is_model_exact = all(A is largest for _, A in non_l2_terms) and l2_bounds.radius == 0
+    shift = l2_bounds.scaled(1 / weight).lower
+    if shift and (inverse := largest.shifted_inverse(shift, metric)):
+        return DividedInverse(inverse, weight, exact=is_model_exact)
+    inverse = largest.inverse(metric) or largest.preconditioner()
+    return inverse and DividedInverse(inverse, weight, exact=is_model_exact and not shift)
 
 
 @final
 class DividedInverse(Preconditioner):
-    """From an inverse of A, that of weight * A. It is not exact if that only stands in."""
+    """The inverse of weight * A, from an inverse of A.
+
+    `exact=False` says that weight * A only approximates the operator that is to be inverted.
+    """
 
     def __init__(self, inverse: Preconditioner, weight: float, *, exact: bool = True) -> None:
         self._inverse, self._weight, self.exact = inverse, weight, exact and inverse.exact

@@ -1,4 +1,10 @@
-"""Multiples, sums and products of any operators."""
+"""Multiples, sums and products of any operators.
+
+These classes serve where no operand offers a `simplified_sum` or a `simplified_product`. A sum adds
+the images under its parts. A product applies its parts from right to left, recompresses between
+them, and multiplies each error by the norms of the parts that follow. Where the parts' Kronecker
+forms combine into one for the whole, that form supplies an inverse and further proofs of stability.
+"""
 
 from __future__ import annotations
 
@@ -89,7 +95,7 @@ class _Composite(Operator):
     @cached_property
     def _flattened(self) -> Operator | None:
         """The same operator as one core over factors, which has proofs and inverses of its own."""
-        if not self._metric.is_l2:  # in which all of those work
+        if not self._metric.is_l2:  # those proofs and inverses work in l2 only
             return None
         modes = len(self.bases)
         tree = self.tree if isinstance(self.tree, Tree) else Tree.balanced(modes)
@@ -101,7 +107,7 @@ class _Composite(Operator):
 
     @abstractmethod
     def _stability_of_parts(self) -> Stability:
-        """What the parts' own proofs give for the whole."""
+        """The bounds from below that follow for the whole from those of its parts."""
 
     def stability(self) -> Stability:
         best = super().stability()
@@ -116,7 +122,7 @@ class _Composite(Operator):
         return tuple(caveat for part in self.parts for caveat in part.caveats())
 
     def __eq__(self, other: object) -> bool:
-        """By value, so that (A + B) @ (A + B).T is seen to be symmetric."""
+        """Compare the parts, so that (A + B) @ (A + B).T is seen to be symmetric."""
         alike = isinstance(other, _Composite) and type(other) is type(self)
         return alike and list(map(_split, self.parts)) == list(map(_split, other.parts))  # type: ignore[attr-defined]
 
@@ -132,18 +138,18 @@ class OperatorSum(_Composite):
     def of(terms: Sequence[tuple[float, Operator]]) -> Operator:
         """The sum of weight * operator."""
         flat = [
-            (weight * inner, part)
+            (weight * inner_weight, part)
             for weight, operator in terms
-            for inner, part in map(_split, _summands(operator))
+            for inner_weight, part in map(_split, _summands(operator))
         ]
-        if simple := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):
-            return simple
+        if simplified := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):
+            return simplified
         parts = [part if weight == 1 else OperatorMultiple(weight, part) for weight, part in flat]
         return parts[0] if len(parts) == 1 else OperatorSum(parts)
 
     @cached_property
     def _measured(self) -> list[Operator]:
-        """The parts, all in the sum's norm."""
+        """The parts, each measured in the norm of the sum."""
         return [in_metric(part, self._metric) for part in self.parts]
 
     @cached_property
@@ -162,7 +168,7 @@ class OperatorSum(_Composite):
         return form_of_sum(weights, forms) if forms else None
 
     def _stability_of_parts(self) -> Stability:
-        if self._flattened:  # whose proofs have seen all that the parts' would
+        if self._flattened:  # its proofs cover whatever those of the parts could show
             return Stability()
         parts = [part.stability() for part in self._measured]
         total = Bounds.sum(Bounds(lower=part.coercivity) for part in parts)
@@ -188,15 +194,15 @@ class OperatorProduct(_Composite):
     def of(operators: Sequence[Operator]) -> Operator:
         weight = 1.0
         parts: list[Operator] = []
-        for own, operator in map(_split, operators):
-            weight *= own
+        for part_weight, operator in map(_split, operators):
+            weight *= part_weight
             parts += operator.parts if isinstance(operator, OperatorProduct) else [operator]
         if not all(part.metric().is_l2 for part in parts):
             return OperatorSum.of([_as_multiple(weight, parts)])
-        simple = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
-        if simple is None and any(part.bounds().norm == math.inf for part in parts):
+        simplified = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
+        if simplified is None and any(part.bounds().norm == math.inf for part in parts):
             raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
-        return OperatorSum.of([(weight, simple or OperatorProduct(parts))])
+        return OperatorSum.of([(weight, simplified or OperatorProduct(parts))])
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -209,11 +215,15 @@ class OperatorProduct(_Composite):
         norms = [part.bounds().norm for part in self.parts]
         error, guaranteed = 0.0, self._bounds.guaranteed
         for position, part in reversed(list(enumerate(self.parts))):
+            # n applications and the n - 1 recompressions between them share tol equally.
             gain = reduce(times, norms[:position], 2.0 * len(self.parts) - 1)
             share = tol / gain if gain else tol
             image = part.apply(v, share)
-            found = recompressed(image.tensor, share) if position else Approximation(image.tensor)
-            v, error = found.tensor, times(norms[position], error) + image.error + found.error
+            truncated = (
+                recompressed(image.tensor, share) if position else Approximation(image.tensor)
+            )
+            v = truncated.tensor
+            error = times(norms[position], error) + image.error + truncated.error
             guaranteed = guaranteed and image.guaranteed
         return Approximation(v, error, guaranteed)
 
@@ -237,7 +247,10 @@ class OperatorProduct(_Composite):
 
 
 def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Operator]:
-    """A product with one operator in a norm of its own, whose others are multiples of I."""
+    """The product as (weight, operator), where one part has a norm other than l2.
+
+    Such a part can only be scaled, so the product is refused unless the others are multiples of I.
+    """
     common_bases("the operators", parts)
     scalars = [part for part in parts if part.metric().is_l2 and part.bounds().radius == 0]
     others = [part for part in parts if not any(part is scalar for scalar in scalars)]
@@ -251,6 +264,7 @@ def _summands(operator: Operator) -> Sequence[Operator]:
 
 
 def _split(operator: Operator) -> tuple[float, Operator]:
+    """The operator as (weight, operator), with the weight of a multiple taken out."""
     if isinstance(operator, OperatorMultiple):
         return operator.weight, operator.operator
     return 1.0, operator

@@ -1,4 +1,9 @@
-"""Multiples and sums of right-hand sides, and an operator's image as one."""
+"""Multiples and sums of right-hand sides, and an operator's image as one.
+
+Nothing is computed until `to_tolerance` is called. Each class then divides the tolerance among its
+operands, approximates them, and adds up the errors that they report. Weights and norms are held as
+`Scale`, a mantissa with an exponent, since in many modes they can lie beyond the floats.
+"""
 
 from __future__ import annotations
 
@@ -61,10 +66,10 @@ class Multiple(Rescalable):
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         size = abs(self.weight)
-        own = float(Scale.of(tol) / size) if size else self.rhs.norm_bound()
-        found = self.rhs.to_tolerance(own, format)
-        error = (size * found.error).rounded_up()
-        return Approximation(found.tensor.scaled(self.weight), error, found.guaranteed)
+        unscaled_tol = float(Scale.of(tol) / size) if size else self.rhs.norm_bound()
+        unscaled = self.rhs.to_tolerance(unscaled_tol, format)
+        error = (size * unscaled.error).rounded_up()
+        return Approximation(unscaled.tensor.scaled(self.weight), error, unscaled.guaranteed)
 
 
 @final
@@ -80,7 +85,7 @@ class Sum(Rescalable):
 
     @cached_property
     def terms(self) -> list[RightHandSide]:
-        """With multiples of one term merged, so that f - f is exactly zero."""
+        """The operands, with the multiples of one term merged, so that f - f is exactly zero."""
         groups: dict[Hashable, list[tuple[RightHandSide, Scale]]] = {}
         for term in self._given:
             key, weight = _as_multiple(term)
@@ -89,7 +94,7 @@ class Sum(Rescalable):
         for group in groups.values():
             term, weight = next((pair for pair in group if pair[1]), group[0])
             if len(group) > 1 and weight:
-                term = term.scaled(Scale.sum(own for _, own in group) / weight)
+                term = term.scaled(Scale.sum(multiple for _, multiple in group) / weight)
             merged.append(term)
         return merged
 
@@ -109,16 +114,17 @@ class Sum(Rescalable):
 def approximate_terms(
     terms: Sequence[RightHandSide], tol: float, format: TensorFormat[Any]
 ) -> Approximation:
-    """The sum of the terms. Each gets an equal share of what those before it left."""
+    """The sum of the terms, to `tol`. Each gets an equal share of what those before it left."""
+    # A quarter of tol is kept to recompress the partial sums, whose ranks would otherwise add up.
     allowed, spent, guaranteed = 0.75 * tol, 0.0, True
 
     def approximations() -> Iterator[Tensor]:
         nonlocal spent, guaranteed
         for position, term in enumerate(terms):
             share = max((allowed - spent) / (len(terms) - position), allowed / len(terms))
-            found = term.to_tolerance(share, format)
-            spent, guaranteed = spent + found.error, guaranteed and found.guaranteed
-            yield found.tensor
+            approximation = term.to_tolerance(share, format)
+            spent, guaranteed = spent + approximation.error, guaranteed and approximation.guaranteed
+            yield approximation.tensor
 
     total = accumulate(approximations(), len(terms), tol - allowed)
     return Approximation(total.tensor, spent + total.error, guaranteed)
@@ -126,7 +132,11 @@ def approximate_terms(
 
 @final
 class Applied(Rescalable):
-    """operator @ rhs."""
+    """The right-hand side operator @ rhs.
+
+    An error in rhs is magnified by at most `_gain`: the operator's norm or, if rhs is a tensor, its
+    norm on the support of that tensor.
+    """
 
     @usual_error_state()
     def __init__(self, operator: Operator, rhs: RightHandSide) -> None:
@@ -144,7 +154,7 @@ class Applied(Rescalable):
 
     @cached_property
     def _gross_gain(self) -> float:
-        """With no credit for cancellation within the operator, as it scales the rounding."""
+        """The operator's norm, with terms that cancel counted in full: rounding scales with it."""
         if isinstance(self.rhs, Tensor):
             return self._gain
         return max(self._gain, self.operator.norm_on(zero_tensor(self.bases, as_format("ht"))))
@@ -166,15 +176,18 @@ class Applied(Rescalable):
         return self.rhs.caveats() + self.operator.caveats()
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
-        found = self.rhs.to_tolerance(tol / 2 / (self._gain or 1), format)
-        v, carried = padded(found.tensor, self.bases), times(self._gain, found.error)
+        argument = self.rhs.to_tolerance(tol / 2 / (self._gain or 1), format)
+        v, propagated = padded(argument.tensor, self.bases), times(self._gain, argument.error)
         if not self.operator.metric().is_l2:
             return self._exact_image(v)
-        image = self.operator.apply(v, max(tol - carried, tol / 2))
-        guaranteed = found.guaranteed and (not carried or self.operator.bounds().guaranteed)
-        return Approximation(image.tensor, carried + image.error, guaranteed and image.guaranteed)
+        image = self.operator.apply(v, max(tol - propagated, tol / 2))
+        guaranteed = argument.guaranteed and (not propagated or self.operator.bounds().guaranteed)
+        return Approximation(
+            image.tensor, propagated + image.error, guaranteed and image.guaranteed
+        )
 
     def _exact_image(self, v: Tensor) -> Approximation:
+        """A v for an operator whose errors are not in l2, which is usable only if it has none."""
         image = self.operator.apply(v, 0.0)
         if image.error:
             raise ArgumentError(

@@ -1,4 +1,9 @@
-"""Infinite sums of operators or of right-hand sides, cut where their tail allows (section 4.2)."""
+"""Infinite sums of operators or of right-hand sides.
+
+The user gives the terms, and a function tail(n) that bounds the norm of the sum of the terms from n
+on. For a tolerance, the series is cut at the first n whose tail takes at most half of it. The
+finite sum is approximated to the rest, and the tail is added to its error.
+"""
 
 from __future__ import annotations
 
@@ -24,9 +29,11 @@ from .norms import require_l2, strongest_metric
 from .right_hand_sides import Rescalable, approximate_terms
 from .term_by_term import apply_terms
 
+# Ends the search for a cut where the tail falls slowly. The search doubles, so it is a power of 2.
 MAX_TERMS = 4096
+# More terms give sharper spectral bounds than the tail does, but each has to be built.
 _TERMS_FOR_BOUNDS = 64
-_TERMS_PROBED = 8  # for whether later terms bring further modes
+_TERMS_PROBED = 8  # built at once, to see whether later terms bring further modes
 
 
 @usual_error_state()
@@ -51,8 +58,9 @@ class _Terms:
         self._built = {0: term(0)}
         self.kind: Any = Operator if isinstance(self._built[0], Operator) else RightHandSide
         self._check(0, self._built[0])
-        start = next((t for n in range(4) if (t := self.tail(n)) < math.inf), math.inf)
-        if not self.tail(self.cut(start / 2)) <= start / 2 < math.inf:
+        # A formula such as 1 / n is infinite at first, so take the first finite one of a few tails.
+        first_tail = next((t for n in range(4) if (t := self.tail(n)) < math.inf), math.inf)
+        if not self.tail(self.cut(first_tail / 2)) <= first_tail / 2 < math.inf:
             raise ArgumentError(
                 f"tail does not fall: tail(0) = {self.tail(0):.3g} and tail({MAX_TERMS}) = "
                 f"{self.tail(MAX_TERMS):.3g}, but it must tend to 0"
@@ -82,7 +90,7 @@ class _Terms:
         return [self._built[k] for k in range(count)]
 
     def caveats(self) -> tuple[str, ...]:
-        """Of the terms that have been used."""
+        """The caveats of the terms that have been built so far."""
         return tuple(caveat for term in list(self._built.values()) for caveat in term.caveats())
 
     def tail(self, n: int) -> float:
@@ -94,7 +102,11 @@ class _Terms:
         return math.inf if infinite else _checks.real_number(f"tail({n})", value, minimum=0.0)
 
     def cut(self, tol: float) -> int:
-        """The fewest terms, at least one, whose tail is within `tol` or as good as it gets."""
+        """The fewest terms, at least one, whose tail is within `tol`, by doubling and bisection.
+
+        If MAX_TERMS do not reach `tol`, it settles for 1.5 times the least tail seen, so that a
+        tail which has levelled off does not cost thousands of terms.
+        """
         tails = {1: self.tail(1)}
         while (high := max(tails)) < MAX_TERMS and tails[high] > tol:
             tails[2 * high] = self.tail(2 * high)
@@ -129,7 +141,8 @@ class OperatorSeries(Operator):
 
     @cached_property
     def _head(self) -> list[Operator]:
-        """The terms whose own bounds are worth looking at."""
+        """The leading terms, whose spectral bounds are added up. The tail bounds the rest."""
+        # Terms beyond this could sharpen the bounds by only 1e-4 of the series' size.
         negligible = 1e-4 * min(self._terms.tail(0), self._terms.tail(1))
         return self._first(min(self._terms.cut(negligible), _TERMS_FOR_BOUNDS))
 
@@ -148,12 +161,12 @@ class OperatorSeries(Operator):
         return sum(norms) + self._terms.tail(len(self._head))
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
-        floor = 1e-17 * self._bounds.norm
+        floor = 1e-17 * self._bounds.norm  # a smaller tail is lost in rounding
         count = self._terms.cut(max(tol / 2 / v.norm(), floor) if v.norm() else math.inf)
         terms = self._first(count)
-        cut_off = times(self._terms.tail(count), v.norm())
-        image = apply_terms(terms, v, max(tol - cut_off, tol / 2))
-        return replace(image, error=image.error + cut_off)
+        tail_error = times(self._terms.tail(count), v.norm())
+        image = apply_terms(terms, v, max(tol - tail_error, tol / 2))
+        return replace(image, error=image.error + tail_error)
 
     def caveats(self) -> tuple[str, ...]:
         return self._terms.caveats()
@@ -186,19 +199,20 @@ class RightHandSideSeries(Rescalable):
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         size = abs(self._weight)
-        wanted = max(tol / 2, 1e-17 * self.norm_bound())
-        count = self._terms.cut(float(Scale.of(wanted) / size) if size else math.inf)
+        tail_tol = max(tol / 2, 1e-17 * self.norm_bound())  # a smaller tail is lost in rounding
+        count = self._terms.cut(float(Scale.of(tail_tol) / size) if size else math.inf)
         self._check_tail(count)
-        cut_off = (size * self._terms.tail(count)).rounded_up()
+        tail_error = (size * self._terms.tail(count)).rounded_up()
         terms = [term.scaled(self._weight) for term in self._terms.first(count)]
-        found = approximate_terms(terms, max(tol - cut_off, tol / 2), format)
-        return replace(found, error=found.error + cut_off)
+        partial_sum = approximate_terms(terms, max(tol - tail_error, tol / 2), format)
+        return replace(partial_sum, error=partial_sum.error + tail_error)
 
     def _check_tail(self, count: int) -> None:
         """Term k is the difference of two tails, so it cannot exceed their sum."""
         k = count - 1
         last = self._terms.first(count)[k]
         allowed = self._terms.tail(k) + self._terms.tail(k + 1)
+        # Only for these is `norm_bound` the norm itself. The margin allows for its being computed.
         if isinstance(last, Outer | Tensor) and last.norm_bound() > 1.001 * allowed:
             raise ArgumentError(
                 f"tail is too small: term({k}) has the norm {last.norm_bound():.3g}, more than "

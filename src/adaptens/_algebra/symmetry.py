@@ -1,4 +1,10 @@
-"""Spectral bounds of sums and products that see the symmetry of F + F.T and F @ F.T."""
+"""Spectral bounds of sums and products that see the symmetry of F + F.T and F @ F.T.
+
+Bounds that are combined part by part lose what a transpose among the parts implies. So the parts
+are first paired with their transposes. F + F.T is symmetric, with twice the numerical range of F. F
+- F.T is skew, and its norm is at most twice any bound of ||F - c I||. F @ M @ F.T is symmetric or
+semidefinite if M is. The parts may be factors or operators.
+"""
 
 from __future__ import annotations
 
@@ -27,32 +33,34 @@ def adjoint(part: _Transposable) -> Any:
 
 
 def sum_bounds(terms: Sequence[tuple[float, _Transposable]]) -> Bounds:
-    """Of the sum of weight * part."""
-    waiting: dict[Any, float] = {}  # the terms that still lack a partner
-    pieces = []
+    """The spectral bounds of the sum of weight * part."""
+    unpaired: dict[Any, float] = {}  # weights of terms whose transpose has not come yet
+    summands = []
     for weight, part in terms:
-        own = part.bounds().scaled(weight)
-        partner = None if own.symmetric or len(terms) == 1 else adjoint(part)
-        if partner is not None and waiting.get(partner) == weight:
-            del waiting[partner]
-            pieces.append(replace(own.scaled(2.0), symmetric=True))
-        elif partner is not None and waiting.get(partner) == -weight:
-            del waiting[partner]
-            pieces.append(Bounds(2 * own.radius, 0.0, 0.0, guaranteed=own.guaranteed))
-        elif partner is not None and part not in waiting:
-            waiting[part] = weight
+        bounds = part.bounds().scaled(weight)
+        transposed = None if bounds.symmetric or len(terms) == 1 else adjoint(part)
+        if transposed is not None and unpaired.get(transposed) == weight:
+            del unpaired[transposed]
+            summands.append(replace(bounds.scaled(2.0), symmetric=True))
+        elif transposed is not None and unpaired.get(transposed) == -weight:
+            del unpaired[transposed]
+            summands.append(Bounds(2 * bounds.radius, 0.0, 0.0, guaranteed=bounds.guaranteed))
+        elif transposed is not None and part not in unpaired:
+            unpaired[part] = weight
         else:
-            pieces.append(own)
-    return Bounds.sum(pieces + [part.bounds().scaled(weight) for part, weight in waiting.items()])
+            summands.append(bounds)
+    return Bounds.sum(
+        summands + [part.bounds().scaled(weight) for part, weight in unpaired.items()]
+    )
 
 
 def product_bounds(parts: Sequence[_Transposable]) -> Bounds:
-    """Of parts[0] @ parts[1] @ ..."""
-    depth = 0
-    while 2 * depth + 2 <= len(parts) and adjoint(parts[depth]) == parts[-1 - depth]:
-        depth += 1
-    middle = [part.bounds() for part in parts[depth : len(parts) - depth]]
+    """The spectral bounds of parts[0] @ parts[1] @ ..."""
+    pairs = 0
+    while 2 * pairs + 2 <= len(parts) and adjoint(parts[pairs]) == parts[-1 - pairs]:
+        pairs += 1
+    middle = [part.bounds() for part in parts[pairs : len(parts) - pairs]]
     bounds = reduce(Bounds.product, middle) if middle else IDENTITY_BOUNDS
-    for part in reversed(parts[:depth]):
+    for part in reversed(parts[:pairs]):
         bounds = bounds.sandwiched(part.bounds())
     return bounds

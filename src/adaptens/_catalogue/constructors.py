@@ -55,9 +55,9 @@ def factor(name: str, basis: Basis, **options: Any) -> Factor:
     """
     _checks.instance("name", name, str, 'write factor("volterra", basis), say')
     _checks.instance("basis", basis, Basis, _BASIS_REMEDY)
-    found = _registry.first_factor(name, basis, options)
-    if found is not None:
-        return found  # type: ignore[no-any-return]
+    offered = _registry.first_factor(name, basis, options)
+    if offered is not None:
+        return offered  # type: ignore[no-any-return]
     if name == "identity":
         return _checks.call_with_options("factor 'identity'", Identity, options, basis)
     known = sorted({"identity", *_registry.known_names("factor")})
@@ -130,4 +130,5 @@ def _placed(factors: Any, bases: Any) -> tuple[dict[int, Factor], tuple[Basis, .
 
 
 def built_operator(name: str, *arguments: Any) -> Operator:
+    """What the plugin that offers the operator `name` builds from these checked arguments."""
     return _registry.lookup("operator", name)(*arguments)  # type: ignore[no-any-return]

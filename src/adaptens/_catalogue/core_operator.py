@@ -31,12 +31,12 @@ def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operat
     """
     lists = _checks.one_per_mode("factors", factors, Sequence, "give a list of factors a mode")
     checked = [
-        _checks.one_per_mode(f"factors[{mode}]", own, Factor, FACTOR_REMEDY)
-        for mode, own in enumerate(lists)
+        _checks.one_per_mode(f"factors[{mode}]", mode_factors, Factor, FACTOR_REMEDY)
+        for mode, mode_factors in enumerate(lists)
     ]
-    for mode, own in enumerate(checked):
-        require_hashable(own)
-        if any(entry.basis != own[0].basis for entry in own):
+    for mode, mode_factors in enumerate(checked):
+        require_hashable(mode_factors)
+        if any(entry.basis != mode_factors[0].basis for entry in mode_factors):
             raise ArgumentError(f"factors[{mode}] mixes bases: a mode has one basis")
     return built_operator(
         "operator_from_core", _core_network(core, list(map(len, checked))), checked
@@ -44,6 +44,7 @@ def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operat
 
 
 def _core_network(core: Any, sizes: list[int]) -> Network:
+    """`core`, in any of its three forms, as a network whose frame i has sizes[i] rows."""
     if isinstance(core, Tensor):
         network = values_network(core)
     else:
@@ -59,16 +60,17 @@ def _core_network(core: Any, sizes: list[int]) -> Network:
     if network.tree.modes != len(sizes) or [len(frame) for frame in network.frames] != sizes:
         raise ArgumentError(f"core must have one mode for each list in factors, of sizes {sizes}")
     for children, array in zip(network.tree.children, network.cores, strict=True):
-        wanted = tuple(network.arrays[child].shape[-1] for child in children)
-        if array.shape[:-1] != wanted or (array is network.cores[-1] and array.shape[-1] != 1):
+        child_ranks = tuple(network.arrays[child].shape[-1] for child in children)
+        if array.shape[:-1] != child_ranks or (array is network.cores[-1] and array.shape[-1] != 1):
             raise ArgumentError(
                 f"core holds an array of shape {array.shape}, but its children and factors call "
-                f"for the axes {wanted}, and below the root for one more"
+                f"for the axes {child_ranks}, and below the root for one more"
             )
     return network
 
 
 def _core_children(node: Any) -> Any:
+    """For `Tree.grown`: the mode of a leaf, or the children of a pair (array, children)."""
     if isinstance(node, int | np.integer):
         return int(node)
     if not (

@@ -1,4 +1,9 @@
-"""An operator from the train cores that other libraries hold."""
+"""An operator from the train cores that other libraries hold.
+
+A core of shape (r, n, n, r') is an r by r' table of n by n matrices. These are written as multiples
+of a few distinct matrices, which become the factors of that mode. The multipliers, of shape (r,
+number of factors, r'), form a tensor train, which is the core of the operator's Kronecker form.
+"""
 
 from __future__ import annotations
 
@@ -41,17 +46,19 @@ def operator_from_tt_cores(cores: Sequence[Any]) -> Operator:
                 f"r = {ranks[k]} and r' = {ranks[k + 1]}: ranks match, and the outer ones are 1"
             )
     bases = {n: constructors.basis("finite", size=n) for n in {core.shape[1] for core in arrays}}
-    known: dict[bytes, Factor] = {}
-    blocks = PerMode.of(arrays).map(lambda core: _blocks(core, bases[core.shape[1]], known))
+    factor_cache: dict[bytes, Factor] = {}
+    blocks = PerMode.of(arrays).map(lambda core: _blocks(core, bases[core.shape[1]], factor_cache))
     factors, weights = zip(*blocks, strict=True)
     # The first core is the first leaf's frame; the others join one leaf each to the train.
-    frames = [weights[0][0], *(np.eye(len(own)) for own in factors[1:])]
-    joints = list(weights[1:]) or [np.ones((1, 1))]
-    network = Network(Tree.linear(len(arrays)), [*frames, *joints])
+    frames = [weights[0][0], *(np.eye(len(mode_factors)) for mode_factors in factors[1:])]
+    inner_cores = list(weights[1:]) or [np.ones((1, 1))]
+    network = Network(Tree.linear(len(arrays)), [*frames, *inner_cores])
     return _registry.lookup("operator", "operator_from_core")(network, factors)  # type: ignore[no-any-return]
 
 
-def _blocks(core: Array, basis: Basis, known: dict[bytes, Factor]) -> tuple[list[Factor], Array]:
+def _blocks(
+    core: Array, basis: Basis, factor_cache: dict[bytes, Factor]
+) -> tuple[list[Factor], Array]:
     """Factors F and weights, (r, len(F), r'), with core[a, :, :, b] = sum of weights[a, :, b] F."""
     left, size, _, right = core.shape
     blocks: dict[bytes, tuple[Array, Array]] = {}  # multiples of one matrix share a factor
@@ -61,16 +68,16 @@ def _blocks(core: Array, basis: Basis, known: dict[bytes, Factor]) -> tuple[list
         pivot = block.flat[np.abs(block).argmax()]
         matrix = block / pivot + 0.0  # adding zero turns -0.0 into 0.0
         blocks.setdefault(matrix.tobytes(), (matrix, np.zeros((left, right))))[1][a, b] = pivot
-    found = list(blocks.values()) or [(np.eye(size), np.zeros((left, right)))]
-    if len(found) > size * size:  # then single entries are fewer
+    terms = list(blocks.values()) or [(np.eye(size), np.zeros((left, right)))]
+    if len(terms) > size * size:  # the n^2 matrices with a single 1 are then fewer
         units = np.eye(size * size).reshape(-1, size, size)
-        found = [(unit, core[:, j // size, j % size]) for j, unit in enumerate(units)]
+        terms = [(unit, core[:, j // size, j % size]) for j, unit in enumerate(units)]
 
     def factor(matrix: Array) -> Factor:
         if np.array_equal(matrix, np.eye(size)):
             return constructors.factor("identity", basis)
-        if matrix.tobytes() not in known:
-            known[matrix.tobytes()] = constructors.factor("matrix", basis, matrix=matrix)
-        return known[matrix.tobytes()]
+        if matrix.tobytes() not in factor_cache:
+            factor_cache[matrix.tobytes()] = constructors.factor("matrix", basis, matrix=matrix)
+        return factor_cache[matrix.tobytes()]
 
-    return [factor(matrix) for matrix, _ in found], np.stack([w for _, w in found], axis=1)
+    return [factor(matrix) for matrix, _ in terms], np.stack([w for _, w in terms], axis=1)

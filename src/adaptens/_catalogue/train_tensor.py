@@ -1,4 +1,9 @@
-"""A tensor from the train cores that other libraries hold."""
+"""A tensor from the train cores that other libraries hold.
+
+A train core of shape (r, n, r') has its mode's index in the middle. A network on the linear tree
+keeps that index in a leaf: a frame (n, k), under a core (r, k, r'). So each train core but the
+first is split into these two, with k = min(n, r * r'). The first one is a frame as it is.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +44,7 @@ def from_tt_cores(cores: Iterable[Any]) -> Tensor:
 
 
 def _frame_and_core(core: Array) -> tuple[Array, Array]:
-    """A leaf and its parent. Whichever is smaller is an identity, so nothing is rounded."""
+    """Split a train core into a frame and a core. One holds only 0 and 1, so nothing is rounded."""
     left, n, right = core.shape
     if n <= left * right:
         return np.eye(n), core
