@@ -1,7 +1,9 @@
 """The loop of every method whose bound comes from the residual alone.
 
-For any w, ||u - w|| <= ||f - A w|| / sigma, where sigma bounds the least singular value of A from
-below. So the way to w is free, and a `Stepper` may take whatever way is fastest.
+For any w, ||u - w|| <= ||f - A w|| / sigma, where u is the solution and sigma bounds the least
+singular value of A from below. So it does not matter how w was obtained, and a `Stepper` may take
+whatever way is fastest. The loop computes each iterate's residual and bound. Once that is small
+enough, or the stepper has stalled, the rest of the tolerance is spent on compressing the iterate.
 """
 
 from __future__ import annotations
@@ -43,13 +45,14 @@ class CertifiedMethod(Method):
 
     @abstractmethod
     def stepper(self, equation: Equation) -> Stepper:
-        """A new one for this equation. Raise `ArgumentError` to refuse it."""
+        """A new stepper for this equation. Raise `ArgumentError` to refuse it."""
 
     def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
         sigma, metric = equation.constants.least_singular, equation.metric
         stepper = self.stepper(equation)
+        # The first residual only sets the scale of the first step, so a rough one will do.
         u, tol = start, 0.05 * equation.rhs_bound()
-        if start.magnitude():  # it may be as good as is asked for
+        if start.magnitude():  # a given start may meet the tolerance, so look more closely
             tol = min(tol, 0.1 * sigma * equation.target(metric.norm(start)))
         while True:
             residual = equation.residual(u, max(tol, 1e-16 * equation.rhs_bound()))
@@ -58,7 +61,8 @@ class CertifiedMethod(Method):
             bound = residual.bound / sigma
             is_met = residual.bound <= equation.goal(norm, residual.floor, stepper.acceptable)
             if is_met or stepper.has_stalled(u, residual):
-                if not is_met and equation.constants.given:  # they may be the cause, so test them
+                # False constants may be the cause of a stall, and `apply` tests them.
+                if not is_met and equation.constants.given:
                     equation.apply(residual.tensor, 0.01 * sigma * residual.norm)
                 u, distance = finish(equation, u, equation.target(norm) - bound)
                 yield Iterate(u, bound + distance, residual.norm, rank)

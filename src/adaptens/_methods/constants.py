@@ -1,4 +1,10 @@
-"""What a method is told of the spectrum: from proofs, from the user, or from an estimate."""
+"""What a method is told of the spectrum: from proofs, from the user, or from an estimate.
+
+From these bounds follow a step omega for the iteration u + omega (f - A u), and its contraction
+rho. For a symmetric A with its spectrum in [lambda, Lambda], omega = 2 / (lambda + Lambda). For any
+other coercive A, omega = lambda / Lambda^2, or 1 / c if a bound of ||A - c I|| gives a smaller rho.
+Without coercivity, rho = 2 says that no contraction is known.
+"""
 
 from __future__ import annotations
 
@@ -48,14 +54,14 @@ class Constants:
         low, high = given or (stability.coercivity, bounds.norm)
         ratio = min(low / high, 1.0) if low > 0 else 0.0
         if low <= 0:
-            steps = [(2.0, 1 / high if high else 0.0)]
+            rates_and_steps = [(2.0, 1 / high if high else 0.0)]
         elif bounds.symmetric:
-            steps = [((1 - ratio) / (1 + ratio), 2 / (low + high))]
+            rates_and_steps = [((1 - ratio) / (1 + ratio), 2 / (low + high))]
         else:
-            steps = [(math.sqrt(1 - ratio**2), ratio / high)]
+            rates_and_steps = [(math.sqrt(1 - ratio**2), ratio / high)]
             if bounds.radius < bounds.center and (bounds.guaranteed or not given):
-                steps.append((bounds.radius / bounds.center, 1 / bounds.center))
-        rho, omega = min(steps)
+                rates_and_steps.append((bounds.radius / bounds.center, 1 / bounds.center))
+        rho, omega = min(rates_and_steps)
         guaranteed = bool(given) or (bounds.guaranteed and stability.guaranteed)
         sigma = low if given else stability.least_singular
         return Constants(low, high, bounds.symmetric, omega, rho, bool(given), guaranteed, sigma)
@@ -72,10 +78,10 @@ class Constants:
 
 
 def stability_of(operator: Operator) -> Stability:
-    """From the spectral bounds, and where these fall short, from the operator's costlier proofs."""
+    """The operator's bounds from below. Its costlier proofs run only if `bounds` falls short."""
     bounds = operator.bounds()
-    plain = Stability.of(bounds)
-    return plain if plain.suffices(bounds) else plain.sharpened(operator.stability())
+    cheap = Stability.of(bounds)
+    return cheap if cheap.suffices(bounds) else cheap.sharpened(operator.stability())
 
 
 def balancing_weight(least: float, largest: float) -> float:

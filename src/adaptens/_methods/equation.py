@@ -1,4 +1,11 @@
-"""An equation as a method sees it: scaled, with its constants and its residuals."""
+"""An equation as a method sees it: scaled, with its constants and its residuals.
+
+Neither f nor A u can be had exactly, so both are computed to a tolerance. The exact residual's norm
+is then at most the computed one's, plus the two errors, plus an allowance for rounding. Divided by
+sigma, a bound of the least singular value from below, that bounds the error of u. Spectral
+constants that were neither proved nor estimated by inverse iteration are tested on each application
+of A.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +29,9 @@ from .._linalg.bounds import times
 from .._linalg.rounding import relative_rounding
 from .constants import Constants
 
-SHARE_FOR_RESIDUAL = 0.75  # of the tolerance; the rest buys lower ranks and fewer indices
+# The share of the tolerance that the iteration must reach. The rest is spent on compressing the
+# result, so a smaller share gives a smaller tensor for more steps.
+SHARE_FOR_RESIDUAL = 0.75
 
 
 class ContradictionError(AdaptensError):
@@ -99,6 +108,7 @@ class Equation:
     def goal(self, norm: float, floor: float, share: float = SHARE_FOR_RESIDUAL) -> float:
         """The residual's bound at which to stop iterating, if no step can get below `floor`."""
         target = self.target(norm) * self.constants.least_singular
+        # If the floor leaves next to no room below the target, settle for getting near the floor.
         return floor + share * (target - floor) if floor < 0.95 * target else 1.5 * floor
 
     def with_rhs(self, rhs: RightHandSide, **changes: Any) -> Equation:
@@ -110,12 +120,12 @@ class Equation:
         return error_bound <= max(self.atol, self.rtol * (norm - error_bound))
 
     def rhs_bound(self) -> float:
-        """About the dual norm of f, from above."""
+        """A bound of the dual norm of f, from its l2 bound."""
         return self._rhs_gain * self.rhs.norm_bound()
 
     @cached_property
     def _rhs_gain(self) -> float:
-        """From the l2 norm in the modes of f to the dual norm in all modes."""
+        """The factor from the l2 norm in the modes of f to the dual norm in all modes."""
         extra = self.bases[len(self.rhs.bases) :]
         return self.metric.embedding * math.prod(math.sqrt(basis.mass) for basis in extra)
 
@@ -125,7 +135,11 @@ class Equation:
         return largest_rank(self._known_rhs[1].tensor) if self._known_rhs else 1
 
     def reach(self, v: Tensor) -> float:
-        """Lambda, or for an unbounded operator its norm on the support of v."""
+        """How much A can magnify a tensor like v: Lambda, or the norm of A on the support of v.
+
+        The second serves for an unbounded operator. A tolerance for the residual, divided by this
+        number, is one for the iterate.
+        """
         if self.constants.continuity < math.inf:
             return self.constants.continuity
         return max(self.operator.norm_on(v), self.constants.least_singular)
@@ -136,28 +150,29 @@ class Equation:
         return relative_rounding(len(v.bases)) * self.metric.noise(v) + 2 * self.metric.distance(v)
 
     def approximate_rhs(self, tol: float) -> Approximation:
-        """RHS: f within `tol`, in the dual norm."""
+        """f within `tol` in the dual norm: the paper's RHS. A fitting last result is reused."""
         if self._known_rhs is not None:
-            asked, known = self._known_rhs
-            # A far better one than asked for would only make the step dearer.
+            known_tol, known = self._known_rhs
+            # Reuse it if it is accurate enough, but not so much finer that its size makes the step
+            # dearer; if it is exact; or if it has shown that f cannot be resolved any further.
             if (
-                known.error <= tol <= 4 * asked
+                known.error <= tol <= 4 * known_tol
                 or known.error == 0
-                or tol <= asked < known.error / 2
+                or tol <= known_tol < known.error / 2
             ):
                 return known
-        found = self.rhs.to_tolerance(tol / self._rhs_gain, self.format)
-        self._note("rhs", found)
-        known = Approximation(padded(found.tensor, self.bases), times(self._rhs_gain, found.error))
+        f = self.rhs.to_tolerance(tol / self._rhs_gain, self.format)
+        self._record_if_estimated("rhs", f)
+        known = Approximation(padded(f.tensor, self.bases), times(self._rhs_gain, f.error))
         self._known_rhs = tol, known
         return known
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
-        """APPLY: A v within `tol`, in the dual norm. It also tests bounds that are not proved."""
+        """A v within `tol` in the dual norm: the paper's APPLY. It also tests unproved bounds."""
         if not v.magnitude():
             return Approximation(v)
         image = self.operator.apply(v, tol)
-        self._note("operator", image)
+        self._record_if_estimated("operator", image)
         if not (self.constants.proved or self.constants.estimated):
             self._test_constants(v, image)
         return image
@@ -168,26 +183,34 @@ class Equation:
         image = self.apply(u, max(tol - f.error, tol / 2))
         tensor, error = f.tensor - image.tensor, f.error + image.error
         rounding = relative_rounding(len(tensor.bases)) * self.rhs_bound()
-        rounding += times(self._gross_norm(u), self.rounding(u))
+        rounding += times(self._norm_for_rounding(u), self.rounding(u))
+        # A slight excess is not yet a sign that f or A has reached the limit of its accuracy.
         unresolved = error if error > 1.5 * tol else 0.0
         norm = distance(image.tensor, f.tensor) if self.metric.is_l2 else None
         norm = self.metric.dual_norm(tensor) if norm is None else norm
         self.latest = Residual(tensor, norm, error, rounding, unresolved)
         return self.latest
 
-    def _note(self, source: str, result: Approximation) -> None:
+    def _record_if_estimated(self, source: str, result: Approximation) -> None:
         if not result.guaranteed:
             self.guaranteed = False
             self.estimates.add(source)
 
-    def _gross_norm(self, v: Tensor) -> float:
-        """With no credit for cancellation. If A knows no norm, the given Lambda stands in."""
-        gross, known = self.operator.norm_on(v), self.constants.continuity
-        return min(gross, known) if math.inf in (gross, known) else max(gross, known)
+    def _norm_for_rounding(self, v: Tensor) -> float:
+        """The norm of A by which rounding is magnified, with terms that cancel counted in full.
+
+        It is the larger of Lambda and the norm on the support of v, or whichever of them is finite.
+        """
+        local, overall = self.operator.norm_on(v), self.constants.continuity
+        return min(local, overall) if math.inf in (local, overall) else max(local, overall)
 
     def _test_constants(self, v: Tensor, image: Approximation) -> None:
+        """Raise if v and its image show lambda to be too large, or Lambda too small.
+
+        The margin of 1e-5 lets constants pass that are sharp and were given to a few digits only.
+        """
         norm = self.metric.norm(v)
-        slack = (image.error + times(self._gross_norm(v), self.rounding(v))) / norm
+        slack = (image.error + times(self._norm_for_rounding(v), self.rounding(v))) / norm
         quotient = (image.tensor / norm).inner(v / norm)
         if quotient + slack < self.constants.coercivity - 1e-5 * abs(self.constants.coercivity):
             raise ContradictionError(

@@ -1,9 +1,10 @@
 """Solving where no proof bounds the least singular value sigma from below.
 
 Inverse iteration gives a quotient ||A w|| / ||w|| that is at least sigma, and half of it stands in
-for sigma. The solve then tests that estimate on its own errors, for which it matters: it first
-stops at a looser tolerance, and the way from there to the result is one more w. If that shows a
-smaller quotient, the estimate is made anew.
+for sigma. That estimate is then tested where it matters, on the errors of the solve itself. The
+equation is solved to a looser tolerance first and then to the user's, and the difference of any two
+successive iterates is one more w. If its quotient is too small for the estimate, inverse iteration
+starts again from that w.
 """
 
 from __future__ import annotations
@@ -29,8 +30,10 @@ from .inverse_iteration import (
 
 # A larger factor would make the estimate safer, but it raises the floor of rounding as well.
 _SAFETY = 2.0
-_REHEARSAL = 30.0  # how much looser the first tolerance is
-_MOST_ESTIMATES = 6
+# How much looser the first tolerance is. The step from there to the result is then nearly the whole
+# error of the first solution, which is the vector to test.
+_TRIAL_LOOSENESS = 30.0
+_MOST_ESTIMATES = 6  # each costs an inverse iteration; if all are disproved, A counts as singular
 # Operations for each solve of the inverse iteration: about a second, or if that does not suffice,
 # twice what the user's equation has needed.
 _LEAST_WORK = 1e10
@@ -40,8 +43,8 @@ class SingularError(AdaptensError):
     """A seems to have no bounded inverse, so there is no bound of the error."""
 
     def __init__(self, condition: float) -> None:
-        known = 1e3 < condition < math.inf
-        super().__init__(f"its condition number is at least {condition:.1e}" if known else "")
+        is_large = 1e3 < condition < math.inf  # a smaller number would explain nothing
+        super().__init__(f"its condition number is at least {condition:.1e}" if is_large else "")
 
 
 def iterate_with_estimate(method: Method, equation: Equation, start: Tensor) -> Iterator[Iterate]:
@@ -51,33 +54,36 @@ def iterate_with_estimate(method: Method, equation: Equation, start: Tensor) -> 
     yield (first := Iterate(start, math.inf, residual.norm, final=False))
     if not equation.reach(start):
         raise SingularError(math.inf)
-    solve, suspect, work = _EstimatedSolve(method, equation, first), residual.tensor, _LEAST_WORK
+    solve = _EstimatedSolve(method, equation, first)
+    start_vector, work = residual.tensor, _LEAST_WORK
     for _ in range(_MOST_ESTIMATES):
-        is_settled = inverse_iteration(method, equation, suspect, solve.least, work)
+        is_settled = inverse_iteration(method, equation, start_vector, solve.least, work)
         if solve.least.shows_singularity or solve.least.value == math.inf:
             break
         solve.assume(solve.least.value / _SAFETY)
         before = operations_so_far()
-        witness = yield from solve.tested_iterates(_rehearsal(equation))
+        counterexample = yield from solve.tested_iterates(_trial_equation(equation))
         spent = operations_so_far() - before
-        if witness is None and not is_settled and spent > work:
-            witness, work = solve.last.u, 2 * spent
-        if witness is None:
-            witness = (yield from solve.tested_iterates(equation)) or solve.irreducible_residual()
-        if witness is None:
+        if counterexample is None and not is_settled and spent > work:
+            counterexample, work = solve.last.u, 2 * spent
+        if counterexample is None:
+            counterexample = yield from solve.tested_iterates(equation)
+            counterexample = counterexample or solve.irreducible_residual()
+        if counterexample is None:
             if not (is_settled or solve.has_converged() or equation.max_rank):
                 solve.assume(0.0)  # nothing bears the estimate out
             return
-        suspect = witness
+        start_vector = counterexample
     solve.assume(0.0)
     if equation.rhs_bound():  # the equation may have solutions all the same
         yield from rough_solutions(method, equation, equation.rtol or 1e-6, LeastQuotient(equation))
     raise SingularError(solve.least.condition)
 
 
-def _rehearsal(equation: Equation) -> Equation:
-    rtol = max(min(_REHEARSAL * equation.rtol, 0.3), equation.rtol)
-    return equation.with_rhs(equation.rhs, rtol=rtol, atol=_REHEARSAL * equation.atol)
+def _trial_equation(equation: Equation) -> Equation:
+    """The same equation at the looser tolerance. rtol rises to 0.3 at most, to gain something."""
+    rtol = max(min(_TRIAL_LOOSENESS * equation.rtol, 0.3), equation.rtol)
+    return equation.with_rhs(equation.rhs, rtol=rtol, atol=_TRIAL_LOOSENESS * equation.atol)
 
 
 @final
@@ -97,7 +103,11 @@ class _EstimatedSolve:
         return self._equation.is_met(self.last.error_bound, self._equation.metric.norm(self.last.u))
 
     def tested_iterates(self, stage: Equation) -> Generator[Iterate, None, Tensor | None]:
-        """The iterates for `stage`, while they fit the estimate. Returns a w that does not."""
+        """Yield the method's iterates for `stage`, as long as they fit the estimate of sigma.
+
+        Returns a w that speaks against the estimate, or None if the method ended without one. For
+        the difference w of two iterates, ||A w|| is at most the sum of their residuals' bounds.
+        """
         equation, sigma = self._equation, stage.constants.least_singular
         support = SupportWatch(stage.approximate_rhs(0.01 * stage.rhs_bound()).tensor)
         for iterate in self._method.iterate(stage, self.last.u):
@@ -105,9 +115,9 @@ class _EstimatedSolve:
             if support.shows_divergence(iterate.u):
                 self.least.diverges = True
                 return iterate.u
-            if (both := iterate.error_bound + self.last.error_bound) < math.inf:
+            if (sum_of_bounds := iterate.error_bound + self.last.error_bound) < math.inf:
                 change: Tensor = iterate.u - self.last.u
-                self.least.observe(change, sigma * both)
+                self.least.observe(change, sigma * sum_of_bounds)
                 if self.least.value < 1.2 * sigma:  # little is left of the factor of safety
                     return change
             self.last = iterate

@@ -1,8 +1,9 @@
 """An estimate of the least singular value sigma, by loose inverse iteration with A and A^T.
 
-Every w gives sigma <= ||A w|| / ||w||, and the iteration seeks the w for which that quotient is
-least. So it can only err on the large side, and is never a proof. Its effort is bounded: each solve
-stops at a residual of 0.3%, and has caps on its work, its ranks and its indices.
+Every w gives sigma <= ||A w|| / ||w||. Solving with A^T and A in turn magnifies the singular
+vectors that belong to sigma, and so lowers that quotient. The estimate can only err on the large
+side, and is never a proof. Its effort is bounded: each solve stops at a residual of 0.3%, and has
+caps on its work, its ranks and its indices.
 """
 
 from __future__ import annotations
@@ -28,12 +29,17 @@ from .._linalg.scale import Scale
 from .._resources import operations_so_far
 from .equation import Equation
 
-_LOOSE = 0.05  # relative; a vector or a norm is then known well enough
+# The relative accuracy of vectors and norms here. The estimate is halved before it is used, so a
+# few per cent do not matter.
+_LOOSE = 0.05
 # A solve magnifies only what is larger than its residual, and at the start the vector that is
 # sought may be a small part of the right-hand side.
 _RESIDUAL = 0.003
 _SETTLED = 0.85  # the iteration ends when a step leaves more than this share of the quotient
+# Before the third step, the quotient may rest only because the start was poor. If it still falls at
+# the last, A is taken to be singular.
 _LEAST_STEPS, _MOST_STEPS = 3, 10
+# This cap and the next keep a solve cheap, at the risk of missing a vector that needs more.
 _MOST_RANK = 64
 _MOST_ITERATES = 200  # of one auxiliary solve
 # A solve ends at this many members of an infinite basis, or 8 times those of its right-hand side.
@@ -68,6 +74,7 @@ class LeastQuotient:
     def measure(self, operator: Operator, w: Tensor) -> None:
         """Apply A or A^T to w, accurately enough to see a quotient near the least."""
         metric = self.equation.metric
+        # The image may be far smaller than expected, so tighten until it exceeds its error.
         tol = 1e-3 * min(self.value, self.equation.reach(w)) * metric.norm(w)
         for _ in range(4 if tol else 0):
             image = operator.apply(w, tol)
@@ -79,7 +86,7 @@ class LeastQuotient:
 
     @property
     def condition(self) -> float:
-        """About the condition number of A, from below."""
+        """An estimate of the condition number of A, from below."""
         return self.operator_norm / self.value if self.value else math.inf
 
     @property
@@ -167,32 +174,33 @@ def rough_solutions(
 
 @final
 class SupportWatch:
-    """Tells a solve that chases a solution which does not exist: its norm grows with its support.
+    """Detects a solve whose solution does not exist: its norm keeps growing with its support.
 
     Attributes:
         is_large: Whether the last iterate had more members than a rough solve should need.
     """
 
     def __init__(self, f: Tensor) -> None:
-        self._most_members = max(_MOST_MEMBERS, _MOST_GROWTH * _members(f))
+        self._most_members = max(_MOST_MEMBERS, _MOST_GROWTH * _largest_support(f))
         self._earlier_norm, self.is_large = math.inf, False
 
     def shows_divergence(self, u: Tensor) -> bool:
         """Whether the norm has grown markedly since the support was half the large size."""
-        members = _members(u)
+        members = _largest_support(u)
         if members <= self._most_members / 2 and u.norm():
             self._earlier_norm = u.norm()
         self.is_large = members > self._most_members
         return self.is_large and self._earlier_norm < _SETTLED * u.norm()
 
 
-def _members(v: Tensor) -> int:
+def _largest_support(v: Tensor) -> int:
     """The largest number of indices in a mode with an infinite basis."""
     pairs = zip(v.bases, supports(v), strict=True)
     return max((len(indices) for basis, indices in pairs if basis.size is None), default=0)
 
 
 def _compressed(v: Tensor, equation: Equation) -> Tensor:
+    """v with lower ranks and fewer indices, to the loose accuracy, and in the solution space."""
     v = recompressed(v, _LOOSE * v.norm()).tensor
     return equation.metric.admit(coarsened(v, _LOOSE * v.norm(), equation.coarsener).tensor)
 
@@ -200,10 +208,14 @@ def _compressed(v: Tensor, equation: Equation) -> Tensor:
 def _start_vector(
     method: Method, equation: Equation, start: Tensor, least: LeastQuotient
 ) -> Tensor:
-    """A sum of unit vectors: a random product, `start`, and the method's own candidate."""
+    """`start` plus a random tensor of rank one, each normalised, and then compressed.
+
+    The method's `near_null_vector`, if it has one, takes the place of the random tensor.
+    """
     random, columns = np.random.default_rng(0), []
     for basis, support in zip(start.bases, supports(start), strict=True):
         indices = union([support, basis.first(basis.size or _RANDOM_MEMBERS)])[0]
+        # A positive mean keeps a product of many modes from missing all smooth vectors.
         columns.append((indices, random.uniform(-0.5, 1.0, len(indices))))
     parts = [tensor_from_columns(start.bases, PerMode.of(columns), start.format), start]
     if (candidate := method.near_null_vector(equation, start)) is not None:

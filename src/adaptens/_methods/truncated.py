@@ -1,7 +1,9 @@
 """Truncated iterations: each step forms its update in full, and then lowers the ranks.
 
-They need nothing of an operator but `apply`. All tolerances of a step follow the measured
-residual: each is a share of the residual that the step is expected to leave.
+They need nothing of an operator but `apply`. The rate of the last steps predicts the next residual,
+and every tolerance of a step is a share of that prediction. So early steps are rough and cheap, and
+ranks grow only as the residual falls. When progress stops, the shares are cut. The error bound
+comes from the residual alone, so the constants here affect the cost and never its validity.
 """
 
 from __future__ import annotations
@@ -19,7 +21,9 @@ from .updates import ConjugateGradient, FixedStep, MinimalResidual, Update
 # applies A twice.
 FIXED_STEP_RHO = 0.55
 _FASTEST_RATE = 0.005  # to expect of a step; tolerances for a faster one would mostly be wasted
-_SUPPORT_GROWTH = 3  # between two coarsenings
+# The factor by which the support may grow between two coarsenings. A smaller one keeps the frames
+# shorter, but coarsens more often.
+_SUPPORT_GROWTH = 3
 
 
 def iterative_update(equation: Equation) -> Update:
@@ -44,6 +48,7 @@ class TruncatedIteration(Stepper):
     def has_stalled(self, u: Tensor, residual: Residual) -> bool:
         self.progress.observe(residual)
         capped = largest_rank(u) >= (self._equation.max_rank or math.inf)
+        # Tighter tolerances cannot help once max_rank decides the truncation.
         return self.progress.tightenings >= (1 if capped else 4)
 
     def advance(self, u: Tensor, residual: Residual) -> tuple[Tensor, float]:
@@ -56,12 +61,15 @@ class TruncatedIteration(Stepper):
         # The next two residuals: as low as the rate promises, and no lower than is needed.
         rate = update.expected_rate(progress.rate)
         goal = equation.goal(metric.norm(u), residual.floor)
-        enough = min(0.7 * (goal - residual.floor), 0.5 * residual.bound)
-        inherited = residual.error if update.inherits_error else 0.0
-        expected = max(min(rate, 0.5) * residual.norm + inherited, enough)
+        # The aim lies somewhat below the goal, so that a near miss does not cost another step.
+        least_needed = min(0.7 * (goal - residual.floor), 0.5 * residual.bound)
+        inherited_error = residual.error if update.inherits_error else 0.0
+        expected_residual = max(min(rate, 0.5) * residual.norm + inherited_error, least_needed)
+        # A slow iteration gains little in a step, so it can afford less error. The share falls to a
+        # fifth at most, since tighter truncations raise the ranks.
         share = update.slack * progress.caution * math.sqrt(max(1 - rate, 0.04))
-        tol = share * expected
-        residual_tol = 0.6 * share * max(min(rate, 0.5) * expected, enough)
+        tol = share * expected_residual
+        residual_tol = 0.6 * share * max(min(rate, 0.5) * expected_residual, least_needed)
         progress.perturbation = residual.error + tol / 2
 
         u = update.advance(u, residual, tol)
@@ -93,23 +101,28 @@ class Progress:
     def __init__(self, equation: Equation) -> None:
         condition = equation.constants.condition
         if equation.preconditioner is not None:
+            # The preconditioned condition is unknown. A guess too high only delays tightening.
             condition = 1.0 if equation.direct else min(condition, 30.0)
         # A Krylov method's residual may rise for about sqrt(condition) steps before it falls.
         self._patience = min(3 + 2 * math.sqrt(condition), 200)
         if equation.constants.rho <= FIXED_STEP_RHO:
+            # A fixed step would nearly halve the residual, so two idle steps are too many.
             self._patience = 2
         self._best, self._last, self._idle_steps = math.inf, 0.0, 0
         self.rate, self.caution, self.perturbation = 0.1, 1.0, 0.0
         self.tightenings, self.just_tightened = 0, False
 
     def observe(self, residual: Residual) -> None:
+        """Update the rate from a new residual, and lower `caution` after too many idle steps."""
         if self._last:
             measured = (residual.norm - self.perturbation) / self._last
+            # One lucky step may lower the expected rate by a factor of 4 at most.
             self.rate = min(max(measured, self.rate / 4, _FASTEST_RATE), 1.0)
         self._last, self._idle_steps = residual.norm, self._idle_steps + 1
-        if residual.bound < 0.9 * self._best:
+        if residual.bound < 0.9 * self._best:  # a smaller gain does not count as progress
             self._best, self._idle_steps, self.tightenings = residual.bound, 0, 0
         self.just_tightened = self._idle_steps >= self._patience
         if self.just_tightened:
             self._idle_steps, self.tightenings = 0, self.tightenings + 1
+            # Cutting faster ends a stall sooner, but overshoots to higher ranks than are needed.
             self.caution = max(self.caution / 3, 1e-3)

@@ -1,4 +1,10 @@
-"""The updates of a truncated iteration. No bound depends on any of them."""
+"""The updates of a truncated iteration. No bound depends on any of them.
+
+Each takes an iterate u and its residual r to the next iterate: by a fixed step, by conjugate
+gradients, by a minimal residual step, or by the operator's inverse. Truncation spoils the
+recurrences of the textbook Krylov methods. So r is computed afresh for every iterate, and
+directions are orthogonalised by explicit inner products. All vectors are low-rank tensors.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +21,7 @@ from .._interfaces.tensors.tensor import Tensor
 from .._linalg.scale import Scale
 from .equation import Equation, Residual
 
+# Relative. A more accurate preconditioner saves steps, but gives directions of higher ranks.
 _PRECONDITIONER_ACCURACY = 0.3
 
 
@@ -22,7 +29,8 @@ class Update(ABC):
     """One step from u and its residual.
 
     Attributes:
-        slack: The errors that it tolerates in a step, relative to the residual that follows.
+        slack: The errors that it tolerates in a step, relative to the residual that follows. A
+            larger one keeps a step's tensors smaller, and a smaller one keeps its rate.
         inherits_error: Whether the error made in a residual passes on to the next one.
         truncates: Whether it spends its tolerance itself, so that its result needs no truncation.
     """
@@ -55,7 +63,7 @@ class Update(ABC):
 
 
 def effective_condition(equation: Equation) -> float:
-    """What the iteration has to cope with, trusting a preconditioner to do its job."""
+    """The condition number that the iteration faces, taken as 1 if there is a preconditioner."""
     return 1.0 if equation.preconditioner else min(equation.constants.condition, 1e16)
 
 
@@ -97,14 +105,19 @@ class ConjugateGradient(Update):
 class MinimalResidual(Update):
     """For any A: the generalised conjugate residual method, over the last few directions.
 
-    If A is not coercive, the residual r may be no direction of descent. A^T r always is, though
-    the steps then grow with the condition and not with its root.
+    It keeps directions p whose images q = A p are orthonormal. A new direction is orthogonalised
+    against them by its image, and the step u + <r, q> p then minimises the residual along it.
+
+    If A is not coercive, the residual r may be no direction of descent. A^T r always is, though the
+    steps then grow with the condition and not with its root.
     """
 
     def __init__(self, equation: Equation, adjoint: Operator | None = None) -> None:
         super().__init__(equation)
         self._adjoint = adjoint
+        # A magnifies what a truncation drops, so the slack falls as the condition rises.
         self.slack = max(0.3 / effective_condition(equation) ** 1.5, 0.01)
+        # More directions come nearer to the full method, but each costs an inner product a step.
         self._last: deque[tuple[Tensor, Tensor]] = deque(maxlen=12)  # p, and A p of norm 1
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
@@ -116,16 +129,19 @@ class MinimalResidual(Update):
         z /= equation.metric.norm(z) or 1.0
         image = equation.apply(z, relative * equation.constants.least_singular).tensor
         overlaps = [(image.inner(q), p, q) for p, q in self._last]
-        left = math.sqrt(max(image.norm() ** 2 - sum(c * c for c, _, _ in overlaps), 0.0))
-        if left <= 1e-3 * image.norm():  # what is left is noise, so start afresh
+        # The norm of the part of the image that is orthogonal to the earlier ones.
+        remainder = math.sqrt(max(image.norm() ** 2 - sum(c * c for c, _, _ in overlaps), 0.0))
+        if remainder <= 1e-3 * image.norm():  # mostly truncation error, so restart
             self._last.clear()
-            overlaps, left = [], image.norm()
-        if not left:
+            overlaps, remainder = [], image.norm()
+        if not remainder:
             return u
         # For a shifted skew A, say, all overlaps but the last are negligible.
-        overlaps = [own for own in overlaps if abs(own[0]) > relative * left]
-        q = self._sum([image, *(-c * q for c, _, q in overlaps)], relative * left)
-        p = self._sum([z, *(-c * p for c, p, _ in overlaps)], relative * left / equation.reach(z))
+        overlaps = [overlap for overlap in overlaps if abs(overlap[0]) > relative * remainder]
+        q = self._sum([image, *(-c * q for c, _, q in overlaps)], relative * remainder)
+        p = self._sum(
+            [z, *(-c * p for c, p, _ in overlaps)], relative * remainder / equation.reach(z)
+        )
         p, q = p / q.norm(), q / q.norm()
         self._last.append((p, q))
         return tensor_sum([u, residual.tensor.inner(q) * p])
@@ -148,17 +164,17 @@ class DirectInverse(Update):
     slack = 1.0
     inherits_error = False
     truncates = True
-    _asked = math.inf
-    _margin = 1.0
+    _last_tol = math.inf
+    _margin = 1.0  # a factor on the tolerance, lowered whenever a result misses it
 
     def expected_rate(self, measured: float) -> float:
         return 1e-4  # a bolder step would choose its tolerance before the solution's norm is known
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         equation = self.equation
-        if residual.bound > self._asked:  # it was less accurate than it was asked to be
-            self._margin *= max(self._asked / residual.bound / 2, 1e-4)
-        self._asked, tol = tol, tol * self._margin
+        if residual.bound > self._last_tol:  # it was less accurate than it was asked to be
+            self._margin *= max(self._last_tol / residual.bound / 2, 1e-4)
+        self._last_tol, tol = tol, tol * self._margin
         assert equation.preconditioner is not None
         f = equation.approximate_rhs(tol / 4).tensor
         accuracy = min(tol / equation.metric.dual_norm(f), 0.1)
