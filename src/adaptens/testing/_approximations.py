@@ -1,7 +1,7 @@
 """What the checks of operators and of right-hand sides share.
 
-Both give tensors to a tolerance, with an error. A `Ladder` is a list of such results for falling
-tolerances, in which the last stands in for the exact tensor; see `_ladder`.
+Both give tensors to a tolerance, with an error. `Refinements` are such results for falling
+tolerances, in which the last stands in for the exact tensor; see `_refinement`.
 """
 
 from __future__ import annotations
@@ -16,10 +16,10 @@ from .._interfaces.tensors.compression import largest_rank
 from .._interfaces.tensors.conversion import supports
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.per_mode import PerMode
-from ._ladder import descend
+from ._refinement import refine
 from ._require import ROUNDING, require, require_at_most, require_index_set
 
-Ladder = list[tuple[float, Approximation]]
+Refinements = list[tuple[float, Approximation]]
 
 
 def rounding(v: Tensor) -> float:
@@ -41,9 +41,9 @@ def require_fits(
     return result
 
 
-def tensor_ladder(
+def tensor_refinements(
     approximate: Callable[[float], Approximation], scale: float, modes: int
-) -> Ladder:
+) -> Refinements:
     """Results for falling tolerances, until they are so large that checks would be slow."""
 
     def is_large(result: Approximation) -> bool:
@@ -51,16 +51,18 @@ def tensor_ladder(
         rows = max(len(indices) for indices in supports(v).distinct)
         return rows > 400 or largest_rank(v) > 12 or len(v.bases) > modes + 10
 
-    return descend(approximate, scale, is_large, floor=1e-9, ratio=7.0)
+    return refine(approximate, scale, is_large, floor=1e-9, ratio=7.0)
 
 
-def require_ladder_holds(ladder: Ladder, scale: float, measure: Callable[[Tensor], float]) -> None:
+def require_near_finest(
+    refinements: Refinements, scale: float, measure: Callable[[Tensor], float]
+) -> None:
     """Each result must lie within its error of the last, up to that one's own error.
 
     `measure` must not exceed the norm in which the errors are stated.
     """
-    fine = ladder[-1][1]
-    slack = fine.error + rounding(fine.tensor) * scale
-    for tol, result in ladder[:-1]:
+    finest = refinements[-1][1]
+    slack = finest.error + rounding(finest.tensor) * scale
+    for tol, result in refinements[:-1]:
         message = f"at tol={tol:.3g}, the error is understated: the true one exceeds it"
-        require_at_most(measure(result.tensor - fine.tensor), result.error, slack, message)
+        require_at_most(measure(result.tensor - finest.tensor), result.error, slack, message)

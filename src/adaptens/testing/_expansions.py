@@ -20,8 +20,8 @@ from .._interfaces.coefficients import Coefficients
 from .._types import Array
 from ._dense import merged, on_rows
 from ._hints import Hints
-from ._ladder import descend, parts_of, require_errors_hold, require_well_formed
 from ._quadrature import accuracy, is_discrete, rule_for
+from ._refinement import parts_of, refine, require_errors_hold, require_well_formed
 from ._require import norm, require, require_at_most, require_close, require_repeatable
 from ._values import require_pickles
 
@@ -68,14 +68,16 @@ def _compare(basis: Basis, hints: Hints, g: _Wave, expansion: Expansion, floor: 
     # The adaptive rule affords more members than a product rule, or one that the caller gave.
     max_rows = 200 if len(basis.parts) == 1 and hints.quadrature is None else 30
     stated_norm = expansion.norm()
-    ladder = descend(
+    refinements = refine(
         approximate, stated_norm, lambda result: len(result.indices) > max_rows, floor=floor
     )
-    ladder = [(tol, result) for tol, result in ladder if len(result.indices) <= 2 * max_rows]
+    refinements = [
+        (tol, result) for tol, result in refinements if len(result.indices) <= 2 * max_rows
+    ]
     loosest = math.inf, approximate(math.inf)
-    ladder += [loosest] if len(loosest[1].indices) <= 2 * max_rows else []
+    refinements += [loosest] if len(loosest[1].indices) <= 2 * max_rows else []
 
-    indices = merged([basis.first(max_rows // 2), *(result.indices for _, result in ladder)])
+    indices = merged([basis.first(max_rows // 2), *(result.indices for _, result in refinements)])
     x, weights = rule_for(basis, indices, hints, g.at)
     members, values = basis.evaluate(indices, x), g.at(x)
     exact = members.T @ (weights * values)
@@ -83,13 +85,13 @@ def _compare(basis: Basis, hints: Hints, g: _Wave, expansion: Expansion, floor: 
     # In L2, what the projection on a complete system leaves is the norm of all other coefficients.
     complete = basis.size is None and basis.gram(indices[:1]) is None
     beyond = norm(np.sqrt(weights) * (values - members @ exact)) if complete else 0.0
-    for tol, result in ladder:
+    for tol, result in refinements:
         require_errors_hold(result, indices, exact, slack, f"at tol={tol:.3g}")
         inside = on_rows(result.indices, np.ones(len(result.indices)), indices) > 0
         message = f"at tol={tol:.3g}, the error is understated: the true tail exceeds `tail`"
         require_at_most(math.hypot(norm(exact[~inside]), beyond), result.tail, slack, message)
 
-    unknown = min((result.tail for _, result in ladder), default=stated_norm)
+    unknown = min((result.tail for _, result in refinements), default=stated_norm)
     true_norm = math.hypot(norm(exact), beyond)
     require_close(
         stated_norm, true_norm, 1e-6 * true_norm + unknown, "the expansion's norm() is wrong"

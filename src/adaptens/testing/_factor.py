@@ -20,7 +20,7 @@ from .._linalg.bounds import Bounds
 from .._types import Array, Indices
 from ._dense import merged, on_rows
 from ._hints import Hints
-from ._ladder import descend, parts_of, require_errors_hold, require_well_formed
+from ._refinement import parts_of, refine, require_errors_hold, require_well_formed
 from ._require import (
     ROUNDING,
     norm,
@@ -34,7 +34,7 @@ from ._require import (
 )
 from ._values import require_pickles
 
-_MANY_ROWS = 200  # beyond those of the argument; a larger image ends the ladder, to save time
+_MANY_ROWS = 200  # beyond those of the argument; a larger image is not refined, to save time
 
 
 def _frames(factor: Factor) -> list[tuple[Indices, Array]]:
@@ -62,8 +62,10 @@ def _scale(factor: Factor, indices: Indices, frame: Array) -> float:
     return bound * norm(frame)
 
 
-def _ladder(factor: Factor, indices: Indices, frame: Array) -> list[tuple[float, Coefficients]]:
-    return descend(
+def _refinements(
+    factor: Factor, indices: Indices, frame: Array
+) -> list[tuple[float, Coefficients]]:
+    return refine(
         partial(_apply, factor, indices, frame),
         _scale(factor, indices, frame),
         lambda image: len(image.indices) > len(indices) + _MANY_ROWS,
@@ -71,7 +73,7 @@ def _ladder(factor: Factor, indices: Indices, frame: Array) -> list[tuple[float,
 
 
 def _finest(factor: Factor, indices: Indices, frame: Array) -> Coefficients:
-    return _ladder(factor, indices, frame)[-1][1]
+    return _refinements(factor, indices, frame)[-1][1]
 
 
 def _columns(factor: Factor) -> tuple[Indices, Coefficients, float]:
@@ -84,12 +86,12 @@ def _columns(factor: Factor) -> tuple[Indices, Coefficients, float]:
 
 def errors_hold(factor: Factor, hints: Hints) -> None:
     for indices, frame in _frames(factor):
-        ladder = _ladder(factor, indices, frame)
-        fine, rounding = ladder[-1][1], ROUNDING * _scale(factor, indices, frame)
-        ladder.append((math.inf, _apply(factor, indices, frame, math.inf)))
-        rows = merged([image.indices for _, image in ladder])
+        refinements = _refinements(factor, indices, frame)
+        fine, rounding = refinements[-1][1], ROUNDING * _scale(factor, indices, frame)
+        refinements.append((math.inf, _apply(factor, indices, frame, math.inf)))
+        rows = merged([image.indices for _, image in refinements])
         exact = on_rows(fine.indices, fine.values, rows)
-        for tol, image in ladder:
+        for tol, image in refinements:
             require_errors_hold(image, rows, exact, fine.error + rounding, f"at tol={tol:.3g}")
 
 
@@ -97,11 +99,11 @@ def matches_reference(factor: Factor, hints: Hints) -> None:
     if hints.reference is None:
         return
     for indices, frame in _frames(factor):
-        ladder = _ladder(factor, indices, frame)
-        rows = merged([factor.basis.first(64), ladder[-1][1].indices[:256]])
+        refinements = _refinements(factor, indices, frame)
+        rows = merged([factor.basis.first(64), refinements[-1][1].indices[:256]])
         exact = np.asarray(hints.reference(rows, indices)) @ frame
         slack = 100 * ROUNDING * _scale(factor, indices, frame)
-        for tol, image in ladder:
+        for tol, image in refinements:
             require_errors_hold(image, rows, exact, slack, f"against reference at tol={tol:.3g}")
 
 

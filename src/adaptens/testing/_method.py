@@ -1,4 +1,10 @@
-"""The checks of a method: the bound of every iterate, against a dense solution."""
+"""The checks of a method: the bound of every iterate, against a dense solution.
+
+The equations have 12 unknowns, as tensors of shape (2, 3, 2), so NumPy gives their solutions. The
+matrix's symmetric part has its spectrum in [0.5, 0.9], and the spectral bounds are sharp. In some
+checks A and f err by their whole tolerance along the lowest eigenvector, which exposes a method
+that leaves these errors out of its bound.
+"""
 
 from __future__ import annotations
 
@@ -33,8 +39,8 @@ from ._hints import Hints
 from ._require import norm, require, require_at_most
 from ._values import require_named_value
 
-_SIZES = (2, 3, 2)
-_MAXITER = 5000
+_SIZES = (2, 3, 2)  # three modes give a tree an inner node, and unequal sizes show mixed-up axes
+_MAXITER = 5000  # far more than such an easy equation needs: it catches a method that never ends
 
 
 @cache
@@ -45,11 +51,11 @@ def _bases() -> tuple[Basis, ...]:
 def _tensor(vector: Array, format: TensorFormat[Any]) -> Tensor:
     bases = _bases()
     network = Network(Tree.flat(3), [*map(np.eye, _SIZES), vector.reshape(*_SIZES, 1)])
-    return tensor_from_network(bases, [own.first(9) for own in bases], network, format)
+    return tensor_from_network(bases, [mode.first(9) for mode in bases], network, format)
 
 
 def _vector(v: Tensor) -> Array:
-    return block(v, [own.first(9) for own in v.bases]).ravel()
+    return block(v, [mode.first(9) for mode in v.bases]).ravel()
 
 
 @final
@@ -112,8 +118,8 @@ def _problem(
     rng = np.random.default_rng(0)
     q = reduce(np.kron, [np.linalg.qr(rng.standard_normal((n, n)))[0] for n in _SIZES])
     matrix = (q * np.linspace(0.5, 0.9, len(q))) @ q.T
-    twist = rng.standard_normal(matrix.shape)
-    matrix = (matrix + matrix.T) / 2 + skew * (twist - twist.T) / np.linalg.norm(twist - twist.T, 2)
+    draw = rng.standard_normal(matrix.shape)
+    matrix = (matrix + matrix.T) / 2 + skew * (draw - draw.T) / np.linalg.norm(draw - draw.T, 2)
     f = q[:, 0] if sharp else q @ (rng.standard_normal(len(q)) * 0.7 ** np.arange(len(q)))
     return _Matrix(matrix, drift * q[:, 0]), _Vector(0.75 * f / norm(f), -drift * q[:, 0])
 
@@ -128,15 +134,15 @@ class _Watched(Method):
         self.method, self.solution = method, solution
 
     def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
-        for step, own in enumerate(self.method.iterate(equation, start)):
-            require(isinstance(own, Iterate), "iterate must yield objects of the class Iterate")
-            require(own.u.format == equation.format, "an iterate is not in equation.format")
-            rank = max(own.u.ranks)
+        for step, iterate in enumerate(self.method.iterate(equation, start)):
+            require(isinstance(iterate, Iterate), "iterate must yield objects of the class Iterate")
+            require(iterate.u.format == equation.format, "an iterate is not in equation.format")
+            rank = max(iterate.u.ranks)
             require(rank <= (equation.max_rank or rank), "an iterate exceeds equation.max_rank")
             message = f"at step {step}, the error is understated: the true one exceeds error_bound"
-            true = norm(_vector(own.u) - self.solution)
-            require_at_most(true, own.error_bound, 1e-14 + 1e-12 * true, message)
-            yield own
+            true_error = norm(_vector(iterate.u) - self.solution)
+            require_at_most(true_error, iterate.error_bound, 1e-14 + 1e-12 * true_error, message)
+            yield iterate
 
 
 def _exact(problem: tuple[_Matrix, _Vector]) -> Array:
@@ -148,14 +154,14 @@ def _solve(method: Method, problem: tuple[_Matrix, _Vector], **options: Any) -> 
     watched = _Watched(method, _exact(problem))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        found = solve(operator, rhs, method=watched, maxiter=_MAXITER, progress=False, **options)
-    require(found.status != "maxiter", f"it has not ended after {_MAXITER} steps")
-    return found
+        solution = solve(operator, rhs, method=watched, maxiter=_MAXITER, progress=False, **options)
+    require(solution.status != "maxiter", f"it has not ended after {_MAXITER} steps")
+    return solution
 
 
 def _require_converges(method: Method, problem: tuple[_Matrix, _Vector], **options: Any) -> None:
-    found = _solve(method, problem, rtol=1e-5, **options)
-    require(found.converged, f"it gives up on an easy equation, at {found.error_bound:.3g}")
+    solution = _solve(method, problem, rtol=1e-5, **options)
+    require(solution.converged, f"it gives up on an easy equation, at {solution.error_bound:.3g}")
 
 
 def symmetric_equation(method: Method, hints: Hints) -> None:
@@ -180,21 +186,23 @@ def approximations_are_counted(method: Method, hints: Hints) -> None:
 def uses_the_start(method: Method, hints: Hints) -> None:
     problem = _problem()
     start = _tensor(_exact(problem), as_format(hints.formats[0]))
-    found = _solve(method, problem, format=hints.formats[0], x0=start)
-    require(found.converged, "it does not converge from the solution itself")
-    require_at_most(found.history[0].error_bound, 0.1 * start.norm(), 0.0, "it ignores start")
+    solution = _solve(method, problem, format=hints.formats[0], x0=start)
+    require(solution.converged, "it does not converge from the solution itself")
+    require_at_most(solution.history[0].error_bound, 0.1 * start.norm(), 0.0, "it ignores start")
 
 
 def ends_when_out_of_reach(method: Method, hints: Hints) -> None:
     for options in ({"rtol": 1e-20}, {"max_rank": 1}):
-        found = _solve(method, _problem(), format=hints.formats[0], **options)
-        require(not found.converged, f"it claims to converge with {options}, which is impossible")
+        solution = _solve(method, _problem(), format=hints.formats[0], **options)
+        require(
+            not solution.converged, f"it claims to converge with {options}, which is impossible"
+        )
 
 
 def value_semantics(method: Method, hints: Hints) -> None:
-    def behaviour(own: Method) -> list[Any]:
-        found = _solve(own, _problem(), rtol=1e-2, format=hints.formats[0])
-        return [_vector(found.u), found.error_bound]
+    def behaviour(subject: Method) -> list[Any]:
+        solution = _solve(subject, _problem(), rtol=1e-2, format=hints.formats[0])
+        return [_vector(solution.u), solution.error_bound]
 
     require_named_value("method", method, behaviour)
 

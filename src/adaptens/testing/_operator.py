@@ -1,4 +1,10 @@
-"""The checks of an operator, in the norms of its own metric."""
+"""The checks of an operator, in the norms of its own metric.
+
+The operator is applied to random tensors of low rank on the first members, to falling tolerances.
+The finest image stands in for the exact one, within its own error. Spectral bounds are compared
+with ||A v|| and <A v, v> for tensors v of norm 1, so a check can disprove them but never prove
+them.
+"""
 
 from __future__ import annotations
 
@@ -20,12 +26,20 @@ from .._interfaces.tensors.conversion import network_of, padded, supports
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds
 from .._linalg.tree import Tree
-from ._approximations import Ladder, require_fits, require_ladder_holds, rounding, tensor_ladder
+from ._approximations import (
+    Refinements,
+    require_fits,
+    require_near_finest,
+    rounding,
+    tensor_refinements,
+)
 from ._dense import block, contents, corner, random_tensor
 from ._hints import Hints
 from ._require import require, require_at_most, require_close, require_repeatable, unwritten
 from ._values import require_pickles
 
+# Gradient steps towards each end of the numerical range. More would expose bounds that are only
+# slightly false, and each applies the operator again.
 _SEARCH_STEPS = 6
 
 
@@ -41,9 +55,10 @@ def _normalised(metric: Metric, v: Tensor) -> Tensor:
 
 
 def _scale(operator: Operator, v: Tensor) -> float:
-    reach = operator.norm_on(v)
-    require(0 <= reach < math.inf, f"norm_on must be finite, not {reach}")
-    return reach
+    """A bound of the norm of A on the support of v. Tolerances and rounding are relative to it."""
+    bound = operator.norm_on(v)
+    require(0 <= bound < math.inf, f"norm_on must be finite, not {bound}")
+    return bound
 
 
 def _slack(operator: Operator, v: Tensor) -> float:
@@ -53,16 +68,19 @@ def _slack(operator: Operator, v: Tensor) -> float:
 
 def _apply(operator: Operator, v: Tensor, tol: float) -> Approximation:
     with unwritten("apply", *network_of(v).arrays[:-1], *supports(v).distinct):
-        found = operator.apply(v, tol)
-    return require_fits(found, v.bases, operator.open_ended, v.format)
+        image = operator.apply(v, tol)
+    return require_fits(image, v.bases, operator.open_ended, v.format)
 
 
-def _ladder(operator: Operator, v: Tensor) -> Ladder:
-    return tensor_ladder(partial(_apply, operator, v), _scale(operator, v), len(v.bases))
+def _refinements(operator: Operator, v: Tensor) -> Refinements:
+    return tensor_refinements(partial(_apply, operator, v), _scale(operator, v), len(v.bases))
 
 
 def _dual_norm_from_below(operator: Operator, r: Tensor) -> float:
-    """The metric's own `dual_norm` may be too large, and so would accuse an honest operator."""
+    """A lower bound of the dual norm of r: the largest <r, w> over one or two w of norm 1.
+
+    The metric's `dual_norm` is an upper bound, and so might fail a correct operator.
+    """
     metric = operator.metric()
     if metric.is_l2 or not r.norm():
         return r.norm()
@@ -74,9 +92,11 @@ def _dual_norm_from_below(operator: Operator, r: Tensor) -> float:
 def errors_hold(operator: Operator, hints: Hints) -> None:
     measure = partial(_dual_norm_from_below, operator)
     v = _argument(operator, hints.formats[0])
-    ladders = [_ladder(operator, v.to(format)) for format in hints.formats]
-    for ladder in ladders:  # the finest of one format judges all
-        require_ladder_holds([*ladder, ladders[0][-1]], _slack(operator, v) / rounding(v), measure)
+    by_format = [_refinements(operator, v.to(format)) for format in hints.formats]
+    for refinements in by_format:  # the finest of one format judges all
+        require_near_finest(
+            [*refinements, by_format[0][-1]], _slack(operator, v) / rounding(v), measure
+        )
 
 
 def matches_reference(operator: Operator, hints: Hints) -> None:
@@ -86,19 +106,19 @@ def matches_reference(operator: Operator, hints: Hints) -> None:
     rows, columns = corner(operator.bases, 1024), corner(operator.bases, 128)
     v = _argument(operator, hints.formats[0], count=max(map(len, columns)))
     expected = np.asarray(hints.reference(rows, columns)) @ block(v, columns).ravel()
-    for tol, found in _ladder(operator, v):
-        allowed = found.error + 100 * _slack(operator, v)
+    for tol, image in _refinements(operator, v):
+        allowed = image.error + 100 * _slack(operator, v)
         message = f"at tol={tol:.3g}, it differs from reference by more than its error"
-        require_close(block(found.tensor, rows).ravel(), expected, allowed, message)
+        require_close(block(image.tensor, rows).ravel(), expected, allowed, message)
 
 
 def linearity(operator: Operator, hints: Hints) -> None:
     v, w = (_argument(operator, hints.formats[0], seed, 3 + 3 * seed) for seed in (0, 1))
     tol, large = 1e-3 * _scale(operator, w), 2.0**40
-    images = [_apply(operator, own, tol) for own in (v, w)]
-    found = _apply(operator, large * (v - 0.5 * w), large * tol)
-    difference = found.tensor / large - images[0].tensor + 0.5 * images[1].tensor
-    errors = found.error / large + images[0].error + 0.5 * images[1].error
+    images = [_apply(operator, argument, tol) for argument in (v, w)]
+    combined = _apply(operator, large * (v - 0.5 * w), large * tol)
+    difference = combined.tensor / large - images[0].tensor + 0.5 * images[1].tensor
+    errors = combined.error / large + images[0].error + 0.5 * images[1].error
     distance = _dual_norm_from_below(operator, difference)
     message = "apply is not linear within its errors, or these are understated"
     require_at_most(distance, errors, 3 * (_slack(operator, v) + _slack(operator, w)), message)
@@ -111,10 +131,10 @@ def further_modes(operator: Operator, hints: Hints) -> None:
         return
     v = _argument(operator, as_format(hints.formats[0]).with_tree("linear"))
     bases, tol = (*v.bases, basis("legendre")), 1e-3 * _scale(operator, v)
-    own, wider = _apply(operator, v, tol), _apply(operator, padded(v, bases), tol)
-    distance = (wider.tensor - padded(own.tensor, bases)).norm()
+    image, padded_image = _apply(operator, v, tol), _apply(operator, padded(v, bases), tol)
+    distance = (padded_image.tensor - padded(image.tensor, bases)).norm()
     message = "it must be the identity on modes beyond its bases"
-    require_at_most(distance, own.error + wider.error, 2 * _slack(operator, v), message)
+    require_at_most(distance, image.error + padded_image.error, 2 * _slack(operator, v), message)
 
 
 def _adjoint(operator: Operator) -> Operator | None:
@@ -125,13 +145,13 @@ def _adjoint(operator: Operator) -> Operator | None:
 
 
 def _require_within_bounds(operator: Operator, v: Tensor) -> Tensor:
-    """On this v, of norm 1. Returns A v."""
-    bounds, metric, reach = operator.bounds(), operator.metric(), _scale(operator, v)
-    image = _apply(operator, v, 0.003 * reach)
+    """Check the spectral bounds on this v, whose norm is 1, and return A v."""
+    bounds, metric, norm_on_support = operator.bounds(), operator.metric(), _scale(operator, v)
+    image = _apply(operator, v, 0.003 * norm_on_support)
     slack, quotient = image.error + _slack(operator, v), image.tensor.inner(v)
     gain = _dual_norm_from_below(operator, image.tensor)
     require_at_most(gain, bounds.norm, slack, "||A v|| / ||v|| exceeds bounds().norm")
-    require_at_most(gain, reach, slack, "||A v|| / ||v|| exceeds norm_on")
+    require_at_most(gain, norm_on_support, slack, "||A v|| / ||v|| exceeds norm_on")
     require_at_most(bounds.lower, quotient, slack, "bounds().lower exceeds <A v, v> / ||v||^2")
     require_at_most(quotient, bounds.upper, slack, "<A v, v> / ||v||^2 exceeds bounds().upper")
     if metric.is_l2:
@@ -155,6 +175,7 @@ def bounds_hold(operator: Operator, hints: Hints) -> None:
             slope = image - image.inner(v) / v.norm() ** 2 * v
             if slope.norm() <= 1e-10 * image.norm():
                 break
+            # The steps shrink so that v settles, and truncation keeps the next application cheap.
             v = v + direction * 0.75**step * v.norm() / slope.norm() * slope
             v = recompressed(v, 0.02 * v.norm(), 3).tensor
             v = coarsened(v, 0.05 * v.norm(), as_coarsener("sort")).tensor
@@ -165,12 +186,12 @@ def transpose(operator: Operator, hints: Hints) -> None:
     claims = {}
     if operator.bounds().symmetric:
         claims["bounds().symmetric is True, but A is not"] = operator
-    if (own := _adjoint(operator)) is not None and own not in claims.values():
-        claims[".T is not the transpose"] = own
+    if (transposed := _adjoint(operator)) is not None and transposed not in claims.values():
+        claims[".T is not the transpose"] = transposed
     v, w = (_argument(operator, hints.formats[0], seed) for seed in (0, 1))
-    image = _ladder(operator, v)[-1][1]
+    image = _refinements(operator, v)[-1][1]
     for message, adjoint in claims.items():
-        other = _ladder(adjoint, w)[-1][1]
+        other = _refinements(adjoint, w)[-1][1]
         allowed = image.error + other.error + _slack(operator, v) + _slack(adjoint, w)
         require_close(v.inner(other.tensor), image.tensor.inner(w), allowed, message)
 
@@ -220,13 +241,13 @@ def metric_is_consistent(operator: Operator, hints: Hints) -> None:
 def value_semantics(operator: Operator, hints: Hints) -> None:
     v = _argument(operator, hints.formats[0])
 
-    def result(own: Operator, relative: float) -> list[Any]:
-        found = own.apply(v, relative * _scale(own, v))
-        return [found.error, *contents(found.tensor)]
+    def result(subject: Operator, relative: float) -> list[Any]:
+        image = subject.apply(v, relative * _scale(subject, v))
+        return [image.error, *contents(image.tensor)]
 
     require_repeatable("apply", [partial(result, operator, tol) for tol in (0.1, 0.01)])
-    require_pickles(operator, lambda own: result(own, 0.03))
-    require_pickles(operator.metric(), lambda own: [own.norm(v)])
+    require_pickles(operator, lambda subject: result(subject, 0.03))
+    require_pickles(operator.metric(), lambda subject: [subject.norm(v)])
 
 
 CHECKS = (

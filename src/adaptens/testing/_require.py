@@ -66,13 +66,13 @@ def require_orthonormal(columns: Any, message: str) -> None:
     require_close(columns.T @ columns, np.eye(columns.shape[1]), 1e-10, message)
 
 
-def require_tolerances_kept(ladder: Sequence[tuple[float, float]]) -> None:
+def require_tolerances_kept(reports: Sequence[tuple[float, float]]) -> None:
     """Check pairs (tolerance, reported error), which run from a loose tolerance to tight ones.
 
     A tolerance may be missed if it is out of reach. It is not, if a tighter request meets it.
     """
-    best = min(error for _, error in ladder)
-    for position, (tol, error) in enumerate(ladder):
+    best = min(error for _, error in reports)
+    for position, (tol, error) in enumerate(reports):
         require(error >= 0, f"at tol={tol:.3g} the reported error is {error}")
         if position == 0 or best <= tol:
             message = "a tolerance within reach is not kept, the reported error exceeds it"

@@ -1,7 +1,8 @@
 """Approximations to ever tighter tolerances, of which the finest shows the others' true errors.
 
-Such a list of pairs (tolerance, result) is called a ladder. The exact result is seldom known, but
-each coarse result must lie within its own error, plus the finest one's, of the finest.
+The exact result is seldom known. But by the triangle inequality, each coarse result must lie within
+its reported error, plus the finest one's, of the finest. The checks hold such refinements as a list
+of pairs (tolerance, result), from loose to tight.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from ._require import norm, require, require_at_most, require_index_set, require
 R = TypeVar("R", bound=Any)  # a result, with the attribute `error`
 
 
-def descend(
+def refine(
     approximate: Callable[[float], R],
     scale: float,
     is_large: Callable[[R], bool],
@@ -29,19 +30,20 @@ def descend(
 ) -> list[tuple[float, R]]:
     """Pairs (tolerance, result), until a result is large or `floor * scale` is reached.
 
-    It also checks that the tolerances are kept.
+    The tolerances start at 0.3 times `scale`, and fall by `ratio`: a smaller one tests more of
+    them, and takes longer. Each tolerance that can be met must be.
     """
-    ladder: list[tuple[float, R]] = []
+    refinements: list[tuple[float, R]] = []
     relative = 0.3
     while relative >= floor:
         tol = relative * (scale or 1.0)
-        ladder.append((tol, result := approximate(tol)))
+        refinements.append((tol, result := approximate(tol)))
         # A result that lags two steps behind its tolerance will not get finer.
-        if len(ladder) > 1 and (is_large(result) or result.error > ratio**2 * tol):
+        if len(refinements) > 1 and (is_large(result) or result.error > ratio**2 * tol):
             break
         relative /= ratio
-    require_tolerances_kept([(tol, result.error) for tol, result in ladder])
-    return ladder
+    require_tolerances_kept([(tol, result.error) for tol, result in refinements])
+    return refinements
 
 
 def require_well_formed(result: Coefficients, width: int, columns: tuple[int, ...]) -> Coefficients:
