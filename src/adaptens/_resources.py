@@ -1,4 +1,9 @@
-"""What the running solve may use, and has used: operations, time, memory and threads."""
+"""What the running solve may use, and has used: operations, time, memory and threads.
+
+A solve puts its `Budget` into a context variable, so that code at any depth can report its work and
+ask for memory, and concurrent solves stay apart. The deadline is checked whenever work is reported.
+Outside a solve nothing is counted, and only the machine's memory is a limit.
+"""
 
 from __future__ import annotations
 
@@ -118,6 +123,7 @@ def parallel_map(function: Callable[[S], T], items: Sequence[S]) -> list[T]:
         _budget.set(serial)
         return [function(item) for item in chunk]
 
+    # Four chunks a thread: more would even out unequal items better, but each task has a cost.
     size = math.ceil(len(items) / (4 * budget.threads))
     tasks = [
         budget.pool.submit(copy_context().run, run, items[start : start + size])
@@ -131,7 +137,8 @@ def parallel_map(function: Callable[[S], T], items: Sequence[S]) -> list[T]:
 
 @cache
 def _installed_bytes() -> float:
-    limits = [64.0 * 2**30]
+    """The physical memory, or the container's limit if that is lower."""
+    limits = [64.0 * 2**30]  # assumed where the system does not tell
     with suppress(AttributeError, ValueError, OSError):
         limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
@@ -163,8 +170,9 @@ class _BlasThreads:
         self._limiter: Any = None
 
     def after_fork(self) -> None:
+        """In a child process only the forking thread lives on, so drop the others' holds."""
         self._lock = threading.Lock()
-        self._holders = [own for own in self._holders if own == threading.get_ident()]
+        self._holders = [thread for thread in self._holders if thread == threading.get_ident()]
 
     def _briefly(self) -> Any:
         """threadpoolctl heeds only the thread that set a limit, until that leaves a with block."""

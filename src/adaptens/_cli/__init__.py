@@ -57,8 +57,8 @@ def _run(words: list[str]) -> Status:
         reports.print_summary(reports.summary(loaded), given.json)
     elif given.command == "plugins":
         with redirect_stdout(sys.stderr):
-            found = _registry.plugins()
-        reports.print_plugins(found, given.json)
+            plugins = _registry.plugins()
+        reports.print_plugins(plugins, given.json)
     else:
         parser.error("give a command: solve, show or plugins")
     return Status.SUCCESS

@@ -1,4 +1,4 @@
-"""From words to values, and from a problem's signature to options."""
+"""Turns the words of the command line into values, and a problem's signature into options."""
 
 from __future__ import annotations
 
@@ -31,7 +31,10 @@ class Status(IntEnum):
 
 @final
 class Parser(argparse.ArgumentParser):
-    """Raises in place of printing its usage. It matches no prefixes: a new option breaks none."""
+    """A parser that raises `ArgumentError` in place of printing its usage and exiting.
+
+    It accepts no abbreviations, so that adding an option cannot break a command that works.
+    """
 
     def __init__(self, prog: str, description: str | None = None, **settings: Any) -> None:
         super().__init__(prog, description=description, allow_abbrev=False, **settings)

@@ -13,6 +13,7 @@ from .._files.paths import writable
 from .._interfaces.solution import Solution
 from .._interfaces.tensors.tensor import Tensor
 
+# The most of a solve's time that goes to writing. With less, a crash would lose more steps.
 _SHARE_OF_TIME = 0.1
 
 

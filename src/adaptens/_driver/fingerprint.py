@@ -31,6 +31,7 @@ from .._resources import Budget, spending
 from .._types import Array, Indices
 
 _FINER = 16  # f and A u are taken this much more accurately than the error bound needs
+# Relative. A finer image of the probe would tell closer operators apart, and cost more.
 _PROBE_ACCURACY = 1e-3
 _PROBE_MEMBERS = 16  # the probe has at least these first members of each basis
 
@@ -45,6 +46,7 @@ def fingerprint(operator: Operator, rhs: RightHandSide, solution: Solution, sett
 
 
 def _behaviour(operator: Operator, rhs: RightHandSide, solution: Solution) -> Iterator[Any]:
+    """The values to digest: the problem's description, the solution, f, A u and A on a probe."""
     bounds, metric, u = operator.bounds(), operator.metric(), solution.u
     yield [[side.bases, side.open_ended] for side in (operator, rhs)]
     yield astuple(bounds), metric.name, metric.embedding
@@ -64,7 +66,7 @@ def _behaviour(operator: Operator, rhs: RightHandSide, solution: Solution) -> It
     yield (image := operator.apply(u, tol))
 
     # A u shows nothing of what A does where u is zero, which is where much of the error lies.
-    probe = _blurred(u, [f.tensor, image.tensor])
+    probe = _perturbed(u, [f.tensor, image.tensor])
     yield operator.apply(probe, _PROBE_ACCURACY * lower * metric.norm(probe))
 
 
@@ -81,18 +83,21 @@ def _rebuilt(like: Tensor, indices: Iterable[Indices], network: Network) -> Tens
     )
 
 
-def _blurred(u: Tensor, others: list[Tensor]) -> Tensor:
-    """u with fixed noise on more indices. Far from u, a product of many factors would vanish."""
+def _perturbed(u: Tensor, others: list[Tensor]) -> Tensor:
+    """u with a fixed random perturbation, on its own indices, those of `others` and the first few.
+
+    The perturbation is small: far from u, the image under a product of many factors would vanish.
+    """
     network, modes = network_of(u), len(u.bases)
 
-    def blur(mode: int, basis: Basis) -> tuple[Indices, Array]:
+    def perturb(mode: int, basis: Basis) -> tuple[Indices, Array]:
         sets = [supports(v)[mode] for v in [u, *others] if mode < len(v.bases)]
         indices = union([*sets, basis.first(_PROBE_MEMBERS)])[0]
         frame = gather(sets[0], network.frames[mode], indices)
-        noise = np.random.default_rng(0).uniform(0.5, 1.0, frame.shape)
-        return indices, frame + noise / math.sqrt(modes * frame.size)
+        perturbation = np.random.default_rng(0).uniform(0.5, 1.0, frame.shape)
+        return indices, frame + perturbation / math.sqrt(modes * frame.size)
 
-    indices, frames = zip(*(blur(*entry) for entry in enumerate(u.bases)), strict=True)
+    indices, frames = zip(*(perturb(*entry) for entry in enumerate(u.bases)), strict=True)
     return _rebuilt(u, indices, network.with_frames(frames))
 
 

@@ -1,4 +1,9 @@
-"""`solve_many`: a family of problems on any executor."""
+"""`solve_many`: a family of problems on any executor.
+
+Each problem becomes a `Job`. With a folder, each solution is saved under its position in the list,
+tagged with a fingerprint of its problem. A later call computes the fingerprint again, and skips the
+solve if the two agree and the saved bound meets the tolerance.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Who hears of each step: the log, the progress bar and the callback."""
+"""Reports each step to the log, the progress bar and the callback."""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""One run of a method: its history, its limits, its best iterate and its status."""
+"""One run of a method: its history, its limits, its best iterate and its status.
+
+A method only yields iterates with their bounds. The loop here records each, keeps the best, and
+stops at the tolerance or at a limit. If the method ends first, its last residual and its ranks tell
+why. The method works on the scaled equation, so all that is reported is multiplied by `Units`.
+"""
 
 from __future__ import annotations
 
@@ -126,7 +131,7 @@ class Run:
         return met, equation.target(norm)
 
     def _follow_estimate(self) -> None:
-        """When an estimate of sigma is lowered, the earlier bounds rise with it."""
+        """If the estimate of the least singular value fell, raise the earlier bounds to match."""
         old, new = self._sigma, self._equation.constants.least_singular
         self._sigma = new
         if new < old and self._best:
@@ -145,6 +150,7 @@ class Run:
         if previous is None or constants.proved or constants.estimated:
             return
         distance = self._equation.metric.norm(iterate.u - previous.u)
+        # The margin keeps rounding in the distance from raising a false alarm.
         if distance > 1.001 * (iterate.error_bound + previous.error_bound):
             raise ContradictionError("two iterates lie further apart than lambda allows")
 
@@ -158,13 +164,14 @@ class Run:
             return "converged"
         if (residual := equation.latest) is not None and equation.constants.least_singular:
             floor = residual.floor / equation.constants.least_singular
+            # What no step can remove is blamed if it is within a digit of the bound.
             if floor > best.error_bound / 10:
-                below = residual.rounding > residual.unresolved
-                return "rounding_limit" if below else "float_resolution_limit"
+                is_rounding = residual.rounding > residual.unresolved
+                return "rounding_limit" if is_rounding else "float_resolution_limit"
         capped = max(step.max_rank for step in self._history) >= (equation.max_rank or math.inf)
         return "max_rank" if capped else "stalled"
 
-    def _is_far(self) -> bool:
+    def _may_have_no_correct_digit(self) -> bool:
         """Whether the bound leaves open that the best iterate has no correct digit."""
         assert self._best is not None
         best, norm = self._best
@@ -174,13 +181,13 @@ class Run:
         self._follow_estimate()
         assert self._best is not None
         equation, (best, norm) = self._equation, self._best
-        sound = status != "spectral_bounds_contradicted"
-        bound = best.error_bound if sound else math.inf
+        constants_hold = status != "spectral_bounds_contradicted"
+        bound = best.error_bound if constants_hold else math.inf
         converged = equation.is_met(bound, norm)
         if converged:
             status, detail = "converged", ""
         history = self._history
-        if not sound:  # each step's bound rested on the same constants
+        if not constants_hold:  # each step's bound rested on the same constants
             history = [replace(step, error_bound=math.inf) for step in history]
         relative = bound / norm if norm else math.inf if bound else 0.0
         caveats = caveats_of_solve(equation, status)
@@ -192,7 +199,7 @@ class Run:
             guaranteed=not caveats,
             converged=converged,
             status=status,
-            message=message_of(status, detail, far=self._is_far()),
+            message=message_of(status, detail, far=self._may_have_no_correct_digit()),
             history=tuple(history),
             _embedding=equation.metric.embedding,
             _metric=equation.metric,

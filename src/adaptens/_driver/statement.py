@@ -1,4 +1,10 @@
-"""From the user's A and f to the scaled equation that a method sees, and its first iterate."""
+"""From the user's A and f to the scaled equation that a method sees, and its first iterate.
+
+f is scaled to a norm near 1, and so is A if its singular values are far from 1. The scales are
+powers of two, so they round nothing, and the method can use plain floats for its tolerances. A
+negative definite A changes its sign too. The spectral constants and the preconditioner are settled
+here, and an operator that the method cannot take is refused.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +32,10 @@ from .options import Options
 @final
 @dataclass(frozen=True)
 class Units:
-    """The powers of two that take the equation's u and f to the user's. u's may be negative."""
+    """The user's u and f are these multiples of the scaled equation's.
+
+    Both are powers of two, and that of u has a minus sign if A was negated.
+    """
 
     u: Scale
     f: Scale
@@ -127,10 +136,11 @@ def first_iterate(equation: Equation, unit: Scale, name: str, given: Tensor | No
     if len(bases) > len(given.bases):
         given = padded(given.to(given.format.with_tree("linear")), bases)
     start: Tensor = given.to(equation.format).scaled(Scale.of(1.0) / unit)
-    # So far from the solution, zero is the better start.
+    # ||f|| / sigma bounds the solution. Zero is a better start than one of twice that norm, and as
+    # good as a tiny one, whose squares might underflow. An unknown sigma is put at rounding level.
     sigma = equation.constants.least_singular or 1e-16 * equation.reach(start) or 1.0
-    largest = 2 * equation.metric.embedding * equation.rhs_bound() / sigma
-    if not 1e-100 * largest < start.norm() <= largest:
+    largest_norm = 2 * equation.metric.embedding * equation.rhs_bound() / sigma
+    if not 1e-100 * largest_norm < start.norm() <= largest_norm:
         return zero
     if equation.max_rank is not None:
         start = recompressed(start, 0.0, equation.max_rank).tensor

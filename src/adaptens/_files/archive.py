@@ -1,4 +1,9 @@
-"""The container: a zip file of one-dimensional `.npy` members, read without trusting it."""
+"""The container: a zip file of one-dimensional `.npy` members, read without trusting it.
+
+The member "adaptens" holds a header in JSON. Each other member is a pool: many arrays of one type,
+laid end to end. The size that a member claims is compared with the file's size and the memory limit
+before it is allocated, and nothing is unpickled.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +29,9 @@ REMEDY = "the file is corrupt, or too large for this machine"
 
 _DTYPES = {"adaptens": "u1", "coefficients": "<f8", "options": "u1"}
 _CHUNK = 2**18  # bytes read at a time; also the most that the zip directory may take
-_MAX_EXPANSION = 100  # of a compressed member, over the size of the whole file
+# The most that a compressed member may hold, in sizes of the whole file. `write` does not compress,
+# so this admits a file that was zipped anew, and refuses a zip bomb.
+_MAX_EXPANSION = 100
 _BYTES_PER_CHARACTER = 32  # of parsed JSON, at worst
 
 
@@ -84,11 +91,11 @@ class Archive:
         with self._archive.open(info) as member:
             if npy.read_magic(member) != (1, 0):
                 raise corrupt(f"{name} is not in version 1.0 of the .npy format")
-            shape, _, found = npy.read_array_header_1_0(member)
+            shape, _, claimed = npy.read_array_header_1_0(member)
             size = info.file_size - member.tell()
-            if found != dtype or len(shape) != 1 or shape[0] * dtype.itemsize != size:
+            if claimed != dtype or len(shape) != 1 or shape[0] * dtype.itemsize != size:
                 raise corrupt(
-                    f"{name} claims the shape {shape} and the type {found}, but must be a vector "
+                    f"{name} claims the shape {shape} and the type {claimed}, but must be a vector "
                     f"of {dtype} that fills its {size} bytes"
                 )
             array = np.empty(shape, dtype)
@@ -100,7 +107,10 @@ class Archive:
 
 @final
 class _ShortReads(io.BufferedReader):
-    """zipfile reads its directory in one piece, so this stops one of a million members."""
+    """A reader that refuses long reads.
+
+    zipfile reads its directory in one piece, so this stops a file with a million members.
+    """
 
     def read(self, size: int | None = -1, /) -> bytes:
         if size is not None and size > _CHUNK:

@@ -30,19 +30,22 @@ class Expansion(ABC):
 
     def norm(self) -> float:
         """The l2 norm of all coefficients, as accurately as is practical."""
-        tol, size = math.inf, 0.0
+        tol, norm = math.inf, 0.0
+        # Each round gains four digits, and the count only guards against an endless loop. A tail
+        # enters the norm by its square, so 1e-8 of it is as harmless as a defect at rounding level.
         for _ in range(40):
-            found = self.approximate(tol)
-            size = math.hypot(*found.values)
-            if found.error > tol or (found.tail <= 1e-8 * size and found.defect <= 1e-15 * size):
+            head = self.approximate(tol)
+            norm = math.hypot(*head.values)
+            if head.error > tol or (head.tail <= 1e-8 * norm and head.defect <= 1e-15 * norm):
                 break
-            tol = found.error / 1e4
-        return size
+            tol = head.error / 1e4
+        return norm
 
     def coefficients(self, indices: Indices) -> Array:
         """The coefficients of these members, as accurately as is practical."""
-        found = self.approximate(1e-13 * self.norm())
-        return gather(found.indices, found.values, indices)
+        # A little above rounding, which an expansion may be unable to get below.
+        accurate = self.approximate(1e-13 * self.norm())
+        return gather(accurate.indices, accurate.values, indices)
 
     def caveats(self) -> tuple[str, ...]:
         """A sentence for each thing that it only estimates, which says how to get it proved."""
@@ -109,6 +112,7 @@ class Basis(Named, ABC):
         """The map from points to the values, (len(x), r), of the functions in `frame`."""
 
         def values(x: Array) -> Array:
+            # Each piece's table of values has about 2^20 entries, which bounds the memory.
             pieces = np.array_split(x, 1 + len(x) * len(indices) // 2**20)
             return np.concatenate([self.evaluate(indices, piece) @ frame for piece in pieces])
 
@@ -133,13 +137,14 @@ class Basis(Named, ABC):
         They may come in another L2-orthonormal basis of the same variable and measure, if that
         makes them exact. Here they are expanded in this one, to about eight digits.
         """
-        found = []
+        columns = []
         for pair in np.stack([left.T, right.T], axis=-1):
             values = self.synthesis(indices, pair)
             expansion = self.expand(UserFunction(lambda x, v=values: v(x).prod(axis=1)))
-            found.append(expansion.approximate(1e-8 * expansion.norm()))
-        merged = union([own.indices for own in found])[0]
-        return self, merged, np.stack([gather(c.indices, c.values, merged) for c in found], axis=1)
+            columns.append(expansion.approximate(1e-8 * expansion.norm()))
+        merged = union([column.indices for column in columns])[0]
+        frame = np.stack([gather(c.indices, c.values, merged) for c in columns], axis=1)
+        return self, merged, frame
 
     def positions(self, indices: Indices) -> tuple[Array, Array] | None:
         """For plots of a multiscale basis: each member's centre in the domain, and its level."""

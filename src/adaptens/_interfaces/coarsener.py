@@ -12,7 +12,10 @@ from .named import Named
 
 
 class Coarsener(Named, ABC):
-    """Chooses the indices to keep, from the contractions of all modes together."""
+    """Chooses the indices to keep, from the contractions of all modes together.
+
+    The contraction of an index is the l2 norm of the tensor's slice at that index of its mode.
+    """
 
     @abstractmethod
     def select(self, contractions: Array, counts: Integers, tol: float) -> tuple[Mask, float]:

@@ -21,7 +21,8 @@ from .arithmetic import LinearMap
 from .basis import Basis
 from .coefficients import Coefficients
 
-# A local factor's image of a block has few rows, so the work is linear in the number of members.
+# How many unit vectors a factor is applied to at once. Larger blocks need fewer calls but larger
+# dense images. A local factor's image of a block has few rows, so the whole work is linear.
 _UNIT_VECTORS = 256
 
 
@@ -189,6 +190,7 @@ def caveats_of(factors: Iterable[Factor]) -> tuple[str, ...]:
 
 
 def _images_are_proved(factor: Factor) -> bool:
+    """Whether the factor proves its errors, judged by one cheap application."""
     return factor.apply(factor.basis.first(1), np.ones((1, 1)), 0.1).guaranteed
 
 

@@ -94,14 +94,16 @@ class TensorFormat(Named, ABC, Generic[Data]):
         network = self.network(data)
         svds = [pair for _, pair in sorted(plain.edge_svds(network).items())][: network.tree.modes]
         # Completed to square matrices, so that the parents keep their orthonormal columns.
-        turns = [np.hstack([u, np.linalg.qr(u, "complete")[0][:, len(s) :]]) for u, s in svds]
-        turned = self.from_network(plain.project(network, dict(enumerate(turns))))
+        rotations = [np.hstack([u, np.linalg.qr(u, "complete")[0][:, len(s) :]]) for u, s in svds]
+        rotated = self.from_network(plain.project(network, dict(enumerate(rotations))))
         values = [np.pad(s, (0, len(u) - len(s))) for u, s in svds]
-        frames = [frame @ turn for frame, turn in zip(network.frames, turns, strict=True)]
-        if not all(map(_same_frame, frames, self.frames(turned))):
-            turned, frames = data, list(network.frames)
+        frames = [
+            frame @ rotation for frame, rotation in zip(network.frames, rotations, strict=True)
+        ]
+        if not all(map(_same_frame, frames, self.frames(rotated))):
+            rotated, frames = data, list(network.frames)
             values = [_dominating_weights(u * s) for u, s in svds]
-        return turned, PerMode.of(list(zip(frames, values, strict=True)))
+        return rotated, PerMode.of(list(zip(frames, values, strict=True)))
 
     def truncate(self, data: Data, tol: float, max_rank: int | None) -> tuple[Data, int, float]:
         """Lower the ranks: (data, exponent, a bound of the error).

@@ -52,7 +52,13 @@ class Metric:
         return r.norm()
 
     def noise(self, v: Tensor) -> float:
-        """The largest norm of a tensor with the support and the l2 norm of v. Scales rounding."""
+        """The largest norm of a tensor with the support and the l2 norm of v.
+
+        Rounding perturbs the coefficients of v by a tiny fraction of their l2 norm, in no
+        particular direction. That fraction times this number is the solver's allowance for it in
+        this norm. In H1, say, it is the l2 norm of v times the largest ratio of the H1 to the L2
+        norm on its support.
+        """
         return v.norm()
 
     def distance(self, v: Tensor) -> float:
