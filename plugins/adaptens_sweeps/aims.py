@@ -36,17 +36,19 @@ class Aims:
         self._fixed_floor = residual.unresolved + self._rounding * equation.rhs_bound()
         # For a unit tensor in l2: its norm if it resembles u, and the most on the support of u.
         self._stretch = metric.norm(u) / u.norm() if u.norm() else 1 / metric.embedding
-        self._noise = metric.noise(u) / u.norm() if u.norm() else self._stretch
+        self._largest_stretch = metric.noise(u) / u.norm() if u.norm() else self._stretch
 
     def residual(self, norm: float) -> float:
         """The residual to reach, in the equation's dual norm."""
-        floor = self._fixed_floor + self._rounding * self.operator_norm * self._noise * norm
+        floor = (
+            self._fixed_floor + self._rounding * self.operator_norm * self._largest_stretch * norm
+        )
         goal = self._equation.goal(self._stretch * norm, floor)
         return max(self._stage, self._share * (goal - floor))
 
     def accuracy(self, norm: float) -> float:
         """The relative error of the operator that would cause a residual of that size."""
-        return self.residual(norm) / (self.operator_norm * self._noise * norm)
+        return self.residual(norm) / (self.operator_norm * self._largest_stretch * norm)
 
     def tolerance(self, norm: float) -> float:
         """For the residual of the Galerkin system, in l2."""

@@ -72,11 +72,13 @@ def triangular_inverse(local: LocalSystem) -> Map:
 def exact_inverse(local: LocalSystem) -> Map:
     """By an LU factorisation of the whole local matrix."""
     matrices = [axis.galerkin for axis in (local.left, local.middle, local.right)]
-    p, q, r = (own.shape[1] for own in matrices)
+    p, q, r = (stack.shape[1] for stack in matrices)
     size = p * q * r
     reserve(3 * size**2, "the matrix of a local system")
     local.spend(size**3)
-    entries = _contracted(local.coupling.core, [own.reshape(len(own), -1) for own in matrices])
+    entries = _contracted(
+        local.coupling.core, [stack.reshape(len(stack), -1) for stack in matrices]
+    )
     matrix = entries.reshape(p, p, q, q, r, r).transpose(0, 2, 4, 1, 3, 5).reshape(size, size)
     factors, rows, _ = linalg.lapack.dgetrf(matrix)
     np.fill_diagonal(factors, regularised(factors.diagonal()))

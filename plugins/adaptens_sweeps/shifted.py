@@ -58,7 +58,7 @@ def shifted_inverse(local: LocalSystem, *, triangular: bool = False, exact: bool
         local.spend(4 * r.size * r.shape[2])
         y = r[0] @ axis.test.T / [scale for _, scale in solvers]
         for solver in dict.fromkeys(solver for solver, _ in solvers):
-            columns = [j for j, (own, _) in enumerate(solvers) if own is solver]
+            columns = [j for j, (chosen, _) in enumerate(solvers) if chosen is solver]
             y[:, columns] = solver(y[:, columns])
         return (y @ axis.trial.T)[None]  # type: ignore[no-any-return]
 
@@ -97,7 +97,9 @@ class _Factorisations:
         kept = [pair for pair in self._kept if pair[0].dtype == weights.dtype]
         if kept:
             quotients = regularised(self._quotients @ weights)[:, None]
-            known = regularised(self._quotients @ np.array([own for own, _ in kept]).T)
+            known = regularised(
+                self._quotients @ np.array([combination for combination, _ in kept]).T
+            )
             ratios = (quotients / known).astype(complex)
             reference = ratios[0]
             logs = np.log(ratios / reference)

@@ -21,12 +21,12 @@ _COMPILING = "compiling kernels; later runs load them from a cache"
 
 @final
 class Progress:
-    """Shows how much of the way from the first bound to the tolerance is done, in digits."""
+    """Shows how much of the way from the first finite bound to the tolerance is done, in digits."""
 
     def __init__(self, bar: Any, callback: Callable[[Step], object] | None) -> None:
         self._bar, self._callback = bar, callback
         self._context = copy_context()  # the caller's: their NumPy error state, and no budget
-        self._first = math.nan
+        self._first = math.inf
         self._announced = False
 
     def compiling(self) -> None:
@@ -47,7 +47,8 @@ class Progress:
             "step %d: %s, residual %.2e, %.3g s", number, text, step.residual, step.seconds
         )
         if self._bar is not None:
-            self._first = step.error_bound if number == 1 else self._first
+            if self._first == math.inf:
+                self._first = step.error_bound
             self._draw(step, target, text)
         if self._callback is not None:
             self._context.run(self._callback, step)

@@ -223,5 +223,5 @@ def _start_vector(
         parts[0] = candidate
     units = [part.scaled(Scale.of(1.0) / part.magnitude()) for part in parts if part.magnitude()]
     # The weights differ, so that parallel parts cannot cancel.
-    weighted = [weight * unit for weight, unit in zip((0.5, 1.0, 2.0), units, strict=False)]
+    weighted = [weight * unit for weight, unit in zip((0.5, 1.0), units, strict=False)]
     return _compressed(tensor_sum(weighted), equation)

@@ -74,9 +74,8 @@ class TruncatedIteration(Stepper):
 
         u = update.advance(u, residual, tol)
         if update.truncates:
-            return metric.recompress(
-                u, 0.0, equation.max_rank
-            ) if equation.max_rank else u, residual_tol
+            capped = metric.recompress(u, 0.0, equation.max_rank) if equation.max_rank else u
+            return capped, residual_tol
         # A preconditioner soon removes what a truncation adds, so it allows a looser one.
         looseness = 2.2 if equation.preconditioner else 1.0
         u = metric.recompress(u, looseness * tol / equation.reach(u), equation.max_rank)
