@@ -31,6 +31,7 @@ nav:
   - How to:
       - Solve a Lyapunov equation: how-to/lyapunov.md
       - Solve with a Markov generator: how-to/markov-chain.md
+      - Find a stationary law: how-to/stationary-law.md
       - Use an unbounded diagonal: how-to/ornstein-uhlenbeck.md
       - Precondition: how-to/preconditioner.md
       - Step in time with train cores: how-to/time-steps.md
@@ -39,7 +40,7 @@ nav:
   - Reference:
       - Stating a problem: problems.md
       - What the bound promises: bounds.md
-      - Choosing a basis, format and tree: choosing.md
+      - Choosing a basis, format, tree and method: choosing.md
       - Working with a result: results.md
       - Command line: command-line.md
       - File format: file-format.md
