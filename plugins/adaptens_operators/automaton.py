@@ -1,8 +1,14 @@
-"""The smallest exact core that a sum of products plainly has on a given tree.
+"""The exact core of a sum of Kronecker products, built on a given tree without any SVD.
 
-Each edge carries one channel for "identity so far", one for "the sum of the terms that are
-complete", and one for each distinct beginning of the terms that cross it. So a Kronecker sum has
-rank 2, and a sum of nearest-neighbour terms at most 4, whatever the number of modes.
+The operator is the sum over n of core[n] times the Kronecker product of lists[i][n_i], where
+lists[i] holds the distinct factors of mode i. The core is a tree network. A leaf's array has the
+shape (factors, r), and an inner node's has the shape (r_child, ..., r_child, r).
+
+Each of the r indices on an edge is called a *channel*, and stands for one operator on the modes
+below that edge. As in a finite automaton, there is one channel for the identity, one for the sum of
+the terms that lie wholly below, and one for each distinct lower part of the terms that cross the
+edge. So a Kronecker sum has rank 2, and a sum of nearest-neighbour terms at most 4, whatever the
+number of modes. A *path* is a choice of one channel on each edge into a node.
 """
 
 from __future__ import annotations
@@ -24,10 +30,16 @@ _IDENTITY, _COMPLETE = "identity", "complete"
 
 @dataclass
 class _Edge:
-    """What a subtree hands to its parent."""
+    """The edge from a subtree to its parent.
+
+    Attributes:
+        channels: The index of each channel.
+        crossing: For each term with modes on both sides, its channel and its number of modes below.
+        completed: The number of terms that lie wholly below.
+    """
 
     channels: dict[Hashable, int] = field(default_factory=dict)
-    crossing: dict[int, tuple[int, int]] = field(default_factory=dict)  # term: channel, modes seen
+    crossing: dict[int, tuple[int, int]] = field(default_factory=dict)
     completed: int = 0
 
 
@@ -40,8 +52,8 @@ def factor_lists(bases: Sequence[Basis], terms: Sequence[Term]) -> list[tuple[Fa
             lists[mode][factor] = None
             uses[mode] += 1
     return [
-        (*own, Identity(basis)) if count < len(terms) else tuple(own)
-        for own, count, basis in zip(lists, uses, bases, strict=True)
+        (*factors, Identity(basis)) if count < len(terms) else tuple(factors)
+        for factors, count, basis in zip(lists, uses, bases, strict=True)
     ]
 
 
@@ -61,35 +73,48 @@ def core_network(terms: Sequence[Term], lists: Sequence[tuple[Factor, ...]], tre
             key: Hashable = len(lists[node]), tuple(at_mode[node].items())
         else:
             key = tuple(id(edges[child]) for child in tree.children[node - tree.modes])
-        if (twin := first_with.setdefault(key, node)) != node:
-            edges.append(edges[twin])
-            arrays.append(arrays[twin])
+        if (equal_node := first_with.setdefault(key, node)) != node:
+            edges.append(edges[equal_node])
+            arrays.append(arrays[equal_node])
             continue
         entries: dict[tuple[tuple[int, ...], Hashable], float] = defaultdict(float)
         edge = _Edge()
         if node < tree.modes:
-            sizes, blank, arriving = [len(lists[node])], [len(lists[node]) - 1], at_mode[node]
+            sizes, identity_path, arriving = (
+                [len(lists[node])],
+                [len(lists[node]) - 1],
+                at_mode[node],
+            )
         else:
             below = [edges[child] for child in tree.children[node - tree.modes]]
-            sizes = [len(own.channels) for own in below]
-            blank = [own.channels.get(_IDENTITY, -1) for own in below]
-            arriving = _arriving(below, blank)
-            for axis, own in enumerate(below):
-                edge.completed += own.completed
-                if own.completed:
-                    path = (*blank[:axis], own.channels[_COMPLETE], *blank[axis + 1 :])
+            sizes = [len(child_edge.channels) for child_edge in below]
+            identity_path = [child_edge.channels.get(_IDENTITY, -1) for child_edge in below]
+            arriving = _arriving(below, identity_path)
+            for axis, child_edge in enumerate(below):
+                edge.completed += child_edge.completed
+                if child_edge.completed:
+                    path = (
+                        *identity_path[:axis],
+                        child_edge.channels[_COMPLETE],
+                        *identity_path[axis + 1 :],
+                    )
                     entries[path, _COMPLETE] = 1.0
-        for number, (path, seen) in arriving.items():
+        for number, (path, modes_below) in arriving.items():
             weight, product = terms[number]
-            if seen == len(product.modes):
+            if modes_below == len(product.modes):
                 entries[path, _COMPLETE] += weight
                 edge.completed += 1
             else:
                 entries[path, path] = 1.0
-                edge.crossing[number] = edge.channels.setdefault(path, len(edge.channels)), seen
+                edge.crossing[number] = (
+                    edge.channels.setdefault(path, len(edge.channels)),
+                    modes_below,
+                )
         if edge.completed + len(edge.crossing) < len(terms):
             at_root = node == tree.root
-            entries[tuple(blank), _COMPLETE if at_root else _IDENTITY] += constant if at_root else 1
+            entries[tuple(identity_path), _COMPLETE if at_root else _IDENTITY] += (
+                constant if at_root else 1
+            )
         for _, channel in entries:
             edge.channels.setdefault(channel, len(edge.channels))
         reserve(math.prod(sizes) * len(edge.channels), "an operator's core", 'use format="ht"')
@@ -101,10 +126,18 @@ def core_network(terms: Sequence[Term], lists: Sequence[tuple[Factor, ...]], tre
     return Network(tree, arrays)
 
 
-def _arriving(below: list[_Edge], blank: list[int]) -> dict[int, tuple[tuple[int, ...], int]]:
-    """For each term that crosses an edge below: its channel on every such edge, and its modes."""
+def _arriving(
+    below: list[_Edge], identity_path: list[int]
+) -> dict[int, tuple[tuple[int, ...], int]]:
+    """For each term that enters a node from below: its path, and its number of modes below."""
     arriving = {}
-    for number in sorted({number for own in below for number in own.crossing}):
-        found = [own.crossing.get(number, (b, 0)) for own, b in zip(below, blank, strict=True)]
-        arriving[number] = tuple(channel for channel, _ in found), sum(seen for _, seen in found)
+    for number in sorted({number for edge in below for number in edge.crossing}):
+        states = [
+            edge.crossing.get(number, (identity, 0))
+            for edge, identity in zip(below, identity_path, strict=True)
+        ]
+        arriving[number] = (
+            tuple(channel for channel, _ in states),
+            sum(count for _, count in states),
+        )
     return arriving

@@ -13,7 +13,11 @@ _Part = int | tuple[Array, Sequence["_Part"]]  # a mode, or a core with its chil
 
 
 def binarised(core: Network) -> Network:
-    """Wide nodes pair up their children, and nodes with a single child merge into it."""
+    """The same core on a binary tree.
+
+    A node with more than two children groups them in pairs, under new nodes that hold an identity.
+    A node with a single child is multiplied into that child.
+    """
     tree = core.tree
     if all(len(children) == 2 for children in tree.children):
         return core

@@ -1,4 +1,10 @@
-"""An operator given as a Tucker or hierarchical core over lists of factors (section 4.1)."""
+"""An operator given as a Tucker or hierarchical core over lists of factors.
+
+This is the form of section 4.1 of the paper. A sparse core is also expanded into a sum of Kronecker
+products, which has sharper bounds, may have an inverse, and can be applied on any tree. The
+expansion goes from the leaves up: each *channel*, or index on the edge above a node, holds a list
+of weighted products on the modes below. A dense core is applied on the tree that it came with.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +37,7 @@ from .products import Product
 from .stability.small import dense_bounds, dense_stability
 
 _Path = tuple[float, tuple[tuple[int, Factor], ...]]  # a weight, and the factors by mode
-_TINY = 1e-250
+_TINY = 1e-250  # weights between this and its inverse can take a factor 2^100 and stay floats
 
 
 @final
@@ -39,8 +45,8 @@ class CoreOperator(Operator):
     """The sum over n of core[n] * kron(factors[i][n_i])."""
 
     def __init__(self, core: Network, factors: Sequence[Sequence[Factor]]) -> None:
-        self._core, self._lists = core, [tuple(own) for own in factors]
-        self.bases = tuple(own[0].basis for own in self._lists)
+        self._core, self._lists = core, [tuple(mode_factors) for mode_factors in factors]
+        self.bases = tuple(mode_factors[0].basis for mode_factors in self._lists)
         self._table, self._binary = CoreTable(core, self._lists), binarised(core)
         self._moved: dict[Tree, CoreTable] = {}
         self.tree = self._binary.tree
@@ -48,19 +54,25 @@ class CoreOperator(Operator):
     @cached_property
     def _as_products(self) -> ProductSum | None:
         """The same operator term by term, if the core is sparse enough for that."""
-        tree, most = self._core.tree, 64 + 16 * len(self.bases)
+        # Enough for several local terms a mode, while the expansion stays linear in the modes.
+        tree, max_terms = self._core.tree, 64 + 16 * len(self.bases)
         if abs(self._core.exponent) > 100:
             return None
         paths: list[list[list[_Path]]] = []  # for each node and each of its channels
-        for mode, (frame, own) in enumerate(zip(self._core.frames, self._lists, strict=True)):
-            steps = [() if isinstance(factor, Identity) else ((mode, factor),) for factor in own]
+        for mode, (frame, factors) in enumerate(zip(self._core.frames, self._lists, strict=True)):
+            steps = [
+                () if isinstance(factor, Identity) else ((mode, factor),) for factor in factors
+            ]
             paths.append([[(float(c[n]), steps[n]) for n in c.nonzero()[0]] for c in frame.T])
         for children, core in zip(tree.children, self._core.cores, strict=True):
             channels: list[list[_Path]] = [[] for _ in range(core.shape[-1])]
             for entry in zip(*core.nonzero(), strict=True):
                 joined: list[_Path] = [(float(core[entry]), ())]
                 for child, channel in zip(children, entry, strict=False):
-                    if len(channels[entry[-1]]) + len(joined) * len(paths[child][channel]) > most:
+                    if (
+                        len(channels[entry[-1]]) + len(joined) * len(paths[child][channel])
+                        > max_terms
+                    ):
                         return None
                     joined = [(v * w, a + b) for v, a in joined for w, b in paths[child][channel]]
                     if not all(_TINY < abs(weight) < 1 / _TINY for weight, _ in joined):
@@ -79,16 +91,17 @@ class CoreOperator(Operator):
         if self._as_products is not None:
             return self._as_products.bounds()
         lists, bounds = self._table.lists, [factor.bounds() for factor in self._table.factors]
-        centers = table(lists.map(lambda own: [factor.bounds().center for factor in own]))
-        radii = table(lists.map(lambda own: [factor.bounds().radius for factor in own]))
-        # Each factor is its centre times I plus a rest. The disc holds every path with a rest.
+        centers = table(lists.map(lambda factors: [factor.bounds().center for factor in factors]))
+        radii = table(lists.map(lambda factors: [factor.bounds().radius for factor in factors]))
+        # Each factor is its centre times I plus a remainder. The radius bounds all the products
+        # that hold a remainder. It is a difference, so 1e-12 allows for its rounding.
         outer = self._table.absolute(np.abs(centers) + radii)
         return Bounds(
-            norm=self._table.gross_norm(),
+            norm=self._table.norm_without_cancellation(),
             center=contract(self._core, centers),
             radius=outer * (1 + 1e-12) - self._table.absolute(np.abs(centers)),
-            symmetric=all(own.symmetric for own in bounds),
-            guaranteed=all(own.guaranteed for own in bounds),
+            symmetric=all(bound.symmetric for bound in bounds),
+            guaranteed=all(bound.guaranteed for bound in bounds),
         )
 
     def bounds(self) -> Bounds:
@@ -117,24 +130,36 @@ class CoreOperator(Operator):
             return self._as_products.apply(v, tol)
         # v goes to the core's tree. The core cannot go to v's: an SVD would drop coefficients
         # that are tiny, though the factors that they weigh may be huge.
-        more = [(Identity(basis),) for basis in v.bases[len(self.bases) :]]
-        core = self._binary.extended([np.ones((1, 1))] * len(more)) if more else self._binary
+        identities = [(Identity(basis),) for basis in v.bases[len(self.bases) :]]
+        core = (
+            self._binary.extended([np.ones((1, 1))] * len(identities))
+            if identities
+            else self._binary
+        )
         if core.tree not in self._moved:
-            self._moved[core.tree] = CoreTable(core, [*self._lists, *more])
+            self._moved[core.tree] = CoreTable(core, [*self._lists, *identities])
         image = self._moved[core.tree].apply(v.to(at.format("ht", tree=core.tree)), tol)
         return replace(image, tensor=image.tensor.to(v.format))
 
     def transpose(self) -> Operator:
-        return CoreOperator(self._core, [[factor.T for factor in own] for own in self._lists])
+        return CoreOperator(
+            self._core, [[factor.T for factor in factors] for factors in self._lists]
+        )
 
     @cached_property
-    def _gross_norm(self) -> float:
-        """The rounding errors of a dense core's many paths add in squares."""
-        spread = self._table.root_sum_of_squares()
-        return max(spread, min(self.bounds().norm, 16 * len(self.bases) * spread))
+    def _norm_for_rounding(self) -> float:
+        """The size to which the rounding in `apply` is relative.
+
+        The rounding errors of a dense core's many products add in squares. The bound of the norm
+        may be far too large, so it counts only up to a multiple of that sum.
+        """
+        in_squares = self._table.root_sum_of_squares()
+        return max(in_squares, min(self.bounds().norm, 16 * len(self.bases) * in_squares))
 
     def norm_on(self, v: Tensor) -> float:
-        return self._gross_norm if self._as_products is None else self._as_products.norm_on(v)
+        return (
+            self._norm_for_rounding if self._as_products is None else self._as_products.norm_on(v)
+        )
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._as_products and self._as_products.inverse(metric)

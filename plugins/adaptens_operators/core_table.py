@@ -1,4 +1,11 @@
-"""How the errors of the factors pass through a general core (the paper's Lemma on APPLY)."""
+"""How the errors of the factors pass through a general core (the paper's Lemma on APPLY).
+
+The core's absolute values, contracted with the factors' norms, bound the operator's norm. This
+bound is linear in the norms of each mode. Its derivative by one factor's norm is that factor's
+*cofactor*, by which its error is multiplied. One pass up the tree and one down give all cofactors,
+as a table (modes, factors). Vectors carry binary exponents, as a product over many modes may leave
+the range of floats.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +23,7 @@ from .images import FactorTable
 
 @final
 class CoreTable(FactorTable):
-    """The core's absolute values, contracted with the factors' norms, bound every cofactor."""
+    """The table of a general core. All factors that are not exact share the tolerance equally."""
 
     def __init__(self, core: Network, lists: Sequence[tuple[Factor, ...]]) -> None:
         super().__init__(lists)
@@ -30,11 +37,11 @@ class CoreTable(FactorTable):
         """The sum over n of |core[n]| times the product of values[i, n_i], from above."""
         return contract(self._absolute, values) if np.isfinite(values).all() else math.inf
 
-    def gross_norm(self) -> float:
+    def norm_without_cancellation(self) -> float:
         return self.absolute(self.norms)
 
     def root_sum_of_squares(self) -> float:
-        """Over n, of core[n] times the product of the factors' norms."""
+        """The Euclidean norm over n of core[n] times the product of the factors' norms."""
         if not np.isfinite(self.norms).all():
             return math.inf
         # The norms go into the frames, and each array is scaled to 1, before anything is squared.
@@ -43,7 +50,7 @@ class CoreTable(FactorTable):
         squares = Network(self._core.tree, [np.square(array) for array, _ in scaled])
         vectors, exponents = _upward(squares, np.ones(self.norms.shape))
         half, odd = divmod(exponents[-1], 2)
-        shift = half + self._core.exponent + sum(own for _, own in scaled)
+        shift = half + self._core.exponent + sum(exponent for _, exponent in scaled)
         return float(Scale.of(math.sqrt(vectors[-1].item() * 2**odd), shift))
 
     def _cofactors(self, norms: Array) -> Array:
@@ -67,8 +74,9 @@ class CoreTable(FactorTable):
         return cofactors
 
     def shares(self) -> Array:
-        inexact = sum(not factor.exact for own in self.lists for factor in own)
+        inexact = sum(not factor.exact for factors in self.lists for factor in factors)
         with np.errstate(divide="ignore", over="ignore"):
+            # 0.95 leaves room for approximations whose norms exceed their factors'.
             return 0.95 / max(inexact, 1) / self._cofactors(self.norms)
 
     def error(self, tails: Array, defects: Array, gains: Array) -> float:

@@ -8,13 +8,14 @@ from adaptens import Factor
 from adaptens.toolkit import Array, Eigenspace, Indices, count_operations
 from adaptens.toolkit.provisional import dense
 
-_MAX_ROWS = 1024
+_MAX_ROWS = 1024  # the dense eigenvalue problem costs the cube of this
 
 
 def galerkin_space(factor: Factor, indices: Indices, frame: Array, tol: float) -> Eigenspace:
-    """On the frame's own indices, or its largest rows, with the matrix accurate to `tol`.
+    """The eigenpairs of the factor's Galerkin matrix, which is computed to `tol`.
 
-    An iteration reaches further indices through its next residual.
+    The space is that of the frame's indices, or of its largest rows if there are too many. An
+    iteration reaches further indices through its next residual.
     """
     if len(indices) > _MAX_ROWS:
         indices = indices[np.sort(np.argsort(-np.linalg.norm(frame, axis=1))[:_MAX_ROWS])]

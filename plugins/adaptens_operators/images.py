@@ -1,4 +1,14 @@
-"""APPLY (section 4.1): each factor acts on its mode's frame, and a core joins the images."""
+"""An operator times a tensor, to a tolerance: APPLY, of section 4.1 of the paper.
+
+The operator is a core of coefficients over a list of R factors for each mode. Each factor acts on
+its mode's frame, (n, r), which gives images of the shape (n', R, r). The operator's core and the
+tensor's cores then join these images, so the ranks multiply.
+
+Only the factors make errors. Each reports a *tail*, the norm of the rows that it left out, and a
+*defect*, the error in the rows that it kept. Such an error reaches the result multiplied by the
+norm of all that multiplies the factor, which is called its *cofactor*. The subclasses of
+`FactorTable` bound the cofactors, and divide the tolerance by them.
+"""
 
 from __future__ import annotations
 
@@ -28,13 +38,13 @@ from adaptens.toolkit import (
     with_images,
 )
 
-_ROUNDS = 4
-_PARALLEL_FROM = 4000  # entries of a frame
+_ROUNDS = 4  # of tightening the tolerances; each applies all the factors again
+_PARALLEL_FROM = 4000  # entries of a frame; with fewer, threads cost more than they save
 
 
 @dataclass(frozen=True)
 class _Images:
-    """One mode's result. The last three have one entry for each of its R factors."""
+    """The images of one mode's frame under its R factors. Each list has an entry for each."""
 
     indices: Indices
     frames: Array  # (len(indices), R, r)
@@ -51,13 +61,13 @@ class FactorTable(ABC):
     """
 
     def __init__(self, lists: Sequence[tuple[Factor, ...]]) -> None:
-        self.lists = PerMode.of(lists, key=lambda own: own)
-        self.factors = list({factor: None for own in self.lists.distinct for factor in own})
+        self.lists = PerMode.of(lists, key=lambda factors: factors)
+        self.factors = list({factor: None for factors in self.lists.distinct for factor in factors})
         self._cores: dict[TensorFormat[Any], tuple[Any, int]] = {}
 
     @abstractmethod
     def coefficients(self, tree: Tree) -> Network:
-        """The core: on this tree if it can be had exactly there, and otherwise on its own."""
+        """The core, on `tree` if it is exact there, and otherwise on its original tree."""
 
     @abstractmethod
     def shares(self) -> Array:
@@ -68,12 +78,12 @@ class FactorTable(ABC):
         """A bound of the result's error, from the factors' errors, for an argument of norm 1."""
 
     @abstractmethod
-    def gross_norm(self) -> float:
+    def norm_without_cancellation(self) -> float:
         """A bound of the norm that gives no credit for cancellation."""
 
     @cached_property
     def norms(self) -> Array:
-        return table(self.lists.map(lambda own: [factor.bounds().norm for factor in own]))
+        return table(self.lists.map(lambda factors: [factor.bounds().norm for factor in factors]))
 
     @cached_property
     def _shares(self) -> Array:
@@ -85,40 +95,42 @@ class FactorTable(ABC):
             network = self.coefficients(v.format.tree(len(v.bases)))
             self._cores[v.format] = operator_core(network, v.format)
         if all(factor.exact for factor in self.factors):
-            frames = frames_of(v).map(lambda own: (*own, np.ones(own[1].shape[1])))
+            frames = frames_of(v).map(lambda frame: (*frame, np.ones(frame[1].shape[1])))
         else:
             v, frames = singular_frames(v)
         jobs = PerMode.zip(self.lists, frames)
         shares = np.full((len(jobs.distinct), self.norms.shape[1]), math.inf)
         np.minimum.at(shares, jobs.kind, self._shares)
-        parallel = max(own[1].size for own in frames.distinct) >= _PARALLEL_FROM
+        parallel = max(frame[1].size for frame in frames.distinct) >= _PARALLEL_FROM
 
         norm = v.magnitude()
-        wanted = min(tol / v.norm(), 1e100) if v.norm() else 1e100
-        asked, error = max(wanted, 1e-300), math.inf
+        # Relative to ||v||. The limits keep products with the shares within the floats.
+        target = min(tol / v.norm(), 1e100) if v.norm() else 1e100
+        factor_tol, error = max(target, 1e-300), math.inf
         for _ in range(_ROUNDS):  # a second one is needed only if errors add up worse than expected
             with np.errstate(over="ignore"):
-                tolerances = (asked * shares).tolist()
+                tolerances = (factor_tol * shares).tolist()
             pairs = zip(jobs.distinct, tolerances, strict=True)
-            work = PerMode([(own, frame, tols) for (own, frame), tols in pairs], jobs.kind)
+            work = PerMode([(factors, frame, tols) for (factors, frame), tols in pairs], jobs.kind)
             images = work.map(lambda job: _apply_to_mode(*job), parallel=parallel)
             previous, error = error, self._error_of(images)
-            if error <= wanted or error > 0.7 * previous or not wanted:
+            # A round that gains less than 30% shows that the factors can do no better.
+            if error <= target or error > 0.7 * previous or not target:
                 break
-            asked *= min(wanted / error, 1.0) / 2 or 1e-3
+            factor_tol *= min(target / error, 1.0) / 2 or 1e-3
         tensor = with_images(v, self._cores[v.format], images.map(lambda i: (i.indices, i.frames)))
-        guaranteed = all(own.guaranteed for own in images.distinct)
+        guaranteed = all(image.guaranteed for image in images.distinct)
         if error and len(v.bases) > 1:  # then the norms have entered the bound
             guaranteed = guaranteed and all(f.bounds().guaranteed for f in self.factors)
         return Approximation(tensor, (norm * error).rounded_up(), guaranteed)
 
     def _error_of(self, images: PerMode[_Images]) -> float:
-        if not any(any(own.tails) or any(own.defects) for own in images.distinct):
+        if not any(any(image.tails) or any(image.defects) for image in images.distinct):
             return 0.0
         return self.error(
-            table(images.map(lambda own: own.tails)),
-            table(images.map(lambda own: own.defects)),
-            table(images.map(lambda own: own.gains)),
+            table(images.map(lambda image: image.tails)),
+            table(images.map(lambda image: image.defects)),
+            table(images.map(lambda image: image.gains)),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -134,6 +146,7 @@ def table(rows: PerMode[Sequence[float]]) -> Array:
 def _apply_to_mode(
     factors: tuple[Factor, ...], frame: tuple[Indices, Array, Array], tolerances: list[float]
 ) -> _Images:
+    """Apply each factor to a frame, given as (indices, singular vectors, singular values)."""
     indices, vectors, values = frame
     # Weighted by the singular values, a frame's error in Frobenius norm is the tensor's error.
     weighted = vectors * values
@@ -153,16 +166,18 @@ def _apply_to_mode(
         tails.append(tail)
         defects.append(defect)
         gains.append(gain)
-    merged, rows = union([own for own, _ in blocks])
+    merged, rows = union([block_indices for block_indices, _ in blocks])
     shape = len(merged), len(factors), vectors.shape[1]
-    if math.prod(shape) > 2**14:
+    if math.prod(shape) > 2**14:  # smaller arrays are not worth a check of the memory
         reserve(math.prod(shape), "the images of a frame")
     frames = np.zeros(shape)
-    for position, ((_, block), own) in enumerate(zip(blocks, rows, strict=True)):
-        frames[slice(None) if own is None else own, position] = block
+    for position, ((_, block), block_rows) in enumerate(zip(blocks, rows, strict=True)):
+        frames[slice(None) if block_rows is None else block_rows, position] = block
     return _Images(merged, frames, tails, defects, gains, guaranteed)
 
 
 def _spectral_norm(matrix: Array) -> float:
-    top = float(np.abs(matrix).max()) or 1.0
-    return top * math.sqrt(max(np.linalg.eigvalsh((matrix.T / top) @ (matrix / top))[-1], 0.0))
+    largest = float(np.abs(matrix).max()) or 1.0
+    return largest * math.sqrt(
+        max(np.linalg.eigvalsh((matrix.T / largest) @ (matrix / largest))[-1], 0.0)
+    )

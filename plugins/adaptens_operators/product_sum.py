@@ -1,4 +1,10 @@
-"""Sums of Kronecker products: what `identity`, `kron` and `kronsum` build and combine into."""
+"""Sums of Kronecker products: what `identity`, `kron` and `kronsum` build and combine into.
+
+The operator is a list of weighted products. It is usually applied in one step, through the core
+that `automaton` builds, which multiplies the argument's ranks by the core's. Where those ranks
+would be large, an operator A_0 + sum of t_j A_j goes to the sweep in `affine`, and any other is
+applied in parts, with truncations between them.
+"""
 
 from __future__ import annotations
 
@@ -30,8 +36,9 @@ from .stability.routes import stability_of_terms
 from .stability.small import dense_bounds, dense_stability
 from .term_table import TermTable
 
-_SMALL_CORE = 4  # a core of this rank is always applied whole
-_LARGE_IMAGE = 64  # the rank from which terms are better applied a few at a time
+_SMALL_CORE = 4  # nearest-neighbour terms need no more; such a core is always applied whole
+# Above this rank of the image, the operator is applied in parts: more truncations, but small ones.
+_LARGE_IMAGE = 64
 
 
 def identity(bases: tuple[Basis, ...]) -> Operator:
@@ -58,25 +65,25 @@ class ProductSum(Operator):
 
     @cached_property
     def terms(self) -> list[Term]:
-        """With equal products merged, and one term for all that act on the same single mode."""
+        """The terms, with equal products merged, and those on the same single mode summed."""
         weights: dict[Product, float] = defaultdict(float)
         for weight, product in self._given:
             weights[product] += weight
-        alone: dict[tuple[int, ...], list[Term]] = defaultdict(list)
+        single_mode: dict[tuple[int, ...], list[Term]] = defaultdict(list)
         terms: list[Term] = []
         for product, weight in weights.items():
             if weight:
-                (alone[product.modes] if len(product.modes) == 1 else terms).append(
+                (single_mode[product.modes] if len(product.modes) == 1 else terms).append(
                     (weight, product)
                 )
         sums: dict[Any, Factor] = {}
-        for modes, own in alone.items():
-            if len(own) > 1:
-                key = tuple((weight, product.factors[0]) for weight, product in own)
+        for modes, mode_terms in single_mode.items():
+            if len(mode_terms) > 1:
+                key = tuple((weight, product.factors[0]) for weight, product in mode_terms)
                 if key not in sums:
                     sums[key] = sum((w * factor for w, factor in key[1:]), key[0][0] * key[0][1])
-                own = [(1.0, Product.of([(modes[0], sums[key])]))]
-            terms += own
+                mode_terms = [(1.0, Product.of([(modes[0], sums[key])]))]
+            terms += mode_terms
         return terms or [(0.0, Product((), ()))]
 
     @cached_property
@@ -138,11 +145,11 @@ class ProductSum(Operator):
     @cached_property
     def _pieces(self) -> list[Operator]:
         """The same sum in parts with small cores: the one-mode terms together, others singly."""
-        by_reach: dict[int, list[Term]] = defaultdict(list)
+        groups: dict[int, list[Term]] = defaultdict(list)
         for number, (weight, product) in enumerate(self.terms):
             local = len(product.modes) < 2
-            by_reach[-1 if local else number].append((weight, product))
-        return [ProductSum(self.bases, tuple(own)) for own in by_reach.values()]
+            groups[-1 if local else number].append((weight, product))
+        return [ProductSum(self.bases, tuple(group)) for group in groups.values()]
 
     def transpose(self) -> Operator:
         if self.bounds().symmetric:
@@ -150,12 +157,14 @@ class ProductSum(Operator):
         return ProductSum(self.bases, tuple((weight, product.T) for weight, product in self.terms))
 
     @cached_property
-    def _gross_norm(self) -> float:
-        return sum(abs(weight) * product.gross_norm for weight, product in self.terms)
+    def _norm_without_cancellation(self) -> float:
+        return sum(
+            abs(weight) * product.norm_without_cancellation for weight, product in self.terms
+        )
 
     def norm_on(self, v: Tensor) -> float:
-        if self._gross_norm < math.inf:
-            return self._gross_norm
+        if self._norm_without_cancellation < math.inf:
+            return self._norm_without_cancellation
         indices = supports(v)
         known: dict[tuple[int, int], float] = {}
 
@@ -173,31 +182,31 @@ class ProductSum(Operator):
         return KronsumInverse.of(self.terms, metric) or KronInverse.of(self.terms)
 
     def __eq__(self, other: object) -> bool:
-        """By value, so that (A + B) @ (A + B).T is seen to be symmetric."""
+        """Compare the terms, so that (A + B) @ (A + B).T is seen to be symmetric."""
         same_modes = isinstance(other, ProductSum) and self.bases == other.bases
         return same_modes and set(self.terms) == set(other.terms)  # type: ignore[attr-defined]
 
     def __hash__(self) -> int:
         return hash((len(self.bases), len(self.terms)))
 
-    def _alike(self, operators: Iterable[Operator]) -> list[ProductSum]:
+    def _on_same_bases(self, operators: Iterable[Operator]) -> list[ProductSum]:
         return [op for op in operators if isinstance(op, ProductSum) and op.bases == self.bases]
 
     def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:
-        alike = self._alike(operator for _, operator in terms)
-        if len(alike) < len(terms):
+        sums = self._on_same_bases(operator for _, operator in terms)
+        if len(sums) < len(terms):
             return None
         merged: tuple[Term, ...] = ()
-        for (weight, _), operator in zip(terms, alike, strict=True):
+        for (weight, _), operator in zip(terms, sums, strict=True):
             given = operator._given
             merged += given if weight == 1 else tuple((weight * w, part) for w, part in given)
         return ProductSum(self.bases, merged)
 
     def simplified_product(self, operators: Sequence[Operator]) -> Operator | None:
-        alike = self._alike(operators)
-        if len(alike) < len(operators) or any(len(operator.terms) > 1 for operator in alike):
+        sums = self._on_same_bases(operators)
+        if len(sums) < len(operators) or any(len(operator.terms) > 1 for operator in sums):
             return None
-        weights, products = zip(*(operator.terms[0] for operator in alike), strict=True)
+        weights, products = zip(*(operator.terms[0] for operator in sums), strict=True)
         return ProductSum(self.bases, ((math.prod(weights), reduce(_composed, products)),))
 
 

@@ -16,14 +16,14 @@ from adaptens.toolkit import ArgumentError, Bounds, Identity, PerMode, Scale
 @final
 @dataclass(frozen=True)
 class Product:
-    """factors[k] on modes[k], with the modes ascending."""
+    """The product with factors[k] on mode modes[k]. The modes ascend."""
 
     modes: tuple[int, ...]
     factors: tuple[Factor, ...]
 
     @staticmethod
-    def of(placed: Iterable[tuple[int, Factor]]) -> Product:
-        kept = sorted((pair for pair in placed if not isinstance(pair[1], Identity)), key=_mode)
+    def of(pairs: Iterable[tuple[int, Factor]]) -> Product:
+        kept = sorted((pair for pair in pairs if not isinstance(pair[1], Identity)), key=_mode)
         return Product(tuple(mode for mode, _ in kept), tuple(factor for _, factor in kept))
 
     @cached_property
@@ -50,7 +50,7 @@ class Product:
         return Product(self.modes, tuple(factor.T for factor in self.factors))
 
     def refuse_unbounded(self) -> None:
-        """No error of one mode may meet an unbounded factor in another."""
+        """Raise if an unbounded factor would magnify the error that another mode's factor makes."""
         if len(self.modes) == 1 or all(factor.exact for factor, _ in self.distinct):
             return
         if any(factor.bounds().norm == math.inf for factor, _ in self.distinct):
@@ -63,13 +63,13 @@ class Product:
     def _bounds(self) -> Bounds:
         if len(self.modes) == 1:
             return self.factors[0].bounds()
-        # Of factors scaled to norm 1, so that no partial product leaves the floats.
+        # The factors are scaled to norm 1, so that no partial product leaves the floats.
         bounds, scale = Bounds(lower=1.0, upper=1.0, symmetric=True), Scale.of(1.0)
         for factor, count in self.distinct:
             norm = factor.bounds().norm if 0 < factor.bounds().norm < math.inf else 1.0
             scale *= Scale.of(norm) ** count
             power = factor.bounds().scaled(1 / norm)
-            while count:
+            while count:  # the Kronecker power, by repeated squaring
                 bounds = bounds.kron(power) if count % 2 else bounds
                 power, count = power.kron(power), count // 2
         if not 1e-300 < float(scale) < math.inf:  # only an upper bound survives the rounding
@@ -81,12 +81,12 @@ class Product:
         return self._bounds
 
     @cached_property
-    def gross_norm(self) -> float:
-        """The norm with no credit for cancellation within a factor."""
+    def norm_without_cancellation(self) -> float:
+        """A bound of the norm in which terms that cancel within a factor count in full."""
         scale = Scale.of(1.0)
         for factor, count in self.distinct:
-            gross = max(factor.bounds().norm, factor.norm_on(factor.basis.first(1)))
-            scale *= Scale.of(gross) ** count
+            norm = max(factor.bounds().norm, factor.norm_on(factor.basis.first(1)))
+            scale *= Scale.of(norm) ** count
         return scale.rounded_up()
 
 
@@ -95,3 +95,4 @@ def _mode(pair: tuple[int, Factor]) -> int:
 
 
 Term = tuple[float, Product]
+"""A weight, and the product that it multiplies."""

@@ -27,7 +27,9 @@ from adaptens.toolkit.provisional import EPS
 
 from ..products import Product, Term
 
-_BALANCES = (1.0, 4.0, 1 / 4, 16.0, 1 / 16)  # multiples of the t at which both parts have one norm
+# Multiples of the t at which both parts of Young's bound have the same norm. Any t is valid, and
+# each trial costs new bounds for every mode, so the grid is coarse.
+_BALANCES = (1.0, 4.0, 1 / 4, 16.0, 1 / 16)
 
 
 Summands = list[tuple[int | None, float, Factor | None]]
@@ -44,7 +46,9 @@ def against_kronecker_sum(terms: Sequence[Term]) -> float:
     square = cache(lambda factor, left: factor.T @ factor if left else factor @ factor.T)
     trades: list[Trade] = [partial(_by_young, balance=t, square=square) for t in _BALANCES]
     # McCormick's is sharp where many couplings share one mode, and Young's along a chain.
-    trades.insert(0 if max(couplings.values()) > 2 else 1, partial(_by_corner, couplings=couplings))
+    trades.insert(
+        0 if max(couplings.values()) > 2 else 1, partial(_by_mccormick, couplings=couplings)
+    )
     best = -math.inf
     try:
         for trade in trades:
@@ -66,10 +70,13 @@ def _by_young(
     return [(i, -abs(weight) * t / 2, square(F, True)), (j, -abs(weight) / t / 2, square(G, False))]
 
 
-def _by_corner(weight: float, product: Product, couplings: Counter[int]) -> Summands | None:
-    """F is the factor on the mode with more couplings, and f is the end of its range nearer 0."""
-    placed = zip(product.modes, product.factors, strict=True)
-    (i, F), (j, G) = sorted(placed, key=lambda pair: -couplings[pair[0]])
+def _by_mccormick(weight: float, product: Product, couplings: Counter[int]) -> Summands | None:
+    """The Kronecker sum below a coupling by McCormick's inequality.
+
+    F is the factor on the mode with more couplings, and f is the end of its range nearer 0.
+    """
+    pairs = zip(product.modes, product.factors, strict=True)
+    (i, F), (j, G) = sorted(pairs, key=lambda pair: -couplings[pair[0]])
     first, second = F.bounds().scaled(weight), G.bounds()
     if not (first.symmetric and second.symmetric and first.norm + second.norm < math.inf):
         return None
@@ -79,6 +86,7 @@ def _by_corner(weight: float, product: Product, couplings: Counter[int]) -> Summ
 
 
 def _bound(terms: Sequence[Term], trade: Trade) -> float:
+    """A bound of the coercivity, with each coupling replaced as `trade` says."""
     on_mode: dict[int, list[tuple[float, Factor]]] = defaultdict(list)
     parts: list[Bounds] = []
     for weight, product in terms:

@@ -49,7 +49,7 @@ def by_gramians(operator: KroneckerSum) -> float:
     sign = 1.0
     if not others and first.real_parts.max() + second.real_parts.max() + shift < 0:
         sign, shift = -1.0, -shift  # it is minus a stable operator
-    margins = [float((sign * own.real_parts).min()) for own in (first, second)]
+    margins = [float((sign * reduced_mode.real_parts).min()) for reduced_mode in (first, second)]
     if not 0 < (margin := (sum(margins) + shift) / 2) < math.inf:
         return 0.0
     # The shift is shared so that both modes have the same margin of stability.
@@ -69,7 +69,7 @@ class _Reduced:
     Attributes:
         error: A bound of the rounding in A.
         least_of_mass: A bound of the least singular value of M.
-        real_parts: Those of the eigenvalues of A.
+        real_parts: The real parts of the eigenvalues of A.
     """
 
     def __init__(self, matrix: Array, error: float, least_of_mass: float) -> None:

@@ -40,10 +40,10 @@ _Share = tuple[float, tuple[Factor | None, ...]]  # a weight, and a factor or No
 _Operator = tuple[tuple[int, ...], tuple[_Share, ...]]  # the sizes of a group's modes, its shares
 
 # Unknowns of a group. Up to the first size, LAPACK is quicker than a sparse factorisation. Groups
-# grow up to the second, where one that fills in takes a second. The terms' own may have the third.
+# grow up to the second, where one that fills in takes a second. A single term may have the third.
 _LARGEST_DENSE, _LARGEST_GROWN, _LARGEST_GROUP = 256, 2**12, 2**17
-_MOST_ENTRIES = 2**22  # of one term's matrix
-_LANCZOS_STEPS = 50
+_MOST_ENTRIES = 2**22  # of one term's matrix; it limits the memory of the assembly
+_LANCZOS_STEPS = 50  # for an estimate only: too few can weaken the bound, but not falsify it
 _SHARE_FOR_MARGINS = 0.05  # of the sum of the estimates, so that the proofs succeed at once
 
 
@@ -59,8 +59,9 @@ def by_local_groups(bases: Sequence[Basis], terms: Sequence[Term]) -> Iterator[f
         if not product.modes or unknowns(product.modes) > _LARGEST_GROUP:
             return False
         matrices = [matrix_of(factor) for factor in product.factors]
-        return all(own is not None for own in matrices) and (
-            math.prod(int(np.count_nonzero(entries(own))) for own in matrices) <= _MOST_ENTRIES
+        return all(matrix is not None for matrix in matrices) and (
+            math.prod(int(np.count_nonzero(entries(matrix))) for matrix in matrices)
+            <= _MOST_ENTRIES
         )
 
     local = [term for term in terms if is_local(term)]
@@ -68,11 +69,15 @@ def by_local_groups(bases: Sequence[Basis], terms: Sequence[Term]) -> Iterator[f
     groups, previous = _maximal({product.modes for _, product in local}), -math.inf
     while groups:
         operators = Counter(_group_operators(bases, local, groups))
-        spectra = [(_Spectrum(own, matrix_of), count) for own, count in operators.items()]
-        estimate = Bounds.sum(others).lower + sum(count * own.estimate for own, count in spectra)
+        spectra = [(_Spectrum(operator, matrix_of), count) for operator, count in operators.items()]
+        estimate = Bounds.sum(others).lower + sum(
+            count * spectrum.estimate for spectrum, count in spectra
+        )
         if estimate > 0:
             margin = _SHARE_FOR_MARGINS * estimate / len(groups)
-            proved = [Bounds(lower=own.bound(margin)).scaled(count) for own, count in spectra]
+            proved = [
+                Bounds(lower=spectrum.bound(margin)).scaled(count) for spectrum, count in spectra
+            ]
             yield Bounds.sum([*others, *proved]).lower
         else:
             yield -math.inf
@@ -84,6 +89,7 @@ def by_local_groups(bases: Sequence[Basis], terms: Sequence[Term]) -> Iterator[f
 
 
 def _by_mode(groups: Sequence[Group]) -> dict[int, list[Group]]:
+    """For each mode, the groups that hold it."""
     holding = defaultdict(list)
     for group in groups:
         for mode in group:
@@ -92,7 +98,7 @@ def _by_mode(groups: Sequence[Group]) -> dict[int, list[Group]]:
 
 
 def _maximal(groups: set[Group]) -> list[Group]:
-    """Those that lie within no other, in order."""
+    """The groups that lie within no other, sorted."""
     holding = _by_mode(list(groups))
     return sorted(g for g in groups if not any(set(g) < set(other) for other in holding[g[0]]))
 
@@ -111,10 +117,10 @@ def _group_operators(
     """Each group's operator, in a form in which equal ones compare equal."""
     holding, shares = _by_mode(groups), defaultdict(list)
     for weight, product in terms:
-        placed = dict(zip(product.modes, product.factors, strict=True))
-        holders = [group for group in holding[product.modes[0]] if placed.keys() <= set(group)]
+        by_mode = dict(zip(product.modes, product.factors, strict=True))
+        holders = [group for group in holding[product.modes[0]] if by_mode.keys() <= set(group)]
         for group in holders:
-            shares[group].append((weight / len(holders), tuple(map(placed.get, group))))
+            shares[group].append((weight / len(holders), tuple(map(by_mode.get, group))))
     for group in groups:
         yield tuple(bases[mode].size or 0 for mode in group), tuple(shares[group])
 
@@ -164,17 +170,17 @@ def _assembled(sizes: Sequence[int], terms: Sequence[tuple[float, Sequence[Matri
         i, j, value = np.zeros(1, np.int64), np.zeros(1, np.int64), np.full(1, weight)
         for size, matrix in zip(sizes, matrices, strict=True):
             if matrix is None:
-                own_rows = own_columns = np.arange(size)
-                own_values = np.ones(size)
+                rows = columns = np.arange(size)
+                nonzeros = np.ones(size)
             else:
-                own_rows, own_columns = matrix.nonzero()
-                own_values = matrix[own_rows, own_columns]
-            reserve(4 * len(terms) * len(i) * len(own_rows), "the matrix of a group of modes")
+                rows, columns = matrix.nonzero()
+                nonzeros = matrix[rows, columns]
+            reserve(4 * len(terms) * len(i) * len(rows), "the matrix of a group of modes")
             i, j = (
-                np.add.outer(size * i, own_rows).ravel(),
-                np.add.outer(size * j, own_columns).ravel(),
+                np.add.outer(size * i, rows).ravel(),
+                np.add.outer(size * j, columns).ravel(),
             )
-            value = np.outer(value, own_values).ravel()
+            value = np.outer(value, nonzeros).ravel()
         count_operations(4 * len(value))
         triplets.append((i, j, value))
     i, j, value = map(np.concatenate, zip(*triplets, strict=True))

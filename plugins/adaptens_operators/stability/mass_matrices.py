@@ -21,7 +21,9 @@ from adaptens.toolkit.provisional import EPS, Matrix, least_pencil_eigenvalue, l
 from ..products import Term
 from .matrices import absolute_norm, whole_matrix
 
-_MOST_CHOICES = 16  # of masses; with two modes, each factor may be the mass
+# Choices of masses to try. Where factors are equally common, each may be the mass, and the number
+# of choices can grow exponentially with the modes.
+_MOST_CHOICES = 16
 
 
 @final
@@ -59,18 +61,18 @@ def splittings(bases: Sequence[Basis], terms: Sequence[Term]) -> Iterator[Kronec
 
 def _split(terms: Sequence[Term], masses: Sequence[Factor]) -> KroneckerSum | None:
     """None unless each term differs from the product of the masses in one mode at most."""
-    proper = {
+    identities = {
         m: Identity(mass.basis) for m, mass in enumerate(masses) if not isinstance(mass, Identity)
     }
     shift = 0.0
     stiffness: list[tuple[tuple[float, Factor], ...]] = [()] * len(masses)
     for weight, product in terms:
-        placed = proper | dict(zip(product.modes, product.factors, strict=True))
-        differing = [mode for mode, factor in placed.items() if factor != masses[mode]]
+        by_mode = identities | dict(zip(product.modes, product.factors, strict=True))
+        differing = [mode for mode, factor in by_mode.items() if factor != masses[mode]]
         if len(differing) > 1:
             return None
         if differing:
-            stiffness[differing[0]] += ((weight, placed[differing[0]]),)
+            stiffness[differing[0]] += ((weight, by_mode[differing[0]]),)
         else:
             shift += weight
     return KroneckerSum(shift, [Pencil(*pair) for pair in zip(stiffness, masses, strict=True)])

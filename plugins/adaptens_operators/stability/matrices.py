@@ -18,7 +18,7 @@ LARGEST_DENSE = 2048  # an SVD of this size takes a few seconds
 
 
 def whole_matrix(factor: Factor, largest: float = math.inf) -> Matrix | None:
-    """None unless it is known exactly, and has at most `largest` rows."""
+    """The factor's matrix, or None unless it is known exactly and has at most `largest` rows."""
     size = factor.basis.size
     if size is None or size > largest:
         return None
@@ -32,7 +32,7 @@ def absolute_norm(matrix: Matrix) -> float:
 
 
 def least_singular_value(factor: Factor) -> float:
-    """A bound from below, which is 0 if none is known."""
+    """A lower bound of the least singular value, which is 0 if none is known."""
     least = Stability.of(factor.bounds()).least_singular
     if (least and factor.bounds().symmetric) or (matrix := whole_matrix(factor)) is None:
         return least

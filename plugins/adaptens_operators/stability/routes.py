@@ -18,7 +18,7 @@ from .matrices import least_singular_value
 
 
 def stability_of_terms(bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds) -> Stability:
-    """Of the sum of these terms, whose plain bounds are `bounds`."""
+    """The best stability that can be proved for the sum of these terms, whose bounds are given."""
     best = Stability.of(bounds)
     for proof in _proofs(bases, terms, bounds):
         best = best.sharpened(proof)
@@ -60,4 +60,5 @@ def _power_product(factors: Sequence[tuple[Factor, int]]) -> float:
     if not all(value for value, _ in values):
         return 0.0
     exponent = sum(count * math.log(value) for value, count in values)
+    # exp overflows just above 709, and 1e-12 allows for the rounding of the logarithms.
     return math.exp(min(exponent, 700) - 1e-12 * (1 + abs(exponent)))

@@ -13,7 +13,7 @@ from ..images import FactorTable
 from .matrices import LARGEST_DENSE, whole_matrix
 
 _LARGEST_FOR_BOUNDS = 1024  # `bounds` is asked of every operator, so it must stay under a second
-_MAX_ENTRIES = 2**25  # of an intermediate array
+_MAX_ENTRIES = 2**25  # of an intermediate array: 256 MiB
 
 
 def dense_bounds(table: FactorTable) -> Bounds | None:
@@ -25,7 +25,7 @@ def dense_bounds(table: FactorTable) -> Bounds | None:
 
 
 def dense_stability(table: FactorTable) -> Stability:
-    """From the least singular value of the whole matrix, if that is small."""
+    """The stability from the least singular value of the whole matrix, if the matrix is small."""
     if (written := _written_out(table, LARGEST_DENSE)) is None:
         return Stability()
     matrix, unit, rounding = written
@@ -54,12 +54,17 @@ def _written_out(table: FactorTable, largest: int) -> tuple[Array, float, float]
             joined = joined.reshape(*joined.shape[:-4], rows, rows)
         blocks.append(joined)
     matrix = np.ldexp(blocks[-1][0], network.exponent)
-    top = float(np.abs(matrix).max())
-    if not 1e-290 < top < 1e290:
+    largest_entry = float(np.abs(matrix).max())
+    if not 1e-290 < largest_entry < 1e290:  # nearer the ends of the floats, digits may be lost
         return None
-    matrix = matrix / top
+    matrix = matrix / largest_entry
     size = float(np.linalg.norm(matrix, 1) + np.linalg.norm(matrix, np.inf))
-    return matrix, top, 2.0**-50 * (len(matrix) * size + 4 * table.gross_norm() / top)
+    # The first term allows for LAPACK's rounding, and the second for that of the assembly.
+    return (
+        matrix,
+        largest_entry,
+        2.0**-50 * (len(matrix) * size + 4 * table.norm_without_cancellation() / largest_entry),
+    )
 
 
 def _bounds_of(matrix: Array, rounding: float) -> Bounds:
