@@ -1,4 +1,10 @@
-"""The energy norm of a sparse matrix on mode 0, and its inverse as a preconditioner."""
+"""The energy norm of a sparse matrix on mode 0, and its inverse as a preconditioner.
+
+The matrix is S M S, the operator at the midpoint of the parameters' intervals, where S is diagonal
+and M has a diagonal near 1. A Cholesky factor of M turns the energy norm and its dual into l2
+norms. This change of coordinates acts only on the frame of mode 0, (nodes, r), so it keeps the
+ranks.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +35,9 @@ from adaptens.toolkit.provisional import Cholesky, Matrix, row_sum_norm
 
 from .spectrum import Pencil
 
-_ROUNDOFFS = 54  # the solver allows for at least this many unit roundoffs times `noise`
+# The solver allows for at least this many unit roundoffs times `Metric.noise`: it is
+# relative_rounding(1) / 2^-53.
+_ROUNDOFFS = 54
 
 
 @final
@@ -40,13 +48,13 @@ class Energy(Metric):
     coordinates C^-1 S^-1 r. All truncations are made in these.
     """
 
-    def __init__(self, pencil: Pencil, scales: Array, gross: float) -> None:
-        """Products of the scaled matrices with a unit vector err by `gross` unit roundoffs."""
+    def __init__(self, pencil: Pencil, scales: Array, roundoffs: float) -> None:
+        """Products of the scaled matrices with a unit vector err by `roundoffs` unit roundoffs."""
         super().__init__("L2(y; energy norm of the midpoint matrix), against the discrete problem")
         self._midpoint: Matrix = pencil.midpoint
         self._scales, self.factor = scales[:, None], pencil.factor
         self._uncertainty = pencil.uncertainty
-        self._stretch = 1 / math.sqrt(1 - pencil.doubt)
+        self._stretch = 1 / math.sqrt(1 - pencil.factor_error)
 
         smallest = float(scales.min())
         least = pencil.least
@@ -56,7 +64,7 @@ class Energy(Metric):
         # Rounding in the tensor and in the sparse products is relative to the nodal values, and
         # that in solves with C is relative to the energy. C^-1 amplifies the last two.
         inverse, growth = 1 / math.sqrt(pencil.least), 2 * pencil.factor.growth
-        products = (gross * inverse + growth) / _ROUNDOFFS
+        products = (roundoffs * inverse + growth) / _ROUNDOFFS
         self._per_value = float(scales.max()) * (
             math.sqrt(row_sum_norm(pencil.midpoint)) + products
         )
@@ -64,38 +72,40 @@ class Energy(Metric):
 
     @cached_property
     def factor(self) -> Cholesky:
-        """Of M. It is far larger than M, so a pickle leaves it behind."""
-        found = Cholesky.of(self._midpoint)
-        assert found is not None
-        return found
+        """The Cholesky factor of M. It is far larger than M, so a pickle leaves it behind."""
+        factor = Cholesky.of(self._midpoint)
+        assert factor is not None
+        return factor
 
     @cached_property
-    def _known(self) -> dict[str, WeakKeyDictionary[Tensor, Tensor]]:
+    def _coordinates(self) -> dict[str, WeakKeyDictionary[Tensor, Tensor]]:
         """The coordinates of living tensors: a step asks for the same ones several times."""
         return {"solution": WeakKeyDictionary(), "residual": WeakKeyDictionary()}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: value for k, value in self.__dict__.items() if k not in ("factor", "_known")}
+        return {
+            k: value for k, value in self.__dict__.items() if k not in ("factor", "_coordinates")
+        }
 
     def from_solution(self, v: Tensor) -> Tensor:
         """v in the coordinates of the norm."""
-        known = self._known["solution"]
-        if v not in known:
-            known[v] = _mapped(v, lambda x: self.factor.transposed_times(self._scales * x))
-        return known[v]
+        cache = self._coordinates["solution"]
+        if v not in cache:
+            cache[v] = _mapped(v, lambda x: self.factor.transposed_times(self._scales * x))
+        return cache[v]
 
     def to_solution(self, z: Tensor) -> Tensor:
         """The inverse of `from_solution`."""
         v = _mapped(z, lambda x: self.factor.transposed_solve(x) / self._scales)
-        self._known["solution"][v] = z
+        self._coordinates["solution"][v] = z
         return v
 
     def from_residual(self, r: Tensor) -> Tensor:
         """r in the coordinates of the dual norm."""
-        known = self._known["residual"]
-        if r not in known:
-            known[r] = _mapped(r, lambda x: self.factor.solve(x / self._scales))
-        return known[r]
+        cache = self._coordinates["residual"]
+        if r not in cache:
+            cache[r] = _mapped(r, lambda x: self.factor.solve(x / self._scales))
+        return cache[r]
 
     def residual_frame(self, indices: Indices, frame: Array) -> tuple[Indices, Array]:
         """The inverse of `from_residual`, on the frame of mode 0."""

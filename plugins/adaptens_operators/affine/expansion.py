@@ -1,4 +1,8 @@
-"""An affine expansion A_0 + sum of y_j A_j in uniform parameters, of which there may be no end."""
+"""An affine expansion A_0 + sum of y_j A_j in uniform parameters, which may be infinitely many.
+
+An infinite expansion is cut off anew in each application, where the images of the remaining terms
+fit within the tolerance. The image gains a mode for each applied term that the argument lacks.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ from .factors import apply_factors, as_products
 from .image import MOST_FOR_A_FORM
 from .train import ROOT_THIRD
 
-_MOST_SWITCHED_ON = 1024  # APPLY's cost grows as the square of the number of terms
+_MAX_TERMS = 1024  # APPLY's cost grows as the square of the number of terms
 _SHARE_FOR_TAIL = 0.85  # errors add in squares, so this leaves half of the tolerance to the rest
 
 
@@ -28,7 +32,7 @@ class AffineExpansion(at.Operator):
     Args:
         term: Returns the bounded factor A_j, for j = 0, 1, and so on. It is asked once for each.
         count: The number of parameters, or None for infinitely many.
-        bounds: Of the whole operator, for all y.
+        bounds: The bounds of the whole operator, for all y.
         tail: For infinitely many: tail(n) bounds the root of the sum of ||A_j||^2 over j > n.
         norm: The name of the l2 norm, which `error_norm` reports.
     """
@@ -71,13 +75,14 @@ class AffineExpansion(at.Operator):
         return self._products.kronecker_form(tree)
 
     def apply(self, v: at.Tensor, tol: float) -> Approximation:
-        count, tail = self._switched_on(v, tol) if self.open_ended else (len(self.bases) - 1, 0.0)
-        left = tol * math.sqrt(1 - (tail / tol) ** 2) if tail < 0.9 * tol else tail / 2
+        count, tail = self._terms_needed(v, tol) if self.open_ended else (len(self.bases) - 1, 0.0)
+        # If the limit on the terms leaves a tail near tol or above, more accuracy gains little.
+        remaining_tol = tol * math.sqrt(1 - (tail / tol) ** 2) if tail < 0.9 * tol else tail / 2
         bases = (self.bases[0], *[self._parameter] * count)
-        image = apply_factors(self._factors(count), bases, v, left)
+        image = apply_factors(self._factors(count), bases, v, remaining_tol)
         return replace(image, error=math.hypot(image.error, tail))
 
-    def _switched_on(self, v: at.Tensor, tol: float) -> tuple[int, float]:
+    def _terms_needed(self, v: at.Tensor, tol: float) -> tuple[int, float]:
         """How many terms to apply, and the norm of the others' images.
 
         v does not depend on their parameters. So each such image has the degree 1 in its own
@@ -90,7 +95,7 @@ class AffineExpansion(at.Operator):
             assert self._tail is not None
             return ROOT_THIRD * self._tail(count) * v.norm()
 
-        counts = range(max(len(v.bases) - 1, 1), _MOST_SWITCHED_ON)
+        counts = range(max(len(v.bases) - 1, 1), _MAX_TERMS)
         count = counts.start + bisect.bisect(counts, -_SHARE_FOR_TAIL * tol, key=lambda n: -tail(n))
         return count, tail(count)
 

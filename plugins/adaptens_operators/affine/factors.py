@@ -1,4 +1,4 @@
-"""A_0 + sum of t_j A_j for factors A_j, and how to see that a sum of products is such."""
+"""A_0 + sum of t_j A_j for factors A_j, and how to recognise this form in a sum of products."""
 
 from __future__ import annotations
 
@@ -58,18 +58,21 @@ def _parameter(basis: at.Basis) -> at.Factor:
 
 
 def affine_factors(bases: Sequence[at.Basis], terms: Sequence[Term]) -> list[at.Factor] | None:
-    """A_0, A_1, ... if each term is a bounded factor on mode 0 times a line in one other mode."""
+    """The factors A_0, A_1, ... of a sum of products, or None if it is not affine.
+
+    Each term must be a bounded factor on mode 0, times a linear function in at most one other mode.
+    """
     if sum(len(product.modes) == 2 for _, product in terms) < _FEWEST_COUPLINGS:
         return None
     identity = at.factor("identity", bases[0])
     summands: dict[int, list[at.Factor]] = defaultdict(list)
     for weight, product in terms:
-        placed = dict(zip(product.modes, product.factors, strict=True))
-        factor = placed.pop(0, identity)
-        if len(placed) > 1 or factor.bounds().norm == np.inf:
+        by_mode = dict(zip(product.modes, product.factors, strict=True))
+        factor = by_mode.pop(0, identity)
+        if len(by_mode) > 1 or factor.bounds().norm == np.inf:
             return None
         constant = 1.0
-        for mode, multiplier in placed.items():
+        for mode, multiplier in by_mode.items():
             line = multiplier.line() if isinstance(multiplier, LinearMultiplier) else None
             if line is None or not multiplier.bounds().guaranteed:
                 return None

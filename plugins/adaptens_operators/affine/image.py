@@ -1,12 +1,19 @@
 """APPLY for A_0 + sum of t_j A_j, where each A_j acts on mode 0 and t_j is uniform on [-1, 1].
 
-The operator's rank is its number of terms, so the exact image is too large to form. One sweep
-along the train carries a block of columns for each term that has not yet met its mode, and
-projects all blocks together at every edge. Four things are approximated, and each is counted:
+The argument v is a tensor train, in which mode j is t_j and edge k lies between modes k and k + 1.
+The operator's rank is its number of terms, so the exact image is too large to form. Instead, one
+sweep from left to right builds the image's cores, and truncates at every edge.
 
-1. The *weak* terms, j > K, see the mean of v over the modes beyond K. That makes their images
-   mutually orthogonal, so their errors add in squares.
-2. Term j sees v without the singular values below a threshold / ||A_j||.
+At edge k, the terms j <= k are *finished*: they have been multiplied by their parameters, and
+summed. The sweep carries a matrix with r_(k-1) n_k rows, for the image's last rank and the indices
+of mode k. It has one block of columns for the finished terms, and one for each later term. An
+orthonormal basis for most of its range becomes core k, and the coordinates in that basis go on.
+
+Four things are approximated, and the error of each is counted:
+
+1. The terms j > K, called *weak*, act on the mean of v over the modes beyond K. That makes their
+   images mutually orthogonal, so their errors add in squares. The other terms are *strong*.
+2. Term j acts on v without the singular values below a threshold / ||A_j||.
 3. The A_j are applied to a tolerance.
 4. The projections. Their errors are orthogonal to each other, as their ranges are nested.
 """
@@ -44,8 +51,12 @@ from .weights import edge_weights
 Images = Callable[[Indices, Array, Integers, Array], list[Coefficients]]
 """From (indices, frame, ranks, tolerances) to each A_j frame[:, :ranks[j]], to its tolerance."""
 
-MOST_FOR_A_FORM = 128  # terms: the core's entries grow as their cube, and reach 11 MB here
+# The most terms for which a Kronecker form is offered. The entries of its core grow as the cube of
+# their number, and take 11 MB here.
+MOST_FOR_A_FORM = 128
 
+# The shares of the tolerance for approximations 1 to 3. A larger share makes its step cheaper, but
+# leaves less to the projections, which decide the ranks of the result.
 _SHARE_FOR_MEANS = 0.1
 _SHARE_FOR_RANKS = 0.3
 _SHARE_FOR_IMAGES = 0.15
@@ -53,13 +64,13 @@ _SHARE_FOR_IMAGES = 0.15
 
 @dataclass(frozen=True)
 class _Plan:
-    """What each term sees of v.
+    """The simplified form of v on which each term acts.
 
     Attributes:
         strong: K, the last term that is not weak.
-        ranks: (edges 0 to K, terms).
-        means: Of the right singular vectors of edge K; None if there is no weak term.
-        error: What these two simplifications cost.
+        ranks: How many singular vectors each term keeps at each edge up to K, (K + 1, terms).
+        means: The means of the right singular vectors of edge K; None if there is no weak term.
+        error: A bound of the error that the means and the ranks cause in the image.
     """
 
     strong: int
@@ -94,14 +105,19 @@ def apply_affine(
     train = Train.of(v.scaled(Scale.of(1.0) / size))
     plan = _plan(train, norms / unit, tol)
 
+    # Larger terms get larger tolerances. The 1e-100 keeps that of a zero term positive.
     weights = np.sqrt(norms / unit) + 1e-100
-    tolerances = _SHARE_FOR_IMAGES * tol * unit * weights / _together(weights, plan.strong)
-    found = images(train.indices[0], train.cores[0][0], plan.ranks[0], tolerances)
-    spent = plan.error + _together(np.array([own.error for own in found]), plan.strong) / unit
-    guaranteed = all(own.guaranteed for own in found)
-    rows, matrix = _side_by_side(found, plan.strong, 1 / unit)
-    del found
+    tolerances = _SHARE_FOR_IMAGES * tol * unit * weights / _combined_error(weights, plan.strong)
+    blocks = images(train.indices[0], train.cores[0][0], plan.ranks[0], tolerances)
+    spent = (
+        plan.error
+        + _combined_error(np.array([block.error for block in blocks]), plan.strong) / unit
+    )
+    guaranteed = all(block.guaranteed for block in blocks)
+    rows, matrix = _side_by_side(blocks, plan.strong, 1 / unit)
+    del blocks
 
+    # If the A_j missed their tolerances, a quarter of tol still keeps the ranks in check.
     indices, network, error = _sweep(train, plan, rows, matrix, max(tol - spent, tol / 4))
     if afterwards is not None:
         indices[0], frame = afterwards(indices[0], network.frames[0])
@@ -110,12 +126,13 @@ def apply_affine(
     return Approximation(image, (size * unit * (spent + error)).rounded_up(), guaranteed)
 
 
-def _together(errors: Array, strong: int) -> float:
+def _combined_error(errors: Array, strong: int) -> float:
     """The error of the sum, from those of the terms before they are multiplied by t_j."""
     return float(errors[: strong + 1].sum()) + ROOT_THIRD * math.hypot(*errors[strong + 1 :])
 
 
 def _plan(train: Train, norms: Array, tol: float) -> _Plan:
+    """Choose the fewest strong terms, and then low ranks, within their shares of `tol`."""
     strong, means, error = len(norms) - 1, None, 0.0
     if len(norms) == len(train.cores):  # further modes would belong to another operator
         all_means, distances = train.means()
@@ -131,24 +148,27 @@ def _plan(train: Train, norms: Array, tol: float) -> _Plan:
     while True:
         ranks, errors = train.truncations(strong + 1, threshold / weights)
         ranks[:, 0] = [len(s) for s in train.values[: strong + 1]]
-        cost = _together(norms * errors, strong)
+        cost = _combined_error(norms * errors, strong)
         if cost <= _SHARE_FOR_RANKS * tol:
             return _Plan(strong, ranks, means, error + cost)
+        # At least a fifth off, so that the loop ends; at most three quarters, not to overshoot.
         threshold *= min(max(_SHARE_FOR_RANKS * tol / cost, 0.25), 0.8)
 
 
-def _side_by_side(found: list[Coefficients], strong: int, scale: float) -> tuple[Indices, Array]:
-    """The first edge's matrix. The weak terms take the norm of t_j here."""
-    indices, places = union([own.indices for own in found])
-    ends = np.cumsum([own.values.shape[1] for own in found])
+def _side_by_side(images: list[Coefficients], strong: int, scale: float) -> tuple[Indices, Array]:
+    """The matrix at edge 0, with a block for each image. Weak terms are scaled by ||t_j||."""
+    indices, positions = union([image.indices for image in images])
+    ends = np.cumsum([image.values.shape[1] for image in images])
     reserve(3 * len(indices) * int(ends[-1]), "the images of a frame")
     matrix = np.zeros((len(indices), ends[-1]))
-    for j, (own, rows, block) in enumerate(zip(found, places, _blocks(matrix, ends), strict=True)):
+    for j, (image, rows, block) in enumerate(
+        zip(images, positions, _blocks(matrix, ends), strict=True)
+    ):
         weight = scale * ROOT_THIRD if j > strong else scale
         if rows is None:
-            np.multiply(own.values, weight, out=block)
+            np.multiply(image.values, weight, out=block)
         else:
-            block[rows] = weight * own.values
+            block[rows] = weight * image.values
     return indices, matrix
 
 
@@ -159,47 +179,59 @@ def _blocks(matrix: Array, ends: Integers) -> list[Array]:
 def _sweep(
     train: Train, plan: _Plan, first: Indices, matrix: Array, tol: float
 ) -> tuple[list[Indices], Network, float]:
-    """At edge k the columns are those of the finished terms, then of terms k + 1, k + 2, ..."""
+    """The image's index sets and network, and the error of the projections.
+
+    `matrix` is that of edge 0, and `first` holds the indices of its rows. At edge k the columns are
+    those of the finished terms, then of terms k + 1, k + 2, and so on; widths[k] counts them.
+    """
     modes, strong, terms = len(train.cores), plan.strong, plan.ranks.shape[1]
     widths = [np.delete(ranks, range(1, k + 1)) for k, ranks in enumerate(plan.ranks)]
     # An edge's share of the tolerance follows its cost.
-    shares = [float(own.sum()) for own in widths]
+    shares = [float(width.sum()) for width in widths]
     shares += [len(train.values[k]) + max(terms - k, 0.0) for k in range(strong + 1, modes)]
-    weights = edge_weights(train, [own[: strong - k + 1] for k, own in enumerate(widths)])
-    own, indices, cores, lost = first, [], [], 0.0
+    weights = edge_weights(train, [width[: strong - k + 1] for k, width in enumerate(widths)])
+    mode_indices, indices, cores, squared_error = first, [], [], 0.0
     for k in range(modes):
         if k == strong and plan.means is not None:
             matrix = _averaged(matrix, widths[k], plan.means)
         if k == modes - 1:  # all that is left is the coefficient of the function 1
             matrix = matrix.sum(axis=1, keepdims=True)
-        share = math.sqrt(max(tol**2 - lost, 0.0) * shares[k] / sum(shares[k:]))
+        share = math.sqrt(max(tol**2 - squared_error, 0.0) * shares[k] / sum(shares[k:]))
         groups = widths[k][: strong - k + 1] if k < strong else np.array([len(train.values[k])])
         rows, q, carried, error = _projected(matrix, groups, weights.pop(k, None), share)
-        lost += error**2
+        squared_error += error**2
 
-        left, member = np.divmod(rows, len(own))
+        left, member = np.divmod(rows, len(mode_indices))
         used, position = np.unique(member, return_inverse=True)
-        core = np.zeros((len(matrix) // len(own), len(used), q.shape[1]))
+        core = np.zeros((len(matrix) // len(mode_indices), len(used), q.shape[1]))
         core[left, position] = q
-        indices.append(own[used])
+        indices.append(mode_indices[used])
         cores.append(core)
         if k < strong:
-            own, matrix = _past_strong_mode(train, k + 1, carried, widths[k], widths[k + 1])
+            mode_indices, matrix = _past_strong_mode(
+                train, k + 1, carried, widths[k], widths[k + 1]
+            )
         elif k + 1 < modes:
-            own, matrix = _past_weak_mode(train, k + 1, carried)
+            mode_indices, matrix = _past_weak_mode(train, k + 1, carried)
     cores[-1] = cores[-1] @ carried
     if modes == 1:
-        return indices, Network(Tree.linear(1), [cores[0][0], np.ones((1, 1))]), math.sqrt(lost)
-    frames = [cores[0][0], *(np.eye(len(own)) for own in indices[1:])]
-    return indices, Network(Tree.linear(modes), [*frames, *cores[1:]]), math.sqrt(lost)
+        return (
+            indices,
+            Network(Tree.linear(1), [cores[0][0], np.ones((1, 1))]),
+            math.sqrt(squared_error),
+        )
+    frames = [cores[0][0], *(np.eye(len(kept)) for kept in indices[1:])]
+    return indices, Network(Tree.linear(modes), [*frames, *cores[1:]]), math.sqrt(squared_error)
 
 
 def _projected(
     matrix: Array, groups: Integers, weight: Array | None, tol: float
 ) -> tuple[Integers, Array, Array, float]:
-    """`project`, with an error that bounds the tensor's. The weak terms follow the `groups`.
+    """`project`, with an error that bounds the error in the tensor.
 
-    The vectors to the right of one group have a spectral norm of at most 1.
+    `groups` holds the widths of the leading blocks, and the weak terms' columns form one more. The
+    vectors to the right of one block have a spectral norm of at most 1, so the blocks' errors can
+    be added. A `weight` from `edge_weights` measures the leading blocks together, which is sharper.
     """
     ends = np.cumsum(groups).tolist() if weight is None else [len(weight)]
     starts = np.array([0, *(end for end in ends if end < matrix.shape[1])])
@@ -213,7 +245,10 @@ def _projected(
 
 
 def _averaged(matrix: Array, widths: Integers, means: Array) -> Array:
-    """One column for the weak terms that are finished, so far none, and one for each other."""
+    """The matrix with each weak term's block reduced to one column, by the means.
+
+    A zero column goes before these. It will collect the weak terms as they are finished.
+    """
     finished, *weak = _blocks(matrix, np.cumsum(widths))
     columns = [block @ means[: block.shape[1]] for block in weak]
     return np.column_stack([finished, np.zeros(len(matrix)), *columns])
@@ -222,7 +257,7 @@ def _averaged(matrix: Array, widths: Integers, means: Array) -> Array:
 def _past_strong_mode(
     train: Train, mode: int, carried: Array, before: Integers, after: Integers
 ) -> tuple[Indices, Array]:
-    """Term `mode` is multiplied by its parameter, and joins the finished ones."""
+    """The indices and matrix at the next edge. Term `mode` takes its parameter, and is finished."""
     degrees, core, multiplied = times_parameter(train.indices[mode], train.cores[mode])
 
     def through(block: Array, core: Array, width: int) -> Array:
@@ -240,7 +275,10 @@ def _past_strong_mode(
 
 
 def _past_weak_mode(train: Train, mode: int, carried: Array) -> tuple[Indices, Array]:
-    """The weak term `mode` has the degree 1 here, and all the other weak ones the degree 0."""
+    """The indices and matrix at the next edge, for a mode beyond K.
+
+    The weak term `mode` has the degree 1 in this mode, and all the other weak terms the degree 0.
+    """
     indices, core = train.indices[mode], train.cores[mode]
     finished, weak = np.split(carried, [len(core)], axis=1)
     count_operations(2 * len(carried) * core.size)

@@ -1,4 +1,9 @@
-"""An affine family of sparse symmetric matrices, in the energy norm of its midpoint."""
+"""An affine family of sparse symmetric matrices, in the energy norm of its midpoint.
+
+In that norm the midpoint matrix acts as the identity, so the condition depends on how much the
+parameters change the matrix, and not on the mesh. `spectrum` proves the bounds, `energy` changes to
+coordinates in which the norm is l2, and `image` applies the operator in these.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +37,7 @@ from .factors import as_products
 from .image import MOST_FOR_A_FORM, apply_affine, on_train
 from .spectrum import Pencil, spread
 
-_WIDEST_SCALES = 1e10
+_WIDEST_SCALES = 1e10  # rounding is relative to the nodal values, and the scales magnify it
 
 
 @final
@@ -56,12 +61,13 @@ class AffineMatrices(at.Operator):
         )
         centres, radii = _centres_and_radii(self.bases)
         given, matrices = matrices, [scipy.sparse.csr_array(0.5 * a + 0.5 * a.T) for a in matrices]
-        reach = [1.0, *(np.abs(centres) + radii)]
+        max_abs_y = [1.0, *(np.abs(centres) + radii)]
         with np.errstate(over="ignore", invalid="ignore"):
             midpoint = sum((c * a for c, a in zip(centres, matrices[1:], strict=True)), matrices[0])
-            gross: Matrix = sum(y * abs(a) for y, a in zip(reach, matrices, strict=True))
-            skew = sum(y / 2 * abs(a - a.T) for y, a in zip(reach, given, strict=True))
-        if not 1e-200 < (size := row_sum_norm(gross)) < 1e200:
+            absolute: Matrix = sum(y * abs(a) for y, a in zip(max_abs_y, matrices, strict=True))
+            skew = sum(y / 2 * abs(a - a.T) for y, a in zip(max_abs_y, given, strict=True))
+        # The limits leave room for products with scales and tolerances.
+        if not 1e-200 < (size := row_sum_norm(absolute)) < 1e200:
             raise ArgumentError(
                 f"matrices times intervals have the size {size:.3g}, which must lie between "
                 "1e-200 and 1e200: choose other units"
@@ -77,15 +83,18 @@ class AffineMatrices(at.Operator):
             return scipy.sparse.csr_array(matrix * (1 / scales) * (1 / scales[:, None]))
 
         terms = [scaled(h * a) for h, a in zip(radii, matrices[1:], strict=True)]
-        longest = len(matrices) + int(np.diff(gross.indptr).max())
+        summands = len(matrices) + int(np.diff(absolute.indptr).max())
         # In unit roundoffs. Dropping the skew part is an error of the same kind.
-        rounding = longest * row_sum_norm(scaled(gross)) + row_sum_norm(scaled(skew)) / (EPS / 2)
+        rounding = summands * row_sum_norm(scaled(absolute))
+        rounding += row_sum_norm(scaled(skew)) / (EPS / 2)
         pencil = Pencil(scaled(midpoint), 2 * EPS * rounding)
-        found = spread(pencil, terms, scales)
+        variation = spread(pencil, terms, scales)
 
         self._matrices, self._scales = [pencil.midpoint, *terms], scales
-        self._norms = np.array([1.0, *found.norms]) / (1 - pencil.doubt)
-        self._bounds = Bounds(lower=1 - found.radius, upper=1 + found.radius, symmetric=True)
+        self._norms = np.array([1.0, *variation.norms]) / (1 - pencil.factor_error)
+        self._bounds = Bounds(
+            lower=1 - variation.radius, upper=1 + variation.radius, symmetric=True
+        )
         self._energy = Energy(pencil, scales, rounding)
 
     def bounds(self) -> Bounds:
@@ -100,7 +109,7 @@ class AffineMatrices(at.Operator):
         )
 
     def shifted_inverse(self, shift: float, metric: Metric) -> Preconditioner | None:
-        """Of the midpoint matrix."""
+        """The inverse of the midpoint matrix plus shift * I."""
         midpoint = self._factor(0) + shift * at.factor("identity", self.bases[0])
         return at.kron({0: midpoint}, self.bases).inverse(metric)
 
@@ -119,8 +128,8 @@ class AffineMatrices(at.Operator):
         energy = self._energy
         z = energy.from_solution(on_train(v, self.bases))
         tol /= energy.at_most(1.0)
-        found = apply_affine(z, self._norms, self._images, tol, energy.residual_frame)
-        return Approximation(found.tensor.to(v.format), energy.at_most(found.error))
+        image = apply_affine(z, self._norms, self._images, tol, energy.residual_frame)
+        return Approximation(image.tensor.to(v.format), energy.at_most(image.error))
 
     def _images(
         self, indices: Indices, frame: Array, ranks: Integers, tolerances: Array

@@ -1,6 +1,9 @@
 """Proved bounds of eigenvalues relative to the midpoint matrix M.
 
-An iteration only suggests a number t. The proof that S <= t M is a Cholesky factor of t M - S.
+M is the sparse matrix of an affine family at the midpoint of its parameters' intervals, and S <= T
+means that T - S is positive semidefinite. An iteration only suggests a number t. The proof that S
+<= t M is a Cholesky factor of t M - S, whose rounding error is added to t. If the factorisation
+fails, t is raised.
 """
 
 from __future__ import annotations
@@ -17,9 +20,9 @@ import scipy
 from adaptens.toolkit import ArgumentError, Array
 from adaptens.toolkit.provisional import EPS, Cholesky, Matrix, row_sum_norm
 
-_KRYLOV_STEPS = 24
-_MAX_ENUMERATED = 6  # indefinite terms whose signs are all tried
-_LARGEST_DOUBT = 0.01
+_KRYLOV_STEPS = 24  # each costs a solve; too few cost further factorisations, but never the proof
+_MAX_ENUMERATED = 6  # indefinite terms whose signs are all tried, at 2^6 proofs
+_MAX_FACTOR_ERROR = 0.01  # it widens every norm and bound; beyond, M counts as singular
 
 
 def diagonal(values: Array) -> Matrix:
@@ -31,9 +34,9 @@ class Pencil:
     """Compares symmetric matrices with M, whose diagonal is near 1.
 
     Attributes:
-        factor: Of M.
+        factor: The Cholesky factor C of M.
         least: A positive bound of M's eigenvalues from below.
-        doubt: C C^T lies between (1 - doubt) M and (1 + doubt) M.
+        factor_error: A number e such that C C^T lies between (1 - e) M and (1 + e) M.
     """
 
     def __init__(self, midpoint: Matrix, uncertainty: float) -> None:
@@ -46,8 +49,10 @@ class Pencil:
             )
         self.midpoint, self.factor, self.uncertainty = midpoint, factor, uncertainty
         self.least = self.least_against(np.ones(midpoint.shape[0]))
-        self.doubt = (factor.error + uncertainty) / self.least if self.least > 0 else math.inf
-        if self.doubt > _LARGEST_DOUBT:
+        self.factor_error = (
+            (factor.error + uncertainty) / self.least if self.least > 0 else math.inf
+        )
+        if self.factor_error > _MAX_FACTOR_ERROR:
             raise ArgumentError(
                 "matrices: at the midpoint of the intervals the matrix is singular to rounding, "
                 "so no lambda > 0 can be proved. Eliminate the Dirichlet nodes"
@@ -55,6 +60,7 @@ class Pencil:
 
     def least_against(self, weights: Array) -> float:
         """A t with t diag(weights) <= M, for weights of at most 1. It may be 0 or less."""
+        # The estimate of t is too high, so start below it. Eight trials span a factor of 4^7.
         t = 0.9 / self.estimate(diagonal(weights))[0]
         for _ in range(8):
             if proof := Cholesky.of(self.midpoint - diagonal(t * weights)):
@@ -73,7 +79,8 @@ class Pencil:
         if not matrix.count_nonzero():
             return 0.0
         estimate = max(self.estimate(matrix)[0], 0.0)
-        margin = 0.002 * min(estimate, abs(1 - estimate)) + self.doubt * row_sum_norm(matrix)
+        # A small margin is sharp, but may fail. 1 - t matters, as it becomes the coercivity.
+        margin = 0.002 * min(estimate, abs(1 - estimate)) + self.factor_error * row_sum_norm(matrix)
         while (t := estimate + margin) < (crude := row_sum_norm(matrix) / self.least):
             if proof := Cholesky.of(t * self.midpoint - matrix):
                 return t + (proof.error + (1 + t) * self.uncertainty) / self.least
@@ -82,6 +89,7 @@ class Pencil:
 
     def deficit(self, matrix: Matrix) -> float | None:
         """A tiny s with `matrix` >= -s M, if it is semidefinite up to rounding."""
+        # Large enough for a singular matrix to factorise in spite of rounding.
         shift = 256 * EPS * row_sum_norm(matrix)
         if not shift:
             return 0.0
@@ -103,10 +111,11 @@ class Spread:
 
 
 def spread(pencil: Pencil, terms: Sequence[Matrix], scales: Array) -> Spread:
-    """Refuses terms that make a corner of the box singular or indefinite.
+    """Bound the sum of t_j terms[j] against M, for t in the box [-1, 1]^m.
 
     The largest eigenvalue is convex in t, so it is taken at a corner. A semidefinite term has a
-    known worst sign. If all terms are such, one corner and its opposite give lambda and Lambda.
+    known worst sign. If all terms are such, one corner and its opposite give lambda and Lambda, the
+    ends of the spectrum. Terms that make a corner singular or indefinite are refused.
     """
     corner, slack = 0.0 * pencil.midpoint, 0.0
     norms, indefinite, indefinite_norms = [], [], 0.0
@@ -125,10 +134,14 @@ def spread(pencil: Pencil, terms: Sequence[Matrix], scales: Array) -> Spread:
     if indefinite:
         radius = min(radius, slack + pencil.largest(corner) + indefinite_norms)
     sharp = not indefinite
+    # Up to a radius of 0.8 the condition is at most 9, and a sharper bound would gain little.
     if 0 < len(indefinite) <= _MAX_ENUMERATED and radius > 0.8:
-        signs = itertools.product(*([term, -term] for term in indefinite))
-        radius, sharp = slack + max(pencil.largest(sum(own, corner)) for own in signs), True
-    if radius >= 1 and (sharp or _is_reached(pencil, terms, majorant)):
+        corners = itertools.product(*([term, -term] for term in indefinite))
+        radius, sharp = (
+            slack + max(pencil.largest(sum(signed_terms, corner)) for signed_terms in corners),
+            True,
+        )
+    if radius >= 1 and (sharp or _finds_indefinite_corner(pencil, terms, majorant)):
         raise ArgumentError(
             f"matrices: at a corner of the intervals the matrix is not positive definite: lambda = "
             f"{1 - radius:.3g} times the midpoint matrix, and it must be positive. Narrow the "
@@ -148,9 +161,9 @@ def _majorant(term: Matrix, scales: Array) -> Matrix:
     return diagonal((edges @ scales + abs(term @ scales)) / scales) - edges
 
 
-def _is_reached(pencil: Pencil, terms: Sequence[Matrix], start: Matrix) -> bool:
+def _finds_indefinite_corner(pencil: Pencil, terms: Sequence[Matrix], start: Matrix) -> bool:
     """Whether a search finds a corner and a vector on which the form is not positive."""
-    for _ in range(4):
+    for _ in range(4):  # a few rounds; after a miss, lambda merely stays unproved
         x = pencil.estimate(start)[1]
         signed = (term if x @ (term @ x) >= 0 else -term for term in terms)
         start = sum(signed, 0.0 * start)

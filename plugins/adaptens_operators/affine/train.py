@@ -15,7 +15,7 @@ from adaptens.toolkit import Array, Indices, Integers, count_operations, network
 @final
 @dataclass(frozen=True, eq=False)
 class Train:
-    """Edge k lies between modes k and k + 1. The last edge has the rank 1.
+    """A train in which edge k lies between modes k and k + 1. The last edge has the rank 1.
 
     Attributes:
         indices: The index set of each mode.
@@ -30,7 +30,7 @@ class Train:
 
     @staticmethod
     def of(v: Tensor) -> Train:
-        """Of a tensor on the linear tree whose network is orthogonal."""
+        """The train of a tensor on the linear tree whose network is orthogonal."""
         network = network_of(v)
         carry, cores, values = np.ones((1, 1)), [], [np.ones(1)]
         if len(v.bases) == 1:
@@ -77,13 +77,16 @@ ROOT_THIRD = math.sqrt(1 / 3)  # the root mean square of a parameter
 
 def times_parameter(indices: Indices, core: Array) -> tuple[Indices, Array, Array]:
     """(degrees, core, t * core) on one index set, for Legendre polynomials of t in [-1, 1]."""
-    own = indices[:, 0]
-    degrees = np.unique(np.concatenate([[0], np.abs(own - 1), own, own + 1]))
-    wide = np.zeros((len(core), len(degrees), core.shape[2]))
-    wide[:, np.searchsorted(degrees, own)] = core
+    given_degrees = indices[:, 0]
+    degrees = np.unique(
+        np.concatenate([[0], np.abs(given_degrees - 1), given_degrees, given_degrees + 1])
+    )
+    padded = np.zeros((len(core), len(degrees), core.shape[2]))
+    padded[:, np.searchsorted(degrees, given_degrees)] = core
     upper = degrees[1:].astype(np.float64)
+    # The three-term recurrence of the orthonormal Legendre polynomials.
     coupling = np.where(np.diff(degrees) == 1, upper / np.sqrt(4 * upper**2 - 1), 0.0)[:, None]
-    image = np.zeros_like(wide)
-    image[:, 1:] = coupling * wide[:, :-1]
-    image[:, :-1] += coupling * wide[:, 1:]
-    return degrees[:, None], wide, image
+    image = np.zeros_like(padded)
+    image[:, 1:] = coupling * padded[:, :-1]
+    image[:, :-1] += coupling * padded[:, 1:]
+    return degrees[:, None], padded, image

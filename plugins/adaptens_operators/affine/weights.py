@@ -31,7 +31,7 @@ def edge_weights(train: Train, widths: Sequence[Integers]) -> dict[int, Array]:
         size = int(widths[edge].sum())
         if size > _WIDEST:
             break
-        reserve(3 * size**2 + sum(own.size for own in weights.values()), "the Gram matrices")
+        reserve(3 * size**2 + sum(weight.size for weight in weights.values()), "the Gram matrices")
         gram = _one_edge_left(train, edge + 1, gram, widths[edge], widths[edge + 1])
         count_operations(size**3 / 3)
         shifted = gram + _SHIFT * np.eye(size)
