@@ -1,4 +1,10 @@
-"""A bound of a polynomial's norm in the dual of H1_0, against the continuous problem."""
+"""A bound of a polynomial's norm in the dual of H1_0, against the continuous problem.
+
+Any splitting of r into one part for each mode bounds the norm by the parts' H^-1 norms, each taken
+in that mode alone. The best splitting gives <r, M^-1 r>, with M the Kronecker sum of the inverses
+of those norms' forms. An exponential sum bounds M^-1 from above. Each of its terms is a Kronecker
+product, whose quadratic form takes one pass of Gram matrices, (rank, rank), up the tree.
+"""
 
 from __future__ import annotations
 
@@ -19,19 +25,16 @@ from adaptens.toolkit import (
     supports,
 )
 
-from .polynomials import dual_eigenpairs, rung
+from .polynomials import dual_eigenpairs, rounded_degree
 
+# Of the exponential sum. It overstates the norm by at most sqrt(1.15 / 0.85), or 16%, and a smaller
+# value would need more terms, each a pass over the tensor.
 _ACCURACY = 0.15
-_ROUNDING_A_MODE = 1e-14  # of a quadratic form, relative to the squared norm
+_ROUNDING_PER_MODE = 1e-14  # of a quadratic form, relative to the squared norm
 
 
 def dual_norm(r: Tensor, reaction: float) -> float:
-    """The norm that is dual to the root of the integral of |grad v|^2 + reaction * v^2.
-
-    Any splitting of r into one part a mode bounds it by the parts' H^-1 norms in their own modes.
-    The best splitting gives <r, M^-1 r>, with M the Kronecker sum of the inverses of those norms'
-    forms. An exponential sum bounds M^-1 from above, and each of its terms is a product.
-    """
+    """The norm that is dual to the root of the integral of |grad v|^2 + reaction * v^2."""
     if not r.norm():
         return 0.0
     network = network_of(r / r.norm())
@@ -40,7 +43,7 @@ def dual_norm(r: Tensor, reaction: float) -> float:
     square = 0.0
     for weight, rate in zip(*exponential_sum(low, high, _ACCURACY), strict=True):
         grams = PerMode([_damped_gram(*mode, rate) for mode in modes.distinct], modes.kind)
-        form = _quadratic_form(network, grams) + _ROUNDING_A_MODE * (len(modes) + 2)
+        form = _quadratic_form(network, grams) + _ROUNDING_PER_MODE * (len(modes) + 2)
         square += weight * math.exp(-rate * low) * form
     return r.norm() * math.sqrt(square / (1 - _ACCURACY))
 
@@ -48,13 +51,16 @@ def dual_norm(r: Tensor, reaction: float) -> float:
 def _in_eigenvectors(mode: tuple[Indices, Array]) -> tuple[Array, Array]:
     """The eigenvalues of this mode's term of M, and the frame's coordinates."""
     indices, frame = mode
-    vectors, values = dual_eigenpairs(rung(indices[-1, 0] + 2))
+    vectors, values = dual_eigenpairs(rounded_degree(indices[-1, 0] + 2))
     count_operations(2 * len(values) * frame.size)
     return values, vectors[indices[:, 0]].T @ frame
 
 
 def _damped_gram(values: Array, frame: Array, rate: float) -> Array:
-    """Relative to the least eigenvalue. The cap only overstates what is left."""
+    """The frame's Gram matrix under exp(-rate * (values - their least)).
+
+    The cap on the exponent avoids underflow, and can only raise the result.
+    """
     count_operations(2 * frame.size * frame.shape[1])
     gram: Array = (frame.T * np.exp(-np.minimum(rate * (values - values.min()), 60))) @ frame
     return gram

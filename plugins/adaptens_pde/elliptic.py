@@ -1,4 +1,9 @@
-"""-div(a grad u) + c u on the unit cube, as a map from H1_0 to its dual."""
+"""-div(a grad u) + c u on the unit cube, as a map from H1_0 to its dual.
+
+The diagonal of the matrix a gives a Kronecker sum, and each entry beside it gives a mixed
+derivative of two neighbouring variables. The bounds in H1_0 are the extreme eigenvalues of a,
+widened by c through Poincare's inequality. The inverse of the Kronecker sum is the preconditioner.
+"""
 
 from __future__ import annotations
 
@@ -48,9 +53,9 @@ class EllipticOperator(at.Operator):
         beside = np.zeros(d - 1) if beside is None else real_array("beside", beside, 1)
         diagonal = [_coefficient(a, basis) for a in diagonal]
         a, c = _eigenvalues(diagonal, beside), real_number("reaction", reaction)
-        in_norm = max(c, 0.0) if a.lower == a.upper == 1 else 0.0
-        self.bases, self._metric = (basis,) * d, SobolevMetric(d, in_norm)
-        mass = (c - in_norm) * self._metric.embedding**2
+        c_in_norm = max(c, 0.0) if a.lower == a.upper == 1 else 0.0
+        self.bases, self._metric = (basis,) * d, SobolevMetric(d, c_in_norm)
+        mass = (c - c_in_norm) * self._metric.embedding**2
         self._bounds = Bounds.sum(
             [a, Bounds(lower=min(mass, 0), upper=max(mass, 0), symmetric=True)]
         )
@@ -93,7 +98,7 @@ class EllipticOperator(at.Operator):
         return inverse
 
     def shifted_inverse(self, shift: float, metric: Metric) -> Preconditioner | None:
-        """Of the Kronecker sum that is left without the mixed derivatives."""
+        """The inverse of the shifted Kronecker sum that is left without the mixed derivatives."""
         shifted: at.Operator = self._separable + shift * self._identity
         inverse = shifted.inverse(metric)
         if inverse:
@@ -126,7 +131,7 @@ def _eigenvalues(diagonal: Sequence[at.Factor | float], beside: Array) -> Bounds
         )
     if beside.any():
         values = scipy.linalg.eigvalsh_tridiagonal(np.array([a.lower for a in ranges]), beside)
-        margin = 1e-14 * len(diagonal) * np.abs(values).max()
+        margin = 1e-14 * len(diagonal) * np.abs(values).max()  # for LAPACK's rounding
         lower, upper = values[0] - margin, values[-1] + margin
     if lower <= 0:
         raise ArgumentError(

@@ -16,15 +16,17 @@ from .polynomials import (
     MAX_DEGREE,
     degrees,
     derivative,
+    derivative_norm_squared,
     dirichlet_eigenpairs,
     dual_eigenpairs,
     filled,
-    rung,
-    steepness,
+    rounded_degree,
 )
 
-_GROWTH = 1.3  # of the degree, from a residual to its correction
-_KEPT_EIGENSPACES = 6
+# The growth of the degree from a residual to its correction. More reaches the final degree in fewer
+# steps, but makes each of them larger.
+_GROWTH = 1.3
+_KEPT_EIGENSPACES = 6  # each holds a dense matrix, so this trades memory against recomputing
 
 
 @final
@@ -53,7 +55,7 @@ class Derivative(Factor):
         return Bounds()
 
     def norm_on(self, indices: Indices) -> float:
-        return math.sqrt(steepness(int(indices[-1, 0])))
+        return math.sqrt(derivative_norm_squared(int(indices[-1, 0])))
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         slopes = derivative(filled(indices, frame))
@@ -86,7 +88,9 @@ class Stiffness(Factor):
 
     def norm_on(self, indices: Indices) -> float:
         a = self.coefficient
-        return (a.bounds().norm if isinstance(a, Factor) else a) * steepness(int(indices[-1, 0]))
+        return (a.bounds().norm if isinstance(a, Factor) else a) * derivative_norm_squared(
+            int(indices[-1, 0])
+        )
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         slopes, a = derivative(filled(indices, frame)), self.coefficient
@@ -103,7 +107,7 @@ class Stiffness(Factor):
     def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace:
         # Degree p resolves the corners of the cube to about (modes / p^2)^2 in energy.
         corners = math.sqrt(self.modes) * (6 / accuracy) ** 0.25
-        degree = min(rung(max(_GROWTH * indices[-1, 0] + 2, corners)), MAX_DEGREE)
+        degree = min(rounded_degree(max(_GROWTH * indices[-1, 0] + 2, corners)), MAX_DEGREE)
         space = self._spaces.get(degree)
         if space is None:
             if len(self._spaces) >= _KEPT_EIGENSPACES:

@@ -1,4 +1,9 @@
-"""Calculus on orthonormal Legendre coefficients over [0, 1]. Row n of an array is degree n."""
+"""Calculus on orthonormal Legendre coefficients over [0, 1].
+
+An array (degrees, r) holds r polynomials, and its row n is the coefficient of L_n. The primitive of
+L_k involves only L_(k-1) and L_(k+1). So the inverse of -d^2/dx^2 couples degrees that are two
+apart, and its eigenpairs come from two tridiagonal problems, one for each parity.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +15,7 @@ import scipy
 
 from adaptens.toolkit import Array, Indices, count_operations, svd
 
-MAX_DEGREE = 2560
+MAX_DEGREE = 2560  # of an eigenspace, whose dense vectors then take 50 MiB
 _EPS = 2.0**-52
 
 
@@ -27,12 +32,16 @@ def filled(indices: Indices, frame: Array, count: int = 0) -> Array:
     return full
 
 
-def rung(degree: float) -> int:
-    """The next degree on a geometric ladder, so that eigenpairs are reused."""
+def rounded_degree(degree: float) -> int:
+    """The degree, raised to the next of a geometric sequence, so that eigenpairs are reused.
+
+    A larger ratio than 1.15 would reuse them more often, but carry more needless degrees.
+    """
     return math.ceil(1.15 ** math.ceil(math.log(max(degree, 4), 1.15) - 1e-9))
 
 
 def _roots(count: int) -> Array:
+    """sqrt(2 n + 1) for n < count, which is the value of L_n at x = 1."""
     return np.sqrt(np.arange(1, 2 * count, 2), dtype=np.float64)
 
 
@@ -42,14 +51,14 @@ def derivative(full: Array) -> Array:
     roots = _roots(len(full))[:, None]
     sums = np.zeros((len(full) + 1, full.shape[1]))  # row n sums the degrees n, n + 2, ...
     for parity in (0, 1):
-        own = (full * roots)[parity::2]
-        sums[parity : len(full) : 2] = np.cumsum(own[::-1], axis=0)[::-1]
+        terms = (full * roots)[parity::2]
+        sums[parity : len(full) : 2] = np.cumsum(terms[::-1], axis=0)[::-1]
     return (2 * roots * sums[1:])[: max(len(full) - 1, 1)]
 
 
 def primitive(slopes: Array) -> Array:
     """The function that vanishes at both ends and has these slopes, less their mean."""
-    c = _steps(len(slopes) + 1)[:, None]
+    c = _primitive_coefficients(len(slopes) + 1)[:, None]
     full = np.zeros((len(slopes) + 1, slopes.shape[1]))
     full[2:] = c[2:] * slopes[1:]
     full[:-2] -= c[1:-1] * slopes[1:]
@@ -65,12 +74,12 @@ def boundary_part(full: Array) -> Array:
     return part
 
 
-def steepness(degree: int) -> float:
+def derivative_norm_squared(degree: int) -> float:
     """A bound of ||v'||^2 / ||v||^2 up to this degree: the Frobenius norm of d/dx, squared."""
     return float(degree * (degree + 1) ** 2 * (degree + 2))
 
 
-def _steps(count: int) -> Array:
+def _primitive_coefficients(count: int) -> Array:
     """c, such that the primitive of L_k is c[k + 1] L_(k+1) - c[k] L_(k-1) for k >= 1."""
     k = np.arange(count, dtype=np.float64)
     return np.where(k > 0, 0.5 / np.sqrt(np.abs(4 * k * k - 1)), 0.0)
@@ -81,10 +90,10 @@ def _eigenpairs(diagonal: Array, second: Array) -> tuple[Array, Array]:
     count_operations(30 * len(diagonal) ** 2)
     vectors, values = np.zeros((len(diagonal), len(diagonal))), np.zeros(len(diagonal))
     for parity in (0, 1):
-        found = scipy.linalg.eigh_tridiagonal(
+        eigenpairs = scipy.linalg.eigh_tridiagonal(
             diagonal[parity::2], second[parity::2], lapack_driver="stemr"
         )
-        values[parity::2], vectors[parity::2, parity::2] = found
+        values[parity::2], vectors[parity::2, parity::2] = eigenpairs
     return vectors, values
 
 
@@ -96,7 +105,7 @@ def dirichlet_eigenpairs(degree: int, form: Array | None = None) -> tuple[Array,
     which keeps the digits of the small eigenvalues.
     """
     if form is None:
-        c = _steps(degree + 1)
+        c = _primitive_coefficients(degree + 1)
         slopes, squares = _eigenpairs(c[1:-1] ** 2 + c[2:] ** 2, -c[2:-2] * c[3:-1])
         return primitive(np.vstack([np.zeros(degree - 1), slopes / np.sqrt(squares)])), 1 / squares
     members = primitive(np.eye(degree)[:, 1:])
@@ -113,7 +122,7 @@ def dual_eigenpairs(degree: int) -> tuple[Array, Array]:
     It holds for all g up to this degree, and is an equality but for the rounding margin. That
     norm squared is the sum over k >= 1 of <g, the primitive of L_k>^2.
     """
-    c = _steps(degree + 2)
+    c = _primitive_coefficients(degree + 2)
     diagonal = c[1:] ** 2 + np.where(np.arange(degree + 1) > 1, c[:-1] ** 2, 0.0)
     vectors, values = _eigenpairs(diagonal, -c[1:-2] * c[2:-1])
     return vectors, 1 / (values + degree * _EPS * values.max())
