@@ -1,4 +1,9 @@
-"""A matrix on a finite basis."""
+"""A dense or sparse matrix, as a factor on a finite basis.
+
+The user's matrix M acts on the values at the points. The coefficients are these values times the
+roots of the points' weights, which form the diagonal matrix W^(1/2). Images are exact. Sums and
+products of matrices are formed explicitly, which gives sharper bounds than those of their parts.
+"""
 
 from __future__ import annotations
 
@@ -56,10 +61,12 @@ def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
         )
     if isinstance(given, np.ndarray):
         return MatrixFactor(basis, given * (basis.roots[:, None] / basis.roots))
-    own = sparse(given).copy()
-    own.data = real_array("matrix", own.data)
-    own.data *= np.repeat(basis.roots, np.diff(own.indptr)) / basis.roots[own.indices]
-    return MatrixFactor(basis, own)
+    weighted = sparse(given).copy()
+    weighted.data = real_array("matrix", weighted.data)
+    weighted.data *= (
+        np.repeat(basis.roots, np.diff(weighted.indptr)) / basis.roots[weighted.indices]
+    )
+    return MatrixFactor(basis, weighted)
 
 
 def diagonal_matrix(basis: Finite, values: Array) -> MatrixFactor:
@@ -78,7 +85,8 @@ class MatrixFactor(Factor):
         self.basis, matrix = basis, stored(matrix)
         if not np.isfinite(entries(matrix)).all():
             raise ArgumentError("matrix overflows: scale it down")
-        # Up to rounding: entry by entry, or in norm, as a computed Q D Q^T is.
+        # A matrix counts as symmetric if a few roundings explain its skew part: entry by entry, or
+        # in norm, as for a computed Q D Q^T.
         skew, size = abs(matrix - matrix.T), abs(matrix)
         self._symmetric = bool(
             entries(skew - 16 * EPS * size).max(initial=0) <= 0
@@ -125,10 +133,10 @@ class MatrixFactor(Factor):
         count_operations(2 * self._matrix.size * frame.shape[1])
         image = self._matrix @ filled(indices, frame, 0, self.basis.size)
         if 2 * len(indices) < len(image):  # a sparse matrix keeps a small support small
-            reached = image.any(axis=1)
-            reached[indices[:, 0]] = True
-            if not reached.all():
-                return Coefficients(self.basis.everything[reached], image[reached])
+            support = image.any(axis=1)
+            support[indices[:, 0]] = True
+            if not support.all():
+                return Coefficients(self.basis.everything[support], image[support])
         return Coefficients(self.basis.everything, image)
 
     def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
@@ -179,11 +187,13 @@ class MatrixFactor(Factor):
         return factorised(self._matrix)
 
     def _matrices_of(self, factors: Iterable[Factor]) -> list[Matrix]:
-        """Of those factors that are matrices, or the identity."""
+        """The matrices of those factors that are matrices or the identity. Others are left out."""
         return [
-            own._matrix if isinstance(own, MatrixFactor) else diagonal(np.ones(self.basis.size))
-            for own in factors
-            if isinstance(own, MatrixFactor | Identity)
+            factor._matrix
+            if isinstance(factor, MatrixFactor)
+            else diagonal(np.ones(self.basis.size))
+            for factor in factors
+            if isinstance(factor, MatrixFactor | Identity)
         ]
 
     def simplified_sum(self, terms: Sequence[tuple[float, Factor]]) -> Factor | None:
@@ -198,8 +208,8 @@ class MatrixFactor(Factor):
         matrices = self._matrices_of(factors)
         if len(matrices) < len(factors):
             return None
-        product, gross = reduce(matmul, matrices), reduce(matmul, map(abs, matrices))
+        product, absolute_product = reduce(matmul, matrices), reduce(matmul, map(abs, matrices))
         # Entries that cancel may differ from their mirror images by more than a few ulps.
-        if entries(abs(product - product.T) - 8 * EPS * gross).max(initial=0) <= 0:
+        if entries(abs(product - product.T) - 8 * EPS * absolute_product).max(initial=0) <= 0:
             product = (product + product.T) / 2
         return MatrixFactor(self.basis, product)

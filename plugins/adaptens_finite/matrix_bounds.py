@@ -27,11 +27,11 @@ from adaptens.toolkit.provisional import (
 
 _MAX_DENSE = 500  # up to this size, all eigenvalues cost less than sparse factorisations
 _MAX_SEARCHED = 200  # up to this size, the best disc is worth a few eigenvalue problems
-_DISC_SHARPNESS = 1e-2  # relative, in the square of the radius
+_DISC_SHARPNESS = 1e-2  # relative, in the squared radius; more steps would hardly shrink the disc
 
 
 def matrix_bounds(matrix: Matrix, symmetric: bool, roots: Array) -> Bounds:
-    """Of W^(1/2) M W^(-1/2), given with `roots`, the diagonal of W^(1/2)."""
+    """The bounds of `matrix` = W^(1/2) M W^(-1/2), where `roots` is the diagonal of W^(1/2)."""
     if is_diagonal(matrix):
         values = matrix.diagonal()
         return Bounds(lower=values.min(), upper=values.max(), symmetric=True)
@@ -64,7 +64,11 @@ def _extremes(matrix: Matrix, roots: Array) -> tuple[float, float]:
 
 
 def _gershgorin(matrix: Matrix, roots: Array) -> float:
-    """A lower bound from the discs, in these coordinates or the user's, where generators give 0."""
+    """A lower bound of the eigenvalues, from Gershgorin's discs.
+
+    The discs are taken both for this matrix and for the user's M, which is similar to it. If M is
+    the generator of a Markov chain, its rows sum to zero, and its discs end exactly at 0.
+    """
     diagonal, absolute, bounds = matrix.diagonal(), abs(matrix), []
     is_dense = isinstance(matrix, np.ndarray)
     terms = np.count_nonzero(matrix, axis=1) if is_dense else np.diff(matrix.indptr)
@@ -93,7 +97,7 @@ def _center(matrix: Matrix, lower: float, upper: float, norm: float) -> float:
     if matrix.shape[0] > _MAX_SEARCHED or lower == upper:
         return (lower + upper) / 2
     gram, twice_symmetric = matrix.T @ matrix, matrix + matrix.T
-    center, square = _least_largest(gram, twice_symmetric, lower, upper)
+    center, square = _smallest_disc(gram, twice_symmetric, lower, upper)
     if lower * upper > 0 and square >= center**2:
         # ||I - omega M|| is at least 1 from omega = 2 / ||M|| on.
         far = _far_center(matrix, math.copysign(2 / norm, lower))
@@ -102,7 +106,7 @@ def _center(matrix: Matrix, lower: float, upper: float, norm: float) -> float:
     return center
 
 
-def _least_largest(
+def _smallest_disc(
     gram: Array, twice_symmetric: Array, low: float, high: float
 ) -> tuple[float, float]:
     """The c in [low, high] with the least ||M - c I||^2, and that square.
@@ -110,6 +114,8 @@ def _least_largest(
     The square is c^2 plus the largest eigenvalue of M^T M - c (M + M^T), which is convex in c. Each
     eigenvector gives a tangent to it, and the next c is the best that the tangents still allow.
     """
+    # The tangents are compared on a grid, which costs little beside an eigenvalue problem. Any
+    # centre gives a valid disc, so the grid and the limit on the steps affect only its size.
     trials, floor = np.linspace(low, high, 2001), np.full(2001, -math.inf)
     center, best = (low + high) / 2, (math.inf, 0.0)
     for _ in range(20):
@@ -135,7 +141,7 @@ def _far_center(matrix: Array, end: float) -> float:
     ratio, a, b = (math.sqrt(5) - 1) / 2, 0.0, end
     inner = ratio * end
     best = contraction(inner)
-    for _ in range(20):
+    for _ in range(20):  # these shrink the interval to less than 1e-4 of its length
         trial = b + ratio * (a - b)
         if (value := contraction(trial)) < best:
             b, inner, best = inner, trial, value

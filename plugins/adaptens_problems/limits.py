@@ -1,5 +1,4 @@
 """Limits that the parametric problems share."""
 
-MAX_PARAMETERS = (
-    1024  # APPLY carries a block of columns for each, so its cost grows as their square
-)
+# APPLY carries a block of columns for each parameter, so its cost grows as their number squared.
+MAX_PARAMETERS = 1024

@@ -60,7 +60,7 @@ def volterra(
 
 
 def _wave(k: int) -> _CutCosine:
-    """These are orthonormal."""
+    """The k-th cosine of the series, on [0, 1 / pi]. These functions are orthonormal."""
     return _CutCosine(math.sqrt(2 * np.pi), 2 * np.pi**2 * (k + 1), 1 / _PI)
 
 

@@ -19,23 +19,25 @@ from adaptens.toolkit.provisional import Matrix
 
 from ..limits import MAX_PARAMETERS
 
-_ASYMMETRY = 1e-13  # of an entry, relative to the largest of its row or column
+# The asymmetry allowed in an entry, relative to the largest of its row or column. It leaves room
+# for a few hundred roundings in the assembly.
+_ASYMMETRY = 1e-13
 
 
 def checked_matrices(matrices: Any) -> list[Matrix]:
-    """Square, of one size, and symmetric up to rounding."""
+    """Sparse copies of the matrices, which must be square, of one size, and nearly symmetric."""
     if getattr(matrices, "ndim", None) == 2 or not np.iterable(matrices):
         raise ArgumentTypeError("matrices must be a list [A0, A1, ..., Am] of square matrices")
     given = list(matrices)
     integer("the length of matrices", len(given), 1, MAX_PARAMETERS + 1)
-    found = [_symmetric(f"matrices[{j}]", matrix) for j, matrix in enumerate(given)]
-    for j, matrix in enumerate(found):
-        if matrix.shape != found[0].shape:
+    checked = [_symmetric(f"matrices[{j}]", matrix) for j, matrix in enumerate(given)]
+    for j, matrix in enumerate(checked):
+        if matrix.shape != checked[0].shape:
             raise ArgumentError(
                 f"matrices[{j}] has the shape {matrix.shape}, but matrices[0] has "
-                f"{found[0].shape}: assemble all on the same nodes"
+                f"{checked[0].shape}: assemble all on the same nodes"
             )
-    return found
+    return checked
 
 
 def _symmetric(name: str, given: Any) -> Matrix:
@@ -62,16 +64,16 @@ def _symmetric(name: str, given: Any) -> Matrix:
 
 
 def checked_load(load: Any, size: int, terms: int) -> Array:
-    """Shape (1, size), or (terms, size) for an affine load."""
+    """The load with the shape (1, size), or (terms, size) if it is affine."""
     listed = isinstance(load, list | tuple)
-    found = real_array("load", list(map(_dense, load)) if listed else _dense(load))
-    if found.shape in ((size,), (size, 1), (1, size)):
-        return found.reshape(1, size)
-    if found.shape in ((terms, size), (terms, size, 1), (terms, 1, size)):
-        return found.reshape(terms, size)
+    vectors = real_array("load", list(map(_dense, load)) if listed else _dense(load))
+    if vectors.shape in ((size,), (size, 1), (1, size)):
+        return vectors.reshape(1, size)
+    if vectors.shape in ((terms, size), (terms, size, 1), (terms, 1, size)):
+        return vectors.reshape(terms, size)
     raise ArgumentError(
         f"load must be a vector of length {size}, or a list of {terms} such vectors, one for each "
-        f"matrix; but its shape is {found.shape}"
+        f"matrix; but its shape is {vectors.shape}"
     )
 
 
@@ -81,12 +83,12 @@ def _dense(vector: Any) -> Any:
 
 def checked_intervals(intervals: Any, count: int) -> list[tuple[float, float]]:
     """One pair (low, high) for each parameter."""
-    found = real_array("intervals", (-1, 1) if intervals is None else intervals)
-    if found.shape == (2,):
-        return [interval("intervals", found.tolist())] * count
-    if found.shape != (count, 2) and (count or found.size):
+    ends = real_array("intervals", (-1, 1) if intervals is None else intervals)
+    if ends.shape == (2,):
+        return [interval("intervals", ends.tolist())] * count
+    if ends.shape != (count, 2) and (count or ends.size):
         raise ArgumentError(
             f"intervals must be one pair (low, high), or one for each of the {count} matrices "
-            f"after the first; but its shape is {found.shape}"
+            f"after the first; but its shape is {ends.shape}"
         )
-    return [interval(f"intervals[{j}]", pair) for j, pair in enumerate(found.tolist())]
+    return [interval(f"intervals[{j}]", pair) for j, pair in enumerate(ends.tolist())]

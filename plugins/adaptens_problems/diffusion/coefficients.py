@@ -21,10 +21,10 @@ from adaptens.toolkit import (
 class Reader:
     """Turns each distinct callable into a factor or a function once, so that modes share them."""
 
-    def __init__(self, d: int, **promises: Any) -> None:
-        """`promises` are the breaks and the derivative bound of all callables."""
+    def __init__(self, d: int, **smoothness: Any) -> None:
+        """`smoothness` holds the breaks and the derivative bound of all callables."""
         self.basis = at.basis("legendre")
-        self._d, self._promises = d, promises
+        self._d, self._smoothness = d, smoothness
 
     def _each(self, name: str, entries: Any, build: Callable[[Any], Any]) -> list[Any]:
         if not hasattr(entries, "__len__") or len(entries) != self._d:
@@ -45,9 +45,10 @@ class Reader:
     def _multiplier(self, given: Any) -> at.Factor:
         if not callable(given):
             return given * at.factor("identity", self.basis)  # type: ignore[no-any-return]
-        return at.factor("multiply", self.basis, function=given, **self._promises)
+        return at.factor("multiply", self.basis, function=given, **self._smoothness)
 
     def _products(self, name: str, given: Any) -> list[tuple[str, Any]]:
+        """Each product in `given`, with the name by which an error message calls it."""
         if not isinstance(given, list | tuple) or not given:
             raise ArgumentTypeError(
                 f"{name} must be a number or a list of products, each a list of d callables"
@@ -82,16 +83,22 @@ class Reader:
         """A number, or the operator that multiplies by a sum of products."""
         if not (callable(c) or isinstance(c, list | tuple)):
             return real_number("c", c)
-        terms = [at.kron(self._each(*own, self._multiplier)) for own in self._products("c", c)]
+        terms = [
+            at.kron(self._each(*named_product, self._multiplier))
+            for named_product in self._products("c", c)
+        ]
         return sum(terms[1:], terms[0])
 
     def load(self, f: Any) -> at.RightHandSide:
-        """From a number, or a sum of products."""
+        """The right-hand side, from a number or a sum of products."""
         if not (callable(f) or isinstance(f, list | tuple)):
             return real_number("f", f) * at.outer([at.function(1.0, self.basis)] * self._d)  # type: ignore[no-any-return]
 
         def function(given: Any) -> Any:
-            return at.function(given, self.basis, **self._promises)
+            return at.function(given, self.basis, **self._smoothness)
 
-        terms = [at.outer(self._each(*own, function)) for own in self._products("f", f)]
+        terms = [
+            at.outer(self._each(*named_product, function))
+            for named_product in self._products("f", f)
+        ]
         return sum(terms[1:], terms[0])

@@ -21,7 +21,7 @@ class Coefficient(ABC):
 
     @abstractmethod
     def stiffness(self, j: int, basis: at.Basis) -> at.Factor:
-        """The form of term j."""
+        """The factor of the form (u, v) -> the integral of g u' v', where g is term j."""
 
     def tail(self, count: int) -> float:
         """A bound of the root of the sum of max |psi_j|^2 over j > count."""

@@ -48,8 +48,8 @@ class Cosines(Coefficient):
             )
         self.count, self._decay, self._first = m, decay, 0.5 / float(scipy.special.zeta(decay))
         # All cosines reach 1 at x = 0.
-        reach = 0.5 if m is None else math.fsum(map(self._amplitude, range(1, m + 1)))
-        self.bounds = Bounds(lower=1 - reach, upper=1 + reach, symmetric=True)
+        amplitude_sum = 0.5 if m is None else math.fsum(map(self._amplitude, range(1, m + 1)))
+        self.bounds = Bounds(lower=1 - amplitude_sum, upper=1 + amplitude_sum, symmetric=True)
 
     def _amplitude(self, j: int) -> float:
         return self._first * math.pow(j, -self._decay)

@@ -20,7 +20,8 @@ _OPTIONS = {
     "cosine": ("m", "decay"),
     None: ("a0", "psi", "f", "breaks", "derivative_bound"),
 }
-# With inclusions, u' is piecewise linear.
+# The default orders of the wavelets. With inclusions, u' is piecewise linear. With cosines it is
+# smooth, so a high order needs few coefficients. The user's psi may be either.
 _ORDERS = {"inclusions": 2, "cosine": 8, None: 6}
 
 
@@ -64,7 +65,9 @@ def parametric_diffusion(
         breaks = UserFunction(0.0, breaks).breaks  # it may be an iterator
     coefficient: Coefficient
     if family is None:
-        coefficient = _Own(1.0 if a0 is None else a0, psi, breaks, derivative_bound, basis)
+        coefficient = _UserCoefficient(
+            1.0 if a0 is None else a0, psi, breaks, derivative_bound, basis
+        )
     elif family == "cosine":
         coefficient = Cosines(m, 3.0 if decay is None else real_number("decay", decay))
     elif m is None:
@@ -83,7 +86,9 @@ def parametric_diffusion(
     f = 1.0 if f is None else f
     _function("f", f, breaks, derivative_bound)
     load = at.function(f, basis, breaks=breaks, derivative_bound=derivative_bound)
-    ones = [at.function(1.0, own) for own in A.bases[1:2]] * (len(A.bases) - 1)
+    ones = [at.function(1.0, parameter_basis) for parameter_basis in A.bases[1:2]] * (
+        len(A.bases) - 1
+    )
     return A, at.outer([load, *ones])
 
 
@@ -109,7 +114,7 @@ def _function(name: str, given: Any, breaks: Any, derivative_bound: Any) -> User
 
 
 @final
-class _Own(Coefficient):
+class _UserCoefficient(Coefficient):
     """The user's a0 and psi. It keeps their fits and no callable, so it pickles."""
 
     def __init__(
@@ -122,8 +127,8 @@ class _Own(Coefficient):
         names = ["a0", *(f"psi[{j}]" for j in range(self.count))]
         pairs = zip(names, terms, strict=True)
         self.bounds = coefficient_range([_function(*p, breaks, derivative_bound) for p in pairs])
-        promises = {"breaks": breaks, "derivative_bound": derivative_bound}
-        self._factors = [at.factor("stiffness", basis, function=g, **promises) for g in terms]
+        smoothness = {"breaks": breaks, "derivative_bound": derivative_bound}
+        self._factors = [at.factor("stiffness", basis, function=g, **smoothness) for g in terms]
 
     def stiffness(self, j: int, basis: at.Basis) -> at.Factor:
         return self._factors[j]

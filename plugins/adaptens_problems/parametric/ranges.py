@@ -1,4 +1,10 @@
-"""The range of a0 + sum of y_j psi_j over x in [0, 1] and y in [-1, 1]^m."""
+"""The range of a0 + sum of y_j psi_j over x in [0, 1] and y in [-1, 1]^m.
+
+At each x the extremes are a0 -+ sum of |psi_j|. Every function is fitted by a piecewise polynomial.
+Between neighbouring ends of the pieces, called a span, the fits are sampled at Chebyshev points.
+The range of the samples is then widened by a *slack*: the errors of the fits, plus a bound of what
+a polynomial can do between the samples.
+"""
 
 from __future__ import annotations
 
@@ -20,11 +26,12 @@ from adaptens.toolkit import (
     legendre_values,
 )
 
-_DENSITIES = (8, 128, 2048)  # samples for each degree
+# Samples for each degree, tried in turn. Each step cuts the slack from sampling by about 16^2.
+_DENSITIES = (8, 128, 2048)
 
 
 def positive_range(low: float, high: float, remedy: str, guaranteed: bool = True) -> Bounds:
-    """lambda and Lambda, if the coefficient stays away from zero."""
+    """The bounds of a coefficient with this range. It is refused unless `low` is positive."""
     if not low > 0:
         raise ArgumentError(
             "the coefficient may vanish or turn negative: the bound of a0 - sum |psi_j| from "
@@ -44,13 +51,14 @@ def coefficient_range(functions: Sequence[UserFunction]) -> Bounds:
             pairs = zip(functions, fits, strict=True)
             samples = (_sampled(function, fit, span, angles) for function, fit in pairs)
             centre, slack = next(samples)
-            reach = np.zeros_like(centre)
-            for values, own in samples:
-                reach, slack = reach + np.abs(values), slack + own
-            least = float((centre - reach).min())
+            radius = np.zeros_like(centre)
+            for values, term_slack in samples:
+                radius, slack = radius + np.abs(values), slack + term_slack
+            least = float((centre - radius).min())
+            # Stop once the minimum is known to 0.1%, or this span cannot lower it.
             if slack <= 1e-3 * abs(least) or least - slack >= low:
                 break
-        low, high = min(low, least - slack), max(high, float((centre + reach).max()) + slack)
+        low, high = min(low, least - slack), max(high, float((centre + radius).max()) + slack)
     rounding = 2.0**-50 * (len(fits) + count) * high
     proved = all(fit.guaranteed for fit in fits)
     return positive_range(low - rounding, high + rounding, "raise a0, or shrink psi", proved)

@@ -61,6 +61,6 @@ def test_save_and_load(tmp_path):
     assert_bound_holds(loaded, smoothed())
 
 
-def test_the_entry_point_is_found():
+def test_the_entry_point_is_discovered():
     (plugin,) = (info for info in at.plugins() if info.package == "adaptens-example")
     assert plugin.provides["factor"] == ("coordinate", "green")
