@@ -7,7 +7,6 @@ the weights. So expansions and pointwise products are exact.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, final
 
 import numpy as np
@@ -27,6 +26,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     ListedExpansion,
+    cached_property,
     index_range,
 )
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from operator import matmul
 from typing import Any, final
 
@@ -33,6 +33,7 @@ from adaptens.toolkit.provisional import (
     GalerkinMatrix,
     Matrix,
     Solver,
+    cached_property,
     dense,
     diagonal,
     entries,

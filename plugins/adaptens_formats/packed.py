@@ -10,12 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, final
 
 import numpy as np
 
 from adaptens.toolkit import ArgumentError, Array, Integers, Network, PerMode, Tree
+from adaptens.toolkit.provisional import cached_property
 
 from .kernels.slots import AT, COLUMNS, N1, N2, NODE, RANK, match
 

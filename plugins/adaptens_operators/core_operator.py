@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import final
 
 import numpy as np
@@ -27,7 +26,7 @@ from adaptens.toolkit import (
     Tree,
     padded,
 )
-from adaptens.toolkit.provisional import KroneckerForm, Stability, caveats_of
+from adaptens.toolkit.provisional import KroneckerForm, Stability, cached_property, caveats_of
 
 from .binary_core import binarised
 from .core_table import CoreTable, contract

@@ -16,7 +16,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +36,7 @@ from adaptens.toolkit import (
     union,
     with_images,
 )
+from adaptens.toolkit.provisional import cached_property
 
 _ROUNDS = 4  # of tightening the tolerances; each applies all the factors again
 _PARALLEL_FROM = 4000  # entries of a frame; with fewer, threads cost more than they save

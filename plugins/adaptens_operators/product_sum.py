@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, final
 
 from adaptens import Basis, Factor, Operator, Tensor
@@ -27,7 +27,7 @@ from adaptens.toolkit import (
     sum_bounds,
     supports,
 )
-from adaptens.toolkit.provisional import KroneckerForm, Stability, caveats_of
+from adaptens.toolkit.provisional import KroneckerForm, Stability, cached_property, caveats_of
 
 from .affine.factors import affine_factors, apply_factors
 from .inverses import KronInverse, KronsumInverse

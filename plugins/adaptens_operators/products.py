@@ -6,11 +6,11 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import final
 
 from adaptens import Factor
 from adaptens.toolkit import ArgumentError, Bounds, Identity, PerMode, Scale
+from adaptens.toolkit.provisional import cached_property
 
 
 @final

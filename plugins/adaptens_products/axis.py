@@ -13,7 +13,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 from itertools import compress, pairwise
 from typing import Any, final
 
@@ -21,7 +20,7 @@ import numpy as np
 
 from adaptens import Basis
 from adaptens.toolkit import Array, gauss, legendre_values
-from adaptens.toolkit.provisional import PointBasis, UnboundedBasis
+from adaptens.toolkit.provisional import PointBasis, UnboundedBasis, cached_property
 
 # Where an infinite domain is cut off. The root of the normal density is 2e-44 there.
 CUTOFF = 20

@@ -8,7 +8,7 @@ to these, the kernel is applied, and the image is projected back by quadrature.
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import final
 
 import numpy as np
@@ -26,6 +26,7 @@ from adaptens.toolkit.provisional import (
     EPS,
     Integrand,
     KernelFactor,
+    cached_property,
     filled,
     frobenius,
     index_range,

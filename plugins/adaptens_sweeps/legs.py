@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, final
 
 import numpy as np
 
 from adaptens.toolkit import Array, Integers
-from adaptens.toolkit.provisional import Matrix, linear_combination
+from adaptens.toolkit.provisional import Matrix, cached_property, linear_combination
 
 NO_IDENTITY = -1
 _FULL = 2**40

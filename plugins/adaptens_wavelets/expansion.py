@@ -10,12 +10,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import final
 
 import numpy as np
 
 from adaptens.toolkit import Array, Coefficients, Expansion, Indices, PiecewisePolynomial
+from adaptens.toolkit.provisional import cached_property
 
 from .cells import Cells, plain, tree_of
 from .multiplier import Multiplier

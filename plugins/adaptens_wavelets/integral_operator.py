@@ -7,13 +7,12 @@ applied on the leaves, and the image is expanded in wavelets again.
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import final
 
 import numpy as np
 
 from adaptens.toolkit import Array, Coefficients, Indices
-from adaptens.toolkit.provisional import KernelFactor
+from adaptens.toolkit.provisional import KernelFactor, cached_property
 
 from .alpert import Alpert
 from .cells import Cells, tree_of, zeros

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, final
 
 import numpy as np
@@ -26,7 +25,7 @@ from adaptens.toolkit import (
     locate,
     real_number,
 )
-from adaptens.toolkit.provisional import GalerkinMatrix, sampling_caveats
+from adaptens.toolkit.provisional import GalerkinMatrix, cached_property, sampling_caveats
 
 from .alpert import Alpert
 from .analysis_kernels import select

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, final
 from weakref import WeakKeyDictionary
 
@@ -31,7 +30,7 @@ from adaptens.toolkit import (
     reserve,
     with_frames,
 )
-from adaptens.toolkit.provisional import Cholesky, Matrix, row_sum_norm
+from adaptens.toolkit.provisional import Cholesky, Matrix, cached_property, row_sum_norm
 
 from .spectrum import Pencil
 

@@ -10,12 +10,11 @@ import bisect
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import final
 
 import adaptens as at
 from adaptens.toolkit import Approximation, ArgumentError, Bounds, Metric, Tree, integer
-from adaptens.toolkit.provisional import KroneckerForm, caveats_of
+from adaptens.toolkit.provisional import KroneckerForm, cached_property, caveats_of
 
 from .factors import apply_factors, as_products
 from .image import MOST_FOR_A_FORM

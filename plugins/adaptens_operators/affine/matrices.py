@@ -8,7 +8,6 @@ coordinates in which the norm is l2, and `image` applies the operator in these.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import final
 
 import numpy as np
@@ -30,7 +29,7 @@ from adaptens.toolkit import (
     gather,
     reserve,
 )
-from adaptens.toolkit.provisional import EPS, KroneckerForm, Matrix, row_sum_norm
+from adaptens.toolkit.provisional import EPS, KroneckerForm, Matrix, cached_property, row_sum_norm
 
 from .energy import Energy, MidpointInverse
 from .factors import as_products

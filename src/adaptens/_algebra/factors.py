@@ -10,11 +10,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from typing import final
 
 import numpy as np
 
+from .._caching import cached_property
 from .._errors import ArgumentError
 from .._interfaces.basis import Basis
 from .._interfaces.coefficients import Coefficients

@@ -10,12 +10,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
 from typing import Any, final
 
 import numpy as np
 
 from .. import _checks
+from .._caching import cached_property
 from .._fitting.caveats import unexplained_estimate
 from .._fitting.user_function import UserFunction
 from .._interfaces.arithmetic import Scalable

@@ -11,10 +11,11 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import final
 
 from .. import _registry
+from .._caching import cached_property
 from .._errors import ArgumentError
 from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.metric import Metric, Preconditioner

@@ -8,9 +8,9 @@ operands, approximates them, and adds up the errors that they report. Weights an
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cached_property
 from typing import Any, final
 
+from .._caching import cached_property
 from .._errors import ArgumentError
 from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.operator import Operator

@@ -10,10 +10,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, final
 
 from .. import _checks
+from .._caching import cached_property
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.format import TensorFormat
 from .._interfaces.metric import Metric

@@ -14,12 +14,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import final
 
 import numpy as np
 import scipy
 
+from .._caching import cached_property
 from .._linalg.indices import gather, union
 from .._linalg.network import Network
 from .._linalg.rounding import EPS

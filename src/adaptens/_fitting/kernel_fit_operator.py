@@ -13,12 +13,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache
 from itertools import pairwise
 from typing import Any, final
 
 import numpy as np
 
+from .._caching import cached_property
 from .._linalg.bounds import Bounds
 from .._resources import count_operations, reserve
 from .._types import Array, Integers

@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache
 from itertools import pairwise
 from typing import final
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from .._caching import cached_property
 from .._types import Array
 from .legendre import legendre_values
 

@@ -6,11 +6,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import final
 
 import numpy as np
 
+from .._caching import cached_property
 from .._errors import ArgumentError, ArgumentTypeError
 from .._fitting.caveats import unexplained_estimate
 from .._linalg.bounds import Bounds

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 
+from .._caching import cached_property
 from .._errors import ArgumentError
 from .._linalg.bounds import Bounds
 from .._linalg.stability import Stability

@@ -9,12 +9,12 @@ row sums bound its norm.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import final
 
 import numpy as np
 import scipy
 
+from .._caching import cached_property
 from .._resources import count_operations, reserve
 from .._types import Array, Integers
 from .factorisation import SparseLU, for_kernels

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, final
 
+from .._caching import cached_property
 from .._checks import MAX_MODES
 from .._errors import ArgumentError
 

@@ -11,9 +11,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, final
 
+from .._caching import cached_property
 from .._errors import AdaptensError
 from .._interfaces.basis import Basis
 from .._interfaces.coarsener import Coarsener

@@ -1,6 +1,7 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
 from .._algebra.symmetry import adjoint
+from .._caching import cached_property
 from .._catalogue.constructors import built_in_method, operator
 from .._fitting.caveats import (
     caveat_subject,
@@ -83,6 +84,7 @@ __all__ = [
     "UnboundedBasis",
     "adjoint",
     "built_in_method",
+    "cached_property",
     "caveat_subject",
     "caveats_of",
     "check_norm",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from os import PathLike
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, cast, final
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast, final
 import numpy as np
 
 from ... import _checks
+from ..._caching import cached_property
 from ..._linalg.network import Node, linked, read_only
 from ..._linalg.scale import Scale
 from ..._resources import usual_error_state
