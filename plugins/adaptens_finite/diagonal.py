@@ -36,6 +36,7 @@ from .matrix import diagonal_matrix
 _MAX_LISTED = 2**22  # members; listing calls the user's function once for each, from Python
 # Index sets whose values are kept, since a solve applies a factor to the same set many times.
 _KEPT_SETS = 64
+_PROBES = 12  # labels from the start of each band that watch the callable: all of the first 28
 
 
 def diagonal_factor(
@@ -45,7 +46,9 @@ def diagonal_factor(
     norm = optional_norm(norm_bound)
     lower = -math.inf if lower_bound is None else real_number("lower_bound", lower_bound)
     if callable(values) and (basis.size is None or basis.size > _MAX_LISTED):
-        return Diagonal(basis, values, _sampled_bounds(basis, values, norm, lower))
+        labels, bands = _bands(basis, values)
+        probes = [label for band in labels for label in [*band[:-1][:_PROBES], band[-1]]]
+        return Diagonal(basis, values, _sampled_bounds(bands, norm, lower), probes)
     if basis.size is None:
         raise ArgumentTypeError(f"values must be a callable v(label) on the infinite {basis!r}")
     if callable(values):
@@ -61,17 +64,29 @@ def diagonal_factor(
 
 @final
 class Diagonal(Factor):
-    """A diagonal factor whose values come from a callable, or from an array over all members."""
+    """A diagonal factor whose values come from a callable, or from an array over all members.
+
+    The callable is read late, so it is sampled at the labels `probes` now, and again before each
+    use.
+    """
 
     projects = exact = True
 
-    def __init__(self, basis: Basis, values: Callable[[Any], Any] | Array, bounds: Bounds) -> None:
+    def __init__(
+        self,
+        basis: Basis,
+        values: Callable[[Any], Any] | Array,
+        bounds: Bounds,
+        probes: list[Any] | None = None,
+    ) -> None:
         self.basis, self._values, self._bounds = basis, values, bounds
         self._values_by_set: dict[bytes, Array] = {}
+        self._probes = probes or []
+        self._sample = _values_at(values, self._probes) if callable(values) else values
 
     def _key(self) -> tuple[Any, ...]:
-        values = self._values
-        return self.basis, self._bounds, id(values) if callable(values) else values.tobytes()
+        function = id(self._values) if callable(self._values) else None
+        return self.basis, self._bounds, function, self._sample.tobytes()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Diagonal) and self._key() == other._key()
@@ -118,7 +133,15 @@ class Diagonal(Factor):
         return values
 
     def _checked(self, function: Callable[[Any], Any], labels: list[Any]) -> Array:
-        """The values at these labels. One outside the bounds voids the proof, and is refused."""
+        """The values at these labels. A changed callable, or a value out of bounds, is refused."""
+        changed = _values_at(function, self._probes) != self._sample
+        if changed.any():
+            label = self._probes[changed.argmax()]
+            raise ArgumentError(
+                f"values has changed since the factor was built: values({label!r}) now gives "
+                "another result. If it was made in a loop, bind the loop's variable, as in "
+                "lambda n, k=k: ..."
+            )
         values, low, high = _values_at(function, labels), self._bounds.lower, self._bounds.upper
         rounding = 1e-12 * np.abs(values)
         outside = (values + rounding < low) | (values - rounding > high)
@@ -154,9 +177,8 @@ def _check_promises(values: Array, norm: float, lower: float) -> None:
         )
 
 
-def _sampled_bounds(basis: Basis, function: Any, norm: float, lower: float) -> Bounds:
+def _sampled_bounds(bands: list[Array], norm: float, lower: float) -> Bounds:
     """Bounds from the promises `norm` and `lower`, and from samples where those say nothing."""
-    bands = _bands(basis, function)
     _check_promises(np.concatenate(bands), norm, lower)
     if norm < math.inf:  # the promises alone, so that nothing sampled passes as proved
         return Bounds(norm, lower, symmetric=True)
@@ -167,13 +189,14 @@ def _sampled_bounds(basis: Basis, function: Any, norm: float, lower: float) -> B
     return Bounds(lower=lower, upper=upper, symmetric=True, guaranteed=False)
 
 
-def _bands(basis: Basis, function: Any) -> list[Array]:
-    """The values on bands of members. Band p ends with member 4^p.
+def _bands(basis: Basis, function: Any) -> tuple[list[list[Any]], list[Array]]:
+    """The labels and the values on bands of members. Band p ends with member 4^p.
 
     Listing all members stops at 4^7. A numbered basis goes on to 4^12, with the last 64 members of
     each band beyond 4096. These limits trade the time of calls from Python against how late a
     change of trend is still seen.
     """
+    band_labels: list[list[Any]] = []
     bands: list[Array] = []
     earlier_labels: set[Any] = set()
     numbered = isinstance(basis, NumberedBasis)
@@ -188,6 +211,7 @@ def _bands(basis: Basis, function: Any) -> list[Array]:
             earlier_labels.update(labels)
         try:
             bands.append(_values_at(function, labels))
+            band_labels.append(labels)
         except ArgumentError:  # growth such as 2^n overflows; `apply` reports it if it gets there
             # `_supremum` needs four bands.
             if power < 4:
@@ -196,7 +220,7 @@ def _bands(basis: Basis, function: Any) -> list[Array]:
         # Settled values end the search before a formula such as 1 / n! becomes costly.
         if count >= 1024 and np.ptp(np.concatenate([bands[-2][-64:], bands[-1]])) == 0:
             break
-    return bands
+    return band_labels, bands
 
 
 def _supremum(bands: list[Array]) -> float:

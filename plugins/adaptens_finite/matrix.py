@@ -3,14 +3,15 @@
 The user's matrix M acts on the values at the points. The coefficients are these values times the
 roots of the points' weights, which form the diagonal matrix W^(1/2). Images are exact. Sums and
 products of matrices are formed explicitly, which gives sharper bounds than those of their parts.
+They are formed in twice the precision, and the distance of the result from its floats is counted.
 """
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
-from operator import matmul
 from typing import Any, final
 
 import numpy as np
@@ -33,23 +34,32 @@ from adaptens.toolkit.provisional import (
     GalerkinMatrix,
     Matrix,
     Solver,
+    absolute_norm,
     cached_property,
     dense,
     diagonal,
     entries,
     factorised,
     filled,
+    frobenius,
     is_diagonal,
     linear_combination,
+    multiplier,
     sparse,
     stored,
+    weight_remainder,
+    widened,
 )
 
+from .enclosure import Enclosure
 from .finite import Finite
 from .krylov import RationalKrylov
-from .matrix_bounds import matrix_bounds
+from .matrix_bounds import diagonal_bounds, matrix_bounds
 
 _MAX_EIGH = 1500  # beyond, a rational Krylov space costs less than all eigenvectors
+_MOST_OPERANDS = (
+    4  # that excuse a skew part; removing a larger one would raise the floor of rounding
+)
 
 
 def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
@@ -60,51 +70,85 @@ def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
             f"matrix must have the shape {(basis.size, basis.size)} on a basis of {basis.size} "
             f"points, not {given.shape}"
         )
-    if isinstance(given, np.ndarray):
-        return MatrixFactor(basis, given * (basis.roots[:, None] / basis.roots))
-    weighted = sparse(given).copy()
-    weighted.data = real_array("matrix", weighted.data)
-    weighted.data *= (
-        np.repeat(basis.roots, np.diff(weighted.indptr)) / basis.roots[weighted.indices]
-    )
-    return MatrixFactor(basis, weighted)
+    if not isinstance(given, np.ndarray):
+        given = sparse(given).copy()
+        given.data = real_array("matrix", given.data)
+    stated = Enclosure(stored(given))
+    if np.ptp(basis.weights):
+        with np.errstate(over="ignore", invalid="ignore"):
+            stated = stated.similar(basis.weights)
+    return MatrixFactor(basis, stated)
 
 
 def diagonal_matrix(basis: Finite, values: Array) -> MatrixFactor:
     """The factor that scales point i by values[i]."""
-    return MatrixFactor(basis, diagonal(values))
+    return MatrixFactor(basis, Enclosure(diagonal(values)))
 
 
 @final
 class MatrixFactor(Factor):
-    """Holds W^(1/2) M W^(-1/2), which acts on coefficients as the user's M does on values."""
+    """Holds W^(1/2) M W^(-1/2), which acts on coefficients as the user's M does on values.
+
+    Args:
+        stated: That matrix, as exactly as it is known. Further arithmetic starts from it.
+        operands: How many of the user's matrices have gone into it.
+    """
 
     basis: Finite
     projects = exact = True
 
-    def __init__(self, basis: Finite, matrix: Matrix) -> None:
-        self.basis, matrix = basis, stored(matrix)
-        if not np.isfinite(entries(matrix)).all():
+    def __init__(self, basis: Finite, stated: Enclosure, operands: int = 1) -> None:
+        self.basis, self._stated, self._operands = basis, stated, operands
+        if not all(part is None or np.isfinite(entries(part)).all() for part in stated.parts):
             raise ArgumentError("matrix overflows: scale it down")
-        # A matrix counts as symmetric if a few roundings explain its skew part: entry by entry, or
-        # in norm, as for a computed Q D Q^T.
+        matrix = stored(stated.high)
+        # A matrix is made symmetric if a few roundings in each operand explain its skew part: entry
+        # by entry, or in norm, as for a computed Q D Q^T. `rounding_error` counts the change.
         skew, size = abs(matrix - matrix.T), abs(matrix)
-        self._symmetric = bool(
-            entries(skew - 16 * EPS * size).max(initial=0) <= 0
-            or skew.sum(axis=1).max() <= 8 * EPS * size.max()
+        rounding = 8 * min(operands, _MOST_OPERANDS) * EPS
+        is_skew = bool(entries(skew).any())
+        self._symmetric = not is_skew or bool(
+            entries(skew - 2 * rounding * size).max(initial=0) <= 0
+            or skew.sum(axis=1).max() <= rounding * size.max()
         )
-        self._matrix = stored(matrix + (matrix.T - matrix) / 2) if self._symmetric else matrix
+        self._is_symmetrised = is_skew and self._symmetric
+        self._matrix = stored(matrix / 2 + matrix.T / 2) if self._is_symmetrised else matrix
+        if not self._is_symmetrised:  # so that one copy serves both
+            self._stated = replace(stated, high=matrix)
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("basis", "_matrix", "_symmetric", "_bounds")  # factorisations do not pickle
-        return {key: self.__dict__[key] for key in kept if key in self.__dict__}
+        unpicklable = ("_solver", "_krylov", "_multiplier", "_eigenspace")  # or cheaper made anew
+        return {key: value for key, value in vars(self).items() if key not in unpicklable}
+
+    @cached_property
+    def _deviation(self) -> Matrix | None:
+        """For each entry, a bound of its distance from the stated one. None stands for zero."""
+        high, low, radius = self._stated.parts
+        parts = [high - self._matrix if self._is_symmetrised else None, low, radius]
+        terms = [(1 + 4 * EPS, abs(part)) for part in parts if part is not None]
+        return linear_combination(terms) if terms else None
+
+    @cached_property
+    def _rounding_error(self) -> float:
+        if self._deviation is None:
+            return 0.0
+        norm = min(absolute_norm(self._deviation), frobenius(entries(self._deviation)))
+        return norm * (1 + self.basis.size**2 * EPS)
+
+    def rounding_error(self) -> float:
+        return self._rounding_error
 
     @cached_property
     def _digest(self) -> bytes:
-        matrix, digest = self._matrix, hashlib.sha256()
-        digest.update((entries(matrix) + 0.0).tobytes())  # + 0.0 turns -0.0 into 0.0
-        if not isinstance(matrix, np.ndarray):
-            digest.update(np.concatenate([matrix.indptr, matrix.indices], dtype=np.int64).tobytes())
+        digest = hashlib.sha256(bytes([self._symmetric]))
+        for name, part in zip(b"hlr", self._stated.parts, strict=True):
+            if part is not None:
+                matrix = part if part is self._matrix else stored(part)
+                # Adding zero turns -0.0 into 0.0.
+                digest.update(bytes([name]) + (entries(matrix) + 0.0).tobytes())
+                if not isinstance(matrix, np.ndarray):
+                    pattern = np.concatenate([matrix.indptr, matrix.indices], dtype=np.int64)
+                    digest.update(pattern.tobytes())
         return digest.digest()
 
     def __eq__(self, other: object) -> bool:
@@ -122,7 +166,11 @@ class MatrixFactor(Factor):
 
     @cached_property
     def _bounds(self) -> Bounds:
-        return matrix_bounds(self._matrix, self._symmetric, self.basis.roots)
+        if self._diagonal is not None and (self._deviation is None or is_diagonal(self._deviation)):
+            errors = None if self._deviation is None else self._deviation.diagonal()
+            return diagonal_bounds(self._diagonal, errors)
+        bounds = matrix_bounds(self._matrix, self._symmetric, self.basis.roots)
+        return widened(bounds, self._rounding_error)
 
     def bounds(self) -> Bounds:
         return self._bounds
@@ -132,9 +180,9 @@ class MatrixFactor(Factor):
             count_operations(frame.size)
             return Coefficients(indices, self._diagonal[indices] * frame)
         count_operations(2 * self._matrix.size * frame.shape[1])
-        image = self._matrix @ filled(indices, frame, 0, self.basis.size)
+        image = self._multiplier(filled(indices, frame, 0, self.basis.size))
         if 2 * len(indices) < len(image):  # a sparse matrix keeps a small support small
-            support = image.any(axis=1)
+            support = np.asarray(image.any(axis=1))
             support[indices[:, 0]] = True
             if not support.all():
                 return Coefficients(self.basis.everything[support], image[support])
@@ -148,8 +196,8 @@ class MatrixFactor(Factor):
     def transpose(self) -> Factor:
         if self._symmetric:
             return self
-        adjoint = MatrixFactor(self.basis, self._matrix.T)
-        if "_bounds" in self.__dict__:  # they are the same, and costly
+        adjoint = MatrixFactor(self.basis, self._stated.transposed(), self._operands)
+        if "_bounds" in self.__dict__ and not adjoint._symmetric:  # they are the same, and costly
             adjoint._bounds = self._bounds
         return adjoint
 
@@ -173,6 +221,10 @@ class MatrixFactor(Factor):
         return self._matrix.diagonal() if is_diagonal(self._matrix) else None
 
     @cached_property
+    def _multiplier(self) -> Callable[[Array], Array]:
+        return multiplier(self._matrix)
+
+    @cached_property
     def _eigenspace(self) -> Eigenspace:
         reserve(4 * self.basis.size**2, "a matrix's eigenvectors", "give a sparse matrix")
         values, vectors = np.linalg.eigh(dense(self._matrix))
@@ -187,30 +239,32 @@ class MatrixFactor(Factor):
     def _solver(self) -> Solver | None:
         return factorised(self._matrix)
 
-    def _matrices_of(self, factors: Iterable[Factor]) -> list[Matrix]:
-        """The matrices of those factors that are matrices or the identity. Others are left out."""
+    def _as_matrices(self, factors: Sequence[Factor]) -> list[MatrixFactor] | None:
+        """None unless each factor is a matrix or the identity."""
+        if not all(isinstance(factor, MatrixFactor | Identity) for factor in factors):
+            return None
         return [
-            factor._matrix
+            factor
             if isinstance(factor, MatrixFactor)
-            else diagonal(np.ones(self.basis.size))
+            else diagonal_matrix(self.basis, np.ones(self.basis.size))
             for factor in factors
-            if isinstance(factor, MatrixFactor | Identity)
         ]
 
     def simplified_sum(self, terms: Sequence[tuple[float, Factor]]) -> Factor | None:
-        matrices = self._matrices_of(factor for _, factor in terms)
-        if len(matrices) < len(terms):
+        weights, factors = zip(*terms, strict=True)
+        if (matrices := self._as_matrices(factors)) is None:
             return None
         with np.errstate(over="ignore", invalid="ignore"):
-            total = linear_combination([(w, m) for (w, _), m in zip(terms, matrices, strict=True)])
-        return MatrixFactor(self.basis, total)
+            scaled = [
+                matrix._stated.scaled(float(weight), weight_remainder(weight))
+                for weight, matrix in zip(weights, matrices, strict=True)
+            ]
+            total = reduce(Enclosure.plus, scaled)
+        return MatrixFactor(self.basis, total, sum(matrix._operands for matrix in matrices))
 
     def simplified_product(self, factors: Sequence[Factor]) -> Factor | None:
-        matrices = self._matrices_of(factors)
-        if len(matrices) < len(factors):
+        if (matrices := self._as_matrices(factors)) is None:
             return None
-        product, absolute_product = reduce(matmul, matrices), reduce(matmul, map(abs, matrices))
-        # Entries that cancel may differ from their mirror images by more than a few ulps.
-        if entries(abs(product - product.T) - 8 * EPS * absolute_product).max(initial=0) <= 0:
-            product = (product + product.T) / 2
-        return MatrixFactor(self.basis, product)
+        with np.errstate(over="ignore", invalid="ignore"):
+            product = reduce(Enclosure.times, [matrix._stated for matrix in matrices])
+        return MatrixFactor(self.basis, product, sum(matrix._operands for matrix in matrices))

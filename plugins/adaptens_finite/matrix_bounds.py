@@ -16,14 +16,20 @@ from adaptens.toolkit.provisional import (
     EPS,
     Matrix,
     dense,
+    diagonal,
     eigenvalue_range,
     entries,
     is_diagonal,
     lapack_margin,
     least_eigenvalue,
+    row_sum_norm,
     scale_of,
     singular_value_range,
+    two_sum,
+    widened,
 )
+
+from .enclosure import Enclosure, leading_bits
 
 _MAX_DENSE = 500  # up to this size, all eigenvalues cost less than sparse factorisations
 _MAX_SEARCHED = 200  # up to this size, the best disc is worth a few eigenvalue problems
@@ -33,20 +39,33 @@ _DISC_SHARPNESS = 1e-2  # relative, in the squared radius; more steps would hard
 def matrix_bounds(matrix: Matrix, symmetric: bool, roots: Array) -> Bounds:
     """The bounds of `matrix` = W^(1/2) M W^(-1/2), where `roots` is the diagonal of W^(1/2)."""
     if is_diagonal(matrix):
-        values = matrix.diagonal()
-        return Bounds(lower=values.min(), upper=values.max(), symmetric=True)
+        return diagonal_bounds(matrix.diagonal())
     scale = scale_of(entries(matrix))
     matrix = matrix / scale
     if matrix.shape[0] <= _MAX_DENSE:
         matrix = dense(matrix)
-    lower, upper = _extremes(matrix if symmetric else (matrix + matrix.T) / 2, roots)
-    bounds = Bounds(lower=lower, upper=upper, symmetric=symmetric)
-    if not symmetric:
+    if symmetric:
+        lower, upper = _extremes(matrix, roots)
+        bounds = Bounds(lower=lower, upper=upper, symmetric=True)
+    else:
+        twice_symmetric = Enclosure(matrix).plus(Enclosure(matrix).transposed())
+        lower, upper = (end / 2 for end in _extremes(twice_symmetric.high, roots))
+        error = 0.0 if twice_symmetric.low is None else row_sum_norm(twice_symmetric.low)
+        bounds = widened(Bounds(lower=lower, upper=upper), error)
         norm = _distance(matrix, 0.0)
         center = _center(matrix, lower, upper, norm)
         radius = _distance(matrix, center) if center else norm
         bounds = replace(bounds, norm=norm, center=center, radius=radius)
     return bounds.scaled(scale)
+
+
+def diagonal_bounds(values: Array, errors: Array | None = None) -> Bounds:
+    """The bounds of a diagonal matrix whose entries lie within `errors` of `values`."""
+    low = high = values
+    if errors is not None:
+        low = np.where(errors > 0, np.nextafter(values - errors, -math.inf), values)
+        high = np.where(errors > 0, np.nextafter(values + errors, math.inf), values)
+    return Bounds(lower=low.min(), upper=high.max(), symmetric=True)
 
 
 def _extremes(matrix: Matrix, roots: Array) -> tuple[float, float]:
@@ -67,28 +86,45 @@ def _gershgorin(matrix: Matrix, roots: Array) -> float:
     """A lower bound of the eigenvalues, from Gershgorin's discs.
 
     The discs are taken both for this matrix and for the user's M, which is similar to it. If M is
-    the generator of a Markov chain, its rows sum to zero, and its discs end exactly at 0.
+    the generator of a Markov chain, its rows sum to zero, and its discs end at 0.
     """
-    diagonal, absolute, bounds = matrix.diagonal(), abs(matrix), []
-    is_dense = isinstance(matrix, np.ndarray)
-    terms = np.count_nonzero(matrix, axis=1) if is_dense else np.diff(matrix.indptr)
-    for weights in [np.ones(len(roots)), *([roots] if np.ptp(roots) else [])]:
-        radii = absolute @ weights / weights - np.abs(diagonal)
-        ends = diagonal - radii
-        slack = 4 * EPS * (radii + np.abs(diagonal)) * np.sqrt(terms)
-        # A row that sums to zero up to the rounding of its entries counts as summing to zero.
-        bounds.append(np.where(np.abs(ends) <= slack, 0.0, ends - slack).min())
-    return float(max(bounds))
+    centers = diagonal(matrix.diagonal())
+    comparison = centers - abs(matrix - centers)  # each of its rows sums to the end of a disc
+    bound = float(_row_sums_from_below(comparison).min())
+    if np.ptp(roots):
+        scaled = comparison @ diagonal(roots)
+        ends = (_row_sums_from_below(scaled) - EPS * abs(scaled).sum(axis=1)) / roots
+        bound = max(bound, float((ends - EPS * abs(ends)).min()))
+    return bound
+
+
+def _row_sums_from_below(matrix: Matrix) -> Array:
+    """They are exact where a row's entries cancel, unless these differ widely in size."""
+    size, sums = matrix.shape[0], []
+    bits = 53 - size.bit_length()  # so few that each row's parts add up without rounding
+    rest, part = matrix.copy(), matrix.copy()
+    for _ in range(3):
+        entries(part)[:] = leading_bits(rest, bits)
+        entries(rest)[:] -= entries(part)
+        sums.append(part.sum(axis=1))
+        if not entries(rest).any():
+            break
+    total, slack = sums[0], 2 * abs(rest).sum(axis=1)
+    for term in sums[1:]:
+        total, lost = two_sum(total, term)
+        slack += 2 * abs(lost)
+    ends: Array = np.where(slack > 0, np.nextafter(total - slack, -math.inf), total)
+    return ends
 
 
 def _distance(matrix: Matrix, center: float) -> float:
     """A bound of ||matrix - center I||."""
     if isinstance(matrix, np.ndarray):
         return singular_value_range(matrix - center * np.eye(len(matrix)))[1]
-    diagonal = matrix.diagonal()
-    change = np.abs(diagonal - center) - np.abs(diagonal)
+    values = matrix.diagonal()
+    change = np.abs(values - center) - np.abs(values)
     rows, columns = ((abs(matrix).sum(axis=axis) + change).max() for axis in (0, 1))
-    margin = lapack_margin(len(diagonal)) * (rows + columns + abs(center))
+    margin = lapack_margin(len(values)) * (rows + columns + abs(center))
     return float(math.sqrt(rows * columns) + margin)
 
 

@@ -26,7 +26,14 @@ from adaptens.toolkit import (
     Tree,
     padded,
 )
-from adaptens.toolkit.provisional import KroneckerForm, Stability, cached_property, caveats_of
+from adaptens.toolkit.provisional import (
+    KroneckerForm,
+    Stability,
+    cached_property,
+    caveats_of,
+    relative_rounding,
+    weight_product,
+)
 
 from .binary_core import binarised
 from .core_table import CoreTable, contract
@@ -36,6 +43,9 @@ from .products import Product
 from .stability.small import dense_bounds, dense_stability
 
 _Path = tuple[float, tuple[tuple[int, Factor], ...]]  # a weight, and the factors by mode
+_CANCELLATION = (
+    2.0  # up to this factor, the core is applied as it is, at the cost of a higher floor
+)
 _TINY = 1e-250  # weights between this and its inverse can take a factor 2^100 and stay floats
 
 
@@ -73,7 +83,11 @@ class CoreOperator(Operator):
                         > max_terms
                     ):
                         return None
-                    joined = [(v * w, a + b) for v, a in joined for w, b in paths[child][channel]]
+                    joined = [
+                        (weight_product(v, w), a + b)
+                        for v, a in joined
+                        for w, b in paths[child][channel]
+                    ]
                     if not all(_TINY < abs(weight) < 1 / _TINY for weight, _ in joined):
                         return None
                 channels[entry[-1]] += joined
@@ -81,7 +95,21 @@ class CoreOperator(Operator):
             for child in children:
                 paths[child] = []
         unit = 2.0**self._core.exponent
-        return ProductSum(self.bases, tuple((unit * w, Product.of(p)) for w, p in paths[-1][0]))
+        return ProductSum(
+            self.bases, tuple((weight_product(unit, w), Product.of(p)) for w, p in paths[-1][0])
+        )
+
+    @cached_property
+    def _unmerged_norm(self) -> float:
+        return self._table.norm_without_cancellation()
+
+    @cached_property
+    def _terms_cancel(self) -> bool:
+        """Whether the core would round far more than its terms do once they are merged."""
+        terms = self._as_products
+        return (
+            terms is not None and not self._unmerged_norm < _CANCELLATION * terms.norm_for_rounding
+        )
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -96,7 +124,7 @@ class CoreOperator(Operator):
         # that hold a remainder. It is a difference, so 1e-12 allows for its rounding.
         outer = self._table.absolute(np.abs(centers) + radii)
         return Bounds(
-            norm=self._table.norm_without_cancellation(),
+            norm=self._table.absolute(self._table.norms) * (1 + 1e-12),
             center=contract(self._core, centers),
             radius=outer * (1 + 1e-12) - self._table.absolute(np.abs(centers)),
             symmetric=all(bound.symmetric for bound in bounds),
@@ -113,7 +141,7 @@ class CoreOperator(Operator):
         return best.sharpened(dense_stability(self._table))
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm:
-        if tree != self._binary.tree and self._as_products is not None:
+        if self._as_products is not None and (tree != self._binary.tree or self._terms_cancel):
             return self._as_products.kronecker_form(tree)
         return KroneckerForm(self._binary, self._lists)
 
@@ -123,7 +151,7 @@ class CoreOperator(Operator):
     def apply(self, v: Tensor, tol: float) -> Approximation:
         v = padded(v, self.bases)
         tree = v.format.tree(len(v.bases))
-        if tree == self._core.tree:
+        if tree == self._core.tree and not self._terms_cancel:
             return self._table.apply(v, tol)
         if self._as_products is not None:
             return self._as_products.apply(v, tol)
@@ -153,12 +181,14 @@ class CoreOperator(Operator):
         may be far too large, so it counts only up to a multiple of that sum.
         """
         in_squares = self._table.root_sum_of_squares()
-        return max(in_squares, min(self.bounds().norm, 16 * len(self.bases) * in_squares))
+        size = max(in_squares, min(self.bounds().norm, 16 * len(self.bases) * in_squares))
+        return size + self._table.rounding_error() / relative_rounding(len(self.bases))
 
     def norm_on(self, v: Tensor) -> float:
-        return (
-            self._norm_for_rounding if self._as_products is None else self._as_products.norm_on(v)
-        )
+        if self._as_products is None:
+            return self._norm_for_rounding
+        merged = self._as_products.norm_on(v)
+        return merged if self._terms_cancel else max(merged, self._unmerged_norm)
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._as_products and self._as_products.inverse(metric)

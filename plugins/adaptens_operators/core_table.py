@@ -17,8 +17,10 @@ import numpy as np
 
 from adaptens import Factor
 from adaptens.toolkit import Array, Network, Scale, Tree
+from adaptens.toolkit.provisional import cached_property
 
-from .images import FactorTable
+from .images import FactorTable, table
+from .products import uncancelled_norm
 
 
 @final
@@ -37,18 +39,25 @@ class CoreTable(FactorTable):
         """The sum over n of |core[n]| times the product of values[i, n_i], from above."""
         return contract(self._absolute, values) if np.isfinite(values).all() else math.inf
 
+    @cached_property
+    def _uncancelled_norms(self) -> Array:
+        return table(self.lists.map(lambda factors: list(map(uncancelled_norm, factors))))
+
     def norm_without_cancellation(self) -> float:
-        return self.absolute(self.norms)
+        return self.absolute(self._uncancelled_norms)
 
     def root_sum_of_squares(self) -> float:
         """The Euclidean norm over n of core[n] times the product of the factors' norms."""
-        if not np.isfinite(self.norms).all():
+        if not np.isfinite(self._uncancelled_norms).all():
             return math.inf
         # The norms go into the frames, and each array is scaled to 1, before anything is squared.
-        frames = [f * self.norms[mode, : len(f), None] for mode, f in enumerate(self._core.frames)]
+        frames = [
+            f * self._uncancelled_norms[mode, : len(f), None]
+            for mode, f in enumerate(self._core.frames)
+        ]
         scaled = [_reduced(array, []) for array in [*frames, *self._core.cores]]
         squares = Network(self._core.tree, [np.square(array) for array, _ in scaled])
-        vectors, exponents = _upward(squares, np.ones(self.norms.shape))
+        vectors, exponents = _upward(squares, np.ones(self._uncancelled_norms.shape))
         half, odd = divmod(exponents[-1], 2)
         shift = half + self._core.exponent + sum(exponent for _, exponent in scaled)
         return float(Scale.of(math.sqrt(vectors[-1].item() * 2**odd), shift))

@@ -27,7 +27,15 @@ from adaptens.toolkit import (
     sum_bounds,
     supports,
 )
-from adaptens.toolkit.provisional import KroneckerForm, Stability, cached_property, caveats_of
+from adaptens.toolkit.provisional import (
+    KroneckerForm,
+    Stability,
+    cached_property,
+    caveats_of,
+    norm_on_with_error,
+    relative_rounding,
+    weight_product,
+)
 
 from .affine.factors import affine_factors, apply_factors
 from .inverses import KronInverse, KronsumInverse
@@ -35,6 +43,7 @@ from .products import Product, Term
 from .stability.routes import stability_of_terms
 from .stability.small import dense_bounds, dense_stability
 from .term_table import TermTable
+from .terms import Nested, flattened, merged
 
 _SMALL_CORE = 4  # nearest-neighbour terms need no more; such a core is always applied whole
 # Above this rank of the image, the operator is applied in parts: more truncations, but small ones.
@@ -59,32 +68,17 @@ def kronsum(factors: Mapping[int, Factor], bases: tuple[Basis, ...]) -> Operator
 class ProductSum(Operator):
     """The sum of weight * product over its terms."""
 
-    def __init__(self, bases: tuple[Basis, ...], terms: tuple[Term, ...]) -> None:
+    def __init__(self, bases: tuple[Basis, ...], terms: Nested) -> None:
         self.bases, self._given = bases, terms
         self._tables: dict[int, TermTable] = {}  # by the number of modes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_given": tuple(flattened(self._given))}  # pickle would recurse
 
     @cached_property
     def terms(self) -> list[Term]:
         """The terms, with equal products merged, and those on the same single mode summed."""
-        weights: dict[Product, float] = defaultdict(float)
-        for weight, product in self._given:
-            weights[product] += weight
-        single_mode: dict[tuple[int, ...], list[Term]] = defaultdict(list)
-        terms: list[Term] = []
-        for product, weight in weights.items():
-            if weight:
-                (single_mode[product.modes] if len(product.modes) == 1 else terms).append(
-                    (weight, product)
-                )
-        sums: dict[Any, Factor] = {}
-        for modes, mode_terms in single_mode.items():
-            if len(mode_terms) > 1:
-                key = tuple((weight, product.factors[0]) for weight, product in mode_terms)
-                if key not in sums:
-                    sums[key] = sum((w * factor for w, factor in key[1:]), key[0][0] * key[0][1])
-                mode_terms = [(1.0, Product.of([(modes[0], sums[key])]))]
-            terms += mode_terms
-        return terms or [(0.0, Product((), ()))]
+        return merged(flattened(self._given))
 
     @cached_property
     def _bounds(self) -> Bounds:
@@ -102,7 +96,7 @@ class ProductSum(Operator):
 
     @cached_property
     def _stability(self) -> Stability:
-        best = stability_of_terms(self.bases, self.terms, self._bounds)
+        best = stability_of_terms(self.bases, self.terms, self._bounds, self._rounding_error)
         if best.suffices(self._bounds):
             return best
         return best.sharpened(dense_stability(self._table(self.bases)))
@@ -157,21 +151,25 @@ class ProductSum(Operator):
         return ProductSum(self.bases, tuple((weight, product.T) for weight, product in self.terms))
 
     @cached_property
-    def _norm_without_cancellation(self) -> float:
-        return sum(
-            abs(weight) * product.norm_without_cancellation for weight, product in self.terms
-        )
+    def _rounding_error(self) -> float:
+        return sum(abs(weight) * part.rounding_error for weight, part in self.terms if weight)
+
+    @cached_property
+    def norm_for_rounding(self) -> float:
+        """Terms that cancel count in full, and the allowance covers the rounding of the factors."""
+        norm = sum(abs(weight) * part.norm_without_cancellation for weight, part in self.terms)
+        return norm + self._rounding_error / relative_rounding(len(self.bases))
 
     def norm_on(self, v: Tensor) -> float:
-        if self._norm_without_cancellation < math.inf:
-            return self._norm_without_cancellation
+        if self.norm_for_rounding < math.inf:
+            return self.norm_for_rounding
         indices = supports(v)
         known: dict[tuple[int, int], float] = {}
 
         def norm(mode: int, factor: Factor) -> float:
             key = id(factor), id(indices[mode])
             if key not in known:
-                known[key] = factor.norm_on(indices[mode])
+                known[key] = norm_on_with_error(factor, indices[mode])
             return known[key]
 
         return sum(
@@ -190,24 +188,24 @@ class ProductSum(Operator):
         return hash((len(self.bases), len(self.terms)))
 
     def _on_same_bases(self, operators: Iterable[Operator]) -> list[ProductSum]:
-        return [op for op in operators if isinstance(op, ProductSum) and op.bases == self.bases]
+        sums = (operator for operator in operators if isinstance(operator, ProductSum))
+        return [op for op in sums if op.bases is self.bases or op.bases == self.bases]
 
     def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:
         sums = self._on_same_bases(operator for _, operator in terms)
         if len(sums) < len(terms):
             return None
-        merged: tuple[Term, ...] = ()
-        for (weight, _), operator in zip(terms, sums, strict=True):
-            given = operator._given
-            merged += given if weight == 1 else tuple((weight * w, part) for w, part in given)
-        return ProductSum(self.bases, merged)
+        parts = zip(terms, sums, strict=True)
+        return ProductSum(self.bases, tuple((weight, part._given) for (weight, _), part in parts))
 
     def simplified_product(self, operators: Sequence[Operator]) -> Operator | None:
         sums = self._on_same_bases(operators)
         if len(sums) < len(operators) or any(len(operator.terms) > 1 for operator in sums):
             return None
         weights, products = zip(*(operator.terms[0] for operator in sums), strict=True)
-        return ProductSum(self.bases, ((math.prod(weights), reduce(_composed, products)),))
+        return ProductSum(
+            self.bases, ((reduce(weight_product, weights), reduce(_composed, products)),)
+        )
 
 
 def _composed(left: Product, right: Product) -> Product:

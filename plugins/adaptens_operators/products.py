@@ -10,7 +10,7 @@ from typing import final
 
 from adaptens import Factor
 from adaptens.toolkit import ArgumentError, Bounds, Identity, PerMode, Scale
-from adaptens.toolkit.provisional import cached_property
+from adaptens.toolkit.provisional import EPS, cached_property, reciprocal, widened
 
 
 @final
@@ -64,18 +64,23 @@ class Product:
         if len(self.modes) == 1:
             return self.factors[0].bounds()
         # The factors are scaled to norm 1, so that no partial product leaves the floats.
-        bounds, scale = Bounds(lower=1.0, upper=1.0, symmetric=True), Scale.of(1.0)
+        bounds, scale, roundings = Bounds(lower=1.0, upper=1.0, symmetric=True), Scale.of(1.0), 0
         for factor, count in self.distinct:
             norm = factor.bounds().norm if 0 < factor.bounds().norm < math.inf else 1.0
             scale *= Scale.of(norm) ** count
-            power = factor.bounds().scaled(1 / norm)
+            power = factor.bounds().scaled(reciprocal(norm))
+            # Only a power of two is raised exactly. Others are rounded twice for every 1000 modes.
+            roundings += 0 if math.frexp(norm)[0] == 0.5 else 2 + count // 500
             while count:  # the Kronecker power, by repeated squaring
                 bounds = bounds.kron(power) if count % 2 else bounds
                 power, count = power.kron(power), count // 2
+        bounds = widened(bounds, 0.0, roundings * EPS)
         if not 1e-300 < float(scale) < math.inf:  # only an upper bound survives the rounding
             norm = bounds.scaled(scale.rounded_up()).norm
             return Bounds(norm, symmetric=bounds.symmetric, guaranteed=bounds.guaranteed)
-        return bounds.scaled(float(scale))
+        # A factor that was made symmetric may have a skew part, which meets that of another.
+        is_mixed = not bounds.symmetric and any(f.bounds().symmetric for f, _ in self.distinct)
+        return widened(bounds.scaled(float(scale)), self.rounding_error if is_mixed else 0.0)
 
     def bounds(self) -> Bounds:
         return self._bounds
@@ -85,9 +90,26 @@ class Product:
         """A bound of the norm in which terms that cancel within a factor count in full."""
         scale = Scale.of(1.0)
         for factor, count in self.distinct:
-            norm = max(factor.bounds().norm, factor.norm_on(factor.basis.first(1)))
+            scale *= Scale.of(uncancelled_norm(factor)) ** count
+        return scale.rounded_up()
+
+    @cached_property
+    def rounding_error(self) -> float:
+        """The sum of each factor's `rounding_error` times the norms of the others."""
+        if not any(factor.rounding_error() for factor, _ in self.distinct):
+            return 0.0
+        norms = [(factor.bounds().norm, factor.rounding_error(), n) for factor, n in self.distinct]
+        if any(norm == math.inf for norm, _, _ in norms):
+            return math.inf
+        scale = Scale.of(sum(n * error / norm for norm, error, n in norms if norm))
+        for norm, _, count in norms:
             scale *= Scale.of(norm) ** count
         return scale.rounded_up()
+
+
+def uncancelled_norm(factor: Factor) -> float:
+    """A bound of a factor's norm in which its terms that cancel count in full."""
+    return max(factor.bounds().norm, factor.norm_on(factor.basis.first(1)))
 
 
 def _mode(pair: tuple[int, Factor]) -> int:

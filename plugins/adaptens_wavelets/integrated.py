@@ -45,6 +45,7 @@ class IntegratedAlpert(DyadicBasis):
     """
 
     name = "integrated_alpert"
+    orthonormal_in = "H1_0"
 
     def __init__(self, order: int = 4, domain: Any = (0, 1)) -> None:
         super().__init__(order, domain)

@@ -65,7 +65,11 @@ def test_a_tiny_eigenvalue_is_bounded_sharply(n):
 def test_weights_make_a_reversible_chain_symmetric():
     q = [[-1, 1], [9, -9]]
     bounds = factor_of(q, weights=[0.9, 0.1]).bounds()
-    assert (bounds.symmetric, bounds.upper, bounds.lower) == (True, 0, pytest.approx(-10))
+    assert (bounds.symmetric, bounds.upper, bounds.lower) == (
+        True,
+        pytest.approx(5e-15, abs=5e-15),
+        pytest.approx(-10),
+    )
     assert not factor_of(q).bounds().symmetric
 
 

@@ -16,8 +16,10 @@ import numpy as np
 
 from adaptens.toolkit import ArgumentError, Array, Integers, kernel
 
-from .blas import AS_IS, TRANSPOSED, kernel_part, multiply, power_of_two, scale
+from .blas import AS_IS, TRANSPOSED, Matrix, clear, kernel_part, multiply, power_of_two, scale
 from .slots import AT, FACTOR, LEFT, N1, N2, RANK, RIGHT, size_of
+
+_BLOCK = 64  # terms that are summed in a row; their rounding stays below one mode's allowance
 
 
 @kernel
@@ -72,13 +74,32 @@ def overlap(
             begin, n, exponent = bounds[slot, 0], bounds[slot, 1] - bounds[slot, 0], 0.0
             first = (_gather(x, slot, values[0], rows[0], begin, n), 0, n)
             second = (_gather(y, slot, values[2], rows[1], begin, n), 0, n)
-        multiply((p, n, q), 1.0, first, AS_IS, second, TRANSPOSED, 0.0, (factors, to + 1, q))
+        if table[slot, LEFT] < 0 and n > _BLOCK:
+            _compensated_product(p, n, q, first, second, factors, to + 1)
+        else:
+            multiply((p, n, q), 1.0, first, AS_IS, second, TRANSPOSED, 0.0, (factors, to + 1, q))
         largest = 0.0
         for i in range(to + 1, to + 1 + p * q):
             largest = max(largest, abs(factors[i]))
         shift = max(math.frexp(largest)[1], -1000)
         scale(p * q, power_of_two(float(-shift)), factors, to + 1)
         factors[to] = exponent + shift
+
+
+@kernel_part
+def _compensated_product(p: int, n: int, q: int, x: Matrix, y: Matrix, out: Array, to: int) -> None:
+    """out[to:] = x @ y.T, for the shapes (p, n) and (q, n), by Kahan's sum of short blocks."""
+    part, excess = np.empty(p * q), np.zeros(p * q)
+    clear(p * q, out, to)
+    for start in range(0, n, _BLOCK):
+        left, right = (x[0], x[1] + start, x[2]), (y[0], y[1] + start, y[2])
+        multiply(
+            (p, min(_BLOCK, n - start), q), 1.0, left, AS_IS, right, TRANSPOSED, 0.0, (part, 0, q)
+        )
+        for i in range(p * q):
+            before, term = out[np.uint64(to + i)], part[i] - excess[i]
+            out[np.uint64(to + i)] = before + term
+            excess[i] = (before + term - before) - term
 
 
 @kernel_part

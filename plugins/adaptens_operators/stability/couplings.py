@@ -30,6 +30,7 @@ from ..products import Product, Term
 # Multiples of the t at which both parts of Young's bound have the same norm. Any t is valid, and
 # each trial costs new bounds for every mode, so the grid is coarse.
 _BALANCES = (1.0, 4.0, 1 / 4, 16.0, 1 / 16)
+_NEGLIGIBLE = 1e-12  # relative; a semidefinite coupling's bound may lie this far below 0
 
 
 Summands = list[tuple[int | None, float, Factor | None]]
@@ -62,7 +63,8 @@ def against_kronecker_sum(terms: Sequence[Term]) -> float:
 def _by_young(
     weight: float, product: Product, balance: float, square: Callable[[Factor, bool], Factor]
 ) -> Summands | None:
-    if product.bounds().scaled(weight).lower >= 0:
+    bounds = product.bounds().scaled(weight)
+    if bounds.lower >= 0 or -bounds.lower < _NEGLIGIBLE * bounds.norm < math.inf:
         return None
     (i, j), (F, G) = product.modes, product.factors
     ratio = G.bounds().norm / F.bounds().norm

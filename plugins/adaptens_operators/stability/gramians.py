@@ -18,10 +18,10 @@ import numpy as np
 import scipy
 
 from adaptens.toolkit import Array, Bounds, Identity, count_operations, reserve
-from adaptens.toolkit.provisional import EPS, dense, eigenvalue_range
+from adaptens.toolkit.provisional import EPS, absolute_norm, dense, eigenvalue_range
 
 from .mass_matrices import KroneckerSum, Pencil, least_eigenvalue_of, stiffness_matrix
-from .matrices import absolute_norm, least_singular_value, whole_matrix
+from .matrices import least_singular_value, whole_matrix
 
 _LARGEST = 1500  # rows; the two Gramians then take half a minute
 

@@ -22,6 +22,7 @@ from adaptens.toolkit import Bounds, count_operations, reserve
 from adaptens.toolkit.provisional import (
     EPS,
     Matrix,
+    absolute_norm,
     entries,
     is_affordable,
     largest_ritz_pair,
@@ -32,7 +33,7 @@ from adaptens.toolkit.provisional import (
 )
 
 from ..products import Term
-from .matrices import absolute_norm, whole_matrix
+from .matrices import whole_matrix
 
 Group = tuple[int, ...]
 """Modes, ascending."""

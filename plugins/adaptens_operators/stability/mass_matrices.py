@@ -16,10 +16,16 @@ from typing import final
 
 from adaptens import Basis, Factor
 from adaptens.toolkit import Bounds, Identity
-from adaptens.toolkit.provisional import EPS, Matrix, least_pencil_eigenvalue, linear_combination
+from adaptens.toolkit.provisional import (
+    EPS,
+    Matrix,
+    absolute_norm,
+    least_pencil_eigenvalue,
+    linear_combination,
+)
 
 from ..products import Term
-from .matrices import absolute_norm, whole_matrix
+from .matrices import whole_matrix
 
 # Choices of masses to try. Where factors are equally common, each may be the mass, and the number
 # of choices can grow exponentially with the modes.

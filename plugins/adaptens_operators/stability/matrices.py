@@ -10,7 +10,6 @@ from adaptens.toolkit.provisional import (
     Stability,
     dense,
     is_diagonal,
-    row_sum_norm,
     singular_value_range,
 )
 
@@ -26,18 +25,13 @@ def whole_matrix(factor: Factor, largest: float = math.inf) -> Matrix | None:
     return section.matrix if section.guaranteed and not section.error else None
 
 
-def absolute_norm(matrix: Matrix) -> float:
-    """A bound of the norm of |matrix|, to which the rounding of its entries is relative."""
-    return math.sqrt(row_sum_norm(matrix)) * math.sqrt(row_sum_norm(matrix.T))
-
-
 def least_singular_value(factor: Factor) -> float:
     """A lower bound of the least singular value, which is 0 if none is known."""
     least = Stability.of(factor.bounds()).least_singular
     if (least and factor.bounds().symmetric) or (matrix := whole_matrix(factor)) is None:
         return least
     if is_diagonal(matrix):
-        return float(abs(matrix.diagonal()).min())
+        return max(least, float(abs(matrix.diagonal()).min()) - factor.rounding_error())
     if matrix.shape[0] > LARGEST_DENSE:
         return least
-    return max(least, singular_value_range(dense(matrix))[0])
+    return max(least, singular_value_range(dense(matrix))[0] - factor.rounding_error())

@@ -17,17 +17,22 @@ from .mass_matrices import coercivity_with_masses, splittings
 from .matrices import least_singular_value
 
 
-def stability_of_terms(bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds) -> Stability:
+def stability_of_terms(
+    bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds, rounding_error: float
+) -> Stability:
     """The best stability that can be proved for the sum of these terms, whose bounds are given."""
     best = Stability.of(bounds)
-    for proof in _proofs(bases, terms, bounds):
+    for proof in _proofs(bases, terms, bounds, rounding_error):
         best = best.sharpened(proof)
         if best.suffices(bounds):
             break
     return best
 
 
-def _proofs(bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds) -> Iterator[Stability]:
+def _proofs(
+    bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds, error: float
+) -> Iterator[Stability]:
+    """Those that read the factors' matrices lose `error`, by which these have been rounded."""
     guaranteed = bounds.guaranteed
     if len(terms) == 1:
         weight, product = terms[0]
@@ -42,16 +47,16 @@ def _proofs(bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds) -> It
 
     sums = list(splittings(bases, signed))
     for kronecker_sum in sums:
-        yield coercive(coercivity_with_masses(kronecker_sum))
+        yield coercive(coercivity_with_masses(kronecker_sum) - error)
     if any(len(product.modes) > 1 for _, product in terms):
-        local = by_local_groups(bases, signed)
+        local = (lowest - error for lowest in by_local_groups(bases, signed))
         if (smallest := next(local, -math.inf)) > 0:
             yield coercive(smallest)
         yield coercive(against_kronecker_sum(signed))
         yield from map(coercive, local)
     if not bounds.symmetric:
         for kronecker_sum in sums:
-            yield Stability(by_gramians(kronecker_sum), guaranteed=guaranteed)
+            yield Stability(by_gramians(kronecker_sum) - error, guaranteed=guaranteed)
 
 
 def _power_product(factors: Sequence[tuple[Factor, int]]) -> float:

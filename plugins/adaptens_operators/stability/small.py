@@ -60,11 +60,10 @@ def _written_out(table: FactorTable, largest: int) -> tuple[Array, float, float]
     matrix = matrix / largest_entry
     size = float(np.linalg.norm(matrix, 1) + np.linalg.norm(matrix, np.inf))
     # The first term allows for LAPACK's rounding, and the second for that of the assembly.
-    return (
-        matrix,
-        largest_entry,
-        2.0**-50 * (len(matrix) * size + 4 * table.norm_without_cancellation() / largest_entry),
+    rounding = 2.0**-50 * (
+        len(matrix) * size + 4 * table.norm_without_cancellation() / largest_entry
     )
+    return matrix, largest_entry, rounding + table.rounding_error() / largest_entry
 
 
 def _bounds_of(matrix: Array, rounding: float) -> Bounds:

@@ -19,10 +19,18 @@ from .._caching import cached_property
 from .._errors import ArgumentError
 from .._interfaces.basis import Basis
 from .._interfaces.coefficients import Coefficients
-from .._interfaces.factor import Eigenspace, Factor, GalerkinMatrix, caveats_of, require_hashable
+from .._interfaces.factor import (
+    Eigenspace,
+    Factor,
+    GalerkinMatrix,
+    caveats_of,
+    norm_on_with_error,
+    require_hashable,
+)
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times
 from .._linalg.indices import add_blocks
 from .._linalg.matrices import diagonal, linear_combination, stored
+from .._linalg.weights import weight_product, weight_sum
 from .._types import Array, Indices
 from .symmetry import product_bounds, sum_bounds
 
@@ -65,7 +73,7 @@ class FactorSum(Factor):
         weights: dict[Factor, float] = {}
         for weight, factor in terms:
             for inner, part in factor.terms if isinstance(factor, FactorSum) else [(1.0, factor)]:
-                weights[part] = weights.get(part, 0.0) + weight * inner
+                weights[part] = weight_sum([weights.get(part, 0.0), weight_product(weight, inner)])
         flat = tuple((w, part) for part, w in weights.items() if w) or ((0.0, Identity(basis)),)
         if len(flat) == 1 and flat[0][0] == 1:
             return flat[0][1]
@@ -109,6 +117,9 @@ class FactorSum(Factor):
 
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(part for _, part in self.terms)
+
+    def rounding_error(self) -> float:
+        return sum(abs(weight) * part.rounding_error() for weight, part in self.terms)
 
     def transpose(self) -> Factor:
         return FactorSum.of([(weight, part.T) for weight, part in self.terms])
@@ -161,7 +172,7 @@ class FactorProduct(Factor):
         parts: list[Factor] = []
         for factor in factors:
             if isinstance(factor, FactorSum) and len(factor.terms) == 1:
-                weight, factor = weight * factor.terms[0][0], factor.terms[0][1]
+                weight, factor = weight_product(weight, factor.terms[0][0]), factor.terms[0][1]
             if not isinstance(factor, Identity):
                 parts += factor.parts if isinstance(factor, FactorProduct) else [factor]
         if len(parts) < 2:
@@ -195,6 +206,14 @@ class FactorProduct(Factor):
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(self.parts)
 
+    def rounding_error(self) -> float:
+        error, norm = 0.0, 1.0
+        for part in self.parts:
+            part_norm = part.bounds().norm
+            error = times(error, part_norm) + times(norm, part.rounding_error())
+            norm = times(norm, part_norm)
+        return error
+
     def transpose(self) -> Factor:
         return FactorProduct.of([part.T for part in reversed(self.parts)])
 
@@ -203,7 +222,7 @@ class FactorProduct(Factor):
             return reduce(times, (max(p.bounds().norm, p.norm_on(indices)) for p in self.parts))
         norm = 1.0
         for part in reversed(self.parts):  # each acts on the support that those after it produce
-            norm = times(norm, part.norm_on(indices))
+            norm = times(norm, norm_on_with_error(part, indices))
             # Random entries make it unlikely that an index of the image is lost by cancellation.
             generic = np.random.default_rng(0).uniform(1, 2, (len(indices), 1))
             indices = part.apply(indices, generic, 0.0).indices

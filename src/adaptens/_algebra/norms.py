@@ -12,12 +12,14 @@ from dataclasses import replace
 from typing import final
 
 from .._errors import ArgumentError
+from .._interfaces.basis import Basis
 from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.metric import Metric, Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation
 from .._interfaces.tensors.tensor import Tensor
-from .._linalg.bounds import Bounds, times
+from .._linalg.bounds import Bounds, is_multiple_of_identity, times
+from .._linalg.per_mode import PerMode
 from .._linalg.tree import Tree
 
 
@@ -35,6 +37,27 @@ def strongest_metric(operators: Sequence[Operator]) -> Metric:
         f"the operators each have a norm of their own ({names}), and neither bounds the other: "
         "state the whole sum through the options of one problem"
     )
+
+
+def norm_name(metric: Metric, bases: Sequence[Basis]) -> str:
+    """The name of the norm. That of the coefficients is L2 only if the bases make it so."""
+    if metric.name != Metric().name:
+        return metric.name
+    by_mode = PerMode.of(bases).map(lambda basis: [_norm_of(part) for part in basis.parts])
+    variables: dict[str, list[int]] = {}
+    for variable, name in enumerate(name for names in by_mode for name in names):
+        variables.setdefault(name, []).append(variable)
+    if len(variables) == 1:
+        ((name, listed),) = variables.items()
+        return name if name == "L2" or len(listed) == 1 else f"{name} in each variable"
+    *rare, commonest = sorted(variables, key=lambda name: (len(variables[name]), name == "L2"))
+    named = [f"{name} in variable {', '.join(map(str, variables[name]))}" for name in rare]
+    return "; ".join([*named, f"{commonest} in the others"])
+
+
+def _norm_of(basis: Basis) -> str:
+    is_l2 = basis.gram(basis.first(1)) is None
+    return "L2" if is_l2 else basis.orthonormal_in or f"l2 of the {basis.name!r} coefficients"
 
 
 def in_metric(operator: Operator, metric: Metric) -> Operator:
@@ -105,7 +128,9 @@ def inverse_of_sum(
     )
     if not weight:
         return None
-    is_model_exact = all(A is largest for _, A in non_l2_terms) and l2_bounds.radius == 0
+    is_model_exact = all(A is largest for _, A in non_l2_terms) and is_multiple_of_identity(
+        l2_bounds
+    )
     shift = l2_bounds.scaled(1 / weight).lower
     if shift and (inverse := largest.shifted_inverse(shift, metric)):
         return DividedInverse(inverse, weight, exact=is_model_exact)

@@ -17,16 +17,20 @@ from typing import final
 from .. import _registry
 from .._caching import cached_property
 from .._errors import ArgumentError
+from .._interfaces.format import as_format
 from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.metric import Metric, Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation
 from .._interfaces.tensors.compression import recompressed
+from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
-from .._linalg.bounds import Bounds, times
+from .._linalg.bounds import Bounds, is_multiple_of_identity, times
+from .._linalg.rounding import relative_rounding
 from .._linalg.stability import Stability
 from .._linalg.tree import Tree
+from .._linalg.weights import weight_product
 from .factors import UNBOUNDED_REFUSAL
 from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
 from .norms import DividedInverse, in_metric, inverse_of_sum, require_l2, strongest_metric
@@ -113,7 +117,11 @@ class _Composite(Operator):
     def stability(self) -> Stability:
         best = super().stability()
         if not best.suffices(self.bounds()) and self._flattened:
-            best = best.sharpened(self._flattened.stability())
+            # The core of that form was rounded, relative to the parts and not to their sum.
+            size = self.norm_on(zero_tensor(self.bases, as_format("ht")))
+            proof, error = self._flattened.stability(), relative_rounding(len(self.bases)) * size
+            lowered = proof.least_singular - error, proof.coercivity - error
+            best = best.sharpened(Stability(*lowered, proof.guaranteed))
         return best if best.suffices(self.bounds()) else best.sharpened(self._stability_of_parts())
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
@@ -139,7 +147,7 @@ class OperatorSum(_Composite):
     def of(terms: Sequence[tuple[float, Operator]]) -> Operator:
         """The sum of weight * operator."""
         flat = [
-            (weight * inner_weight, part)
+            (weight_product(weight, inner_weight), part)
             for weight, operator in terms
             for inner_weight, part in map(_split, _summands(operator))
         ]
@@ -196,7 +204,7 @@ class OperatorProduct(_Composite):
         weight = 1.0
         parts: list[Operator] = []
         for part_weight, operator in map(_split, operators):
-            weight *= part_weight
+            weight = weight_product(weight, part_weight)
             parts += operator.parts if isinstance(operator, OperatorProduct) else [operator]
         if not all(part.metric().is_l2 for part in parts):
             return OperatorSum.of([_as_multiple(weight, parts)])
@@ -253,7 +261,9 @@ def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Opera
     Such a part can only be scaled, so the product is refused unless the others are multiples of I.
     """
     common_bases("the operators", parts)
-    scalars = [part for part in parts if part.metric().is_l2 and part.bounds().radius == 0]
+    scalars = [
+        part for part in parts if part.metric().is_l2 and is_multiple_of_identity(part.bounds())
+    ]
     others = [part for part in parts if not any(part is scalar for scalar in scalars)]
     for part in others if len(others) > 1 else ():
         require_l2(part, "a product")

@@ -16,7 +16,7 @@ from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import accumulate
-from .._interfaces.tensors.conversion import padded, zero_tensor
+from .._interfaces.tensors.conversion import padded, uncancelled_magnitude, zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
@@ -84,25 +84,37 @@ class Sum(Rescalable):
             self._given += f._given if isinstance(f, Sum) else [f]
 
     @cached_property
-    def terms(self) -> list[RightHandSide]:
-        """The operands, with the multiples of one term merged, so that f - f is exactly zero."""
+    def _groups(self) -> list[list[tuple[RightHandSide, Scale]]]:
+        """The operands with their weights, grouped as multiples of one term."""
         groups: dict[Hashable, list[tuple[RightHandSide, Scale]]] = {}
         for term in self._given:
             key, weight = _as_multiple(term)
             groups.setdefault(key, []).append((term, weight))
+        # So f - f is exactly zero. It keeps its place, since it may have the most modes.
+        return [
+            group
+            if Scale.sum(weight for _, weight in group)
+            else [(group[0][0].scaled(Scale.of(0.0)), Scale.of(0.0))]
+            for group in groups.values()
+        ]
+
+    @cached_property
+    def terms(self) -> list[RightHandSide]:
+        """One term for each group."""
         merged = []
-        for group in groups.values():
+        for group in self._groups:
             term, weight = next((pair for pair in group if pair[1]), group[0])
-            if len(group) > 1 and weight:
+            if len(group) > 1:
                 term = term.scaled(Scale.sum(multiple for _, multiple in group) / weight)
             merged.append(term)
         return merged
 
     def magnitude(self) -> Scale:
-        return Scale.sum(term.magnitude() for term in self.terms)
+        # The weights of one term have been rounded, so those that cancel count in full too.
+        return Scale.sum(uncancelled_magnitude(term) for group in self._groups for term, _ in group)
 
     def scaled(self, weight: Scale) -> RightHandSide:
-        return Sum([term.scaled(weight) for term in self.terms])
+        return Sum([term.scaled(weight) for group in self._groups for term, _ in group])
 
     def caveats(self) -> tuple[str, ...]:
         return tuple(caveat for term in self.terms for caveat in term.caveats())
@@ -153,7 +165,7 @@ class Applied(Rescalable):
             self._gain = operator.bounds().norm
 
     @cached_property
-    def _gross_gain(self) -> float:
+    def _uncancelled_gain(self) -> float:
         """The operator's norm, with terms that cancel counted in full: rounding scales with it."""
         if isinstance(self.rhs, Tensor):
             return self._gain
@@ -161,9 +173,10 @@ class Applied(Rescalable):
 
     def magnitude(self) -> Scale:
         if self.operator.metric().is_l2:
-            return self.rhs.magnitude() * self._gross_gain
+            return uncancelled_magnitude(self.rhs) * self._uncancelled_gain
         assert isinstance(self.rhs, Tensor)
-        return self._exact_image(self.rhs).tensor.magnitude()
+        image, norm = self._exact_image(self.rhs).tensor.magnitude(), self.rhs.magnitude()
+        return image * (uncancelled_magnitude(self.rhs) / norm) if norm else image
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return Applied(self.operator, self.rhs.scaled(weight))

@@ -19,12 +19,14 @@ from .._interfaces.format import TensorFormat
 from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
+from .._interfaces.tensors.conversion import uncancelled_magnitude
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
 from .._linalg.scale import Scale
 from .._resources import usual_error_state
 from .functions import Outer
+from .late_binding import act_alike, snapshot
 from .norms import require_l2, strongest_metric
 from .right_hand_sides import Rescalable, approximate_terms
 from .term_by_term import apply_terms
@@ -34,6 +36,10 @@ MAX_TERMS = 4096
 # More terms give sharper spectral bounds than the tail does, but each has to be built.
 _TERMS_FOR_BOUNDS = 64
 _TERMS_PROBED = 8  # built at once, to see whether later terms bring further modes
+_CHANGED = (
+    "{name} has changed since the series was built: {name}({k}) now gives another result. If it "
+    "was made in a loop, bind the loop's variable, as in lambda k, c=c: ..."
+)
 
 
 @usual_error_state()
@@ -56,6 +62,8 @@ class _Terms:
     def __init__(self, term: Callable[[int], Any], tail: Callable[[int], float]) -> None:
         self._term, self._tail = term, tail
         self._built = {0: term(0)}
+        self._sampled_tails = {n: self.tail(n) for n in (0, 1)}
+        self._snapshot = snapshot(term)
         self.kind: Any = Operator if isinstance(self._built[0], Operator) else RightHandSide
         self._check(0, self._built[0])
         # A formula such as 1 / n is infinite at first, so take the first finite one of a few tails.
@@ -66,8 +74,13 @@ class _Terms:
                 f"{self.tail(MAX_TERMS):.3g}, but it must tend to 0"
             )
         probed = self.first(min(self.cut(0.0), _TERMS_PROBED))
+        self._sampled_tails |= {n: self.tail(n) for n in (len(probed) // 2, len(probed))}
         self.bases = probed[0].bases
         self.open_ended = any(t.open_ended or len(t.bases) != len(self.bases) for t in probed)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._require_same_terms()  # now, as a snapshot means nothing to another process
+        return {**vars(self), "_snapshot": None}
 
     def _check(self, k: int, term: Any) -> None:
         _checks.instance(
@@ -84,10 +97,22 @@ class _Terms:
             require_l2(term, "a series")
 
     def first(self, count: int) -> list[Any]:
-        for k in range(len(self._built), count):
-            self._check(k, term := self._term(k))
-            self._built.setdefault(k, term)
+        if len(self._built) < count:
+            self._require_same_terms()
+            try:
+                for k in range(len(self._built), count):
+                    self._check(k, term := self._term(k))
+                    self._built.setdefault(k, term)
+            finally:  # what the callable does to its own data is no change
+                self._snapshot = snapshot(self._term)
         return [self._built[k] for k in range(count)]
+
+    def _require_same_terms(self) -> None:
+        if self._snapshot is None or snapshot(self._term) == self._snapshot:
+            return
+        for k, term in list(self._built.items())[:_TERMS_PROBED]:
+            if not act_alike(term, self._term(k)):
+                raise ArgumentError(_CHANGED.format(name="term", k=k))
 
     def caveats(self) -> tuple[str, ...]:
         """The caveats of the terms that have been built so far."""
@@ -107,6 +132,9 @@ class _Terms:
         If MAX_TERMS do not reach `tol`, it settles for 1.5 times the least tail seen, so that a
         tail which has levelled off does not cost thousands of terms.
         """
+        for n, sampled in self._sampled_tails.items():
+            if self.tail(n) != sampled:
+                raise ArgumentError(_CHANGED.format(name="tail", k=n))
         tails = {1: self.tail(1)}
         while (high := max(tails)) < MAX_TERMS and tails[high] > tol:
             tails[2 * high] = self.tail(2 * high)
@@ -185,7 +213,7 @@ class RightHandSideSeries(Rescalable):
 
     def magnitude(self) -> Scale:
         count = self._terms.cut(self._terms.tail(0) / 2)
-        head = [term.magnitude() for term in self._terms.first(count)]
+        head = [uncancelled_magnitude(term) for term in self._terms.first(count)]
         return abs(self._weight) * Scale.sum([*head, Scale.of(self._terms.tail(count))])
 
     def scaled(self, weight: Scale) -> RightHandSide:
@@ -212,9 +240,9 @@ class RightHandSideSeries(Rescalable):
         k = count - 1
         last = self._terms.first(count)[k]
         allowed = self._terms.tail(k) + self._terms.tail(k + 1)
-        # Only for these is `norm_bound` the norm itself. The margin allows for its being computed.
-        if isinstance(last, Outer | Tensor) and last.norm_bound() > 1.001 * allowed:
+        # Only for these is `magnitude` the norm itself. The margin allows for its being computed.
+        if isinstance(last, Outer | Tensor) and (norm := float(last.magnitude())) > 1.001 * allowed:
             raise ArgumentError(
-                f"tail is too small: term({k}) has the norm {last.norm_bound():.3g}, more than "
+                f"tail is too small: term({k}) has the norm {norm:.3g}, more than "
                 f"tail({k}) + tail({k + 1}) = {allowed:.3g}; tail(n) must bound all terms from n on"
             )

@@ -15,7 +15,7 @@ from typing import final
 from .. import _checks
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.solution import Solution
-from .._interfaces.tensors.conversion import padded
+from .._interfaces.tensors.conversion import padded, uncancelled_magnitude
 from .._interfaces.tensors.modes import common_bases
 from .._linalg.rounding import relative_rounding
 from .._linalg.scale import Scale
@@ -37,7 +37,7 @@ def functional(solution: Solution, g: RightHandSide) -> Pairing:
     bases = common_bases("g and the solution", [u, g], pad=True)
     if len(g.bases) != len(u.bases) or g.open_ended:
         u = u.to(u.format.with_tree("linear"))
-    unit_g, unit_u = (Scale.of(1.0, v.magnitude().exponent) for v in (g, u))
+    unit_g, unit_u = (Scale.of(1.0, uncancelled_magnitude(v).exponent) for v in (g, u))
     g, u = g.scaled(Scale.of(1.0) / unit_g), u.scaled(Scale.of(1.0) / unit_u)
 
     # The error of g should add about a hundredth to that of the solution.

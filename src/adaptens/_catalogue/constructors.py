@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from .. import _checks, _registry
@@ -116,7 +117,7 @@ def _placed(factors: Any, bases: Any) -> tuple[dict[int, Factor], tuple[Basis, .
         factors = dict(enumerate(_checks.one_per_mode("factors", factors, Factor, FACTOR_REMEDY)))
         if bases is None:
             return factors, tuple(entry.basis for entry in factors.values())
-    bases = _checks.one_per_mode("bases", bases, Basis, _BASIS_REMEDY)
+    bases = _checked_bases(bases)
     placed = {}
     for key, entry in factors.items():
         mode = _checks.integer("each mode in factors", key, 0, len(bases) - 1)
@@ -127,6 +128,21 @@ def _placed(factors: Any, bases: Any) -> tuple[dict[int, Factor], tuple[Basis, .
                 "build the factor on that basis"
             )
     return dict(sorted(placed.items())), bases
+
+
+_last_bases: list[tuple[tuple[Basis, ...], list[Basis]]] = [((), [])]
+
+
+def _checked_bases(given: Any) -> tuple[Basis, ...]:
+    """A sum of d local terms passes the same bases d times. They are checked and stored once."""
+    bases, as_list = _last_bases[0]
+    with suppress(ValueError):  # from comparing arrays, which the check below refuses
+        if bases and (given is bases or (type(given) is list and given == as_list)):
+            return bases
+    bases = _checks.one_per_mode("bases", given, Basis, _BASIS_REMEDY)
+    bases = given if type(given) is tuple else bases
+    _last_bases[0] = bases, list(bases)
+    return bases
 
 
 def built_operator(name: str, *arguments: Any) -> Operator:

@@ -7,6 +7,7 @@ number of factors, r'), form a tensor train, which is the core of the operator's
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from .._errors import ArgumentError
 from .._interfaces.basis import Basis
 from .._interfaces.factor import Factor
 from .._interfaces.operator import Operator
+from .._linalg.dense import scale_of
+from .._linalg.error_free import two_product
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
 from .._linalg.tree import Tree
@@ -66,6 +69,10 @@ def _blocks(
     for a, b in np.argwhere(by_channels.any(axis=(2, 3))):
         block = by_channels[a, b]
         pivot = block.flat[np.abs(block).argmax()]
+        # Dividing must round nothing, or blocks that nearly cancel would lose their difference.
+        product, lost = two_product(block / pivot, pivot)
+        if lost.any() or (product != block).any():
+            pivot = math.copysign(scale_of(block), pivot)
         matrix = block / pivot + 0.0  # adding zero turns -0.0 into 0.0
         blocks.setdefault(matrix.tobytes(), (matrix, np.zeros((left, right))))[1][a, b] = pivot
     terms = list(blocks.values()) or [(np.eye(size), np.zeros((left, right)))]

@@ -14,10 +14,11 @@ import numpy as np
 
 from .. import _checks
 from .._errors import ArgumentError, ArgumentTypeError
-from .._interfaces.tensors.conversion import tensor_from_network
+from .._interfaces.tensors.conversion import tensor_from_network, with_size_of_terms
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
+from .._linalg.scale import Scale
 from .._linalg.tree import Tree
 from .._resources import usual_error_state
 from .._types import Array
@@ -40,7 +41,45 @@ def from_tt_cores(cores: Iterable[Any]) -> Tensor:
     inner = [core for _, core in rest] or [np.ones((1, 1))]
     frames = [arrays[0][0], *(frame for frame, _ in rest)]
     network = Network(Tree.linear(len(arrays)), [*frames, *inner])
-    return tensor_from_network(bases, indices, network, format("tt"))
+    tensor = tensor_from_network(bases, indices, network, format("tt"))
+    size = _size_of_terms(arrays)
+    # Up to a small factor, the allowance for rounding covers what orthogonalising has lost.
+    cancels = not tensor.magnitude() or float(size / tensor.magnitude()) > 2
+    return with_size_of_terms(tensor, size) if cancels else tensor
+
+
+def _size_of_terms(cores: list[Array]) -> Scale:
+    """The size to which the rounding of a train is relative.
+
+    An edge of rank r splits the train into r products of a left and a right part. Their norms are
+    added in squares, and the largest such sum over the edges is taken.
+    """
+    if all(core.shape[2] == 1 for core in cores):
+        return Scale.of(0.0)
+    left, right = _log_norms(cores[:-1]), _log_norms([core.T for core in cores[:0:-1]])
+    squares = (np.logaddexp2.reduce(2 * (a + b)) for a, b in zip(left, right[::-1], strict=True))
+    exponent = max(squares) / 2
+    if exponent == -np.inf:
+        return Scale.of(0.0)
+    return Scale.of(2 ** (exponent % 1), exponent // 1)
+
+
+def _log_norms(cores: list[Array]) -> list[Array]:
+    """After each core, log2 of the norms of the r' tensors that the cores so far make, (r',)."""
+    cosines, logs = np.ones((1, 1)), [np.zeros(1)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for core in cores:
+            # Each tensor is scaled by itself, as their sizes may differ by more than floats do.
+            sizes = logs[-1][:, None] + np.log2(peaks := abs(core).max(axis=1))  # (r, r')
+            top = sizes.max(axis=0)
+            weights = np.nan_to_num(np.exp2(sizes - top))
+            scaled = core / np.where(peaks > 0, peaks, 1.0)[:, None] * weights[:, None]
+            columns = scaled.reshape(-1, core.shape[2])
+            gram = columns.T @ (cosines @ scaled.reshape(len(core), -1)).reshape(columns.shape)
+            norms = np.sqrt(abs(gram.diagonal()))
+            cosines = np.nan_to_num(gram / np.outer(norms, norms), posinf=0.0, neginf=0.0)
+            logs.append(top + np.log2(norms))
+    return logs[1:]
 
 
 def _frame_and_core(core: Array) -> tuple[Array, Array]:

@@ -12,10 +12,12 @@ import time
 from dataclasses import replace
 from typing import final
 
+from .._algebra.norms import norm_name
 from .._errors import DeadlineError
 from .._interfaces.method import Iterate
 from .._interfaces.solution import Solution, Step
 from .._interfaces.tensors.compression import largest_rank, total_support
+from .._interfaces.tensors.conversion import with_size_of_terms
 from .._interfaces.tensors.tensor import Tensor
 from .._methods.equation import ContradictionError, Equation
 from .._methods.estimation import SingularError, iterate_with_estimate
@@ -192,10 +194,10 @@ class Run:
         relative = bound / norm if norm else math.inf if bound else 0.0
         caveats = caveats_of_solve(equation, status)
         return Solution(
-            u=best.u.scaled(self._units.u),
+            u=with_size_of_terms(best.u.scaled(self._units.u), None),  # the bound covers those
             error_bound=(abs(self._units.u) * bound).rounded_up(),
             relative_error_bound=relative,
-            error_norm=equation.metric.name,
+            error_norm=norm_name(equation.metric, best.u.bases),
             guaranteed=not caveats,
             converged=converged,
             status=status,

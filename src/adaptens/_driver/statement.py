@@ -18,7 +18,7 @@ from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.tensors.compression import recompressed
-from .._interfaces.tensors.conversion import padded, zero_tensor
+from .._interfaces.tensors.conversion import padded, uncancelled_magnitude, zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.scale import Scale
@@ -56,7 +56,7 @@ def stated(
         A, stability = weight * A, stability.scaled(abs(weight))
         given = given and (weight * given[0], weight * given[1])
     constants = Constants.of(A.bounds(), stability, given)
-    f_unit = Scale.of(1.0, f.magnitude().exponent)
+    f_unit = Scale.of(1.0, uncancelled_magnitude(f).exponent)
     units = Units(f_unit * weight, f_unit)
     preconditioner = _preconditioner(A, weight, options.preconditioner, constants)
     equation = Equation(

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._checks import is_scalar, real_number
 from .._errors import ArgumentError, ArgumentTypeError
+from .._linalg.weights import is_unrounded, reciprocal
 
 
 class Scalable:
@@ -21,7 +22,8 @@ class Scalable:
             raise ArgumentTypeError(
                 f"* takes a scalar, not {type(weight).__name__}: compose operators with @"
             )
-        return self._times(real_number("the scalar", weight))
+        checked = real_number("the scalar", weight)
+        return self._times(weight if is_unrounded(weight) else checked)
 
     def __rmul__(self, weight: float) -> Any:
         return self * weight
@@ -29,7 +31,7 @@ class Scalable:
     def __truediv__(self, divisor: float) -> Any:
         if real_number("the divisor", divisor) == 0:
             raise ArgumentError("the divisor is zero")
-        return self * (1 / float(divisor))
+        return self * reciprocal(float(divisor))
 
     def __neg__(self) -> Any:
         return self * -1.0

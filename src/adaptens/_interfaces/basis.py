@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import ArgumentError
 from .._fitting.user_function import UserFunction
+from .._linalg.dense import frobenius
 from .._linalg.indices import gather, union
 from .._types import Array, Indices
 from .coefficients import Coefficients
@@ -35,7 +36,7 @@ class Expansion(ABC):
         # enters the norm by its square, so 1e-8 of it is as harmless as a defect at rounding level.
         for _ in range(40):
             head = self.approximate(tol)
-            norm = math.hypot(*head.values)
+            norm = frobenius(head.values)
             if head.error > tol or (head.tail <= 1e-8 * norm and head.defect <= 1e-15 * norm):
                 break
             tol = head.error / 1e4
@@ -62,10 +63,12 @@ class Basis(Named, ABC):
         size: The number of members, or None for infinitely many.
         domain: The ends of a single variable's range.
         mass: The measure of the whole domain.
+        orthonormal_in: If it has a `gram`, the name of the norm in which it is orthonormal.
     """
 
     width: int = 1
     size: int | None = None
+    orthonormal_in: str = ""
     domain: tuple[float, float] = (0.0, 1.0)
     mass: float = 1.0
 

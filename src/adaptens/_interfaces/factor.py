@@ -16,6 +16,7 @@ from .._fitting.caveats import unexplained_estimate
 from .._linalg.bounds import Bounds
 from .._linalg.indices import gather, locate
 from .._linalg.matrices import Matrix, from_column_blocks
+from .._linalg.rounding import relative_rounding
 from .._types import Array, Indices
 from .arithmetic import LinearMap
 from .basis import Basis
@@ -137,6 +138,14 @@ class Factor(LinearMap, ABC):
         """A bound of the norm on these members alone, finite even if F is unbounded."""
         return self.bounds().norm
 
+    def rounding_error(self) -> float:
+        """How far, in the spectral norm, rounding moved F from what the user stated.
+
+        It is for a factor that is built by arithmetic on floats, as a sum of matrices is. `apply`
+        and `galerkin_matrix` leave this error out, and `bounds` holds with it and without.
+        """
+        return 0.0
+
     def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace | None:
         """For a symmetric F: a space in which (F + s)^-1 frame lies for all s >= 0.
 
@@ -177,6 +186,15 @@ class Factor(LinearMap, ABC):
         adjoint = self.transpose()
         adjoint.__dict__.setdefault("T", self)  # so that F @ F.T is seen to be symmetric
         return adjoint
+
+
+def norm_on_with_error(factor: Factor, indices: Indices) -> float:
+    """`norm_on`, raised so far that one mode's allowance for rounding covers `rounding_error`.
+
+    It serves beside unbounded factors. There the error has no bound of its own.
+    """
+    error = factor.rounding_error()
+    return factor.norm_on(indices) + (error / relative_rounding(0) if error < math.inf else 0.0)
 
 
 def caveats_of(factors: Iterable[Factor]) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import scipy
 
 from .._resources import count_operations
 from .._types import Array
+from .long_sums import tall_qr
 
 MAX_AXES = 64  # the most that a NumPy array can have
 
@@ -39,8 +40,7 @@ def left_singular(matrix: Array) -> tuple[Array, Array]:
 def qr(matrix: Array) -> tuple[Array, Array]:
     """The thin QR factorisation."""
     count_operations(4 * max(matrix.shape) * min(matrix.shape) ** 2)
-    q, r = np.linalg.qr(matrix)
-    return q, r
+    return tall_qr(matrix)
 
 
 def multiply_axes(core: Array, matrices: Sequence[Array]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -18,9 +19,9 @@ _ALWAYS_DENSE = 64  # up to this size, a dense product takes less time than SciP
 _DENSE_SHARE = 1 / 8  # of nonzero entries, from which BLAS beats a sparse product
 
 
-def sparse(matrix: Any) -> Matrix:
+def sparse(matrix: Any, shape: tuple[int, int] | None = None) -> Matrix:
     """In CSR format."""
-    return scipy.sparse.csr_array(matrix)
+    return scipy.sparse.csr_array(matrix, shape)
 
 
 def dense(matrix: Matrix) -> Array:
@@ -66,6 +67,11 @@ def linear_combination(terms: Sequence[tuple[Any, Matrix]]) -> Matrix:
 def row_sum_norm(matrix: Matrix) -> float:
     """The largest sum of a row's absolute values. It bounds the norm of a symmetric matrix."""
     return float(abs(matrix).sum(axis=1).max())
+
+
+def absolute_norm(matrix: Matrix) -> float:
+    """A bound of the norm of |matrix|, to which the rounding of its entries is relative."""
+    return math.sqrt(row_sum_norm(matrix)) * math.sqrt(row_sum_norm(matrix.T))
 
 
 def from_column_blocks(blocks: Sequence[tuple[Integers, Array]]) -> Matrix:

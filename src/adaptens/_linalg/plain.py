@@ -15,6 +15,7 @@ import numpy as np
 from .._resources import count_operations, reserve
 from .._types import Array, Integers
 from .dense import kron, left_singular, multiply_axes, qr, unfolding
+from .long_sums import long_product
 from .network import Network
 from .scale import Scale
 from .tree import Tree
@@ -102,12 +103,12 @@ def apply_core(core: Network, network: Network, images: Iterable[Array]) -> Netw
 
 def inner(x: Network, y: Network) -> Scale:
     """The inner product of two orthogonal networks whose frames have the same rows."""
-    overlaps = [a.T @ b for a, b in zip(x.frames, y.frames, strict=True)]
+    overlaps = [long_product(a.T, b) for a, b in zip(x.frames, y.frames, strict=True)]
     exponent = x.exponent + y.exponent
     for children, a, b in zip(x.tree.children, x.cores, y.cores, strict=True):
         b = multiply_axes(b, [overlaps[child] for child in children])
         count_operations(2 * b.size * a.shape[-1])
-        overlap = a.reshape(-1, a.shape[-1]).T @ b.reshape(-1, b.shape[-1])
+        overlap = long_product(a.reshape(-1, a.shape[-1]).T, b.reshape(-1, b.shape[-1]))
         shift = math.frexp(np.abs(overlap).max())[1]
         overlaps.append(np.ldexp(overlap, -shift))
         exponent += shift

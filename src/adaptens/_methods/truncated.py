@@ -72,7 +72,8 @@ class TruncatedIteration(Stepper):
         residual_tol = 0.6 * share * max(min(rate, 0.5) * expected_residual, least_needed)
         progress.perturbation = residual.error + tol / 2
 
-        u = update.advance(u, residual, tol)
+        # If u solves the approximated equation exactly, only a finer residual shows the way on.
+        u = update.advance(u, residual, tol) if residual.norm or update.truncates else u
         if update.truncates:
             capped = metric.recompress(u, 0.0, equation.max_rank) if equation.max_rank else u
             return capped, residual_tol

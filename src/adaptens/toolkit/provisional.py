@@ -11,10 +11,11 @@ from .._fitting.caveats import (
 )
 from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
-from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of
+from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of, norm_on_with_error
 from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.tensors.compression import running_sum, total_support
 from .._interfaces.tensors.conversion import tensor_sum
+from .._linalg.bounds import widened
 from .._linalg.channels import without_parallel_channels
 from .._linalg.cholesky import Cholesky
 from .._linalg.dense import frobenius, point_blocks, scale_of
@@ -26,11 +27,14 @@ from .._linalg.eigenvalues import (
     proved_floor,
     singular_value_range,
 )
+from .._linalg.error_free import two_product, two_sum
 from .._linalg.factorisation import Ordering, Solver, SparseLU, factorised, is_affordable
 from .._linalg.indices import filled, index_range
 from .._linalg.lanczos import largest_ritz_pair
+from .._linalg.long_sums import multiplier
 from .._linalg.matrices import (
     Matrix,
+    absolute_norm,
     dense,
     diagonal,
     entries,
@@ -42,6 +46,7 @@ from .._linalg.matrices import (
 )
 from .._linalg.rounding import EPS, relative_rounding
 from .._linalg.stability import Stability
+from .._linalg.weights import reciprocal, weight_product, weight_remainder, weight_sum
 from .._methods.certified import CertifiedMethod, Stepper
 from .._methods.equation import ContradictionError, Residual
 from .._resources import operations_so_far
@@ -82,6 +87,7 @@ __all__ = [
     "Stability",
     "Stepper",
     "UnboundedBasis",
+    "absolute_norm",
     "adjoint",
     "built_in_method",
     "cached_property",
@@ -106,12 +112,15 @@ __all__ = [
     "least_eigenvalue",
     "least_pencil_eigenvalue",
     "linear_combination",
+    "multiplier",
     "multiplier_bounds",
+    "norm_on_with_error",
     "operations_so_far",
     "operator",
     "optional_norm",
     "point_blocks",
     "proved_floor",
+    "reciprocal",
     "relative_rounding",
     "remaining_tolerance",
     "row_sum_norm",
@@ -124,5 +133,11 @@ __all__ = [
     "tensor_sum",
     "total_support",
     "truncated_rows",
+    "two_product",
+    "two_sum",
+    "weight_product",
+    "weight_remainder",
+    "weight_sum",
+    "widened",
     "without_parallel_channels",
 ]

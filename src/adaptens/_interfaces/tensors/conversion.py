@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ from ..._linalg.scale import Scale
 from ..._types import Array, Indices
 from ..basis import Basis
 from ..format import TensorFormat
+from ..rhs import RightHandSide
 from .modes import common_bases
 from .stored import Stored, flat_network, take_in
 from .tensor import Tensor
@@ -65,6 +67,16 @@ def zero_tensor(bases: tuple[Basis, ...], format: TensorFormat[Any]) -> Tensor:
     return tensor_from_columns(bases, columns, format).scaled(Scale.of(0.0))
 
 
+def uncancelled_magnitude(f: RightHandSide) -> Scale:
+    """`norm_bound` beyond the floats. Only for a tensor does that differ from `magnitude`."""
+    return f._stored.size(f.format) if isinstance(f, Tensor) else f.magnitude()
+
+
+def with_size_of_terms(v: Tensor, size: Scale | None) -> Tensor:
+    """The same tensor, as if it came from terms of this size; with None, as if from no sum."""
+    return Tensor(v.bases, v.format, replace(v._stored, size_of_terms=size))
+
+
 def supports(v: Tensor) -> PerMode[Indices]:
     """Each mode's index set."""
     return v._stored.indices
@@ -84,7 +96,10 @@ def padded(v: Tensor, bases: tuple[Basis, ...]) -> Tensor:
     network = v.format.network(stored.data).extended([frame for _, frame in constants])
     result = take_in(network, v.format)
     indices = PerMode.of([*stored.indices, *(rows for rows, _ in constants)])
-    return from_data(bases, v.format, indices, result, stored.scale)
+    size = stored.size_of_terms
+    for basis in bases[len(v.bases) :] if size else ():
+        size = size and size * math.sqrt(basis.mass)
+    return Tensor(bases, v.format, Stored.of(v.format, indices, result, stored.scale, size))
 
 
 def _constant(basis: Basis) -> tuple[Indices, Array]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._linalg.dense import multiply_axes
 from ..._linalg.indices import gather, union
+from ..._linalg.long_sums import long_product, tall_triangle
 from ..._linalg.scale import Scale
 from ..._resources import count_operations
 from ..._types import Array
@@ -61,6 +62,7 @@ def _coordinates(orthonormal: Array, columns: Array) -> Array:
     """Of `columns`: first in `orthonormal`, which fills their leading corner, then in the rest."""
     rank, corner = columns.shape[-1], tuple(map(slice, orthonormal.shape[:-1]))
     count_operations(4 * rank * (orthonormal.size + columns.size))
-    inside = orthonormal.reshape(-1, orthonormal.shape[-1]).T @ columns[corner].reshape(-1, rank)
+    basis = orthonormal.reshape(-1, orthonormal.shape[-1])
+    inside = long_product(basis.T, columns[corner].reshape(-1, rank))
     columns[corner] -= orthonormal @ inside
-    return np.vstack([inside, np.linalg.qr(columns.reshape(-1, rank), mode="r")])
+    return np.vstack([inside, tall_triangle(columns.reshape(-1, rank))])

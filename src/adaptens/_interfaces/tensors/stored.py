@@ -29,25 +29,37 @@ _PARALLEL_ROWS = 1500  # in one mode of a sum; fewer are merged sooner than a th
 class Stored:
     """scale times `data`, which is normal in its format; row j of a frame is row j of `indices`.
 
-    `source` is the network that it came from, if that must be handed back bit for bit.
+    `source` is the network that it came from, if that must be handed back bit for bit. If it is
+    a sum, `size_of_terms` adds up the norms of the terms, to which its rounding is relative.
     """
 
     indices: PerMode[Indices]
     data: Any
     scale: Scale
     source: Network | None = None
+    size_of_terms: Scale | None = None
 
     @staticmethod
     def of(
-        format: TensorFormat[Any], indices: PerMode[Indices], result: tuple[Any, int], weight: Scale
+        format: TensorFormat[Any],
+        indices: PerMode[Indices],
+        result: tuple[Any, int],
+        weight: Scale,
+        size_of_terms: Scale | None = None,
     ) -> Stored:
         """weight times the pair (data, exponent) that one of the format's methods returned."""
         data, exponent = result
-        return Stored(indices, data, weight * Scale.of(1.0 if format.norm(data) else 0.0, exponent))
+        scale = weight * Scale.of(1.0 if format.norm(data) else 0.0, exponent)
+        return Stored(indices, data, scale, None, size_of_terms)
 
     def times(self, weight: Scale) -> Stored:
         """A multiple."""
-        return replace(self, scale=self.scale * weight, source=None)
+        size = self.size_of_terms and self.size_of_terms * abs(weight)
+        return Stored(self.indices, self.data, self.scale * weight, None, size)
+
+    def size(self, format: TensorFormat[Any]) -> Scale:
+        """The norm, with terms that have cancelled counted in full."""
+        return self.size_of_terms or abs(self.scale) * format.norm(self.data)
 
 
 def take_in(network: Network, format: TensorFormat[Any]) -> tuple[Any, int]:
@@ -71,13 +83,14 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     alike: dict[tuple[int, int], list[Stored]] = {}
     for term in terms:
         alike.setdefault((id(term.data), id(term.indices)), []).append(term)
-    merged = [
-        Stored(group[0].indices, group[0].data, Scale.sum(term.scale for term in group))
-        for group in alike.values()
-    ]
-    terms = [term for term in merged if term.scale] or merged[:1]
+    merged, sizes = [], []
+    for group in alike.values():
+        merged.append(replace(group[0], scale=Scale.sum(term.scale for term in group), source=None))
+        if merged[-1].scale or not all(term.scale for term in group):  # v - v is exactly zero
+            sizes += [term.size(format) for term in group]
+    terms, size = [term for term in merged if term.scale] or merged[:1], Scale.sum(sizes)
     if len(terms) == 1:
-        return terms[0]
+        return replace(terms[0], size_of_terms=size)
     exponent = max(term.scale.exponent for term in terms)
     weights = [math.ldexp(term.scale.mantissa, term.scale.exponent - exponent) for term in terms]
     sets = PerMode.zip(*(term.indices for term in terms))
@@ -85,7 +98,7 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     placements = unions.map(lambda pair: (len(pair[0]), pair[1]))
     total = format.combine([term.data for term in terms], weights, placements)
     indices = unions.map(lambda pair: pair[0]).regrouped()
-    return Stored.of(format, indices, total, Scale.of(1.0, exponent))
+    return Stored.of(format, indices, total, Scale.of(1.0, exponent), size)
 
 
 def inner(format: TensorFormat[Any], x: Stored, y: Stored) -> Scale:

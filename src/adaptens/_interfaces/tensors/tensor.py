@@ -114,7 +114,11 @@ class Tensor(RightHandSide):
             return self
         source = self._stored
         data = stored.take_in(self.format.network(source.data), target)
-        return Tensor(self.bases, target, Stored.of(target, source.indices, data, source.scale))
+        return Tensor(
+            self.bases,
+            target,
+            Stored.of(target, source.indices, data, source.scale, source.size_of_terms),
+        )
 
     @usual_error_state()
     def network(self) -> Node:
@@ -188,7 +192,7 @@ class Tensor(RightHandSide):
         return plot_slice(self, variables, at)
 
     def norm_bound(self) -> float:
-        return self.norm()
+        return float(self._stored.size(self.format))
 
     def magnitude(self) -> Scale:
         return abs(self._stored.scale) * self.format.norm(self._stored.data)

@@ -1,0 +1,34 @@
+"""`error_norm` names the norm in which the bases are orthonormal."""
+
+import numpy as np
+import pytest
+
+import adaptens as at
+
+H1, L2 = at.basis("integrated_alpert", order=2, domain=(0, 1000)), at.basis("legendre")
+
+
+def test_the_bound_of_a_stiffness_factor_is_in_the_norm_that_it_names():
+    w = np.pi / 1000
+    load = at.function(lambda x: w**2 * np.sin(w * x), H1, derivative_bound=lambda n: w ** (n + 2))
+    A = at.kron([at.factor("stiffness", H1, function=1)])
+    solution = at.solve(A, at.outer([load]), rtol=1e-2)
+    x = np.linspace(0, 1000, 2**14 + 1)
+    error = solution.u.on_grid([x]) - np.sin(w * x)
+    assert solution.error_norm == "H1_0"
+    assert np.sqrt(np.sum(np.diff(error) ** 2) / x[1]) <= solution.error_bound
+    assert np.sqrt(np.sum(error**2) * x[1]) > solution.error_bound  # so "L2" would be false
+
+
+@pytest.mark.parametrize(
+    ("bases", "name"),
+    [
+        ([L2, L2], "L2"),
+        ([H1, H1], "H1_0 in each variable"),
+        ([H1, L2], "H1_0 in variable 0; L2 in the others"),
+        ([L2, at.basis("product", bases=[L2, H1])], "H1_0 in variable 2; L2 in the others"),
+    ],
+)
+def test_mixed_bases(bases, name):
+    f = at.outer([at.function(1, basis) for basis in bases])
+    assert at.solve(at.identity(bases), f, rtol=0.1).error_norm == name
