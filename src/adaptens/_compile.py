@@ -11,8 +11,22 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+import numpy as np
+import scipy
+from numba.core.compiler_lock import global_compiler_lock
+
+from ._compiler_interrupts import interrupts_between_passes
+from ._compiler_locks import make_forks_wait
+from ._errors import AdaptensError
+from ._kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_SCIPY_BLAS = scipy.__config__.CONFIG.get("Build Dependencies", {}).get("blas", {})
+_SCIPY_BITS = 64 if _SCIPY_BLAS.get("cython blas ilp64") else 32
+_NUMBA_BITS = 64 if getattr(numba._helperlib, "LAPACK_BUILD_ILP64", False) else 32
+
+make_forks_wait()
 
 
 @overload
@@ -26,23 +40,43 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
     """
 
     def compile_lazily(function: F) -> F:
+        if numba.config.DISABLE_JIT:  # compiled code overflows and divides by zero in silence
+            return np.errstate(all="ignore")(function)
         # Numba names cache files after the function and watches its file alone. The digest
         # makes an edit to a callee or a constant in a neighbouring file miss the cache too.
         folder = Path(function.__code__.co_filename).parent
         function.__qualname__ += f"_{_digest(folder)}"
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            compiled = numba.njit(cache=True, **settings)(function)
-        except RuntimeError:  # no writable cache folder
-            compiled = numba.njit(**settings)(function)
+        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        with suppress(RuntimeError, OSError):  # no writable cache folder
+            compiled._cache = KernelCache(function)
+        compiled.compile = _guarded(compiled.compile)
         return cast(F, compiled)
 
     return compile_lazily if function is None else compile_lazily(function)
 
 
+def _guarded(compile_or_load: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def guarded(sig: Any) -> Any:
+        _check_integer_width()
+        # The lock comes first, so that Ctrl-C ends a wait for another thread at once.
+        with global_compiler_lock, interrupts_between_passes():
+            return compile_or_load(sig)
+
+    return guarded
+
+
+def _check_integer_width() -> None:
+    """`np.dot` in a kernel calls SciPy's BLAS. Numba does not check a cached kernel for this."""
+    if _SCIPY_BITS != _NUMBA_BITS:
+        raise AdaptensError(
+            f"this SciPy's BLAS takes {_SCIPY_BITS}-bit integers, and this Numba passes "
+            f"{_NUMBA_BITS}-bit ones: install builds that agree, such as those from PyPI"
+        )
+
+
 @cache
 def _digest(folder: Path) -> str:
-    digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
+    digest = hashlib.sha256(f"{os.environ.get('NUMBA_BOUNDSCHECK', '')} {_SCIPY_BITS}".encode())
     for path in [Path(__file__), *sorted(folder.glob("*.py"))]:
         with suppress(OSError):  # what cannot be read was not imported
             digest.update(path.read_bytes())

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
+import scipy
 from llvmlite import binding, ir
-from numba import types
+from numba import config, from_dtype, types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic, register_jitable
 
@@ -19,6 +21,10 @@ _PART = {"error_model": "numpy", "no_cfunc_wrapper": True}  # wrappers only cost
 _TINY_PRODUCT = 100  # multiplications, below which calling BLAS costs more than it saves
 _SYMMETRIC_ROWS = 32  # from here on, computing half of a Gram matrix is faster
 _POWERS = np.array([2.0**exponent for exponent in range(-1074, 1024)])
+
+_BUILD = scipy.__config__.CONFIG.get("Build Dependencies", {}).get("blas", {})
+FortranInteger = np.int64 if _BUILD.get("cython blas ilp64") else np.int32
+"""The integers of SciPy's BLAS and LAPACK. The key of a kernel's cache includes their width."""
 
 # Cached kernels refer to these by name, as an address is valid in one process only.
 for _routine in ("dgemm", "dsyrk", "dgesdd", "dgesvd", "dsyevd"):
@@ -49,8 +55,8 @@ def _fortran(_: Any, name: Any, arguments: Any) -> Any:
             if isinstance(kind, types.Array):
                 pointer = context.make_array(kind)(context, builder, value).data
             else:
-                if isinstance(kind, types.Integer) and kind.bitwidth == 64:
-                    value = builder.trunc(value, ir.IntType(32))
+                if isinstance(kind, types.Integer) and kind != types.uint8:  # that is a letter
+                    value = context.cast(builder, value, kind, from_dtype(np.dtype(FortranInteger)))
                 pointer = cgutils.alloca_once_value(builder, value)
             pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
@@ -60,7 +66,22 @@ def _fortran(_: Any, name: Any, arguments: Any) -> Any:
     return types.none(name, arguments), generate
 
 
-fortran: Callable[[str, tuple[Any, ...]], None] = intrinsic(prefer_literal=True)(_fortran)
+def _interpreted_fortran(name: str, arguments: tuple[Any, ...]) -> None:
+    """The same call from Python, for NUMBA_DISABLE_JIT."""
+    arrays = [
+        np.asarray(value, FortranInteger if _is_count(value) else None) for value in arguments
+    ]
+    shape = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))
+    shape(binding.address_of_symbol(f"adaptens_{name}"))(*(array.ctypes.data for array in arrays))
+
+
+def _is_count(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, np.uint8)
+
+
+fortran: Callable[[str, tuple[Any, ...]], None] = (
+    _interpreted_fortran if config.DISABLE_JIT else intrinsic(prefer_literal=True)(_fortran)
+)
 
 AS_IS, TRANSPOSED = np.uint8(ord("N")), np.uint8(ord("T"))
 UPPER = np.uint8(ord("U"))

@@ -16,6 +16,7 @@ from adaptens.toolkit.provisional import EPS
 
 from .blas import (
     UPPER,
+    FortranInteger,
     clear,
     dot,
     fortran,
@@ -58,7 +59,7 @@ def spectrum(r: int, n: int, x: Array, out: Array, to: int) -> None:
 def gram_spectrum(r: int, n: int, x: Array, out: Array, to: int) -> bool:
     """The spectrum from the Gram matrix, which is quicker and keeps x. False if LAPACK fails."""
     size, count = 2 * r * r + 70 * r, 3 + 5 * r
-    work, integers = np.empty(size), np.empty(count + 1, np.int32)  # the status first
+    work, integers = np.empty(size), np.empty(count + 1, FortranInteger)  # the status first
     s, u = out[to : to + r], out[to + r : to + r + r * r]
     gram_matrix(r, n, (x, 0, n), (out, to + r, r))
     scale(r * r, -1.0, out, to + r)  # so that the largest come first
@@ -85,7 +86,7 @@ def _lapack(r: int, n: int, x: Array, out: Array, to: int) -> bool:
     """
     size = 4 * n * n + 140 * r
     a, vt, work = np.empty(r * n), np.empty(n * n), np.empty(size)
-    integers = np.empty(8 * n + 1, np.int32)  # the status first
+    integers = np.empty(8 * n + 1, FortranInteger)  # the status first
     s, u = out[to : to + r], out[to + r : to + r + r * r]
     for attempt in range(2):
         for i in range(r):
