@@ -15,7 +15,7 @@ from collections.abc import Iterable
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, final
 
 from .. import _files
@@ -24,6 +24,8 @@ from .._files import paths
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.solution import Solution
+from .._machine import processors
+from .._resources import WAIT_SECONDS
 from .job import Job, Outcome
 from .options import Options, checked_options
 from .progress import progress_bar
@@ -45,7 +47,7 @@ def solve_many(
     Args:
         problems: The pairs.
         executor: Any `concurrent.futures.Executor`; it is left running. By default, one thread
-            for each processor.
+            for each processor that this process may use.
         folder: Each solution is saved here as it finishes. A later call returns those that still
             fit their problem and meet the tolerance, and solves the rest.
         **options: Those of `solve`, except `checkpoint`. `progress=True` counts finished solves.
@@ -62,7 +64,7 @@ def solve_many(
         raise ArgumentTypeError("executor is a Dask client: pass client.get_executor(pure=False)")
 
     batch = _Batch(entries, options, checked, None if folder is None else _prepared(folder))
-    pool = executor or ThreadPoolExecutor(_processors(), thread_name_prefix="adaptens-many")
+    pool = executor or ThreadPoolExecutor(processors(), thread_name_prefix="adaptens-many")
     try:
         batch.submit_all(pool)
         batch.collect_all()
@@ -112,7 +114,7 @@ class _Batch:
         )
         try:
             while self._running:
-                self._collect(self._finished.get())
+                self._collect(self._next_finished())
                 if bar is not None:
                     bar.update()
         finally:
@@ -128,6 +130,11 @@ class _Batch:
         for position in finished:
             with suppress(KeyboardInterrupt):  # workers get the terminal's Ctrl-C too
                 self._collect(position)
+
+    def _next_finished(self) -> int:
+        while True:
+            with suppress(Empty):
+                return self._finished.get(timeout=WAIT_SECONDS)
 
     def _submit(self, executor: Executor, position: int) -> None:
         job = Job(self._entries[position], self._options, self.stop, tagged=bool(self._folder))
@@ -205,7 +212,3 @@ def _prepared(folder: Any) -> Path:
     if not os.access(path, os.W_OK):
         raise ArgumentError(f"folder must be writable, and {path} is not")
     return path
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
