@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
+from functools import cache
 from typing import Any, final
 
 from numba.core import event
@@ -63,9 +65,23 @@ class Progress:
 
 def progress_bar(**options: Any) -> Any:
     """tqdm's bar for a terminal or a notebook. Its import loads IPython's widgets, if it can."""
-    from tqdm.auto import tqdm
+    return _bar_class()(**options)
 
-    return tqdm(**options)
+
+@cache
+def _bar_class() -> Any:
+    """tqdm's default lock includes one of multiprocessing, and making it fixes the start method."""
+    import tqdm.auto
+
+    class Bar(tqdm.auto.tqdm):  # type: ignore[type-arg]
+        """A subclass, so that the program's own bars keep their lock."""
+
+    if not hasattr(Bar, "_lock"):  # else the program has made or chosen one already
+        lock: Any = tqdm.std.TqdmDefaultWriteLock.th_lock  # type: ignore[attr-defined]
+        Bar.set_lock(lock)  # the part of the default that keeps the threads of all bars apart
+        if hasattr(os, "register_at_fork"):  # another thread may be drawing
+            os.register_at_fork(after_in_child=lock._at_fork_reinit)
+    return Bar
 
 
 @contextmanager
