@@ -175,7 +175,7 @@ def test_plot(run, tmp_path):
 
 
 def test_plot_without_the_extra_fails_before_solving(run, guest, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.backend_bases", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     status, _, err = run("solve", "anything", "--plot", "u.png")
     assert (status, guest.calls) == (2, [])
     assert "adaptens[plot]" in err

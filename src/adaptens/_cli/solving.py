@@ -6,7 +6,6 @@ import argparse
 import sys
 import warnings
 from contextlib import redirect_stdout
-from pathlib import Path
 from typing import Any
 
 from .. import _registry
@@ -14,26 +13,26 @@ from .._driver.solve import solve
 from .._errors import AdaptensError, ArgumentError, ConvergenceWarning
 from .._files import paths
 from .._interfaces.solution import Solution
-from . import arguments, reports
-from .arguments import Parser, Status, literal
+from . import arguments, picture, reports
+from .arguments import Parser, Status, unambiguous_literal
 
 # The keywords of `solve`, each with its parser, the name of its value, and its help.
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "rtol": (
-        literal,
+        unambiguous_literal,
         "TOL",
         "tolerance relative to the solution's norm (1e-6 if neither is given)",
     ),
-    "atol": (literal, "TOL", "absolute tolerance"),
+    "atol": (unambiguous_literal, "TOL", "absolute tolerance"),
     "format": (str, "NAME", "ht (the default), tt, tucker, or a plugin's format"),
     "method": (str, "NAME", "auto (the default), sweep, richardson, or a plugin's method"),
     "coarsener": (str, "NAME", "sort, binning, or a plugin's coarsener"),
-    "spectral_bounds": (literal, "LOW,HIGH", "overrides the derived spectral bounds"),
-    "maxiter": (literal, "N", "stop after this many steps"),
-    "max_rank": (literal, "N", "the largest rank allowed"),
-    "max_seconds": (literal, "SECONDS", "stop after this long"),
-    "max_memory": (literal, "BYTES", "bytes for the arrays of a step, such as 2e9"),
-    "threads": (literal, "N", "the number of threads"),
+    "spectral_bounds": (arguments.pair, "LOW,HIGH", "overrides the derived spectral bounds"),
+    "maxiter": (unambiguous_literal, "N", "stop after this many steps"),
+    "max_rank": (unambiguous_literal, "N", "the largest rank allowed"),
+    "max_seconds": (unambiguous_literal, "SECONDS", "stop after this long"),
+    "max_memory": (unambiguous_literal, "BYTES", "bytes for the arrays of a step, such as 2e9"),
+    "threads": (unambiguous_literal, "N", "the number of threads"),
     "checkpoint": (str, "FILE", "save progress here, and resume from it"),
 }
 
@@ -59,8 +58,7 @@ def run(words: list[str]) -> Status:
                 figures = {"problem": given.name, **reports.summary(solution)}
                 reports.print_summary(figures, given.json)
         if given.plot is not None:
-            with paths.replacing(paths.writable("--plot", given.plot)) as stream:
-                solution.plot().savefig(stream, format=_picture_format(given.plot))
+            picture.save(solution, given.plot)
     return status
 
 
@@ -102,22 +100,7 @@ def _check_outputs(given: argparse.Namespace) -> None:
     if given.plot is not None:
         if list(targets.values()).count(targets["--plot"]) > 1:
             raise ArgumentError(f"--plot would overwrite the solution in {given.plot}")
-        _picture_format(given.plot)
-
-
-def _picture_format(path: str) -> str:
-    try:
-        from matplotlib.backend_bases import FigureCanvasBase
-    except ImportError:
-        raise AdaptensError(
-            "--plot needs Matplotlib, from the extra adaptens[plot]: in the folder of adaptens, "
-            'run pip install ".[plot]"'
-        ) from None
-    known = FigureCanvasBase.get_supported_filetypes()
-    suffix = Path(path).suffix[1:].lower() or "png"
-    if suffix not in known:
-        raise ArgumentError(f"--plot cannot write .{suffix}; the known types: {', '.join(known)}")
-    return suffix
+        picture.check(given.plot)
 
 
 def _solve(given: argparse.Namespace) -> tuple[Solution | None, Status]:
