@@ -26,6 +26,44 @@ def _complex_refusal(name: str) -> ArgumentTypeError:
     )
 
 
+def _is_symbolic(value: object) -> bool:
+    """Whether it is an expression of SymPy, or of its like, that still has a variable."""
+    return bool(getattr(value, "free_symbols", None))
+
+
+def _symbolic_refusal(name: str, value: object) -> ArgumentTypeError:
+    return ArgumentTypeError(
+        f"{name} has the symbolic expression {value!s:.60}: where a function is wanted, pass "
+        "sympy.lambdify(x, expression), and elsewhere put numbers in with subs"
+    )
+
+
+def _number_refusal(name: str, value: object) -> ArgumentTypeError:
+    if _is_symbolic(value):
+        return _symbolic_refusal(name, value)
+    detail = ""
+    if isinstance(value, str):
+        detail = f" ({value!r:.40}): write it like 1.5 or 1e-6"
+    elif hasattr(value, "free_symbols"):  # a constant, such as sympy.pi
+        detail = ": convert it with float"
+    return ArgumentTypeError(f"{name} must be a number, not {type(value).__name__}{detail}")
+
+
+def _array_refusal(name: str, value: Any) -> ArgumentTypeError:
+    """It names the remedy if the value, or an entry of it, is of a kind that we know."""
+    entries = value.flat if isinstance(value, np.ndarray) else value
+    for part in [value, *(entries if isinstance(value, list | tuple | np.ndarray) else ())]:
+        if _is_symbolic(part):
+            return _symbolic_refusal(name, part)
+    if hasattr(value, "matvec"):
+        return ArgumentTypeError(
+            f"{name} is a LinearOperator, and adaptens needs the entries: pass the matrix that it "
+            "stands for, or form that as operator @ numpy.eye(operator.shape[1])"
+        )
+    remedy = ": convert it with toarray()" if hasattr(value, "toarray") else ""
+    return ArgumentTypeError(f"{name} must be a rectangular array of real numbers{remedy}")
+
+
 def is_scalar(value: object) -> bool:
     """Whether `value` is one number, of Python or of NumPy."""
     if isinstance(value, np.ndarray):
@@ -36,7 +74,7 @@ def is_scalar(value: object) -> bool:
 def real_number(name: str, value: Any, *, minimum: float = -math.inf) -> float:
     """A finite float of at least `minimum`."""
     if not is_scalar(value):
-        raise ArgumentTypeError(f"{name} must be a number, not {type(value).__name__}")
+        raise _number_refusal(name, value)
     if not isinstance(value, float | int) and np.iscomplexobj(value):
         raise _complex_refusal(name)
     try:
@@ -75,6 +113,8 @@ def mode_count(name: str, value: Any) -> int:
 
 def real_array(name: str, value: Any, ndim: int | None = None) -> Array:
     """A private, C-contiguous float64 copy with finite entries."""
+    if hasattr(value, "matvec") and not hasattr(value, "__array__"):  # even a complex one
+        raise _array_refusal(name, value)
     try:
         given = np.asarray(value)
         objects = given.flat if given.dtype.kind == "O" else ()
@@ -89,7 +129,7 @@ def real_array(name: str, value: Any, ndim: int | None = None) -> Array:
     except OverflowError:
         raise ArgumentError(f"{name} holds an integer beyond the range of floats") from None
     except (TypeError, ValueError):
-        raise ArgumentTypeError(f"{name} must be a rectangular array of real numbers") from None
+        raise _array_refusal(name, value) from None
     if ndim is not None and array.ndim != ndim:
         raise ArgumentError(f"{name} must have {ndim} axes, but its shape is {array.shape}")
     if not np.isfinite(array).all():

@@ -41,6 +41,11 @@ class UserFunction:
     ) -> None:
         if derivative_bound is not None and not callable(derivative_bound):
             raise ArgumentTypeError("derivative_bound must be a callable, such as lambda n: 2.0**n")
+        if hasattr(function, "matvec"):  # it is callable, and would act on the list of points
+            raise ArgumentTypeError(
+                f"{name} is a LinearOperator, not a function of points: pass its matrix to "
+                'factor("matrix", basis, matrix=...)'
+            )
         self.name = name
         self.breaks = _exact_breaks(breaks)
         self.constant = real_number(name, function) if is_scalar(function) else None
@@ -64,12 +69,23 @@ class UserFunction:
             return real_number(f"derivative_bound({n})", bound, minimum=0.0)
         except OverflowError:
             return math.inf
+        except AdaptensError:
+            raise
+        except Exception as error:
+            raise ArgumentError(
+                f"derivative_bound({n}) of {self.name} raised {error!r}: it must take any integer "
+                "n >= 0, and return math.inf where no bound is known"
+            ) from error
 
     def __call__(self, *coordinates: Array) -> Array:
         """Finite float64 values, in the shape that the arguments broadcast to."""
         shape = np.broadcast_shapes(*(np.shape(x) for x in coordinates))
         if self.constant is not None:
             return np.full(shape, self.constant)
+        if self.values is not None and self.values.ndim == 0:  # such as sympy.pi
+            raise ArgumentTypeError(
+                f"{self.name} must be a callable or a number: convert a constant with float"
+            )
         if self.given is None:
             raise ArgumentTypeError(
                 f'{self.name} must be a callable: an array of values needs a "finite" basis'
