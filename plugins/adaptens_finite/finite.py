@@ -113,6 +113,7 @@ class Finite(Basis):
     def values_of(self, function: UserFunction) -> Array:
         """The value at each point. A callable gets integers, so it may index with them."""
         if function.values is None:
+            reserve(2 * self.size, "the values on a finite basis", "use a smaller size")
             return values_at_points(function, self.everything[:, 0])
         if function.values.shape != (self.size,):
             raise ArgumentError(

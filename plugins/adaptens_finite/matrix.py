@@ -42,7 +42,9 @@ from adaptens.toolkit.provisional import (
     factorised,
     filled,
     frobenius,
+    interruptibly,
     is_diagonal,
+    is_slow_to_factorise,
     linear_combination,
     multiplier,
     sparse,
@@ -96,6 +98,7 @@ class MatrixFactor(Factor):
 
     basis: Finite
     projects = exact = True
+    _is_sharpened = False
 
     def __init__(self, basis: Finite, stated: Enclosure, operands: int = 1) -> None:
         self.basis, self._stated, self._operands = basis, stated, operands
@@ -169,8 +172,23 @@ class MatrixFactor(Factor):
         if self._diagonal is not None and (self._deviation is None or is_diagonal(self._deviation)):
             errors = None if self._deviation is None else self._deviation.diagonal()
             return diagonal_bounds(self._diagonal, errors)
-        bounds = matrix_bounds(self._matrix, self._symmetric, self.basis.roots)
+        factorise = self._is_sharpened or not self._has_slow_proof
+        bounds = matrix_bounds(self._matrix, self._symmetric, self.basis.roots, factorise)
         return widened(bounds, self._rounding_error)
+
+    @cached_property
+    def _has_slow_proof(self) -> bool:
+        """Whether its least eigenvalue takes a large factorisation, which may not be needed."""
+        return not isinstance(self._matrix, np.ndarray) and is_slow_to_factorise(self._matrix)
+
+    @cached_property
+    def _sharpened(self) -> MatrixFactor:
+        sharp = MatrixFactor(self.basis, self._stated, self._operands)
+        sharp._is_sharpened = True
+        return sharp
+
+    def sharpened(self) -> Factor:
+        return self._sharpened if self._has_slow_proof and not self._is_sharpened else self
 
     def bounds(self) -> Bounds:
         return self._bounds
@@ -197,6 +215,7 @@ class MatrixFactor(Factor):
         if self._symmetric:
             return self
         adjoint = MatrixFactor(self.basis, self._stated.transposed(), self._operands)
+        adjoint._is_sharpened = self._is_sharpened
         if "_bounds" in self.__dict__ and not adjoint._symmetric:  # they are the same, and costly
             adjoint._bounds = self._bounds
         return adjoint
@@ -227,13 +246,14 @@ class MatrixFactor(Factor):
     @cached_property
     def _eigenspace(self) -> Eigenspace:
         reserve(4 * self.basis.size**2, "a matrix's eigenvectors", "give a sparse matrix")
-        values, vectors = np.linalg.eigh(dense(self._matrix))
+        matrix = dense(self._matrix)
+        values, vectors = interruptibly(lambda: np.linalg.eigh(matrix), 4 * len(matrix) ** 3)
         values = np.clip(values, self._bounds.lower, self._bounds.upper)
         return Eigenspace(self.basis.everything, vectors, values)
 
     @cached_property
     def _krylov(self) -> RationalKrylov:
-        return RationalKrylov(self._matrix, self._bounds)
+        return RationalKrylov(self._matrix, self.sharpened().bounds())
 
     @cached_property
     def _solver(self) -> Solver | None:

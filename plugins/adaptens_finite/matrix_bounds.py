@@ -36,8 +36,11 @@ _MAX_SEARCHED = 200  # up to this size, the best disc is worth a few eigenvalue 
 _DISC_SHARPNESS = 1e-2  # relative, in the squared radius; more steps would hardly shrink the disc
 
 
-def matrix_bounds(matrix: Matrix, symmetric: bool, roots: Array) -> Bounds:
-    """The bounds of `matrix` = W^(1/2) M W^(-1/2), where `roots` is the diagonal of W^(1/2)."""
+def matrix_bounds(matrix: Matrix, symmetric: bool, roots: Array, factorise: bool) -> Bounds:
+    """The bounds of `matrix` = W^(1/2) M W^(-1/2), where `roots` is the diagonal of W^(1/2).
+
+    Unless it may `factorise`, a large sparse matrix gets Gershgorin's bounds alone.
+    """
     if is_diagonal(matrix):
         return diagonal_bounds(matrix.diagonal())
     scale = scale_of(entries(matrix))
@@ -45,11 +48,11 @@ def matrix_bounds(matrix: Matrix, symmetric: bool, roots: Array) -> Bounds:
     if matrix.shape[0] <= _MAX_DENSE:
         matrix = dense(matrix)
     if symmetric:
-        lower, upper = _extremes(matrix, roots)
+        lower, upper = _extremes(matrix, roots, factorise)
         bounds = Bounds(lower=lower, upper=upper, symmetric=True)
     else:
         twice_symmetric = Enclosure(matrix).plus(Enclosure(matrix).transposed())
-        lower, upper = (end / 2 for end in _extremes(twice_symmetric.high, roots))
+        lower, upper = (end / 2 for end in _extremes(twice_symmetric.high, roots, factorise))
         error = 0.0 if twice_symmetric.low is None else row_sum_norm(twice_symmetric.low)
         bounds = widened(Bounds(lower=lower, upper=upper), error)
         norm = _distance(matrix, 0.0)
@@ -68,16 +71,16 @@ def diagonal_bounds(values: Array, errors: Array | None = None) -> Bounds:
     return Bounds(lower=low.min(), upper=high.max(), symmetric=True)
 
 
-def _extremes(matrix: Matrix, roots: Array) -> tuple[float, float]:
+def _extremes(matrix: Matrix, roots: Array, factorise: bool) -> tuple[float, float]:
     """Bounds of the eigenvalues of a symmetric matrix."""
     lower, upper = _gershgorin(matrix, roots), -_gershgorin(-matrix, roots)
     if isinstance(matrix, np.ndarray):
         lowest, highest = eigenvalue_range(matrix)
         return max(lower, lowest), min(upper, highest)
     # The end near zero decides the condition. For the other, Gershgorin's discs will do.
-    if matrix.diagonal().min() >= 0:
+    if factorise and matrix.diagonal().min() >= 0:
         lower = least_eigenvalue(matrix, lower)
-    elif matrix.diagonal().max() <= 0:
+    elif factorise and matrix.diagonal().max() <= 0:
         upper = -least_eigenvalue(-matrix, -upper)
     return lower, upper
 

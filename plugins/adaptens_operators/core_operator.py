@@ -136,9 +136,10 @@ class CoreOperator(Operator):
 
     def stability(self) -> Stability:
         best = super().stability()
-        if self._as_products is not None:
+        suffices = best.suffices(self._bounds)
+        if self._as_products is not None and (not suffices or self._as_products.has_slow_proofs):
             return best.sharpened(self._as_products.stability())
-        return best.sharpened(dense_stability(self._table))
+        return best if suffices else best.sharpened(dense_stability(self._table))
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm:
         if self._as_products is not None and (tree != self._binary.tree or self._terms_cancel):
@@ -189,6 +190,12 @@ class CoreOperator(Operator):
             return self._norm_for_rounding
         merged = self._as_products.norm_on(v)
         return merged if self._terms_cancel else max(merged, self._unmerged_norm)
+
+    def preconditioner(self) -> Preconditioner | None:
+        terms = self._as_products
+        return (
+            terms.preconditioner() if terms and terms.has_slow_proofs else super().preconditioner()
+        )
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._as_products and self._as_products.inverse(metric)

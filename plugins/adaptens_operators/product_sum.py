@@ -95,7 +95,22 @@ class ProductSum(Operator):
         return self._bounds
 
     @cached_property
+    def _sharpened(self) -> ProductSum | None:
+        """The same operator with the factors' slow proofs in its bounds, if they have any."""
+        sharp = {factor: factor.sharpened() for factor in self._table(self.bases).factors}
+        if all(new is old for old, new in sharp.items()):
+            return None
+        terms = ((w, Product(p.modes, tuple(sharp[f] for f in p.factors))) for w, p in self.terms)
+        return ProductSum(self.bases, tuple(terms))
+
+    @property
+    def has_slow_proofs(self) -> bool:
+        return self._sharpened is not None
+
+    @cached_property
     def _stability(self) -> Stability:
+        if self._sharpened is not None:
+            return self._sharpened.stability()
         best = stability_of_terms(self.bases, self.terms, self._bounds, self._rounding_error)
         if best.suffices(self._bounds):
             return best
@@ -176,8 +191,16 @@ class ProductSum(Operator):
             abs(w) * math.prod(map(norm, part.modes, part.factors)) for w, part in self.terms
         )
 
+    def preconditioner(self) -> Preconditioner | None:
+        if self._sharpened is None:
+            return super().preconditioner()
+        # An inverse takes several factorisations that are each as slow as the proof. So there is
+        # none where `solve` could do without that proof.
+        return self._sharpened.preconditioner() if "_stability" in vars(self) else None
+
     def inverse(self, metric: Metric) -> Preconditioner | None:
-        return KronsumInverse.of(self.terms, metric) or KronInverse.of(self.terms)
+        terms = (self._sharpened or self).terms
+        return KronInverse.of(terms) or KronsumInverse.of(terms, metric)
 
     def __eq__(self, other: object) -> bool:
         """Compare the terms, so that (A + B) @ (A + B).T is seen to be symmetric."""

@@ -31,6 +31,13 @@ def processors() -> int:
     return math.ceil(min(count, _cgroups.processor_limit()))
 
 
+def resident_bytes() -> float:
+    """The memory that the process holds, or inf if the system does not tell."""
+    with suppress(OSError, _psutil().Error):
+        return float(_psutil().Process().memory_info().rss)
+    return math.inf
+
+
 def largest_request() -> float:
     """The most bytes for one request, by physical memory and by the cap on the address space."""
     cap, mapped, resident = math.inf, 0, 0

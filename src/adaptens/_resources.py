@@ -8,10 +8,11 @@ Outside a solve nothing is counted, and only the machine's memory is a limit.
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -20,23 +21,34 @@ import numpy as np
 
 from ._blas_threads import single_threaded_blas
 from ._errors import DeadlineError, MemoryLimitError
-from ._machine import largest_request
+from ._machine import largest_request, resident_bytes
 
 S = TypeVar("S")
 T = TypeVar("T")
 
 # Windows hears Ctrl-C only between waits. A tenth of a second is too short for a user to notice.
 WAIT_SECONDS = 0.1
+LONG_CALL = 5e9  # operations: about half a second
+# A step holds its iterate, its residual and the operands of both, so a request may always take this
+# share of `memory`. A larger one must fit beside what the solve holds, with room for a copy.
+_SHARE_OF_BUDGET, _ROOM_FOR_COPIES = 0.25, 1.5
 _SMALL_REQUEST = 2**20  # floats, for which asking the system would cost more than filling them
 
 
 @dataclass
 class Budget:
-    """The limits of one solve, and its count of operations."""
+    """The limits of one solve, and its count of operations.
+
+    Attributes:
+        grace: So many operations are done even after the deadline.
+        resident: The bytes that the process held before the solve, if `memory` is to be metered.
+    """
 
     deadline: float = math.inf  # on the clock of time.perf_counter
     memory: float = math.inf  # bytes
     threads: int = 1
+    grace: float = 0.0
+    resident: float | None = None
     counts: list[float] = field(default_factory=list)  # appending is safe from any thread
     pool: ThreadPoolExecutor | None = None
 
@@ -63,9 +75,23 @@ def spending(budget: Budget) -> Iterator[None]:
             budget.pool = None
 
 
-def usual_error_state() -> np.errstate:
-    """NumPy's defaults, for a block or as a decorator: what underflows here is meant to."""
-    return np.errstate(all="warn", under="ignore")
+@contextmanager
+def public_call() -> Iterator[None]:
+    """For each way into the library, as a block or a decorator.
+
+    NumPy's error state is its default, as what underflows here is meant to. An allocation that
+    fails though `reserve` was not asked, or allowed it, gets a remedy.
+    """
+    try:
+        with np.errstate(all="warn", under="ignore"):
+            yield
+    except MemoryError as error:
+        if isinstance(error, MemoryLimitError):
+            raise
+        raise MemoryLimitError(
+            f"the memory has run out ({error or 'in an allocation'}): use smaller finite bases or "
+            "fewer terms, loosen the tolerance, or give the process more memory"
+        ) from error
 
 
 def count_operations(flops: float) -> None:
@@ -73,8 +99,33 @@ def count_operations(flops: float) -> None:
     budget = _budget.get()
     if budget is not None:
         budget.counts.append(flops)
-        if time.perf_counter() > budget.deadline:
+        if time.perf_counter() > budget.deadline and sum(budget.counts) >= budget.grace:
             raise DeadlineError
+
+
+def interruptibly(call: Callable[[], T], flops: float) -> T:
+    """The result of one call of a library, such as a factorisation, that may take long.
+
+    Such a call hears neither Ctrl-C nor the deadline. So a long one runs on a thread of its own,
+    which is left to end by itself if the wait is given up. It is no daemon, since SuperLU
+    fails if Python shuts down under it.
+    """
+    if flops < LONG_CALL:
+        return call()
+    task, in_solve = Future[T](), _budget.get() is not None
+
+    def run() -> None:
+        try:
+            with single_threaded_blas() if in_solve else nullcontext():
+                task.set_result(call())
+        except BaseException as error:
+            task.set_exception(error)
+
+    threading.Thread(target=run, name="adaptens-long-call").start()
+    while not wait([task], WAIT_SECONDS).done:
+        if (budget := _budget.get()) is not None and time.perf_counter() > budget.deadline:
+            raise DeadlineError
+    return task.result()
 
 
 def operations_so_far() -> float:
@@ -86,7 +137,10 @@ def operations_so_far() -> float:
 def reserve(floats: float, purpose: str, remedy: str = "loosen the tolerance") -> None:
     """Call before allocating this many float64: raises if they must not be allocated."""
     budget = _budget.get()
-    limit = math.inf if budget is None else budget.memory
+    limit = math.inf if budget is None else _SHARE_OF_BUDGET * budget.memory
+    if budget is not None and budget.resident is not None and floats > limit / 8:
+        held = max(resident_bytes() - budget.resident, 0)
+        limit = max(limit, (budget.memory - held) / _ROOM_FOR_COPIES)
     if floats > _SMALL_REQUEST:
         limit = min(limit, largest_request())
     if floats > limit / 8:

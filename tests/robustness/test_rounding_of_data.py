@@ -47,7 +47,7 @@ def test_a_matrix_times_its_inverse():
     Q = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
     K = Q * np.logspace(0, 10, 8) @ Q.T
     P = np.linalg.inv(K)
-    assert_solves(at.kron([matrix(P)]) @ at.kron([matrix(K)]), exact(P) @ exact(K))
+    assert_solves(at.kron([matrix(P)]) @ at.kron([matrix(K)]), exact(P) @ exact(K), rtol=1e-10)
 
 
 def nearly_equal(size=6):

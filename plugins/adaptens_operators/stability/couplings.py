@@ -109,5 +109,5 @@ def _bound(terms: Sequence[Term], trade: Trade) -> float:
         # The products and the sum are rounded relative to their terms, however these cancel.
         size = sum(abs(w) * factor.bounds().norm for w, factor in summands)
         rounding = 8 * EPS * (total.basis.size or 1) * size if size < math.inf else 0.0
-        parts.append(Bounds(lower=total.bounds().lower - rounding).scaled(count))
+        parts.append(Bounds(lower=total.sharpened().bounds().lower - rounding).scaled(count))
     return Bounds.sum(parts).lower

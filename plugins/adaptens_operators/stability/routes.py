@@ -22,10 +22,9 @@ def stability_of_terms(
 ) -> Stability:
     """The best stability that can be proved for the sum of these terms, whose bounds are given."""
     best = Stability.of(bounds)
-    for proof in _proofs(bases, terms, bounds, rounding_error):
+    proofs = _proofs(bases, terms, bounds, rounding_error)
+    while not best.suffices(bounds) and (proof := next(proofs, None)) is not None:
         best = best.sharpened(proof)
-        if best.suffices(bounds):
-            break
     return best
 
 

@@ -17,13 +17,13 @@ from .._interfaces.rhs import RightHandSide
 from .._interfaces.tensors.compression import recompressed
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.scale import Scale
-from .._resources import usual_error_state
+from .._resources import public_call
 
 # The unit roundoff, roughly: f is scaled to a norm near 1, so a smaller error means nothing.
 _LEAST_TOLERANCE = 1e-16
 
 
-@usual_error_state()
+@public_call()
 def approximate(rhs: RightHandSide, rtol: Any, atol: Any, format: Any) -> Tensor:
     """See `RightHandSide.approximate`."""
     rtol, atol = _checks.tolerances(rtol, atol, 1e-6)

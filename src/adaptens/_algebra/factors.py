@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from operator import is_
 from typing import final
 
 import numpy as np
@@ -118,6 +119,11 @@ class FactorSum(Factor):
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(part for _, part in self.terms)
 
+    def sharpened(self) -> Factor:
+        terms = tuple((weight, part.sharpened()) for weight, part in self.terms)
+        is_same = all(new is old for (_, new), (_, old) in zip(terms, self.terms, strict=True))
+        return self if is_same else replace(self, terms=terms)
+
     def rounding_error(self) -> float:
         return sum(abs(weight) * part.rounding_error() for weight, part in self.terms)
 
@@ -205,6 +211,10 @@ class FactorProduct(Factor):
 
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(self.parts)
+
+    def sharpened(self) -> Factor:
+        parts = tuple(part.sharpened() for part in self.parts)
+        return self if all(map(is_, parts, self.parts)) else replace(self, parts=parts)
 
     def rounding_error(self) -> float:
         error, norm = 0.0, 1.0

@@ -26,7 +26,7 @@ from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.conversion import tensor_from_columns
 from .._linalg.per_mode import PerMode
 from .._linalg.scale import Scale
-from .._resources import usual_error_state
+from .._resources import public_call
 from .right_hand_sides import Rescalable
 
 
@@ -37,7 +37,7 @@ class _Expanded:
         self.basis, self.expansion = basis, expansion
 
     @cached_property
-    @usual_error_state()
+    @public_call()
     def norm(self) -> float:
         return self.expansion.norm()
 
@@ -61,7 +61,7 @@ class Function(Scalable):
         return f"<Function on {self.basis!r}>"
 
 
-@usual_error_state()
+@public_call()
 def function(
     g: Any,
     basis: Basis,

@@ -21,7 +21,7 @@ from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
 from .._linalg.scale import Scale
-from .._resources import usual_error_state
+from .._resources import public_call
 from .factors import UNBOUNDED_REFUSAL
 
 
@@ -150,7 +150,7 @@ class Applied(Rescalable):
     norm on the support of that tensor.
     """
 
-    @usual_error_state()
+    @public_call()
     def __init__(self, operator: Operator, rhs: RightHandSide) -> None:
         self.operator, self.rhs = operator, rhs
         self.bases = common_bases("the operator and its argument", [operator, rhs])

@@ -24,7 +24,7 @@ from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
 from .._linalg.scale import Scale
-from .._resources import usual_error_state
+from .._resources import public_call
 from .functions import Outer
 from .late_binding import act_alike, snapshot
 from .norms import require_l2, strongest_metric
@@ -42,7 +42,7 @@ _CHANGED = (
 )
 
 
-@usual_error_state()
+@public_call()
 def series(term: Callable[[int], Any], tail: Callable[[int], float]) -> Any:
     """The sum of `term(k)` over k = 0, 1, ..., operators or right-hand sides.
 

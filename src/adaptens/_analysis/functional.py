@@ -19,7 +19,7 @@ from .._interfaces.tensors.conversion import padded, uncancelled_magnitude
 from .._interfaces.tensors.modes import common_bases
 from .._linalg.rounding import relative_rounding
 from .._linalg.scale import Scale
-from .._resources import usual_error_state
+from .._resources import public_call
 
 
 @final
@@ -29,7 +29,7 @@ class Pairing(tuple[float, float]):
     guaranteed: bool
 
 
-@usual_error_state()
+@public_call()
 def functional(solution: Solution, g: RightHandSide) -> Pairing:
     """The value <g~, u~>, and a bound of its distance from <g, u>."""
     _checks.instance("g", g, RightHandSide, "build it with outer([function(g, basis), ...])")

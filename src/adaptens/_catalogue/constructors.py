@@ -15,13 +15,13 @@ from .._interfaces.format import TensorFormat
 from .._interfaces.method import Method
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
-from .._resources import usual_error_state
+from .._resources import public_call
 
 _BASIS_REMEDY = 'get one from adaptens.basis("legendre"), say'
 FACTOR_REMEDY = "get one from adaptens.factor(name, basis)"
 
 
-@usual_error_state()
+@public_call()
 def basis(name: str, /, **options: Any) -> Basis:
     """The basis of one mode.
 
@@ -41,13 +41,13 @@ def method(name: str, /, **options: Any) -> Method:
     return _registry.create("method", name, options)  # type: ignore[no-any-return]
 
 
-@usual_error_state()
+@public_call()
 def problem(name: str, /, **options: Any) -> tuple[Operator, RightHandSide]:
     """A registered problem as the pair (operator, right-hand side): `solve(*problem(...))`."""
     return _registry.create("problem", name, options)  # type: ignore[no-any-return]
 
 
-@usual_error_state()
+@public_call()
 def factor(name: str, basis: Basis, **options: Any) -> Factor:
     """An operator on one mode.
 
@@ -72,7 +72,7 @@ def identity(bases: Sequence[Basis]) -> Operator:
     return built_operator("identity", _checks.one_per_mode("bases", bases, Basis, _BASIS_REMEDY))
 
 
-@usual_error_state()
+@public_call()
 def kron(
     factors: Sequence[Factor] | Mapping[int, Factor], bases: Sequence[Basis] | None = None
 ) -> Operator:
@@ -83,7 +83,7 @@ def kron(
     return _kronecker("kron", factors, bases)
 
 
-@usual_error_state()
+@public_call()
 def kronsum(
     factors: Sequence[Factor] | Mapping[int, Factor], bases: Sequence[Basis] | None = None
 ) -> Operator:
@@ -97,7 +97,7 @@ def _kronecker(name: str, factors: Any, bases: Any) -> Operator:
     return built_operator(name, placed, bases)
 
 
-@usual_error_state()
+@public_call()
 def built_in_method(name: str) -> Any:
     """The method that adaptens itself offers under this name, even if a plugin has taken it."""
     return _registry.lookup("method", name, built_in=True)()

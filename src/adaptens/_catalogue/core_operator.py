@@ -15,11 +15,11 @@ from .._interfaces.operator import Operator
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.network import Network
 from .._linalg.tree import Tree
-from .._resources import usual_error_state
+from .._resources import public_call
 from .constructors import FACTOR_REMEDY, built_operator
 
 
-@usual_error_state()
+@public_call()
 def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operator:
     """The sum over n of core[n_0, n_1, ...] * kron([factors[0][n_0], factors[1][n_1], ...]).
 

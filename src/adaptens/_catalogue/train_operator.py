@@ -23,12 +23,12 @@ from .._linalg.error_free import two_product
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
 from .._linalg.tree import Tree
-from .._resources import usual_error_state
+from .._resources import public_call
 from .._types import Array
 from . import constructors
 
 
-@usual_error_state()
+@public_call()
 def operator_from_tt_cores(cores: Sequence[Any]) -> Operator:
     """The operator on "finite" bases with these cores, each of shape (r, rows, columns, r')."""
     given = _checks.one_per_mode("cores", cores, object, "")

@@ -20,12 +20,12 @@ from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
 from .._linalg.scale import Scale
 from .._linalg.tree import Tree
-from .._resources import usual_error_state
+from .._resources import public_call
 from .._types import Array
 from .constructors import basis, format
 
 
-@usual_error_state()
+@public_call()
 def from_tt_cores(cores: Iterable[Any]) -> Tensor:
     """The tensor with these train cores, in the format "tt" and on "finite" bases.
 

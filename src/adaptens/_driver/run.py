@@ -19,6 +19,7 @@ from .._interfaces.solution import Solution, Step
 from .._interfaces.tensors.compression import largest_rank, total_support
 from .._interfaces.tensors.conversion import with_size_of_terms
 from .._interfaces.tensors.tensor import Tensor
+from .._machine import resident_bytes
 from .._methods.equation import ContradictionError, Equation
 from .._methods.estimation import SingularError, iterate_with_estimate
 from .._resources import Budget, spending
@@ -29,7 +30,7 @@ from .progress import Progress
 from .statement import Units
 from .statuses import message_of
 
-_LIVE_COPIES = 4  # of the largest array in a step: operands, result and work space
+_LEAST_METERED = 1e8  # bytes; less is lost among what Python and the compiler allocate
 
 
 @final
@@ -47,6 +48,8 @@ class Run:
         self._equation, self._units, self._options = equation, units, options
         self._started, self._checkpoint = started, checkpoint
         self._budget = Budget(threads=options.threads)
+        if _LEAST_METERED < options.max_memory < math.inf and resident_bytes() < math.inf:
+            self._budget.resident = resident_bytes()
         self._history: list[Step] = []
         self._best: tuple[Iterate, float] | None = None  # with its norm
         self._previous: Iterate | None = None
@@ -78,7 +81,7 @@ class Run:
                 # The limits bind the method alone, and only once there is something to return.
                 if self._best:
                     budget.deadline = self._started + limits.max_seconds
-                    budget.memory = limits.max_memory / _LIVE_COPIES
+                    budget.memory = limits.max_memory
                 iterate = next(iterates)
                 budget.deadline = budget.memory = math.inf
                 met, target = self._record(iterate)

@@ -9,16 +9,17 @@ from os import PathLike
 from typing import Any
 
 from .. import _checks
-from .._errors import ConvergenceWarning
+from .._errors import ConvergenceWarning, DeadlineError
 from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.solution import Solution, Step
 from .._interfaces.tensors.tensor import Tensor
-from .._resources import usual_error_state
+from .._resources import public_call, spending
 from .checkpoint import Checkpoint
 from .options import checked_options
 from .progress import logger, reporting
+from .proof_limits import budget_for_proofs, unstarted
 from .run import Run
 from .statement import first_iterate, stated
 
@@ -65,7 +66,8 @@ def solve(
         x0: A tensor or a solution to start from.
         maxiter: The most steps to take.
         max_rank: The largest rank of an iterate.
-        max_seconds: The most time to take, though the first step is always completed.
+        max_seconds: The most time to take. Once the spectral bounds are known, the first step is
+            always completed.
         max_memory: The most bytes for the tensors of a step.
         callback: Called with each step of the history.
         progress: Whether to show a bar. By default there is one at a terminal or in a notebook.
@@ -79,13 +81,19 @@ def solve(
         _checks.instance("f", f, RightHandSide, "build it with outer([function(g, basis), ...])")
         options = checked_options(given)
         saved = None if checkpoint is None else Checkpoint(checkpoint)
-        with reporting(options.progress, options.callback) as report, usual_error_state():
-            equation, units = stated(A, f, options, hinted=isinstance(format, str))
-            start = first_iterate(equation, units.u, "x0", options.x0)
-            if saved and (resumed := saved.resume()) is not None:
-                start = first_iterate(equation, units.u, "the tensor in checkpoint", resumed)
-            run = Run(equation, units, options, started, saved)
-            solution = run.until_done(start, report)
+        with reporting(options.progress, options.callback) as report, public_call():
+            resumed = saved.resume() if saved else None
+            try:
+                with spending(budget_for_proofs(options, started)):
+                    equation, units = stated(A, f, options, hinted=isinstance(format, str))
+            except (DeadlineError, MemoryError) as error:
+                solution = unstarted(A, f, options, resumed or options.x0, error)
+            else:
+                start = first_iterate(equation, units.u, "x0", options.x0)
+                if resumed is not None:
+                    start = first_iterate(equation, units.u, "the tensor in checkpoint", resumed)
+                run = Run(equation, units, options, started, saved)
+                solution = run.until_done(start, report)
     except KeyboardInterrupt as interrupt:
         interrupt.solution = run and run.interrupted()  # type: ignore[attr-defined]
         raise

@@ -8,7 +8,7 @@ from typing import Any
 from .._errors import ArgumentTypeError
 from .._interfaces.solution import Solution
 from .._interfaces.tensors.tensor import Tensor
-from .._resources import usual_error_state
+from .._resources import public_call
 from . import archive, paths
 from .errors import corrupt, entry
 from .objects import ObjectReader, ObjectWriter
@@ -35,7 +35,7 @@ def save(saved: Tensor | Solution, path: str | PathLike[str], *, tag: str = "") 
         archive.write(stream, header, coefficients=arrays, options=objects.pool)
 
 
-@usual_error_state()
+@public_call()
 def load(path: str | PathLike[str]) -> Tensor | Solution:
     """The tensor or solution that `save` wrote, with its coefficients bit for bit.
 

@@ -138,6 +138,10 @@ class Factor(LinearMap, ABC):
         """A bound of the norm on these members alone, finite even if F is unbounded."""
         return self.bounds().norm
 
+    def sharpened(self) -> Factor:
+        """The same factor with sharper `bounds`, if F has a proof that is too slow for its own."""
+        return self
+
     def rounding_error(self) -> float:
         """How far, in the spectral norm, rounding moved F from what the user stated.
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 import scipy
 
-from .._resources import count_operations, reserve
+from .._resources import count_operations, interruptibly, reserve
 from .._types import Array
 from .cholesky import Cholesky
 from .factorisation import is_affordable
@@ -33,7 +33,8 @@ def eigenvalue_range(matrix: Array) -> tuple[float, float]:
     """Bounds of all eigenvalues of a dense symmetric matrix."""
     reserve(3 * matrix.size, "a matrix's eigenvalues", "give a sparse matrix")
     count_operations(2 * len(matrix) ** 3)
-    lowest, highest = np.linalg.eigvalsh(matrix)[[0, -1]].tolist()
+    values = interruptibly(lambda: np.linalg.eigvalsh(matrix), 2 * len(matrix) ** 3)
+    lowest, highest = values[[0, -1]].tolist()
     margin = lapack_margin(len(matrix)) * max(-lowest, highest)
     return lowest - margin, highest + margin
 
@@ -42,7 +43,8 @@ def singular_value_range(matrix: Array) -> tuple[float, float]:
     """Bounds of all singular values of a dense matrix."""
     reserve(3 * matrix.size, "a matrix's singular values", "give a sparse matrix")
     count_operations(3 * len(matrix) ** 3)
-    largest, least = np.linalg.svd(matrix, compute_uv=False)[[0, -1]].tolist()
+    values = interruptibly(lambda: np.linalg.svd(matrix, compute_uv=False), 3 * len(matrix) ** 3)
+    largest, least = values[[0, -1]].tolist()
     margin = lapack_margin(len(matrix)) * largest
     return max(least - margin, 0.0), largest + margin
 
@@ -91,7 +93,9 @@ def least_pencil_eigenvalue(matrix: Matrix, mass: Matrix, least_of_mass: float) 
     if isinstance(matrix, np.ndarray) or isinstance(mass, np.ndarray):
         count_operations(4 * matrix.shape[0] ** 3)
         matrix, mass = dense(matrix), dense(mass)
-        estimate = float(scipy.linalg.eigvalsh(matrix, mass)[0])
+        estimate = float(
+            interruptibly(lambda: scipy.linalg.eigvalsh(matrix, mass), 4 * len(matrix) ** 3)[0]
+        )
     else:
         below = min(least_eigenvalue(matrix), 0.0) - 64 * EPS * row_sum_norm(matrix)
         estimate = shift = 2 * below / least_of_mass

@@ -14,7 +14,7 @@ from typing import Any, final
 import numpy as np
 import scipy
 
-from .._resources import count_operations, reserve
+from .._resources import LONG_CALL, count_operations, interruptibly, reserve
 from .._types import Integers
 from .matrices import Matrix, sparse
 from .triangular_solves import backward, forward
@@ -24,6 +24,8 @@ Solver = Callable[[Any], Any]
 
 # The width of a three-dimensional grid of 50^3 points, whose factors take over a gigabyte.
 _WIDEST_ENVELOPE = 1500
+_ALWAYS_QUICK = 2000  # rows, even if the factors fill in completely
+_NARROW = 4  # up to this width, as of a chain or a star, minimum degree has no fill to save
 
 
 @final
@@ -34,10 +36,12 @@ class Ordering:
     Attributes:
         width: The mean distance from a row's first entry to the diagonal, in this order. It is
             about the size of the largest separator, and so of the factors' largest dense block.
+        longest_row: The most entries in a row.
     """
 
     order: Integers
     width: float
+    longest_row: int
 
     @staticmethod
     def of(matrix: Matrix) -> Ordering:
@@ -47,7 +51,21 @@ class Ordering:
         rows, columns = pattern.nonzero()
         widths = np.zeros(len(order), dtype=np.int64)
         np.maximum.at(widths, rows, position[rows] - position[columns])
-        return Ordering(order.astype(np.int64), float(widths.mean()))
+        return Ordering(
+            order.astype(np.int64), float(widths.mean()), int(np.diff(pattern.indptr).max())
+        )
+
+    @property
+    def fill(self) -> float:
+        """About the entries of one factor. The constants fit grids in two to four dimensions."""
+        size, width = len(self.order), self.width
+        return float(min(4 * size * np.log2(2 + width) + 16 * width**2, size * (1 + width)))
+
+    @property
+    def cost(self) -> float:
+        """The time to factorise, as operations. Minimum degree is slow on a long row."""
+        ordering = 0.0 if self.width <= _NARROW else 10.0 * self.longest_row**2
+        return 2000 * self.fill + 100 * self.width**3 + ordering
 
     @property
     def is_affordable(self) -> bool:
@@ -75,18 +93,22 @@ class SparseLU:
     ) -> SparseLU | None:
         """None at a zero pivot. A diagonal pivot stays if it has `threshold` of the largest."""
         ordering = ordering or Ordering.of(matrix)
-        order, width = ordering.order, ordering.width
-        # As for nested dissection of a plane grid, from below: others have more fill.
-        reserve(matrix.nnz + 4 * len(order) * np.log2(1 + width), "a sparse factorisation")
-        count_operations(2 * matrix.nnz + 20 * width**3)
-        options = {"SymmetricMode": True, "Equil": False}
-        try:
-            ordered = matrix[order][:, order].tocsc()
-            lu = scipy.sparse.linalg.splu(ordered, "MMD_AT_PLUS_A", threshold, options=options)
-        except RuntimeError:
-            return None
-        rows, columns = order[np.argsort(lu.perm_r)], order[np.argsort(lu.perm_c)]
-        return SparseLU(for_kernels(lu.L), for_kernels(lu.U.T), rows, columns)
+        order = ordering.order
+        # SuperLU's two factors and their copies, each with its indices.
+        reserve(matrix.nnz + 4 * ordering.fill, "a sparse factorisation", "use a smaller matrix")
+        count_operations(2 * matrix.nnz + 20 * ordering.width**3)
+        ordered, options = matrix[order][:, order].tocsc(), {"SymmetricMode": True, "Equil": False}
+        further: Any = "NATURAL" if ordering.width <= _NARROW else "MMD_AT_PLUS_A"
+
+        def factorise() -> SparseLU | None:
+            try:
+                lu = scipy.sparse.linalg.splu(ordered, further, threshold, options=options)
+            except RuntimeError:
+                return None
+            rows, columns = order[np.argsort(lu.perm_r)], order[np.argsort(lu.perm_c)]
+            return SparseLU(for_kernels(lu.L), for_kernels(lu.U.T), rows, columns)
+
+        return interruptibly(factorise, ordering.cost)
 
     @property
     def size(self) -> int:
@@ -110,6 +132,11 @@ def is_affordable(matrix: Matrix) -> bool:
     return matrix.shape[0] <= 3 * _WIDEST_ENVELOPE or Ordering.of(matrix).is_affordable
 
 
+def is_slow_to_factorise(matrix: Matrix) -> bool:
+    """Whether that takes more than about half a second."""
+    return matrix.shape[0] > _ALWAYS_QUICK and Ordering.of(matrix).cost > LONG_CALL
+
+
 def for_kernels(triangle: Any) -> Matrix:
     """With sorted rows, and the one type of index that the kernels are compiled for."""
     triangle = sparse(triangle)
@@ -125,6 +152,8 @@ def factorised(matrix: Matrix) -> Solver | None:
         lu = SparseLU.of(matrix)
         return lu.solve if lu else None
     count_operations(len(matrix) ** 3)
-    factors, pivots, singular = scipy.linalg.lapack.dgetrf(matrix)
+    factors, pivots, singular = interruptibly(
+        lambda: scipy.linalg.lapack.dgetrf(matrix), len(matrix) ** 3
+    )
     # SciPy shifts the pivots in place while it solves, so threads must not share them.
     return None if singular else lambda b: scipy.linalg.lu_solve((factors, pivots.copy()), b)

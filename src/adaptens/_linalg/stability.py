@@ -10,6 +10,8 @@ from .bounds import Bounds, times
 
 # Up to this condition number, the allowance for rounding leaves room for the default tolerance.
 _TOLERABLE_CONDITION = 1e8
+# Up to this one, conjugate gradients take fewer operations than a large sparse factorisation.
+_GOOD_CONDITION = 1e3
 
 
 @final
@@ -52,6 +54,10 @@ class Stability:
             max(self.coercivity, other.coercivity),
             self.guaranteed and other.guaranteed,
         )
+
+    def is_good_enough(self, bounds: Bounds) -> bool:
+        """Whether the bound is so near the norm that not even a sharper one is worth asking for."""
+        return self.least_singular * _GOOD_CONDITION > bounds.norm
 
     def suffices(self, bounds: Bounds) -> bool:
         """Whether further proofs would be wasted on an operator with these bounds.

@@ -81,7 +81,12 @@ def stability_of(operator: Operator) -> Stability:
     """The operator's bounds from below. Its costlier proofs run only if `bounds` falls short."""
     bounds = operator.bounds()
     cheap = Stability.of(bounds)
-    return cheap if cheap.suffices(bounds) else cheap.sharpened(operator.stability())
+    if cheap.is_good_enough(bounds):
+        return cheap
+    try:
+        return cheap.sharpened(operator.stability())
+    except MemoryError:  # a proof that does not fit leaves the way to an estimate
+        return cheap
 
 
 def balancing_weight(least: float, largest: float) -> float:

@@ -28,7 +28,14 @@ from .._linalg.eigenvalues import (
     singular_value_range,
 )
 from .._linalg.error_free import two_product, two_sum
-from .._linalg.factorisation import Ordering, Solver, SparseLU, factorised, is_affordable
+from .._linalg.factorisation import (
+    Ordering,
+    Solver,
+    SparseLU,
+    factorised,
+    is_affordable,
+    is_slow_to_factorise,
+)
 from .._linalg.indices import filled, index_range
 from .._linalg.lanczos import largest_ritz_pair
 from .._linalg.long_sums import multiplier
@@ -49,7 +56,7 @@ from .._linalg.stability import Stability
 from .._linalg.weights import reciprocal, weight_product, weight_remainder, weight_sum
 from .._methods.certified import CertifiedMethod, Stepper
 from .._methods.equation import ContradictionError, Residual
-from .._resources import operations_so_far
+from .._resources import interruptibly, operations_so_far
 from ._kernel_factor import KernelFactor
 from ._listed_expansion import ListedExpansion
 from ._projected_expansion import ProjectedExpansion
@@ -105,8 +112,10 @@ __all__ = [
     "filled",
     "frobenius",
     "index_range",
+    "interruptibly",
     "is_affordable",
     "is_diagonal",
+    "is_slow_to_factorise",
     "lapack_margin",
     "largest_ritz_pair",
     "least_eigenvalue",

@@ -13,7 +13,7 @@ from ... import _checks
 from ..._caching import cached_property
 from ..._linalg.network import Node, linked, read_only
 from ..._linalg.scale import Scale
-from ..._resources import usual_error_state
+from ..._resources import public_call
 from ..._types import Array, Indices
 from ..basis import Basis
 from ..coarsener import as_coarsener
@@ -57,7 +57,7 @@ class Tensor(RightHandSide):
     @property
     def _stored(self) -> Stored:
         if len(terms := self._terms) > 1:
-            with usual_error_state():
+            with public_call():
                 self._terms = terms = (stored.add_up(self.format, terms),)
         return terms[0]
 
@@ -80,7 +80,7 @@ class Tensor(RightHandSide):
         """The natural logarithm of the norm."""
         return self.magnitude().log()
 
-    @usual_error_state()
+    @public_call()
     def inner(self, v: Tensor) -> float:
         """The inner product of the coefficients."""
         from .conversion import aligned
@@ -89,14 +89,14 @@ class Tensor(RightHandSide):
         x, y = aligned([self, v])
         return float(stored.inner(x.format, x._stored, y._stored))
 
-    @usual_error_state()
+    @public_call()
     def recompress(self, *, rtol: float | None = None, atol: float | None = None) -> Tensor:
         """A tensor of lower ranks within `atol`, or `rtol` times the norm (default 1e-12)."""
         from .compression import recompressed, within
 
         return within(self, *_checks.tolerances(rtol, atol, _DEFAULT_RTOL), recompressed)
 
-    @usual_error_state()
+    @public_call()
     def coarsen(
         self, *, rtol: float | None = None, atol: float | None = None, coarsener: Any = "sort"
     ) -> Tensor:
@@ -107,7 +107,7 @@ class Tensor(RightHandSide):
         tolerances = _checks.tolerances(rtol, atol, _DEFAULT_RTOL)
         return within(self, *tolerances, lambda v, tol: coarsened(v, tol, chosen))
 
-    @usual_error_state()
+    @public_call()
     def to(self, format: Any) -> Tensor:
         """The same tensor, up to rounding, in another format: a name or an object."""
         if (target := as_format(format)) == self.format:
@@ -120,12 +120,12 @@ class Tensor(RightHandSide):
             Stored.of(target, source.indices, data, source.scale, source.size_of_terms),
         )
 
-    @usual_error_state()
+    @public_call()
     def network(self) -> Node:
         """The root of a tree of cores and frames, whatever the format."""
         return linked(stored.flat_network(self.format, self._stored), self._stored.indices)
 
-    @usual_error_state()
+    @public_call()
     def tt_cores(self) -> list[Array]:
         """Train cores of shape (r, n, r'), as other libraries hold them.
 
@@ -134,29 +134,29 @@ class Tensor(RightHandSide):
         """
         return cast(list[Array], _analysis().tt_cores(self))
 
-    @usual_error_state()
+    @public_call()
     def save(self, path: str | PathLike[str]) -> None:
         """Write to a file that `load` reads. An existing file is replaced atomically."""
         from ..._files import save
 
         save(self, path)
 
-    @usual_error_state()
+    @public_call()
     def __call__(self, points: Any) -> Any:
         """The values at an (n, variables) array of points, or the value at one point."""
         return _analysis().evaluate(self, points)
 
-    @usual_error_state()
+    @public_call()
     def on_grid(self, axes: Sequence[Any]) -> Array:
         """The values on the product of one array of points for each variable."""
         return cast(Array, _analysis().on_grid(self, axes))
 
-    @usual_error_state()
+    @public_call()
     def integral(self) -> float:
         """The integral over all variables, against the measures of the bases."""
         return cast(float, _analysis().integral(self))
 
-    @usual_error_state()
+    @public_call()
     def integrate(self, variables: Any, weights: Sequence[Any] | None = None) -> Any:
         """Integrate out `variables`, each against its weight: a function, a vector or None.
 
@@ -164,27 +164,27 @@ class Tensor(RightHandSide):
         """
         return _analysis().integrate(self, variables, weights)
 
-    @usual_error_state()
+    @public_call()
     def restrict(self, values: Mapping[int, float]) -> Any:
         """Fix each variable at its value. Returns a tensor of the others, or a float."""
         return _analysis().restrict(self, values)
 
-    @usual_error_state()
+    @public_call()
     def mean(self, variables: Any = None) -> Any:
         """The mean over `variables`, by default all: a tensor of the others, or a float."""
         return _analysis().mean(self, variables)
 
-    @usual_error_state()
+    @public_call()
     def variance(self, variables: Any = None) -> Any:
         """The variance over `variables`, by default all: a tensor of the others, or a float."""
         return _analysis().variance(self, variables)
 
-    @usual_error_state()
+    @public_call()
     def sobol(self) -> SobolIndices:
         """Each variable's share of the variance, as arrays `first_order` and `total_order`."""
         return cast("SobolIndices", _analysis().sobol(self))
 
-    @usual_error_state()
+    @public_call()
     def plot(self, variables: Any = 0, at: Mapping[int, float] | None = None) -> Figure:
         """Draw the slice along one variable or two, with the others fixed as in `at`."""
         from ..._plots import plot_slice
