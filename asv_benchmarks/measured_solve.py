@@ -9,7 +9,10 @@ import adaptens as at
 
 
 def measures_solve(cls: Any) -> Any:
-    """Give a class with a method `solve(*params)` the benchmarks of time, memory and size."""
+    """Give a class with a method `solve(*params)` the benchmarks of time, memory and size.
+
+    With a method `true_error(u, *params)`, it also gets one of the bound's sharpness.
+    """
 
     def solved(self: Any, *params: Any) -> at.Solution:
         solution: at.Solution = self.solve(*params)
@@ -29,9 +32,27 @@ def measures_solve(cls: Any) -> Any:
     add("peakmem_solve", lambda solution: None)
     add("track_operations", lambda solution: solution.history[-1].operations, unit="flops")
     add("track_rank", lambda solution: max(solution.u.ranks), unit="rank")
+    if hasattr(cls, "true_error"):
+
+        def track_bound_over_true_error(self: Any, *params: Any) -> float:
+            solution = solved(self, *params)
+            ratio: float = solution.error_bound / self.true_error(solution.u, *params)
+            if not ratio >= 1:
+                raise RuntimeError(f"the bound is only {ratio:.3g} times the true error")
+            return ratio
+
+        track_bound_over_true_error.unit = "ratio"
+        cls.track_bound_over_true_error = track_bound_over_true_error
     if not hasattr(cls, "setup"):
         cls.setup = lambda self, *params: warm_up()
     return cls
+
+
+def proved(solution: at.Solution) -> at.Solution:
+    """The same solution. A benchmark fails if it gains time by estimating what it should prove."""
+    if not solution.guaranteed:
+        raise RuntimeError(" ".join(solution.caveats))
+    return solution
 
 
 def warm_up() -> None:
