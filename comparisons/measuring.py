@@ -21,18 +21,22 @@ TIME_CAP = 100.0  # seconds until the timed calls are over, and as many again fo
 _OUT_OF_MEMORY = ("MemoryError", "allocate memory", "bad_alloc")
 
 
+def environment() -> dict[str, str]:
+    """The variables of a measuring process."""
+    # Without these, OpenBLAS picks its kernels for the processor that it finds.
+    variables = {k: v for k, v in os.environ.items() if not k.startswith("OPENBLAS_")}
+    return variables | {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+
+
 def measure(case: str, *, cap: float = TIME_CAP, **arguments: Any) -> Figures:
     """The figures of "module.function" in `cases`.
 
     If a cap ends the timed call, `capped` names it, and `seconds` is how long the call had run.
     """
     print(case, arguments, flush=True)
-    # Without these, OpenBLAS picks its kernels for the processor that it finds.
-    variables = {k: v for k, v in os.environ.items() if not k.startswith("OPENBLAS_")}
-    variables |= {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
     command = [sys.executable, __file__, case, json.dumps(arguments)]
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(command, env=variables, process_group=0, **pipes) as process:
+    with subprocess.Popen(command, env=environment(), process_group=0, **pipes) as process:
         try:
             output, capped = _output(process, cap), None
         except BaseException as interruption:

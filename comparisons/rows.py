@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from cases.timing import Figures
@@ -13,7 +15,10 @@ Group = dict[str, Any]  # a "table" of strings with its header first, or "curves
 
 ROUNDING_SIZES = [(128, 200, 6), (128, 1000, 24), (32, 500, 60), (16, 200, 150), (1024, 100, 12)]
 AMEN_SETTINGS = {"kickrank": 1, "max_full": 1, "local_iterations": 5, "resets": 1}
+TUNED_AMEN = Path(__file__).with_name("amen_settings.json")  # written by tune_amen.py
 _AMEN_CAP = 60.0  # seconds
+_CAP_WITH_COMPILING = 300.0
+_SHIFTS = {"projection": "projection shifts", "wachspress": "Wachspress shifts"}
 
 
 @cache
@@ -72,6 +77,35 @@ def _header(first: str, peer: str) -> list[str]:
     return [first, "adaptens", peer, "Ratio", "True errors", "Ranks"]
 
 
+def trains() -> Group:
+    table = [[*_header("System", "AMEn, tuned"), "AMEn with its defaults", "Ratio", "True error"]]
+    for name, settings in json.loads(TUNED_AMEN.read_text()).items():
+        ours = measure("trains.adaptens", cap=_CAP_WITH_COMPILING, name=name)
+        peer, untuned = (measure("trains.amen", name=name, **own) for own in (settings, {}))
+        defaults = [_time(untuned), _ratio(untuned, ours), _error(untuned)]
+        table.append([f"`{name}`", *_versus(ours, peer), *defaults])
+    return {"table": table}
+
+
+def gramians() -> Group:
+    table = [["System", *_header("pyMOR's solver", "pyMOR")]]
+    for label, side, strategies in (
+        ("Plate, 1,369 unknowns", 37, _SHIFTS),
+        ("Plate, 19,881 unknowns", 141, _SHIFTS),
+        ("Structure, 300 unknowns", None, ["projection"]),  # Wachspress's need a symmetric A
+    ):
+        ours = measure("gramians.adaptens", cap=_CAP_WITH_COMPILING, side=side)
+        task = {"side": side, "error": ours.get("error", ours["tolerance"])}
+        peers = {
+            f"ADI, {_SHIFTS[key]}": measure("gramians.pymor", **task, shifts=f"{key}_shifts")
+            for key in strategies
+        }
+        if side is None:
+            peers["Dense"] = measure("gramians.dense", **task)
+        table += [[label, solver, *_versus(ours, peer)] for solver, peer in peers.items()]
+    return {"table": table}
+
+
 def amen() -> Group:
     table = [[*_header("Case", "AMEn"), "Functions a variable", "Peak MiB"]]
     untuned = measure("amen.solve", rhs="coupled", d=128, atol=1e-6)
@@ -103,7 +137,7 @@ def _rounding(format: str, name: str) -> Group:
 def lyapunov() -> Group:
     ours = measure("lyapunov.adaptens", n=10_000, rtol=1e-5)
     table = [_header("pyMOR's shifts", "ADI")]
-    for shifts in ("projection", "wachspress"):
+    for shifts in _SHIFTS:
         peer = measure("lyapunov.pymor", n=10_000, error=ours["error"], shifts=f"{shifts}_shifts")
         table.append([shifts.capitalize(), *_versus(ours, peer)])
     return {"table": table}
@@ -143,7 +177,7 @@ def threads() -> Group:
 def start() -> Group:
     table = [["Compiled kernels", "Time", "True error"]]
     for label, cached in (("In the cache", True), ("None yet", False)):
-        own = measure("solves.new_process", cap=300.0, cache=cached)
+        own = measure("solves.new_process", cap=_CAP_WITH_COMPILING, cache=cached)
         table.append([label, _time(own), _error(own)])
     return {"table": table}
 
@@ -174,6 +208,8 @@ def dimension_plot() -> Group:
 
 
 GROUPS: dict[str, Callable[[], Group]] = {
+    "trains": trains,
+    "gramians": gramians,
     "amen": amen,
     "rounding-tt": lambda: _rounding("tt", "t3toolbox"),
     "rounding-ht": lambda: _rounding("ht", "tensap"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import fft, sparse
 from .timing import Figures, timed
 
 Array = np.ndarray
+Distance = Callable[[Array, Array], float]  # of left @ right.T from the solution
 
 
 def _matrix(n: int) -> Any:
@@ -30,6 +32,18 @@ def relative_error(left: Array, right: Array) -> float:
     return math.sqrt(error / norm)
 
 
+def solution_figures(solution: Any, relative_error: Distance, rtol: float) -> Figures:
+    """Of a solution by adaptens."""
+    from asv_benchmarks.gramians import factors
+
+    return {
+        "error": relative_error(*factors(solution.u)),
+        "bound": solution.relative_error_bound,
+        "tolerance": rtol,
+        "rank": max(solution.u.ranks),
+    }
+
+
 def adaptens(n: int, rtol: float) -> Figures:
     """The time covers stating the problem, with its spectral bounds, and solving it."""
     import adaptens as at
@@ -40,38 +54,37 @@ def adaptens(n: int, rtol: float) -> Figures:
         return at.solve(at.kronsum([T, T]), at.outer([at.function(ones, basis)] * 2), rtol=rtol)
 
     matrix = _matrix(n)
-    solution = timed(lambda: solve(matrix))
-    first, second = solution.u.tt_cores()
-    return {
-        "error": relative_error(first[0], second[..., 0].T),
-        "bound": solution.relative_error_bound,
-        "tolerance": rtol,
-        "rank": max(solution.u.ranks),
-    }
+    return solution_figures(timed(lambda: solve(matrix)), relative_error, rtol)
 
 
-def pymor(n: int, error: float, shifts: str) -> Figures:
-    """Stopped after the fewest steps that reach this true error, which are found beforehand."""
+def adi(A: Any, E: Any, B: Array, relative_error: Distance, error: float, shifts: str) -> Figures:
+    """Stopped after the fewest steps that reach this true error, which are found beforehand.
+
+    If pyMOR's default limit on the steps comes first, the figures are those at the limit.
+    """
     from pymor.core.logger import set_log_levels
     from pymor.solvers.matrix_equations.adi import ADILyapunovSolver
     from pymor.solvers.matrix_equations.equations import LyapunovEquation
 
     set_log_levels({"pymor": "ERROR"})
-    matrix = -_matrix(n)
 
     def solve(steps: int) -> Array:
-        equation = LyapunovEquation.from_matrices(matrix, None, np.ones((n, 1)))
         solver = ADILyapunovSolver(adi_tol=1e-14, adi_maxiter=steps, adi_shifts=shifts)
-        return equation.solve_lr(solver).to_numpy()
+        return LyapunovEquation.from_matrices(A, E, B).solve_lr(solver).to_numpy()
 
-    # Each step adds a column, and the error falls with each.
-    factor = solve(150)
-    too_few, enough = 0, factor.shape[1]
+    # Each step adds as many columns as B has, and the error falls with each.
+    factor = solve(ADILyapunovSolver().adi_maxiter)
+    too_few, enough = 0, factor.shape[1] // B.shape[1]
     while enough - too_few > 1:
         steps = (too_few + enough) // 2
-        if relative_error(factor[:, :steps], factor[:, :steps]) <= error:
+        columns = factor[:, : steps * B.shape[1]]
+        if relative_error(columns, columns) <= error:
             enough = steps
         else:
             too_few = steps
     factor = timed(lambda: solve(enough))
     return {"error": relative_error(factor, factor), "tolerance": error, "rank": factor.shape[1]}
+
+
+def pymor(n: int, error: float, shifts: str) -> Figures:
+    return adi(-_matrix(n), None, np.ones((n, 1)), relative_error, error, shifts)
