@@ -23,9 +23,9 @@ def factors(u: at.Tensor) -> tuple[Array, Array]:
 
 @measures_solve
 class HeatedPlate:
-    """With a mass matrix, and 1,369 or 19,881 unknowns."""
+    """With a mass matrix, and 1,369 or 5,041 unknowns."""
 
-    params: ClassVar = [[37, 141]]
+    params: ClassVar = [[37, 71]]
     param_names: ClassVar = ["nodes a side"]
 
     def setup(self, side: int) -> None:

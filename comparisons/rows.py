@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from cases.timing import Figures
-from measuring import measure
+from measuring import TIME_CAP, measure
 
 Group = dict[str, Any]  # a "table" of strings with its header first, or "curves" for a plot
 
@@ -40,6 +41,19 @@ def _amen(rhs: str, d: int, atol: float) -> Figures:
         if "capped" in own or own["error"] <= atol:
             break
     return own
+
+
+def _adi(case: str, shifts: str, error: float, **task: Any) -> Figures:
+    """The faster of pyMOR's default shifts of this kind, and of shorter cycles of them."""
+    shorter = {
+        "projection": {"projection_shifts_subspace_columns": 2},
+        "wachspress": {"wachspress_tol": error},
+    }
+    runs = [
+        measure(case, **task, error=error, adi_shifts=f"{shifts}_shifts", **options)
+        for options in ({}, shorter[shifts])
+    ]
+    return min(runs, key=lambda own: (own.get("error", math.inf) > error, own["seconds"]))
 
 
 def _number(value: float) -> str:
@@ -91,15 +105,14 @@ def gramians() -> Group:
     table = [["System", *_header("pyMOR's solver", "pyMOR")]]
     for label, side, strategies in (
         ("Plate, 1,369 unknowns", 37, _SHIFTS),
+        ("Plate, 5,041 unknowns", 71, _SHIFTS),
         ("Plate, 19,881 unknowns", 141, _SHIFTS),
         ("Structure, 300 unknowns", None, ["projection"]),  # Wachspress's need a symmetric A
     ):
-        ours = measure("gramians.adaptens", cap=_CAP_WITH_COMPILING, side=side)
+        cap = TIME_CAP if side == 141 else _CAP_WITH_COMPILING  # the smaller plates have compiled
+        ours = measure("gramians.adaptens", cap=cap, side=side)
         task = {"side": side, "error": ours.get("error", ours["tolerance"])}
-        peers = {
-            f"ADI, {_SHIFTS[key]}": measure("gramians.pymor", **task, shifts=f"{key}_shifts")
-            for key in strategies
-        }
+        peers = {f"ADI, {_SHIFTS[key]}": _adi("gramians.pymor", key, **task) for key in strategies}
         if side is None:
             peers["Dense"] = measure("gramians.dense", **task)
         table += [[label, solver, *_versus(ours, peer)] for solver, peer in peers.items()]
@@ -138,7 +151,7 @@ def lyapunov() -> Group:
     ours = measure("lyapunov.adaptens", n=10_000, rtol=1e-5)
     table = [_header("pyMOR's shifts", "ADI")]
     for shifts in _SHIFTS:
-        peer = measure("lyapunov.pymor", n=10_000, error=ours["error"], shifts=f"{shifts}_shifts")
+        peer = _adi("lyapunov.pymor", shifts, ours["error"], n=10_000)
         table.append([shifts.capitalize(), *_versus(ours, peer)])
     return {"table": table}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -34,9 +35,9 @@ def adaptens(side: int | None) -> Figures:
     return solution_figures(solution, partial(_relative_error, system), system.rtol)
 
 
-def pymor(side: int | None, error: float, shifts: str) -> Figures:
+def pymor(side: int | None, error: float, **options: Any) -> Figures:
     system = _system(side)
-    return adi(system.A, system.E, system.B, partial(_relative_error, system), error, shifts)
+    return adi(system.A, system.E, system.B, partial(_relative_error, system), error, **options)
 
 
 def dense(side: int | None, error: float) -> Figures:

@@ -14,6 +14,8 @@ from .timing import Figures, timed
 Array = np.ndarray
 Distance = Callable[[Array, Array], float]  # of left @ right.T from the solution
 
+_MOST_STEPS = 4000  # pyMOR's default of 500 is too few for a lightly damped system
+
 
 def _matrix(n: int) -> Any:
     return sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(n, n), format="csc")
@@ -57,10 +59,13 @@ def adaptens(n: int, rtol: float) -> Figures:
     return solution_figures(timed(lambda: solve(matrix)), relative_error, rtol)
 
 
-def adi(A: Any, E: Any, B: Array, relative_error: Distance, error: float, shifts: str) -> Figures:
+def adi(
+    A: Any, E: Any, B: Array, relative_error: Distance, error: float, **options: Any
+) -> Figures:
     """Stopped after the fewest steps that reach this true error, which are found beforehand.
 
-    If pyMOR's default limit on the steps comes first, the figures are those at the limit.
+    The options are those of `ADILyapunovSolver`. If the limit on the steps comes first, the figures
+    are those at the limit.
     """
     from pymor.core.logger import set_log_levels
     from pymor.solvers.matrix_equations.adi import ADILyapunovSolver
@@ -69,11 +74,11 @@ def adi(A: Any, E: Any, B: Array, relative_error: Distance, error: float, shifts
     set_log_levels({"pymor": "ERROR"})
 
     def solve(steps: int) -> Array:
-        solver = ADILyapunovSolver(adi_tol=1e-14, adi_maxiter=steps, adi_shifts=shifts)
+        solver = ADILyapunovSolver(adi_tol=1e-14, adi_maxiter=steps, **options)
         return LyapunovEquation.from_matrices(A, E, B).solve_lr(solver).to_numpy()
 
     # Each step adds as many columns as B has, and the error falls with each.
-    factor = solve(ADILyapunovSolver().adi_maxiter)
+    factor = solve(_MOST_STEPS)
     too_few, enough = 0, factor.shape[1] // B.shape[1]
     while enough - too_few > 1:
         steps = (too_few + enough) // 2
@@ -86,5 +91,5 @@ def adi(A: Any, E: Any, B: Array, relative_error: Distance, error: float, shifts
     return {"error": relative_error(factor, factor), "tolerance": error, "rank": factor.shape[1]}
 
 
-def pymor(n: int, error: float, shifts: str) -> Figures:
-    return adi(-_matrix(n), None, np.ones((n, 1)), relative_error, error, shifts)
+def pymor(n: int, error: float, **options: Any) -> Figures:
+    return adi(-_matrix(n), None, np.ones((n, 1)), relative_error, error, **options)

@@ -101,7 +101,10 @@ class Amen:
 
 
 def amen(name: str, **settings: Any) -> Figures:
-    """The time covers `amen_solve` alone. With settings, it stops after the fewest sweeps."""
+    """The time covers `amen_solve` alone. With settings, it stops after the fewest sweeps.
+
+    Without, it has torchTT's defaults, and the system's tolerance as that of its residual.
+    """
     peer = Amen(name)
     peer.solve(nswp=1)
     if settings:
