@@ -6,7 +6,7 @@ The Gramian X solves the Lyapunov equation A X E^T + E X A^T + B B^T = 0.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 Array = np.ndarray
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ControlSystem:
     """With a mass matrix, E and -A are sparse, symmetric and positive definite."""
 
@@ -27,33 +27,35 @@ class ControlSystem:
 
     def true_error(self, left: Array, right: Array) -> tuple[float, float]:
         """The distance of left @ right.T from X, and the norm of X, in the Frobenius norm."""
-        exact_left, exact_right = self._gramian
+        exact_left, exact_right = _gramian(self)
         difference = np.hstack([left, -exact_left]), np.hstack([right, exact_right])
         return _product_norm(*difference), _product_norm(exact_left, exact_right)
 
-    @cached_property
-    def _gramian(self) -> tuple[Array, Array]:
-        """Two factors of X."""
-        if self.E is None:
-            dense = linalg.solve_continuous_lyapunov(self.A, -self.B @ self.B.T)
-            return dense, np.eye(len(dense))
-        vectors, values, _ = np.linalg.svd(self._cholesky_factor(), full_matrices=False)
-        factor = (vectors * values)[:, values > 1e-8 * values[0]]
-        return factor, factor
 
-    def _cholesky_factor(self) -> Array:
-        """By ADI with fixed shifts, until the residual W W^T is far below rounding."""
-        largest = 4 * (abs(self.A).sum(axis=1) / self.E.sum(axis=1)).max()
-        least = -self.A.sum() / self.E.sum()  # the Rayleigh quotient of a constant
-        shifts = np.geomspace(least / 2, largest, 16)
-        solvers = [splu((self.A - p * self.E).tocsc(), "MMD_AT_PLUS_A").solve for p in shifts]
-        W, columns = self.B, []
-        while np.linalg.norm(W) > 1e-9 * np.linalg.norm(self.B):
-            for shift, solve in zip(shifts, solvers, strict=True):
-                V = solve(W)
-                W = W + 2 * shift * (self.E @ V)
-                columns.append(np.sqrt(2 * shift) * V)
-        return np.hstack(columns)
+@cache
+def _gramian(system: ControlSystem) -> tuple[Array, Array]:
+    """Two factors of X."""
+    if system.E is None:
+        dense = linalg.solve_continuous_lyapunov(system.A, -system.B @ system.B.T)
+        return dense, np.eye(len(dense))
+    vectors, values, _ = np.linalg.svd(_cholesky_factor(system), full_matrices=False)
+    factor = (vectors * values)[:, values > 1e-8 * values[0]]
+    return factor, factor
+
+
+def _cholesky_factor(system: ControlSystem) -> Array:
+    """By ADI with fixed shifts, until the residual W W^T is far below rounding."""
+    largest = 4 * (abs(system.A).sum(axis=1) / system.E.sum(axis=1)).max()
+    least = -system.A.sum() / system.E.sum()  # the Rayleigh quotient of a constant
+    shifts = np.geomspace(least / 2, largest, 16)
+    solvers = [splu((system.A - p * system.E).tocsc(), "MMD_AT_PLUS_A").solve for p in shifts]
+    W, columns = system.B, []
+    while np.linalg.norm(W) > 1e-9 * np.linalg.norm(system.B):
+        for shift, solve in zip(shifts, solvers, strict=True):
+            V = solve(W)
+            W = W + 2 * shift * (system.E @ V)
+            columns.append(np.sqrt(2 * shift) * V)
+    return np.hstack(columns)
 
 
 def _product_norm(left: Array, right: Array) -> float:
