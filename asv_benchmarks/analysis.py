@@ -4,6 +4,8 @@ import numpy as np
 
 import adaptens as at
 
+from .peak_memory import tracks_memory
+
 
 def _coupled(d):
     return at.solve(*at.problem("volterra", d=d, rhs="coupled"), atol=1e-6).u
@@ -24,7 +26,8 @@ class Evaluation:
     def time_values(self, points):
         self.u(self.points)
 
-    def peakmem_values(self, points):
+    @tracks_memory
+    def track_memory_values(self, points):
         self.u(self.points)
 
 
@@ -65,5 +68,6 @@ class VarianceField:
     def time_variance_field(self):
         self.u.variance(range(1, 10))
 
-    def peakmem_variance_field(self):
+    @tracks_memory
+    def track_memory_variance_field(self):
         self.u.variance(range(1, 10))

@@ -7,6 +7,8 @@ from typing import Any
 
 import adaptens as at
 
+from .peak_memory import tracks_memory
+
 
 def measures_solve(cls: Any) -> Any:
     """Give a class with a method `solve(*params)` the benchmarks of time, memory and size.
@@ -20,6 +22,9 @@ def measures_solve(cls: Any) -> Any:
             raise RuntimeError(solution.message)
         return solution
 
+    def track_memory_solve(self: Any, *params: Any) -> None:
+        solved(self, *params)
+
     def add(name: str, read: Callable[[at.Solution], Any], **attributes: Any) -> None:
         def benchmark(self: Any, *params: Any) -> Any:
             return read(solved(self, *params))
@@ -29,7 +34,7 @@ def measures_solve(cls: Any) -> Any:
         setattr(cls, name, benchmark)
 
     add("time_solve", lambda solution: None, number=1, repeat=(1, 10, 5.0), rounds=1)
-    add("peakmem_solve", lambda solution: None)
+    cls.track_memory_solve = tracks_memory(track_memory_solve)
     add("track_operations", lambda solution: solution.history[-1].operations, unit="flops")
     add("track_rank", lambda solution: max(solution.u.ranks), unit="rank")
     if hasattr(cls, "true_error"):

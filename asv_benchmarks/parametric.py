@@ -10,6 +10,8 @@ import numpy as np
 
 import adaptens as at
 
+from .peak_memory import tracks_memory
+
 # The options, rtol, and the mean of the integral of u. That is by quadrature in the parameters of
 # the closed form u' = (C - x) / a, to about eleven digits.
 FAMILIES = {
@@ -45,7 +47,8 @@ class ParametricDiffusion(_Once):
         _check(solution.converged and solution.guaranteed, solution.message)
         _check(abs(value - reference) <= bound, "the integral lies outside its bound")
 
-    def peakmem_solve(self, family):
+    @tracks_memory
+    def track_memory_solve(self, family):
         self.time_solve(family)
 
 
@@ -75,5 +78,6 @@ class Plate(_Once):
         _check(solution.converged and solution.guaranteed, solution.message)
         _check(error <= solution.error_bound, "the direct solves lie outside the bound")
 
-    def peakmem_solve(self):
+    @tracks_memory
+    def track_memory_solve(self):
         self.time_solve()

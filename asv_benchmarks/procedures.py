@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import adaptens as at
 
+from .peak_memory import tracks_memory
+
 
 class Procedures:
     number, repeat = (
@@ -29,14 +31,18 @@ class Procedures:
     def time_coarsen(self) -> None:
         self.v.coarsen(atol=1e-4)
 
-    def peakmem_rhs(self) -> None:
+    @tracks_memory
+    def track_memory_rhs(self) -> None:
         self.time_rhs()
 
-    def peakmem_apply(self) -> None:
+    @tracks_memory
+    def track_memory_apply(self) -> None:
         self.time_apply()
 
-    def peakmem_recompress(self) -> None:
+    @tracks_memory
+    def track_memory_recompress(self) -> None:
         self.time_recompress()
 
-    def peakmem_coarsen(self) -> None:
+    @tracks_memory
+    def track_memory_coarsen(self) -> None:
         self.time_coarsen()

@@ -9,6 +9,8 @@ import numpy as np
 import adaptens as at
 from adaptens.toolkit import Network, tensor_from_network
 
+from .peak_memory import tracks_memory
+
 Size = tuple[int, int, int]  # modes, points a mode, and the rank of z
 
 
@@ -44,7 +46,8 @@ class Rounding:
     def time_rounding(self, name: str, size: Size) -> None:
         self.rounded()
 
-    def peakmem_rounding(self, name: str, size: Size) -> None:
+    @tracks_memory
+    def track_memory_rounding(self, name: str, size: Size) -> None:
         self.rounded()
 
     def track_rank(self, name: str, size: Size) -> int:
