@@ -31,9 +31,10 @@ from .legs import Matrices
 from .local import LocalSystem
 from .preconditioners import mean_field_weights, reduction, regularised
 
-# The spread of the quotients up to which a factorisation is reused. With 4, GMRES gains a factor
-# of 3 in each step. The triangular recurrence magnifies its errors, and needs closer ones.
-_SPREAD, _SPREAD_IF_TRIANGULAR = 4.0, 1.5
+# The spread of the quotients up to which a factorisation is reused. With 2, GMRES takes two or
+# three steps; with 4 it takes forty on a graded mesh, and saves only a fifth of the memory. The
+# triangular recurrence magnifies its errors, and needs closer ones.
+_SPREAD, _SPREAD_IF_TRIANGULAR = 2.0, 1.5
 _MOST_KEPT = 48  # factorisations of one mode
 _DIAGONAL_SAMPLES = 64
 
