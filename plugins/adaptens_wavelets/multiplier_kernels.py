@@ -1,8 +1,14 @@
 """Compiled sweeps that carry a piecewise polynomial over to a tree of dyadic cells.
 
-`fill_leaves` restricts each piece to the leaves that lie in it, and `fill_parents` projects from
-there up to the root. Both write the arrays of a `Multiplier`: `polys`, (cells, n), `terms`,
-(cells,), and `cell_errors`, (cells, 3).
+The piecewise polynomial is the *fit* of a user's function. `fill_leaves` restricts each piece to
+the leaves that lie in it, and `fill_parents` projects from there up to the root. Both write the
+arrays of a `Multiplier`: `polys`, (cells, n), `terms`, (cells,), and `cell_errors`, (cells, 3).
+`polys` and `cell_errors` must start at zero.
+
+Polynomials are held by their coefficients in the Legendre polynomials phi_j, scaled to the mean
+square 1 on their cell. `jacobi` has the coefficients of their recurrence, x phi_j = jacobi[j + 1]
+phi_(j+1) + jacobi[j] phi_(j-1) for x in [-1, 1]. halves[h, i, j] is coefficient i of a cell's phi_j
+on its half h. A cell's `child` is its left half, which the right one follows, or 0 for a leaf.
 """
 
 from __future__ import annotations
@@ -19,7 +25,7 @@ NEGLIGIBLE = 2.0**-60  # relative to a polynomial's size, far below its rounding
 
 # The columns of `cell_errors`: what a cell's polynomial leaves of the fit (root mean square), and
 # what the fit leaves of the function (root mean square and maximum).
-REMAINDER, MEAN_ERROR, PEAK_ERROR = range(3)
+REMAINDER, RMS_ERROR, PEAK_ERROR = range(3)
 
 
 @kernel(_nrt=False)
@@ -40,7 +46,7 @@ def fill_leaves(
     visits: Integers,
     starts_piece: Integers,
     pieces: Array,
-    widths: Array,
+    piece_widths: Array,
     errors: Array,
     jacobi: Array,
     polys: Array,
@@ -50,8 +56,9 @@ def fill_leaves(
     """Restrict each piece to the leaves in it, by Clenshaw's recurrence on coefficients.
 
     Unlike quadrature, that keeps the small high coefficients accurate relative to themselves.
-    `visits` lists the cells depth first, and `starts_piece` marks those at whose left end a new
-    piece begins. `pieces`, `widths` and `errors` have one row for each piece.
+    `visits` lists the cells depth first, and `starts_piece` marks the largest cell that begins
+    each piece but the first. `pieces`, `piece_widths` and `errors` have one row for each piece. An
+    error bounds the largest misfit on its piece, and so the root mean square too.
     """
     work = np.empty((2, pieces.shape[1] + 2))  # coefficient i is at i + 1, between zeros
     piece, position, count = 0, 0.0, significant(pieces, 0, pieces.shape[1])
@@ -62,10 +69,12 @@ def fill_leaves(
         if child[cell]:
             continue
         # On the leaf, the piece's coordinate in [-1, 1] is centre + ratio * (the leaf's).
-        ratio = WIDTHS[level[cell]] / widths[piece]
+        ratio = WIDTHS[level[cell]] / piece_widths[piece]
         centre = 2 * position + ratio - 1
         position += ratio
-        kept, bound = 1, ratio * count * count  # Markov: each derivative gains at most count^2
+        # By Markov's inequality each derivative gains at most count^2. So the leaf's coefficient k
+        # is at most about (ratio count^2)^k times the size of the piece.
+        kept, bound = 1, ratio * count * count
         while kept < count and bound > NEGLIGIBLE:
             kept, bound = kept + 1, bound * ratio * count * count
         for i in range(kept + 2):
@@ -82,14 +91,14 @@ def fill_leaves(
         for i in range(kept):
             polys[cell, i] = work[0, i + 1]
         terms[cell] = significant(polys, cell, kept)
-        cell_errors[cell, MEAN_ERROR] = cell_errors[cell, PEAK_ERROR] = errors[piece]
+        cell_errors[cell, RMS_ERROR] = cell_errors[cell, PEAK_ERROR] = errors[piece]
 
 
 @kernel(_nrt=False)
 def fill_parents(
     child: Integers, halves: Array, count: int, polys: Array, terms: Integers, cell_errors: Array
 ) -> None:
-    """Give each split cell the projection on `count` polynomials, and what that leaves out."""
+    """Give each split cell the projection on `count` <= n polynomials, and what that leaves out."""
     for cell in range(len(child) - 1, -1, -1):
         left = child[cell]
         if not left:
@@ -107,10 +116,10 @@ def fill_parents(
                     difference -= halves[h, i, j] * polys[cell, j]
                 remainder += difference * difference
             remainder += cell_errors[left + h, REMAINDER] * cell_errors[left + h, REMAINDER]
-            error += cell_errors[left + h, MEAN_ERROR] * cell_errors[left + h, MEAN_ERROR]
+            error += cell_errors[left + h, RMS_ERROR] * cell_errors[left + h, RMS_ERROR]
         terms[cell] = count
         cell_errors[cell, REMAINDER] = math.sqrt(remainder / 2)
-        cell_errors[cell, MEAN_ERROR] = math.sqrt(error / 2)
+        cell_errors[cell, RMS_ERROR] = math.sqrt(error / 2)
         cell_errors[cell, PEAK_ERROR] = max(
             cell_errors[left, PEAK_ERROR], cell_errors[left + 1, PEAK_ERROR]
         )

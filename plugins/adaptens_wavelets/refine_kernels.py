@@ -5,6 +5,15 @@ polynomial again. Its first `order` Legendre coefficients are its projection, an
 the leaf's tail without any cancellation. A heap keeps the leaves by their tails, and the worst is
 split until the sum is small enough.
 
+The multiplier is only a fit of the user's function. The *defect* is the norm of that misfit times
+v. It may lie within the leaves' polynomials or beyond them, so the whole error is at most the root
+of defect^2 + (tail + defect)^2.
+
+Polynomials are held by their coefficients in the Legendre polynomials phi_j, scaled to the mean
+square 1 on their cell. `jacobi` has the coefficients of their recurrence, x phi_j = jacobi[j + 1]
+phi_(j+1) + jacobi[j] phi_(j-1) for x in [-1, 1]. halves[h, i, j] is coefficient i of a cell's phi_j
+on its half h. A cell's `child` is its left half, which the right one follows, or 0 for a leaf.
+
 The arrays have room for `capacity` cells:
 
 - `cells`, (5, capacity), holds the tree and the heap.
@@ -23,7 +32,7 @@ import numpy as np
 
 from adaptens.toolkit import Array, Integers, kernel
 
-from .multiplier_kernels import MEAN_ERROR, PEAK_ERROR, REMAINDER, significant
+from .multiplier_kernels import PEAK_ERROR, REMAINDER, RMS_ERROR, significant
 from .rows import DEPTH
 from .tree_kernels import restrict
 from .two_scale import WIDTHS
@@ -47,7 +56,7 @@ def _inherit(
     halves: Array,
 ) -> None:
     """Give the halves of `cell` their part of a: from a's tree, or below it by restriction."""
-    source, count = cells[SOURCE, cell], cells[TERMS, cell]
+    source, terms = cells[SOURCE, cell], cells[TERMS, cell]
     for h in range(2):
         half = cells[CHILD, cell] + h
         if a_child[source]:
@@ -56,12 +65,12 @@ def _inherit(
             for i in range(a_terms[a_half]):
                 a[half, i] = a_polys[a_half, i]
             continue
-        for i in range(count):
+        for i in range(terms):
             total = 0.0
-            for j in range(i, count):
+            for j in range(i, terms):
                 total += halves[h, i, j] * a[cell, j]
             a[half, i] = total
-        cells[SOURCE, half], cells[TERMS, half] = source, significant(a, half, count)
+        cells[SOURCE, half], cells[TERMS, half] = source, significant(a, half, terms)
 
 
 @kernel(_nrt=False, fastmath={"reassoc", "contract"})
@@ -157,7 +166,9 @@ def refine(
 
     `size` cells exist, of which `visited` have been worked on, and the heap has `heap_size`
     entries. The first pass, over the tree of v, also sums the norm and the defect, and so fixes the
-    goal. The tail need not fall below `floor` times the norm.
+    goal. The other half is left for the caller, which drops small coefficients. The tail need not
+    fall below `floor` times the norm, nor below a sixteenth of the defect, which adds just 3% to
+    the error. No leaf is split beyond the level DEPTH, so only sums[TAIL] tells what was reached.
 
     Returns the new size and heap size, and whether the arrays ran full. The call can then be
     repeated with longer ones.
@@ -183,16 +194,17 @@ def refine(
                 cross = 2 * remainder * math.sqrt(high) if v.shape[1] > 1 else 0.0
                 high += remainder * remainder + cross
                 error = min(
-                    a_errors[source, PEAK_ERROR] * v_rms, a_errors[source, MEAN_ERROR] * v_max
+                    a_errors[source, PEAK_ERROR] * v_rms, a_errors[source, RMS_ERROR] * v_max
                 )
                 sums[DEFECT] += width * error * error if first_pass else 0.0
             tails[cell] = width * high
             running_sum += tails[cell]
             if first_pass:
+                mean_square = high
                 for i in range(low.shape[1]):
                     for c in range(low.shape[2]):
-                        high += low[cell, i, c] * low[cell, i, c]
-                sums[NORM] += width * high
+                        mean_square += low[cell, i, c] * low[cell, i, c]
+                sums[NORM] += width * mean_square
             if tails[cell] > 0 and cells[LEVEL, cell] < DEPTH:
                 _push(cells, tails, heap_size, cell)
                 heap_size += 1
@@ -200,10 +212,10 @@ def refine(
         if first_pass:
             defect = math.sqrt(sums[DEFECT])
             allowed = math.sqrt(max(tol * tol - sums[DEFECT], 0.0)) - defect
-            goal = max(allowed / 2, defect / 16)  # a tail far below the defect gains nothing
+            goal = max(allowed / 2, defect / 16)
             sums[GOAL], first_pass = max(goal * goal, floor * floor * sums[NORM]), False
         full = size + 2 > len(tails)
-        # Subtraction costs the running sum digits, so it is formed anew after falling by six.
+        # Subtraction costs the running sum digits, so it is formed anew once it has lost six.
         if running_sum <= max(sums[GOAL], 1e-6 * exact_sum) or full or not heap_size:
             running_sum = 0.0
             for cell in range(size):

@@ -5,6 +5,10 @@ The spectrum of a node of rank r is the SVD of the tensor's unfolding there. It 
 left singular vectors in terms of the node's columns. A node's spectrum and core give the spectra of
 its two children (`splitting`), so the sweep starts from the root's, s = U = 1.
 
+Equal subtrees are stored once. Each distinct one is a *slot*: a row of `table`, with the slots of
+its children (LEFT, RIGHT), their ranks (N1, N2), its own RANK and its number of MODES. The root is
+last.
+
 A slot may occur at several nodes, whose spectra need not be equal. The occurrences whose spectra
 agree form a *group*, which is worked on once. Groups are rows of a queue, in the order of their
 discovery. Two spectra agree if they differ by a tiny relative error plus an absolute one at the
@@ -47,26 +51,27 @@ def _children_size(table: Integers, slot: int) -> int:
 
 
 @kernel
-def begin(table: Integers, nodes: int) -> tuple[Integers, Integers, int, int, float]:
+def begin(table: Integers, node_count: int) -> tuple[Integers, Integers, int, int, float]:
     """A queue that holds the root, and each slot's latest group (-1 if it has none yet).
 
     Also returns the end of the spectra so far, their size if every slot has a single group, and the
     mean flops for a core.
     """
-    queue, latest = np.empty((nodes, QUEUE_WIDTH), np.int64), np.empty(len(table), np.int64)
-    root, total, work, cores = len(table) - 1, 2, 0.0, 0
+    queue, latest = np.empty((node_count, QUEUE_WIDTH), np.int64), np.empty(len(table), np.int64)
+    root, total, work, core_count = len(table) - 1, 2, 0.0, 0
     for slot in range(len(table)):
         latest[slot] = -1
         if table[slot, LEFT] >= 0:
             total += _children_size(table, slot)
-            work, cores = work + _flops(table, slot), cores + 1
+            work, core_count = work + _flops(table, slot), core_count + 1
     queue[0, SLOT], queue[0, SPECTRUM], queue[0, BELOW], queue[0, EARLIER] = root, 0, 2, -1
     latest[root] = 0
-    return queue, latest, 2 + _children_size(table, root), total, work / cores
+    return queue, latest, 2 + _children_size(table, root), total, work / core_count
 
 
 @kernel_part
 def _flops(table: Integers, slot: int) -> float:
+    """Three products with the core, and for each child a small SVD, which takes about 10 r^3."""
     r1, r2, r = float(table[slot, N1]), float(table[slot, N2]), float(table[slot, RANK])
     return 2 * r * r1 * r2 * (r + r1 + r2) + 10 * (r1 * r1 * r1 + r2 * r2 * r2)
 
@@ -96,8 +101,11 @@ def descend(
     and is returned with the flops.
 
     A child joins a group if it deviates by at most `rounding`. deviations[group, side] records by
-    how much, and is -1 if the child founded its group. Each `split` may hide a squared error of
-    `allowance`, and losses[group] is what it did hide, times the number of nodes below it.
+    how much, and is -1 if the child founded its group.
+
+    `split` takes shortcuts, which move the squared singular values at every node below by at most
+    `allowance` in all. A truncation at each such node may err by that much more than its spectrum
+    shows. So losses[group] is the actual amount, times the number of nodes below.
     """
     head, tail, end = state
     flops = 0.0
@@ -111,6 +119,9 @@ def descend(
             if factorise:
                 spectrum, below = queue[head, SPECTRUM], queue[head, BELOW]
                 if head == 0:
+                    # One SVD gives both children. If the root's matrix is symmetric they share a
+                    # group, and this is the right one's deviation from the left. Otherwise it is
+                    # -1.
                     deviations[0, 1] = split_root(table, cores, spectra, below, rounding)
                 else:
                     loss = split(table, slot, cores, spectra, spectrum, below, allowance)
@@ -144,7 +155,7 @@ def _enqueue(
     for side in range(2):
         slot = table[queue[parent, SLOT], side]
         r, group, deviation = table[slot, RANK], latest[slot], -1.0
-        if parent == 0:
+        if parent == 0:  # `split_root` has compared the two
             deviation = deviations[0, 1] if side else -1.0
         else:
             for _ in range(_TRIED):
@@ -187,6 +198,7 @@ def _distance(r: int, spectra: Array, known: int, new: int) -> float:
     for i in range(r):
         difference[i * r + i] -= spectra[known + i]
         excess = math.sqrt(dot(r, difference, i * r, difference, i * r))
+        # Each row gets an equal part of what E may be, in the Frobenius norm.
         excess -= _AGREEMENT / math.sqrt(r) * spectra[known + i]
         square += excess * excess if excess > 0 else 0.0
     return math.sqrt(square)
@@ -205,8 +217,12 @@ def conclude(
     """Make each group a slot, and raise its singular values to cover all its occurrences.
 
     The relative errors, as `stretch`, and the deviations accumulate from the root down. Adding the
-    deviation to each value covers that value's own direction. Where the deviation exceeds
-    `limit`, the values are raised further, to cover any combination of directions.
+    deviation to each value covers that value's own direction. That is all a truncation needs,
+    so its `limit` is inf. A caller that applies matrices to the frames mixes the directions. Its
+    `limit` is the ordinary rounding, and beyond that the values are raised to cover any mixture.
+
+    `queue` holds exactly the groups. `nodes`, (inner nodes, 3), has the tree's rows (node, left,
+    right), children first.
 
     Returns each node's slot; the table, whose column FACTOR points to the spectra; and how many
     nodes have each slot.
@@ -228,7 +244,8 @@ def conclude(
     for slot in range(total - 1, -1, -1):
         for i in range(new[slot, FACTOR], new[slot, FACTOR] + new[slot, RANK]):
             s, d = stretch[slot] * spectra[i], deviation[slot]
-            # (s + d)^2 <= (1 + t) s^2 + (1 + 1/t) d^2 holds for matrices too. Here t = 0.02.
+            # (s + d)^2 <= (1 + t) s^2 + (1 + 1/t) d^2 holds for matrices too. With t = 0.02, s
+            # rises by 1%, and d, which is near rounding, sevenfold.
             spectra[i] = s + d if d <= limit else math.sqrt(1.02 * s * s + 51 * d * d)
         for side in range(2 if new[slot, LEFT] >= 0 else 0):
             child = slot_of_group[queue[groups[slot], side]]

@@ -4,15 +4,17 @@ It repeats Cholesky QR with pivoting (Fukaya, Nakatsukasa and Yamamoto, 2024). A
 Gram matrix of the vectors that are not yet orthonormal, runs a pivoted Cholesky factorisation as
 far as that matrix can be trusted, and applies the inverse of the triangular factor to the vectors.
 Gram matrices only choose these triangular steps, and each step is applied to the vectors
-themselves, so the result is as accurate as Householder's. A round resolves five more digits.
+themselves, so the result is as accurate as Householder's. A round resolves lengths down to
+1e-5 of the vectors that it starts from.
 
 The `count` vectors, each of length n, are the rows of a matrix at w[at]. Three (count, count)
 matrices go with them:
 
 - r_factor[i, j] is the coefficient of the present vector i in the given vector j.
-- steps[p, i] is the coefficient of the unit vector p in the present vector i: this round's
+- steps[p, i] is the coefficient of the orthonormal vector p in the present vector i: this round's
   triangular factor.
-- Row p of `inverse` writes the new unit vector p in the present vectors, each taken at length 1.
+- Row p of `inverse` writes the new orthonormal vector p in the present vectors, each taken at
+length 1.
   Its l1 norm, the *growth*, tells by how much the step magnifies rounding in that vector.
 """
 
@@ -41,23 +43,28 @@ from .blas import (
     swap,
 )
 
-# With this many times more vectors than entries, the unit vectors serve as the basis. Such vectors
-# seldom have a lower rank, and their Gram matrix would be larger than they are.
+# With this many times more vectors than entries, the coordinate vectors serve as the basis. Such
+# vectors seldom have a lower rank, and their Gram matrix would be larger than they are.
 WIDE = 4
-# The share of a squared length that a Gram matrix still tells reliably, to about six digits.
+# The least share of a squared length that is taken from a Gram matrix. Its rounding is 1e-16, so
+# six digits of that share are right.
 _RESOLVED = 1e-10
-# A vector of at most this growth is orthonormal to rounding, and is finished.
+# A vector of at most this growth is finished. It is orthonormal to about 3^2 roundings, and a lower
+# limit would only cost further rounds.
 _FINISHED_GROWTH = 3.0
 # Rounding in a Gram matrix grows with the square of the growth, so beyond this it tells little.
 _MOST_GROWTH = 1e6
+_GRAM_ROUNDING = 1e-15  # of an entry of the Gram matrix of vectors of length 1
 _MAX_ROUNDS = 1000  # only a guard against an endless loop
 _CACHED = 2**15  # floats in a strip of the vectors that stays in the cache through all its passes
 _NARROWEST_STRIP = 256  # entries; a narrower strip would not pay for its calls of BLAS
 
 # The columns of `state`, which has a row for each vector.
 _SQUARE = 0  # its squared length
-_RESIDUAL = 1  # the squared length of its part orthogonal to the unit vectors chosen so far
-_WEIGHT = 2  # the square of its largest coefficient in a given vector, over that one's length
+_RESIDUAL = 1  # the squared length of its part orthogonal to the orthonormal vectors chosen so far
+# The square of its largest coefficient in a given vector, over that one's length. So weight times
+# residual is the largest squared relative error that dropping it causes in a given vector.
+_WEIGHT = 2
 _GRAM_ROW = 3  # its row of the Gram matrix, which exchanges leave in place
 
 
@@ -133,7 +140,7 @@ def _iterate(
         if done == live:
             return done
         remaining = live - done
-        pending, step = (w, at + done * n, n), (steps, done, count)
+        pending, step_block = (w, at + done * n, n), (steps, done, count)
         gram_matrix(remaining, n, pending, (gram, 0, count))
         for i in range(done, live):
             weight = 0.0
@@ -144,9 +151,11 @@ def _iterate(
             state[i, _GRAM_ROW] = i - done
         # Project out the orthonormal vectors, in the Gram matrix alone.
         if done:
-            multiply((done, n, remaining), 1.0, (w, at, n), AS_IS, pending, TRANSPOSED, 0.0, step)
+            multiply(
+                (done, n, remaining), 1.0, (w, at, n), AS_IS, pending, TRANSPOSED, 0.0, step_block
+            )
             shape = (remaining, done, remaining)
-            multiply(shape, -1.0, step, TRANSPOSED, step, AS_IS, 1.0, (gram, 0, count))
+            multiply(shape, -1.0, step_block, TRANSPOSED, step_block, AS_IS, 1.0, (gram, 0, count))
         for i in range(done, live):
             state[i, _RESIDUAL] = gram[(i - done) * (count + 1)]
 
@@ -167,16 +176,24 @@ def _iterate(
 
         # Update r_factor to steps @ r_factor, with `gram` as scratch.
         old = (r_factor, done * count, count)
-        multiply((chosen, remaining, count), 1.0, step, AS_IS, old, AS_IS, 0.0, (gram, 0, count))
+        multiply(
+            (chosen, remaining, count), 1.0, step_block, AS_IS, old, AS_IS, 0.0, (gram, 0, count)
+        )
         add(done * count, 1.0, gram, 0, r_factor, 0)
         copy((chosen - done) * count, gram, done * count, r_factor, done * count)
         # A vector that was no pivot is dropped if its weighted residual is surely below `tol`.
+        # Once n vectors are finished they span the space, and all others are dropped.
         kept = chosen
         for i in range(chosen, live if finished < n else chosen):
-            amplification = 0.0  # the residual is known to within rounding times its square
+            # The residual combines the present vectors, with coefficients of this l1 norm. So
+            # rounding in their Gram matrix moves its squared length by amplification^2 times as
+            # much.
+            amplification = 0.0
             for p in range(chosen):
                 amplification += abs(steps[p * count + i]) * growth[p]
-            uncertainty = max(_RESOLVED * state[i, _SQUARE], 1e-15 * amplification * amplification)
+            uncertainty = max(
+                _RESOLVED * state[i, _SQUARE], _GRAM_ROUNDING * amplification * amplification
+            )
             if state[i, _WEIGHT] * (max(state[i, _RESIDUAL], 0.0) + uncertainty) > tol * tol:
                 _exchange(kept, i, chosen, n, w, at, r_factor, steps, state)
                 kept += 1
@@ -192,12 +209,13 @@ def _iterate(
 def _pivot(state: Array, first: int, live: int, tol: float) -> int:
     """The vector of largest weighted residual, or -1 if that is below `tol` or unresolved."""
     best, largest = first, state[first, _RESIDUAL] * state[first, _WEIGHT]
-    to_beat = 4 * largest if largest > tol * tol else largest  # an exchange must be worth its cost
+    to_beat = 4 * largest if largest > tol * tol else largest  # an exchange must double the length
     for i in range(first + 1, live):
         if state[i, _RESIDUAL] * state[i, _WEIGHT] > to_beat:
             best, largest = i, state[i, _RESIDUAL] * state[i, _WEIGHT]
             to_beat = largest
-    # Just below what may be dropped, so that every vector is taken or dropped in the end.
+    # `_iterate` drops a vector if its residual plus an uncertainty is below tol^2. The threshold
+    # here lies a little lower, so that none is refused by both and stays for ever.
     resolved = state[best, _RESIDUAL] > _RESOLVED * state[best, _SQUARE]
     return best if resolved and largest > (1 - 2 * _RESOLVED) * tol * tol else -1
 
@@ -227,7 +245,7 @@ def _exchange(
 
 @kernel_part
 def _inverse_row(done: int, p: int, steps: Array, state: Array, inverse: Array) -> float:
-    """Write the new unit vector p in the present ones, taken at length 1; returns its growth."""
+    """Write orthonormal vector p in the present ones, taken at length 1; returns its growth."""
     count = len(state)
     row, root = p * count, math.sqrt(state[p, _RESIDUAL])
     for i in range(count):
@@ -244,7 +262,7 @@ def _inverse_row(done: int, p: int, steps: Array, state: Array, inverse: Array) 
 
 @kernel_part
 def _cholesky_row(done: int, p: int, live: int, gram: Array, steps: Array, state: Array) -> None:
-    """steps[p, i] becomes the coefficient of the new unit vector p in the pending vector i."""
+    """steps[p, i] becomes the coefficient of orthonormal vector p in the pending vector i."""
     count = len(state)
     row, root = p * count, math.sqrt(state[p, _RESIDUAL])
     for i in range(done, live):
@@ -287,7 +305,7 @@ def _subtract(
 ) -> None:
     """In m entries, take the multiples of the vectors first to middle out of those up to last."""
     w, at, n = strip
-    if (middle - first) * (last - middle) > 4:
+    if (middle - first) * (last - middle) > 4:  # fewer loops than this do not pay for BLAS
         block = (steps, first * count + middle, count)
         source, target = (w, at + first * n, n), (w, at + middle * n, n)
         shape = (last - middle, middle - first, m)
