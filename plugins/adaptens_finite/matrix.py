@@ -212,9 +212,12 @@ class MatrixFactor(Factor):
         return GalerkinMatrix(stored(self._matrix[indices[:, 0]][:, indices[:, 0]]))
 
     def transpose(self) -> Factor:
-        if self._symmetric:
+        if self._symmetric and self._deviation is None:
             return self
+        # A skew part that was taken for rounding may come to light in further arithmetic.
         adjoint = MatrixFactor(self.basis, self._stated.transposed(), self._operands)
+        if adjoint == self:
+            return self
         adjoint._is_sharpened = self._is_sharpened
         if "_bounds" in self.__dict__ and not adjoint._symmetric:  # they are the same, and costly
             adjoint._bounds = self._bounds

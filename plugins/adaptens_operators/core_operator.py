@@ -33,6 +33,7 @@ from adaptens.toolkit.provisional import (
     caveats_of,
     relative_rounding,
     weight_product,
+    widened,
 )
 
 from .binary_core import binarised
@@ -43,9 +44,8 @@ from .products import Product
 from .stability.small import dense_bounds, dense_stability
 
 _Path = tuple[float, tuple[tuple[int, Factor], ...]]  # a weight, and the factors by mode
-_CANCELLATION = (
-    2.0  # up to this factor, the core is applied as it is, at the cost of a higher floor
-)
+# Up to this factor, a core is applied as it is, at the cost of a higher floor of rounding.
+_CANCELLATION = 2.0
 _TINY = 1e-250  # weights between this and its inverse can take a factor 2^100 and stay floats
 
 
@@ -53,7 +53,10 @@ _TINY = 1e-250  # weights between this and its inverse can take a factor 2^100 a
 class CoreOperator(Operator):
     """The sum over n of core[n] * kron(factors[i][n_i])."""
 
-    def __init__(self, core: Network, factors: Sequence[Sequence[Factor]]) -> None:
+    def __init__(
+        self, core: Network, factors: Sequence[Sequence[Factor]], error: float = 0.0
+    ) -> None:
+        self._error = error  # how far the rounding of the core has moved the operator
         self._core, self._lists = core, [tuple(mode_factors) for mode_factors in factors]
         self.bases = tuple(mode_factors[0].basis for mode_factors in self._lists)
         self._table, self._binary = CoreTable(core, self._lists), binarised(core)
@@ -132,10 +135,13 @@ class CoreOperator(Operator):
         )
 
     def bounds(self) -> Bounds:
-        return self._bounds
+        return widened(self._bounds, self._error)
 
     def stability(self) -> Stability:
-        best = super().stability()
+        return self._stability_of_core().lowered(self._error)
+
+    def _stability_of_core(self) -> Stability:
+        best = Stability.of(self._bounds)
         suffices = best.suffices(self._bounds)
         if self._as_products is not None and (not suffices or self._as_products.has_slow_proofs):
             return best.sharpened(self._as_products.stability())
@@ -171,7 +177,7 @@ class CoreOperator(Operator):
 
     def transpose(self) -> Operator:
         return CoreOperator(
-            self._core, [[factor.T for factor in factors] for factors in self._lists]
+            self._core, [[factor.T for factor in factors] for factors in self._lists], self._error
         )
 
     @cached_property
@@ -186,6 +192,9 @@ class CoreOperator(Operator):
         return size + self._table.rounding_error() / relative_rounding(len(self.bases))
 
     def norm_on(self, v: Tensor) -> float:
+        return self._norm_of_core(v) + self._error / relative_rounding(len(self.bases))
+
+    def _norm_of_core(self, v: Tensor) -> float:
         if self._as_products is None:
             return self._norm_for_rounding
         merged = self._as_products.norm_on(v)

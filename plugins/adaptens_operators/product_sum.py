@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, final
 
-from adaptens import Basis, Factor, Operator, Tensor
+from adaptens import AdaptensError, Basis, Factor, Operator, Tensor
 from adaptens.toolkit import (
     Approximation,
     Bounds,
@@ -161,9 +161,14 @@ class ProductSum(Operator):
         return [ProductSum(self.bases, tuple(group)) for group in groups.values()]
 
     def transpose(self) -> Operator:
-        if self.bounds().symmetric:
-            return self
-        return ProductSum(self.bases, tuple((weight, product.T) for weight, product in self.terms))
+        # The bounds may call A symmetric in spite of a tiny skew part, so the terms decide.
+        try:
+            terms = tuple((weight, product.T) for weight, product in self.terms)
+        except AdaptensError:  # a factor has no adjoint
+            if self.bounds().symmetric:
+                return self
+            raise
+        return self if set(terms) == set(self.terms) else ProductSum(self.bases, terms)
 
     @cached_property
     def _rounding_error(self) -> float:

@@ -26,7 +26,7 @@ from adaptens.toolkit import (
     real_array,
     real_number,
 )
-from adaptens.toolkit.provisional import KroneckerForm
+from adaptens.toolkit.provisional import EPS, KroneckerForm
 
 from .factors import Derivative, Stiffness
 from .sobolev import SobolevMetric
@@ -55,7 +55,7 @@ class EllipticOperator(at.Operator):
         a, c = _eigenvalues(diagonal, beside), real_number("reaction", reaction)
         c_in_norm = max(c, 0.0) if a.lower == a.upper == 1 else 0.0
         self.bases, self._metric = (basis,) * d, SobolevMetric(d, c_in_norm)
-        mass = (c - c_in_norm) * self._metric.embedding**2
+        mass = (c - c_in_norm) * self._metric.embedding**2 * (1 + 8 * EPS)  # rounded outwards
         self._bounds = Bounds.sum(
             [a, Bounds(lower=min(mass, 0), upper=max(mass, 0), symmetric=True)]
         )

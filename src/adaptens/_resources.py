@@ -29,9 +29,8 @@ T = TypeVar("T")
 # Windows hears Ctrl-C only between waits. A tenth of a second is too short for a user to notice.
 WAIT_SECONDS = 0.1
 LONG_CALL = 5e9  # operations: about half a second
-# A step holds its iterate, its residual and the operands of both, so a request may always take this
-# share of `memory`. A larger one must fit beside what the solve holds, with room for a copy.
-_SHARE_OF_BUDGET, _ROOM_FOR_COPIES = 0.25, 1.5
+LIVE_COPIES = 4  # of the largest array in a step: operands, result and work space
+_WITH_WORK_SPACE = 1.5  # a request's factor where the operands have been measured
 _SMALL_REQUEST = 2**20  # floats, for which asking the system would cost more than filling them
 
 
@@ -41,14 +40,14 @@ class Budget:
 
     Attributes:
         grace: So many operations are done even after the deadline.
-        resident: The bytes that the process held before the solve, if `memory` is to be metered.
+        ceiling: A request above `memory` is granted if the process stays below this many bytes.
     """
 
     deadline: float = math.inf  # on the clock of time.perf_counter
-    memory: float = math.inf  # bytes
+    memory: float = math.inf  # bytes for one request
     threads: int = 1
     grace: float = 0.0
-    resident: float | None = None
+    ceiling: float = 0.0
     counts: list[float] = field(default_factory=list)  # appending is safe from any thread
     pool: ThreadPoolExecutor | None = None
 
@@ -137,10 +136,9 @@ def operations_so_far() -> float:
 def reserve(floats: float, purpose: str, remedy: str = "loosen the tolerance") -> None:
     """Call before allocating this many float64: raises if they must not be allocated."""
     budget = _budget.get()
-    limit = math.inf if budget is None else _SHARE_OF_BUDGET * budget.memory
-    if budget is not None and budget.resident is not None and floats > limit / 8:
-        held = max(resident_bytes() - budget.resident, 0)
-        limit = max(limit, (budget.memory - held) / _ROOM_FOR_COPIES)
+    limit = math.inf if budget is None else budget.memory
+    if budget is not None and budget.ceiling and floats > limit / 8:
+        limit = max(limit, (budget.ceiling - resident_bytes()) / _WITH_WORK_SPACE)
     if floats > _SMALL_REQUEST:
         limit = min(limit, largest_request())
     if floats > limit / 8:

@@ -5,6 +5,7 @@ import types
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import adaptens as at
 
@@ -48,21 +49,29 @@ def test_series_that_were_made_in_a_loop(unit):
     assert solved(made[1]).u.integral() == pytest.approx(1 / 11 if unit is IDENTITY else 2, 1e-5)
 
 
-@pytest.mark.parametrize("holder", ["array", "dict", "attribute", "helper"])
+@pytest.mark.parametrize("holder", ["array", "dict", "attribute", "helper", "sparse", "property"])
 def test_data_that_changed_in_place(holder):
     array, table, settings = np.ones(1), {"c": 1.0}, types.SimpleNamespace(c=1.0)
 
     def helper():
         return settings.c
 
+    class Box:
+        _value = None
+        value = property(lambda self: self._value)
+
+    box, entries = Box(), sparse.csr_array([[1.0]])
+    box._value = 1.0
     weight = {
+        "sparse": lambda: entries.sum(),
+        "property": lambda: box.value,
         "array": lambda: array[0],
         "dict": lambda: table["c"],
         "attribute": lambda: settings.c,
         "helper": lambda: helper(),
     }[holder]
     series = at.series(lambda k: weight() * 0.5**k * ONE, geometric)
-    array[0] = table["c"] = settings.c = -1.0
+    array[0] = table["c"] = settings.c = entries[0, 0] = box._value = -1.0
     with pytest.raises(ValueError, match="term has changed"):
         at.solve(IDENTITY, series)
 

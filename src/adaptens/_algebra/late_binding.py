@@ -32,6 +32,7 @@ from .._linalg.scale import Scale
 _DEPTH = 5  # references that are followed from the callable, as to a helper and on to its data
 _ACCURACY = 1e-6  # relative, to which two terms are approximated for their comparison
 _PROBE_MEMBERS = 8
+_MOST_ATTRIBUTES = 32  # of one object; with the depth, this bounds the walk through a large graph
 
 
 class _Same:
@@ -47,7 +48,7 @@ class _Same:
 def snapshot(value: Any, names: frozenset[str] = frozenset(), depth: int = _DEPTH) -> Any:
     """Something that compares equal as long as what `value` can read stays the same.
 
-    Of an object, only the attributes are followed that the code names, which are in `names`.
+    Of a module or a class, only the attributes are followed that the code names, which are `names`.
     """
     if value is None or isinstance(value, numbers.Number | str | bytes):
         return repr(value) if value != value else value  # NaN equals nothing
@@ -82,7 +83,9 @@ def _readable(value: Any, names: frozenset[str]) -> Iterator[Any]:
         yield from (entry for entry in settings if not callable(entry))
     else:
         yield from (inspect.getattr_static(value, name, None) for name in sorted(names))
-        yield getattr(value, "__wrapped__", None)
+        # Its methods and properties may read any attribute, as a sparse matrix does its entries.
+        if not isinstance(value, type):
+            yield from list(getattr(value, "__dict__", {}).values())[:_MOST_ATTRIBUTES]
 
 
 def _names_in(code: types.CodeType) -> Iterator[str]:

@@ -7,6 +7,7 @@ terms: the identity plus a Laplacian, in that of H1_0.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import final
@@ -24,12 +25,18 @@ from .._linalg.tree import Tree
 
 
 def strongest_metric(operators: Sequence[Operator]) -> Metric:
-    """The first of the operators' norms that bounds all the others.
+    """That of the operators' norms which bounds all the others with the least constant.
 
-    The default name is tried last, so that an l2 norm which was given another name keeps it.
+    The default name loses a tie, so that an l2 norm which was given another name keeps it.
     """
     metrics = [operator.metric() for operator in operators]
-    for metric in sorted(metrics, key=lambda metric: metric.name == Metric().name):
+    rivals = [metric for metric in metrics if not metric.is_l2]
+
+    def weakness(metric: Metric) -> tuple[float, bool]:
+        constants = (metric.embedding_into(other) or math.inf for other in rivals)
+        return max(constants, default=1.0), metric.name == Metric().name
+
+    for metric in sorted(metrics, key=weakness):
         if all(metric.embedding_into(other) for other in metrics):
             return metric
     names = " and ".join(dict.fromkeys(metric.name for metric in metrics if not metric.is_l2))

@@ -119,9 +119,8 @@ class _Composite(Operator):
         if not best.suffices(self.bounds()) and self._flattened:
             # The core of that form was rounded, relative to the parts and not to their sum.
             size = self.norm_on(zero_tensor(self.bases, as_format("ht")))
-            proof, error = self._flattened.stability(), relative_rounding(len(self.bases)) * size
-            lowered = proof.least_singular - error, proof.coercivity - error
-            best = best.sharpened(Stability(*lowered, proof.guaranteed))
+            error = relative_rounding(len(self.bases)) * size
+            best = best.sharpened(self._flattened.stability().lowered(error))
         return best if best.suffices(self.bounds()) else best.sharpened(self._stability_of_parts())
 
     def inverse(self, metric: Metric) -> Preconditioner | None:

@@ -10,6 +10,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, final
 
+import numpy as np
+
 from .._caching import cached_property
 from .._errors import ArgumentError
 from .._interfaces.format import TensorFormat, as_format
@@ -17,12 +19,15 @@ from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import accumulate
 from .._interfaces.tensors.conversion import padded, uncancelled_magnitude, zero_tensor
+from .._interfaces.tensors.frames import frames_of, with_frames
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
 from .._linalg.scale import Scale
 from .._resources import public_call
+from .._types import Array, Indices
 from .factors import UNBOUNDED_REFUSAL
+from .operators import OperatorSum
 
 
 class Rescalable(RightHandSide):
@@ -174,9 +179,25 @@ class Applied(Rescalable):
     def magnitude(self) -> Scale:
         if self.operator.metric().is_l2:
             return uncancelled_magnitude(self.rhs) * self._uncancelled_gain
-        assert isinstance(self.rhs, Tensor)
-        image, norm = self._exact_image(self.rhs).tensor.magnitude(), self.rhs.magnitude()
-        return image * (uncancelled_magnitude(self.rhs) / norm) if norm else image
+        return self._uncancelled_image
+
+    @cached_property
+    def _uncancelled_image(self) -> Scale:
+        """The l2 size of A u if nothing cancelled, for an A whose bounds are in another norm.
+
+        Random signs on the coefficients of u undo the cancellation within each term of A.
+        """
+        v = self.rhs
+        assert isinstance(v, Tensor)
+        self._exact_image(v)  # refuses an operator that errs
+
+        def with_signs(mode: tuple[Indices, Array]) -> tuple[Indices, Array]:
+            return mode[0], mode[1] * np.random.default_rng(0).choice([-1, 1], (len(mode[0]), 1))
+
+        arguments = v, with_frames(v, frames_of(v).map(with_signs))
+        parts = self.operator.parts if isinstance(self.operator, OperatorSum) else [self.operator]
+        size = Scale.sum(part.apply(w, 0.0).tensor.magnitude() for part in parts for w in arguments)
+        return size * (uncancelled_magnitude(v) / v.magnitude()) if v.magnitude() else size
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return Applied(self.operator, self.rhs.scaled(weight))

@@ -15,14 +15,15 @@ from typing import Any, final
 from .. import _checks
 from .._caching import cached_property
 from .._errors import ArgumentError, ArgumentTypeError
-from .._interfaces.format import TensorFormat
+from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
-from .._interfaces.tensors.conversion import uncancelled_magnitude
+from .._interfaces.tensors.conversion import uncancelled_magnitude, zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
+from .._linalg.rounding import relative_rounding
 from .._linalg.scale import Scale
 from .._resources import public_call
 from .functions import Outer
@@ -181,12 +182,7 @@ class OperatorSeries(Operator):
         return strongest_metric(self._head)
 
     def norm_on(self, v: Tensor) -> float:
-        # A term with more modes than v cannot be asked about it.
-        norms = (
-            term.norm_on(v) if len(term.bases) <= len(v.bases) else term.bounds().norm
-            for term in self._head
-        )
-        return sum(norms) + self._terms.tail(len(self._head))
+        return _sum_of_norms(self._head, v) + self._terms.tail(len(self._head))
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
         floor = 1e-17 * self._bounds.norm  # a smaller tail is lost in rounding
@@ -194,13 +190,26 @@ class OperatorSeries(Operator):
         terms = self._first(count)
         tail_error = times(self._terms.tail(count), v.norm())
         image = apply_terms(terms, v, max(tol - tail_error, tol / 2))
-        return replace(image, error=image.error + tail_error)
+        # `norm_on` knows the later terms by their tail alone, and not what cancels within them.
+        later = _sum_of_norms(terms[len(self._head) :], v) - self._terms.tail(len(self._head))
+        rounding = times(relative_rounding(len(v.bases)) * max(later, 0.0), v.norm())
+        return replace(image, error=image.error + tail_error + rounding)
 
     def caveats(self) -> tuple[str, ...]:
         return self._terms.caveats()
 
     def transpose(self) -> Operator:
         return OperatorSeries(self._terms, not self._transposed)
+
+
+def _sum_of_norms(terms: list[Operator], v: Tensor) -> float:
+    """Of their `norm_on`. A term with more modes than v is asked about zero on its own modes."""
+    return sum(
+        term.norm_on(
+            v if len(term.bases) <= len(v.bases) else zero_tensor(term.bases, as_format("ht"))
+        )
+        for term in terms
+    )
 
 
 @final
@@ -233,7 +242,10 @@ class RightHandSideSeries(Rescalable):
         tail_error = (size * self._terms.tail(count)).rounded_up()
         terms = [term.scaled(self._weight) for term in self._terms.first(count)]
         partial_sum = approximate_terms(terms, max(tol - tail_error, tol / 2), format)
-        return replace(partial_sum, error=partial_sum.error + tail_error)
+        # `magnitude` knows the later terms by their tail alone, and not what cancels within them.
+        excess = float(Scale.sum(map(uncancelled_magnitude, terms))) - self.norm_bound()
+        rounding = relative_rounding(len(partial_sum.tensor.bases)) * max(excess, 0.0)
+        return replace(partial_sum, error=partial_sum.error + tail_error + rounding)
 
     def _check_tail(self, count: int) -> None:
         """Term k is the difference of two tails, so it cannot exceed their sum."""

@@ -54,10 +54,16 @@ def sum_bounds(terms: Sequence[tuple[float, _Transposable]]) -> Bounds:
     )
 
 
+def _are_adjoint(left: _Transposable, right: _Transposable) -> bool:
+    """A part that is symmetric only up to its errors has both itself and its .T for that."""
+    transposed = adjoint(left)
+    return transposed is not None and (transposed == right or right == left.T)
+
+
 def product_bounds(parts: Sequence[_Transposable]) -> Bounds:
     """The spectral bounds of parts[0] @ parts[1] @ ..."""
     pairs = 0
-    while 2 * pairs + 2 <= len(parts) and adjoint(parts[pairs]) == parts[-1 - pairs]:
+    while 2 * pairs + 2 <= len(parts) and _are_adjoint(parts[pairs], parts[-1 - pairs]):
         pairs += 1
     middle = [part.bounds() for part in parts[pairs : len(parts) - pairs]]
     bounds = reduce(Bounds.product, middle) if middle else IDENTITY_BOUNDS

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,8 +13,10 @@ from .._analysis.train_cores import values_network
 from .._errors import ArgumentError
 from .._interfaces.factor import Factor, require_hashable
 from .._interfaces.operator import Operator
+from .._interfaces.tensors.conversion import uncancelled_magnitude
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.network import Network
+from .._linalg.rounding import relative_rounding
 from .._linalg.tree import Tree
 from .._resources import public_call
 from .constructors import FACTOR_REMEDY, built_operator
@@ -38,9 +41,20 @@ def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operat
         require_hashable(mode_factors)
         if any(entry.basis != mode_factors[0].basis for entry in mode_factors):
             raise ArgumentError(f"factors[{mode}] mixes bases: a mode has one basis")
-    return built_operator(
-        "operator_from_core", _core_network(core, list(map(len, checked))), checked
-    )
+    network = _core_network(core, list(map(len, checked)))
+    return built_operator("operator_from_core", network, checked, _rounding_of(core, checked))
+
+
+def _rounding_of(core: Any, lists: Sequence[Sequence[Factor]]) -> float:
+    """What the rounding of a tensor whose terms have cancelled does to the operator."""
+    if not isinstance(core, Tensor) or core.norm_bound() <= 2 * core.norm():
+        return 0.0
+    error = uncancelled_magnitude(core) * relative_rounding(len(lists))
+    for basis, factors in zip(core.bases, lists, strict=True):
+        # By Cauchy and Schwarz. The entries are the tensor's values, and not its coefficients.
+        norms = np.array([factor.bounds().norm for factor in factors])
+        error *= math.hypot(*norms / basis.integrals(basis.first(len(factors))))
+    return error.rounded_up()
 
 
 def _core_network(core: Any, sizes: list[int]) -> Network:

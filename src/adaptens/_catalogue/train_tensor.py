@@ -51,21 +51,26 @@ def from_tt_cores(cores: Iterable[Any]) -> Tensor:
 def _size_of_terms(cores: list[Array]) -> Scale:
     """The size to which the rounding of a train is relative.
 
-    An edge of rank r splits the train into r products of a left and a right part. Their norms are
-    added in squares, and the largest such sum over the edges is taken.
+    A core (r, n, r') splits the train into r r' products of a left part, a vector and a right part.
+    Their norms are added in squares, and the largest such sum over the cores is taken.
     """
     if all(core.shape[2] == 1 for core in cores):
         return Scale.of(0.0)
     left, right = _log_norms(cores[:-1]), _log_norms([core.T for core in cores[:0:-1]])
-    squares = (np.logaddexp2.reduce(2 * (a + b)) for a, b in zip(left, right[::-1], strict=True))
-    exponent = max(squares) / 2
+    exponent = -np.inf
+    for before, core, after in zip(left, cores, right[::-1], strict=True):
+        peaks = abs(core).max(axis=1)
+        lengths = np.linalg.norm(core / np.where(peaks > 0, peaks, 1.0)[:, None], axis=1)
+        with np.errstate(divide="ignore"):
+            logs = before[:, None] + np.log2(peaks) + np.log2(lengths) + after
+        exponent = max(exponent, np.logaddexp2.reduce(2 * logs.ravel()) / 2)
     if exponent == -np.inf:
         return Scale.of(0.0)
-    return Scale.of(2 ** (exponent % 1), exponent // 1)
+    return Scale.of(2 ** (exponent % 1), int(exponent // 1))
 
 
 def _log_norms(cores: list[Array]) -> list[Array]:
-    """After each core, log2 of the norms of the r' tensors that the cores so far make, (r',)."""
+    """At the start and after each core, log2 of the norms of the r' tensors made so far."""
     cosines, logs = np.ones((1, 1)), [np.zeros(1)]
     with np.errstate(divide="ignore", invalid="ignore"):
         for core in cores:
@@ -79,7 +84,7 @@ def _log_norms(cores: list[Array]) -> list[Array]:
             norms = np.sqrt(abs(gram.diagonal()))
             cosines = np.nan_to_num(gram / np.outer(norms, norms), posinf=0.0, neginf=0.0)
             logs.append(top + np.log2(norms))
-    return logs[1:]
+    return logs
 
 
 def _frame_and_core(core: Array) -> tuple[Array, Array]:

@@ -13,11 +13,13 @@ from .._interfaces.tensors.compression import largest_rank, total_support
 from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
-from .._resources import LONG_CALL, Budget
+from .._resources import LIVE_COPIES, LONG_CALL, Budget
 from .options import Options
 from .statuses import message_of
 
-_LEAST_MEMORY = 2.0**27  # bytes; with less, even small matrices would go without a bound
+_LEAST_MEMORY = (
+    2.0**25
+)  # bytes for a request; with less, even small matrices would go without a bound
 _NO_BOUND = (
     "The solve ended while it was proving the spectral bounds of A, so there is no bound. Raise "
     "{limit}, or pass spectral_bounds=(lambda, Lambda)."
@@ -26,7 +28,7 @@ _NO_BOUND = (
 
 def budget_for_proofs(options: Options, started: float) -> Budget:
     """A quick, small proof is always completed, so that the tightest limits still give a bound."""
-    memory = max(options.max_memory, _LEAST_MEMORY)
+    memory = max(options.max_memory / LIVE_COPIES, _LEAST_MEMORY)
     return Budget(started + options.max_seconds, memory, grace=LONG_CALL)
 
 

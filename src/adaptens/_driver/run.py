@@ -22,7 +22,7 @@ from .._interfaces.tensors.tensor import Tensor
 from .._machine import resident_bytes
 from .._methods.equation import ContradictionError, Equation
 from .._methods.estimation import SingularError, iterate_with_estimate
-from .._resources import Budget, spending
+from .._resources import LIVE_COPIES, Budget, spending
 from .caveats import caveats_of_solve
 from .checkpoint import Checkpoint
 from .options import Options
@@ -49,7 +49,7 @@ class Run:
         self._started, self._checkpoint = started, checkpoint
         self._budget = Budget(threads=options.threads)
         if _LEAST_METERED < options.max_memory < math.inf and resident_bytes() < math.inf:
-            self._budget.resident = resident_bytes()
+            self._budget.ceiling = resident_bytes() + options.max_memory
         self._history: list[Step] = []
         self._best: tuple[Iterate, float] | None = None  # with its norm
         self._previous: Iterate | None = None
@@ -81,7 +81,7 @@ class Run:
                 # The limits bind the method alone, and only once there is something to return.
                 if self._best:
                     budget.deadline = self._started + limits.max_seconds
-                    budget.memory = limits.max_memory
+                    budget.memory = limits.max_memory / LIVE_COPIES
                 iterate = next(iterates)
                 budget.deadline = budget.memory = math.inf
                 met, target = self._record(iterate)

@@ -40,6 +40,7 @@ _NODES = 20  # along each axis; those beyond _COUNT measure the misfit
 _MAX_PANELS = 64  # unless the breaks ask for more; memory and work grow with the square
 _MAX_BREAKS = 255  # the samples on 256 panels take 200 MiB
 _MAX_ROUNDS = 40  # bisections of a panel, down to 1e-12 of its width
+_FAR = 8  # lengths of the domain from 0; nearer, points are rounded no worse than values
 # Edges are dyadic, for wavelets. Moving one by 2^-120 changes the operator by about 2^-60.
 _EDGE_BITS = 120
 
@@ -78,9 +79,11 @@ def fit_kernel(
         samples = _cut_by_misfit(function, samples, exact_domain)
     symmetric = samples.symmetrise()
     blocks, jumps, misfit = samples.fit()
-    counted = np.where(misfit > 8 * EPS, misfit, 0.0)
+    counted = np.where(misfit > 8 * EPS * samples.peaks(), misfit, 0.0)
     # Without derivative bounds, 4 is a margin for what the samples miss.
     errors = counted + 2 * _best_errors(samples, bounds, misfit) if proved else 4 * counted
+    if max(abs(low), abs(high)) > _FAR * (high - low):
+        errors += samples.misplacement(1 / EPS)
 
     # Moving an edge to the grid changes the kernel on two thin strips.
     exact = [(edge - low) / (high - low) for edge in [low, *(b for _, b in samples.spans)]]
@@ -133,17 +136,29 @@ class _Samples:
 
     def rounding(self) -> Array:
         """What rounding the points and values may do on each block, (panels, panels)."""
+        return 8 * EPS + self.misplacement(1e9)
+
+    def peaks(self) -> Array:
+        """The largest size of a value on each block, (panels, panels)."""
+        on_diagonal = np.diag(np.abs(self.triangles).max(axis=(0, 2)))
+        return np.asarray(np.abs(self.blocks).max(axis=(2, 3)) + on_diagonal)
+
+    def misplacement(self, most: float) -> Array:
+        """The part of `rounding` from the points, with a panel's distance up to `most` widths."""
         spread = np.ptp(self.blocks, axis=(2, 3)) + np.diag(np.ptp(self.triangles, axis=2).max(0))
         distance = np.abs(self.ends[:, :2]).max(axis=1)
         widths = self.ends[:, 2]
         conditioning = np.maximum.outer(distance, distance) / np.maximum.outer(widths, widths)
-        return EPS * (8 + 2 * spread * np.minimum(conditioning, 1e9))  # type: ignore[no-any-return]
+        return 2 * EPS * spread * np.minimum(conditioning, most)  # type: ignore[no-any-return]
 
     def symmetrise(self) -> bool:
         """Whether k(x, y) = k(y, x) to rounding. If so, it is made exact."""
         mirrored = self.blocks.transpose(1, 0, 3, 2)
-        gap = max(np.abs(self.blocks - mirrored).max(), np.ptp(self.triangles, axis=0).max())
-        if gap > 16 * EPS:
+        gaps = np.abs(self.blocks - mirrored).max(axis=(2, 3))
+        gaps += np.diag(np.ptp(self.triangles, axis=0).max(axis=1))
+        # Relative to the block, or to the kernel's mean size: a narrow peak excuses nothing else.
+        peaks, shares = self.peaks(), self.ends[:, 2] / self.ends[:, 2].sum()
+        if (gaps > 16 * EPS * np.maximum(peaks, shares @ peaks @ shares)).any():
             return False
         self.blocks = (self.blocks + mirrored) / 2
         self.triangles[:] = self.triangles.mean(axis=0)

@@ -58,6 +58,7 @@ class KernelFit:
     guaranteed: bool
     norm_bound: float = math.inf
     caveats: tuple[str, ...] = ()
+    _mirrored: bool = False  # tells a symmetric fit of k(x, y) from the same fit of k(y, x)
 
     @cached_property
     def widths(self) -> Array:
@@ -67,7 +68,7 @@ class KernelFit:
     def transposed(self) -> KernelFit:
         """The fit of the adjoint."""
         if self.symmetric:
-            return self
+            return replace(self, _mirrored=not self._mirrored)
         blocks, diagonal = self.blocks.copy(), np.arange(len(self.jumps))
         blocks[diagonal, :, diagonal] += self.jumps
         jumps = -self.jumps.swapaxes(1, 2)
@@ -182,7 +183,7 @@ class KernelFit:
     @cached_property
     def _key(self) -> tuple[Any, ...]:
         numbers = self.scale, self.error, self.norm_bound, self.symmetric, self.guaranteed
-        return self.edges, numbers, self.jumps.tobytes()
+        return self.edges, numbers, self._mirrored, self.jumps.tobytes()
 
     def __eq__(self, other: object) -> bool:
         return self is other or (

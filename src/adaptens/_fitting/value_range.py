@@ -83,7 +83,5 @@ def multiplier_bounds(
         return Bounds(lower=function.constant, upper=function.constant, symmetric=True)
     if not proved and function.guaranteed and norm < math.inf:
         return Bounds(norm, symmetric=True)  # samples prove nothing about the ends of the range
-    rounding = 4 * EPS * magnitude  # an end within it of zero is zero, as that of x^2 is
-    low = 0.0 if abs(low) <= rounding else low - rounding
-    high = 0.0 if abs(high) <= rounding else high + rounding
-    return Bounds(norm, low, high, symmetric=True, guaranteed=proved)
+    rounding = 4 * EPS * magnitude
+    return Bounds(norm, low - rounding, high + rounding, symmetric=True, guaranteed=proved)

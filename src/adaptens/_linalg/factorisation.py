@@ -25,7 +25,8 @@ Solver = Callable[[Any], Any]
 # The width of a three-dimensional grid of 50^3 points, whose factors take over a gigabyte.
 _WIDEST_ENVELOPE = 1500
 _ALWAYS_QUICK = 2000  # rows, even if the factors fill in completely
-_NARROW = 4  # up to this width, as of a chain or a star, minimum degree has no fill to save
+_NARROW = 4  # up to this width, the envelope has hardly more entries than the matrix
+_LONG_ROW = 3000  # entries, on which minimum degree spends a hundredth of a second
 
 
 @final
@@ -62,9 +63,17 @@ class Ordering:
         return float(min(4 * size * np.log2(2 + width) + 16 * width**2, size * (1 + width)))
 
     @property
+    def is_final(self) -> bool:
+        """Whether minimum degree would be slow, and has no fill to save, as on a star.
+
+        On a chain it is quick, and its order of elimination rounds less than the natural one.
+        """
+        return self.width <= _NARROW and self.longest_row > _LONG_ROW
+
+    @property
     def cost(self) -> float:
         """The time to factorise, as operations. Minimum degree is slow on a long row."""
-        ordering = 0.0 if self.width <= _NARROW else 10.0 * self.longest_row**2
+        ordering = 0.0 if self.is_final else 10.0 * self.longest_row**2
         return 2000 * self.fill + 100 * self.width**3 + ordering
 
     @property
@@ -98,7 +107,7 @@ class SparseLU:
         reserve(matrix.nnz + 4 * ordering.fill, "a sparse factorisation", "use a smaller matrix")
         count_operations(2 * matrix.nnz + 20 * ordering.width**3)
         ordered, options = matrix[order][:, order].tocsc(), {"SymmetricMode": True, "Equil": False}
-        further: Any = "NATURAL" if ordering.width <= _NARROW else "MMD_AT_PLUS_A"
+        further: Any = "NATURAL" if ordering.is_final else "MMD_AT_PLUS_A"
 
         def factorise() -> SparseLU | None:
             try:

@@ -43,6 +43,10 @@ class Stability:
         coercivity = times(weight, self.coercivity) if weight >= 0 else -math.inf
         return Stability(abs(weight) * self.least_singular, coercivity, self.guaranteed)
 
+    def lowered(self, error: float) -> Stability:
+        """Of A + E, for any ||E|| <= error."""
+        return Stability(self.least_singular - error, self.coercivity - error, self.guaranteed)
+
     def sharpened(self, other: Stability) -> Stability:
         """With what another proof has found for the same operator."""
         if other.least_singular <= self.least_singular and other.coercivity <= self.coercivity:

@@ -50,4 +50,6 @@ class KernelFactor(Factor):
         return self.fit.caveats
 
     def transpose(self) -> Factor:
-        return self if self.fit.symmetric else replace(self, fit=self.fit.transposed())
+        # A symmetric fit may have missed a skew part, which F - F.T must then not lose.
+        is_own_adjoint = self.fit.symmetric and self.fit.guaranteed and self.projects
+        return self if is_own_adjoint else replace(self, fit=self.fit.transposed())

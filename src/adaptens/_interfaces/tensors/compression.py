@@ -11,11 +11,13 @@ on. It is capped at 1e10, which allows anything and keeps its square finite.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from ..._linalg.per_mode import PerMode
+from ..._linalg.rounding import relative_rounding
 from ..._linalg.scale import Scale
 from ..._resources import count_operations
 from ..._types import Array, Indices
@@ -26,6 +28,8 @@ from .frames import singular_frames, with_frames
 from .tensor import Tensor
 
 _EASY_RANK = 40  # up to here, one sweep over a sum is cheaper than several with truncations
+# The rounding of a running sum grows with its length, so a longer one is added in groups.
+_MOST_IN_A_ROW, _GROUPS = 128, 16
 
 
 def largest_rank(v: Tensor) -> int:
@@ -102,6 +106,23 @@ def running_sum(terms: Iterable[Tensor], truncate: Callable[[Tensor, int, int], 
 def accumulate(terms: Iterable[Tensor], count: int, tol: float) -> Approximation:
     """The sum of `count` terms, recompressed by `tol` in all whenever its ranks grow large."""
     spent = 0.0
+    if count > _MOST_IN_A_ROW:
+        remaining, size = iter(terms), math.ceil(count / _GROUPS)
+        counts = [min(size, count - start) for start in range(0, count, size)]
+
+        def groups() -> Iterator[Tensor]:
+            nonlocal spent
+            for number in counts:
+                group = accumulate(islice(remaining, number), number, tol / 2 * number / count)
+                spent += group.error
+                yield group.tensor
+
+        whole = accumulate(groups(), len(counts), tol / 2)
+        # The usual allowance covers one running sum, and this is a further one.
+        rounding = (
+            whole.tensor.magnitude() * relative_rounding(len(whole.tensor.bases))
+        ).rounded_up()
+        return Approximation(whole.tensor, whole.error + spent + rounding / 2)
 
     def truncate(partial_sum: Tensor, done: int, batch: int) -> Tensor:
         nonlocal spent

@@ -21,6 +21,7 @@ from ..._types import Indices, Integers
 from ..format import TensorFormat
 
 _LARGEST_EXPONENT = 501  # of a norm whose square is still a float
+_MOST_TERMS = 128  # that are added in a row; the rounding of more could exceed the allowance
 _PARALLEL_ROWS = 1500  # in one mode of a sum; fewer are merged sooner than a thread wakes
 
 
@@ -91,6 +92,9 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     terms, size = [term for term in merged if term.scale] or merged[:1], Scale.sum(sizes)
     if len(terms) == 1:
         return replace(terms[0], size_of_terms=size)
+    while len(terms) > _MOST_TERMS:
+        starts = range(0, len(terms), _MOST_TERMS)
+        terms = [add_up(format, terms[start : start + _MOST_TERMS]) for start in starts]
     exponent = max(term.scale.exponent for term in terms)
     weights = [math.ldexp(term.scale.mantissa, term.scale.exponent - exponent) for term in terms]
     sets = PerMode.zip(*(term.indices for term in terms))
