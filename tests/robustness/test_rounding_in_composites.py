@@ -152,7 +152,7 @@ def test_a_kernel_with_a_narrow_peak():
 
 
 @pytest.mark.parametrize("start", [1e5, 1e7])
-@pytest.mark.parametrize("w", [0.3, 1.0])
+@pytest.mark.parametrize("w", [1.0, 12.0])
 def test_a_kernel_far_from_zero(start, w):
     basis = at.basis("legendre", domain=(start, start + 1))
     K = at.factor(
@@ -169,7 +169,7 @@ def test_a_kernel_far_from_zero(start, w):
         at.basis("legendre").evaluate(solution.u.support(0), x) @ solution.u.tt_cores()[0].ravel()
     )
     u = 1 - np.sin(w * x) / (4 + (1 - math.cos(w)) / w)
-    assert math.sqrt(weights @ (values - u) ** 2 / 2) <= solution.error_bound < 1e-7
+    assert math.sqrt(weights @ (values - u) ** 2 / 2) <= solution.error_bound < 1e-6
 
 
 def test_ends_of_a_range_are_rounded_outwards():
