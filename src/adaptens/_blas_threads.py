@@ -33,7 +33,7 @@ class _BlasThreads:
     @contextmanager
     def single_threaded(self) -> Iterator[None]:
         """In this block, BLAS runs on one thread when this thread calls it."""
-        own_counts: dict[Any, int] = {}
+        thread_counts: dict[Any, int] = {}
         with self._lock:
             if self._controller is None:
                 scipy.linalg  # noqa: B018  (loads SciPy's own BLAS, so that it is found)
@@ -41,23 +41,25 @@ class _BlasThreads:
             self._holders.append(threading.get_ident())
         try:
             with self._lock:
-                self._lower(own_counts)
+                self._lower(thread_counts)
             yield
         finally:
             with self._lock:
                 self._holders.remove(threading.get_ident())
-                self._set_back(own_counts)
+                self._set_back(thread_counts)
                 if not self._holders:
                     self._set_back(self._shared_counts)
 
-    def _lower(self, own_counts: dict[Any, int]) -> None:
+    def _lower(self, thread_counts: dict[Any, int]) -> None:
         # All are read first, as two libraries may rest on one OpenMP.
         counts = {library: library.num_threads for library in self._controller.lib_controllers}
         for library, count in counts.items():
             if count not in (1, None):
                 if library not in self._is_shared:
                     self._is_shared[library] = self._follows_another_thread(library)
-                (self._shared_counts if self._is_shared[library] else own_counts)[library] = count
+                (self._shared_counts if self._is_shared[library] else thread_counts)[library] = (
+                    count
+                )
                 self._set(library, 1)
 
     def _set_back(self, counts: dict[Any, int]) -> None:

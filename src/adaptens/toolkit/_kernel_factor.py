@@ -51,5 +51,5 @@ class KernelFactor(Factor):
 
     def transpose(self) -> Factor:
         # A symmetric fit may have missed a skew part, which F - F.T must then not lose.
-        is_own_adjoint = self.fit.symmetric and self.fit.guaranteed and self.projects
-        return self if is_own_adjoint else replace(self, fit=self.fit.transposed())
+        is_self_adjoint = self.fit.symmetric and self.fit.guaranteed and self.projects
+        return self if is_self_adjoint else replace(self, fit=self.fit.transposed())
