@@ -15,6 +15,7 @@ import numpy as np
 
 from adaptens import Coarsener, Tensor
 from adaptens.toolkit import (
+    ArgumentError,
     Array,
     Indices,
     Metric,
@@ -74,7 +75,16 @@ class SobolevMetric(Metric):
             max(float(per_mode.counts() @ per_mode.distinct) + self.reaction, self.embedding**-2)
         )
 
+    def _require_no_further_modes(self, v: Tensor) -> None:
+        if len(v.bases) > self.modes:
+            raise ArgumentError(
+                f"A is elliptic in {self.modes} variables, but f or a term of A switches on "
+                "further ones, which its norm does not cover: keep a series to those, or use "
+                'problem("parametric_diffusion") or problem("affine") for random parameters'
+            )
+
     def norm(self, v: Tensor) -> float:
+        self._require_no_further_modes(v)
         return v.norm() * math.sqrt(self._mean_energy(v))
 
     def noise(self, v: Tensor) -> float:
@@ -93,6 +103,7 @@ class SobolevMetric(Metric):
         return with_frames(v, frames_of(v).map(projected))
 
     def dual_norm(self, r: Tensor) -> float:
+        self._require_no_further_modes(r)
         return dual_norm(r, self.reaction)
 
     def recompress(self, v: Tensor, tol: float, max_rank: int | None = None) -> Tensor:

@@ -26,7 +26,7 @@ from adaptens.toolkit import (
     fit_piecewise,
     reserve,
 )
-from adaptens.toolkit.provisional import sampling_caveats
+from adaptens.toolkit.provisional import EPS, frobenius, sampling_caveats
 
 from . import two_scale
 from .alpert import Alpert
@@ -124,6 +124,11 @@ def _flux(g: PiecewisePolynomial) -> PiecewisePolynomial:
     flux[1:, 0] -= running_integral[:-1].astype(np.float64)
     flux[:, 0] -= flux[:, 0] @ g.widths / length
     errors = np.full(len(flux), g.rms_error * length / math.pi)  # Poincare's inequality
+    # The running integral is rounded relative to that of |g|. Unless g cancels, that is near the
+    # size of G, and the solver's allowance covers it.
+    size = float(g.widths @ np.abs(g.coefficients).sum(axis=1))
+    if size > 8 * frobenius(flux * np.sqrt(g.widths / length)[:, None]):
+        errors += 2 * EPS * size
     return PiecewisePolynomial(g.edges, flux, errors, g.guaranteed)
 
 

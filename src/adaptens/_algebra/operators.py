@@ -260,9 +260,8 @@ def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Opera
     Such a part can only be scaled, so the product is refused unless the others are multiples of I.
     """
     common_bases("the operators", parts)
-    scalars = [
-        part for part in parts if part.metric().is_l2 and is_multiple_of_identity(part.bounds())
-    ]
+    proved = (part for part in parts if part.metric().is_l2 and part.bounds().guaranteed)
+    scalars = [part for part in proved if is_multiple_of_identity(part.bounds())]
     others = [part for part in parts if not any(part is scalar for scalar in scalars)]
     for part in others if len(others) > 1 else ():
         require_l2(part, "a product")

@@ -20,7 +20,7 @@ from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import accumulate
 from .._interfaces.tensors.conversion import padded, uncancelled_magnitude, zero_tensor
 from .._interfaces.tensors.frames import frames_of, with_frames
-from .._interfaces.tensors.modes import common_bases
+from .._interfaces.tensors.modes import common_bases, padding_gain
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
 from .._linalg.scale import Scale
@@ -116,7 +116,7 @@ class Sum(Rescalable):
 
     def magnitude(self) -> Scale:
         # The weights of one term have been rounded, so those that cancel count in full too.
-        return Scale.sum(uncancelled_magnitude(term) for group in self._groups for term, _ in group)
+        return magnitude_of_terms([term for group in self._groups for term, _ in group])
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return Sum([term.scaled(weight) for group in self._groups for term, _ in group])
@@ -128,19 +128,28 @@ class Sum(Rescalable):
         return approximate_terms(self.terms, tol, format)
 
 
+def magnitude_of_terms(terms: Sequence[RightHandSide]) -> Scale:
+    """The sum of their norms before cancellation, each on the modes of the longest."""
+    bases = max((term.bases for term in terms), key=len)
+    return Scale.sum(uncancelled_magnitude(f) * padding_gain(bases, len(f.bases)) for f in terms)
+
+
 def approximate_terms(
     terms: Sequence[RightHandSide], tol: float, format: TensorFormat[Any]
 ) -> Approximation:
     """The sum of the terms, to `tol`. Each gets an equal share of what those before it left."""
     # A quarter of tol is kept to recompress the partial sums, whose ranks would otherwise add up.
     allowed, spent, guaranteed = 0.75 * tol, 0.0, True
+    bases = max((term.bases for term in terms), key=len)
 
     def approximations() -> Iterator[Tensor]:
         nonlocal spent, guaranteed
         for position, term in enumerate(terms):
             share = max((allowed - spent) / (len(terms) - position), allowed / len(terms))
-            approximation = term.to_tolerance(share, format)
-            spent, guaranteed = spent + approximation.error, guaranteed and approximation.guaranteed
+            gain = padding_gain(bases, len(term.bases))
+            approximation = term.to_tolerance(share / gain, format)
+            spent += gain * approximation.error
+            guaranteed = guaranteed and approximation.guaranteed
             yield approximation.tensor
 
     total = accumulate(approximations(), len(terms), tol - allowed)
@@ -167,14 +176,15 @@ class Applied(Rescalable):
             where = "A @ f unless f is a Tensor, such as f.approximate()"
             raise ArgumentError(UNBOUNDED_REFUSAL.format(where=where))
         else:
-            self._gain = operator.bounds().norm
+            self._gain = operator.bounds().norm * padding_gain(self.bases, len(rhs.bases))
 
     @cached_property
     def _uncancelled_gain(self) -> float:
         """The operator's norm, with terms that cancel counted in full: rounding scales with it."""
         if isinstance(self.rhs, Tensor):
             return self._gain
-        return max(self._gain, self.operator.norm_on(zero_tensor(self.bases, as_format("ht"))))
+        norm = self.operator.norm_on(zero_tensor(self.bases, as_format("ht")))
+        return max(self._gain, norm * padding_gain(self.bases, len(self.rhs.bases)))
 
     def magnitude(self) -> Scale:
         if self.operator.metric().is_l2:

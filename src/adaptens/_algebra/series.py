@@ -19,7 +19,7 @@ from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
-from .._interfaces.tensors.conversion import uncancelled_magnitude, zero_tensor
+from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
@@ -29,7 +29,7 @@ from .._resources import public_call
 from .functions import Outer
 from .late_binding import act_alike, snapshot
 from .norms import require_l2, strongest_metric
-from .right_hand_sides import Rescalable, approximate_terms
+from .right_hand_sides import Rescalable, approximate_terms, magnitude_of_terms
 from .term_by_term import apply_terms
 
 # Ends the search for a cut where the tail falls slowly. The search doubles, so it is a power of 2.
@@ -222,8 +222,8 @@ class RightHandSideSeries(Rescalable):
 
     def magnitude(self) -> Scale:
         count = self._terms.cut(self._terms.tail(0) / 2)
-        head = [uncancelled_magnitude(term) for term in self._terms.first(count)]
-        return abs(self._weight) * Scale.sum([*head, Scale.of(self._terms.tail(count))])
+        head = magnitude_of_terms(self._terms.first(count))
+        return abs(self._weight) * Scale.sum([head, Scale.of(self._terms.tail(count))])
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return RightHandSideSeries(self._terms, weight * self._weight)
@@ -243,7 +243,7 @@ class RightHandSideSeries(Rescalable):
         terms = [term.scaled(self._weight) for term in self._terms.first(count)]
         partial_sum = approximate_terms(terms, max(tol - tail_error, tol / 2), format)
         # `magnitude` knows the later terms by their tail alone, and not what cancels within them.
-        excess = float(Scale.sum(map(uncancelled_magnitude, terms))) - self.norm_bound()
+        excess = float(magnitude_of_terms(terms)) - self.norm_bound()
         rounding = relative_rounding(len(partial_sum.tensor.bases)) * max(excess, 0.0)
         return replace(partial_sum, error=partial_sum.error + tail_error + rounding)
 

@@ -9,14 +9,13 @@ where ||g||_* is the norm dual to that of the solution's error bound.
 
 from __future__ import annotations
 
-import math
 from typing import final
 
 from .. import _checks
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.solution import Solution
 from .._interfaces.tensors.conversion import padded, uncancelled_magnitude
-from .._interfaces.tensors.modes import common_bases
+from .._interfaces.tensors.modes import common_bases, padding_gain
 from .._linalg.rounding import relative_rounding
 from .._linalg.scale import Scale
 from .._resources import public_call
@@ -47,8 +46,7 @@ def functional(solution: Solution, g: RightHandSide) -> Pairing:
     u = padded(u, weight.bases)
     # Constant modes multiply norms by the roots of their masses.
     padding_g, padding_u = (
-        math.prod(math.sqrt(basis.mass) for basis in weight.bases[len(v.bases) :])
-        for v in (approximation.tensor, solution.u)
+        padding_gain(weight.bases, len(v.bases)) for v in (approximation.tensor, solution.u)
     )
     g_error = padding_g * (approximation.error + relative_rounding(len(bases)) * g.norm_bound())
 

@@ -24,6 +24,7 @@ from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import largest_rank
 from .._interfaces.tensors.conversion import padded
 from .._interfaces.tensors.distance import distance
+from .._interfaces.tensors.modes import padding_gain
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
 from .._linalg.rounding import relative_rounding
@@ -126,8 +127,7 @@ class Equation:
     @cached_property
     def _rhs_gain(self) -> float:
         """The factor from the l2 norm in the modes of f to the dual norm in all modes."""
-        extra = self.bases[len(self.rhs.bases) :]
-        return self.metric.embedding * math.prod(math.sqrt(basis.mass) for basis in extra)
+        return self.metric.embedding * padding_gain(self.bases, len(self.rhs.bases))
 
     @property
     def rhs_rank(self) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,7 +16,7 @@ from ..._types import Array, Indices
 from ..basis import Basis
 from ..format import TensorFormat
 from ..rhs import RightHandSide
-from .modes import common_bases
+from .modes import common_bases, padding_gain
 from .stored import Stored, flat_network, take_in
 from .tensor import Tensor
 
@@ -96,9 +95,7 @@ def padded(v: Tensor, bases: tuple[Basis, ...]) -> Tensor:
     network = v.format.network(stored.data).extended([frame for _, frame in constants])
     result = take_in(network, v.format)
     indices = PerMode.of([*stored.indices, *(rows for rows, _ in constants)])
-    size = stored.size_of_terms
-    for basis in bases[len(v.bases) :] if size else ():
-        size = size and size * math.sqrt(basis.mass)
+    size = stored.size_of_terms and stored.size_of_terms * padding_gain(bases, len(v.bases))
     return Tensor(bases, v.format, Stored.of(v.format, indices, result, stored.scale, size))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -14,6 +15,11 @@ class OnModes(Protocol):
 
     bases: tuple[Basis, ...]
     open_ended: bool
+
+
+def padding_gain(bases: tuple[Basis, ...], modes: int) -> float:
+    """By what factor a norm grows if a function of the first `modes` is taken on all `bases`."""
+    return math.prod(math.sqrt(basis.mass) for basis in bases[modes:])
 
 
 def common_bases(what: str, operands: Iterable[OnModes], *, pad: bool = False) -> tuple[Basis, ...]:

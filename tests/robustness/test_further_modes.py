@@ -1,0 +1,77 @@
+"""Operands with different numbers of modes, and factors that only look like numbers."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from solve_cases import quietly
+
+import adaptens as at
+
+X, Y = at.basis("legendre"), at.basis("legendre", domain=(-1, 1), measure="probability")
+LINEAR = {"derivative_bound": lambda n: float(n < 2)}
+
+
+def random_load(bases, size=1.0):
+    """The sum of size * 0.1^k y_k. Its mean over the parameters is 0."""
+    ones, line = [at.function(1, basis) for basis in bases], at.function(lambda y: y, Y, **LINEAR)
+    norm = size * math.sqrt(math.prod(basis.mass for basis in bases))
+    return at.series(
+        lambda k: size * 0.1**k * at.outer([*ones, *[at.function(1, Y)] * k, line]),
+        lambda n: norm * 0.1**n,
+    )
+
+
+def random_reaction(bases, size=1.0):
+    y = at.factor("multiply", Y, function=lambda y: y, **LINEAR)
+    return at.series(
+        lambda k: size * 0.1**k * at.kron({len(bases) + k: y}, [*bases, *[Y] * (k + 1)]),
+        lambda n: 1.2 * size * 0.1**n,
+    )
+
+
+def test_an_elliptic_operator_refuses_further_modes():
+    A, f = at.problem("poisson", d=1)
+    for problem in [(A, f + random_load([X])), (A + random_reaction([X]), f)]:
+        with pytest.raises(ValueError, match=r"switches on further .*parametric_diffusion"):
+            at.solve(*problem, atol=0.25)
+
+
+@pytest.mark.parametrize("way", ["sum", "image"])
+def test_padding_with_a_long_mode_magnifies_the_error(way):
+    bases = [X, at.basis("legendre", domain=(0, 1e4))]
+    kink = at.outer([at.function(lambda x: abs(x - 0.3), X, breaks=[0.3], **LINEAR)])
+    identity = at.identity(bases)
+    f = (
+        kink + random_load(bases, 1e-3)
+        if way == "sum"
+        else (identity + random_reaction(bases, 1e-3)) @ kink
+    )
+    solution = at.solve(identity, f, rtol=1e-2)
+    x = (np.arange(10_000) + 0.5) / 10_000
+    mean = solution.u.mean(range(1, len(solution.u.bases)))
+    assert 100 * np.sqrt(np.mean((mean.on_grid([x]) - abs(x - 0.3)) ** 2)) <= solution.error_bound
+
+
+def test_a_multiplier_whose_samples_are_constant_is_no_number():
+    laplacian = at.problem("poisson", d=1)[0]
+    M = at.kron([at.factor("multiply", X, function=lambda x: 1 + 0 * x)])
+    with pytest.raises(ValueError, match="cannot stand in a product"):
+        M @ laplacian
+
+
+@pytest.mark.parametrize("width", [Fraction(1, 2**20), Fraction(1, 2**40)])
+def test_a_load_whose_integral_cancels(width):
+    basis, edges = at.basis("integrated_alpert"), [Fraction(1, 2) + k * width for k in (0, 3, 4)]
+    dipole = at.function(
+        lambda x: np.array([0, 0.1, -0.3, 0])[np.searchsorted(np.array(edges, dtype=float), x)],
+        basis,
+        breaks=edges,
+        derivative_bound=lambda n: 0.3 * (n == 0),
+    )
+    solution = quietly(at.identity([basis]), at.outer([dipole]), rtol=1e-12)
+    # The integral of u is that of g x (1 - x) / 2, whose second factor has the norm 12^-1/2.
+    a, b, c = (x * x / 4 - x**3 / 6 for x in edges)
+    integral = Fraction(0.1) * (b - a) - Fraction(0.3) * (c - b)
+    assert abs(Fraction(solution.u.integral()) - integral) * math.sqrt(12) <= solution.error_bound
