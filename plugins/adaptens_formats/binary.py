@@ -25,6 +25,9 @@ class BinaryFormat(TensorFormat[Packed]):
     def network(self, data: Packed) -> Network:
         return data.network()
 
+    def network_view(self, data: Packed) -> Network:
+        return data.network(copy=False)
+
     def orthogonalise(self, network: Network) -> tuple[Packed, int]:
         if network.tree.modes == 1:
             return super().orthogonalise(network)

@@ -65,11 +65,12 @@ class Packed:
         frames = [self.frames[at : at + r * n].reshape(r, n).T.copy() for n, _, r, at in shapes]
         return PerMode(frames, self.slots[: self.tree.modes])
 
-    def network(self) -> Network:
+    def network(self, *, copy: bool = True) -> Network:
         """The same tensor as a `Network`, in which the nodes of one slot hold one array."""
         arrays = list(self.mode_frames().distinct)
         for r1, r2, r, at in self.table[self.leaves :, N1 : AT + 1].tolist():
-            core = self.cores[at : at + r * r1 * r2].reshape(r, r1, r2).transpose(1, 2, 0).copy()
+            core = self.cores[at : at + r * r1 * r2].reshape(r, r1, r2).transpose(1, 2, 0)
+            core = core.copy() if copy else core
             arrays.append(core if self.tree.modes > 1 else core[:, 0])
         return Network(self.tree, [arrays[slot] for slot in self.slots.tolist()])
 

@@ -6,11 +6,14 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache, reduce
 from typing import final
 
 from adaptens import Factor
 from adaptens.toolkit import ArgumentError, Bounds, Identity, PerMode, Scale
 from adaptens.toolkit.provisional import EPS, cached_property, reciprocal, widened
+
+_SAFE_EXPONENT = 500  # binary; a product of norms within it is far from the ends of the floats
 
 
 @final
@@ -63,24 +66,11 @@ class Product:
     def _bounds(self) -> Bounds:
         if len(self.modes) == 1:
             return self.factors[0].bounds()
-        # The factors are scaled to norm 1, so that no partial product leaves the floats.
-        bounds, scale, roundings = Bounds(lower=1.0, upper=1.0, symmetric=True), Scale.of(1.0), 0
-        for factor, count in self.distinct:
-            norm = factor.bounds().norm if 0 < factor.bounds().norm < math.inf else 1.0
-            scale *= Scale.of(norm) ** count
-            power = factor.bounds().scaled(reciprocal(norm))
-            # Only a power of two is raised exactly. Others are rounded twice for every 1000 modes.
-            roundings += 0 if math.frexp(norm)[0] == 0.5 else 2 + count // 500
-            while count:  # the Kronecker power, by repeated squaring
-                bounds = bounds.kron(power) if count % 2 else bounds
-                power, count = power.kron(power), count // 2
-        bounds = widened(bounds, 0.0, roundings * EPS)
-        if not 1e-300 < float(scale) < math.inf:  # only an upper bound survives the rounding
-            norm = bounds.scaled(scale.rounded_up()).norm
-            return Bounds(norm, symmetric=bounds.symmetric, guaranteed=bounds.guaranteed)
+        powers = tuple((factor.bounds(), count) for factor, count in self.distinct)
+        bounds = _kron_bounds(powers)
         # A factor that was made symmetric may have a skew part, which meets that of another.
-        is_mixed = not bounds.symmetric and any(f.bounds().symmetric for f, _ in self.distinct)
-        return widened(bounds.scaled(float(scale)), self.rounding_error if is_mixed else 0.0)
+        is_mixed = not bounds.symmetric and any(part.symmetric for part, _ in powers)
+        return widened(bounds, self.rounding_error) if is_mixed else bounds
 
     def bounds(self) -> Bounds:
         return self._bounds
@@ -105,6 +95,37 @@ class Product:
         for norm, _, count in norms:
             scale *= Scale.of(norm) ** count
         return scale.rounded_up()
+
+
+@lru_cache(maxsize=256)  # the terms of a chain are mostly alike
+def _kron_bounds(powers: tuple[tuple[Bounds, int], ...]) -> Bounds:
+    """Of a Kronecker product, from each distinct factor's bounds and its number of modes."""
+    norms = [part.norm if 0 < part.norm < math.inf else 1.0 for part, _ in powers]
+    pairs = list(zip(powers, norms, strict=True))
+    if sum(count * abs(math.log2(norm)) for (_, count), norm in pairs) < _SAFE_EXPONENT:
+        return _product_of_powers(powers)
+    # The factors are scaled to norm 1, so that no partial product leaves the floats.
+    bounds = _product_of_powers([(part.scaled(reciprocal(norm)), n) for (part, n), norm in pairs])
+    scale, roundings = Scale.of(1.0), 0
+    for (_, count), norm in pairs:
+        scale *= Scale.of(norm) ** count
+        roundings += 2 + count // 500  # a power is rounded twice for every 1000 modes
+    bounds = widened(bounds, 0.0, roundings * EPS)
+    if not 1e-300 < float(scale) < math.inf:  # only an upper bound survives the rounding
+        norm = bounds.scaled(scale.rounded_up()).norm
+        return Bounds(norm, symmetric=bounds.symmetric, guaranteed=bounds.guaranteed)
+    return bounds.scaled(float(scale))
+
+
+def _product_of_powers(powers: Iterable[tuple[Bounds, int]]) -> Bounds:
+    """By repeated squaring."""
+    parts = []
+    for power, count in powers:
+        while count > 1:
+            parts += [power] * (count % 2)
+            power, count = power.kron(power), count // 2
+        parts.append(power)
+    return reduce(Bounds.kron, parts) if parts else Bounds(lower=1.0, upper=1.0, symmetric=True)
 
 
 def uncancelled_norm(factor: Factor) -> float:

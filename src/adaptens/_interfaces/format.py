@@ -59,6 +59,10 @@ class TensorFormat(Named, ABC, Generic[Data]):
         result = plain.orthogonalise(network)
         return self.from_network(Network(result.tree, result.arrays)), result.exponent
 
+    def network_view(self, data: Data) -> Network:
+        """`network`, for reading only. Its arrays may be views of the data, with any strides."""
+        return self.network(data)
+
     def outer(self, columns: PerMode[Array]) -> tuple[Data, int]:
         """The product of one vector, (n,), a mode."""
         return self.orthogonalise(plain.outer(self.tree(len(columns)), columns))

@@ -31,7 +31,7 @@ def distance(large: Tensor, small: Tensor) -> float | None:
     if not alike or largest_rank(large) < max(_LARGE_RANK, _RATIO * largest_rank(small)):
         return None
     x, y = large._stored, small._stored
-    xs, ys = large.format.network(x.data), small.format.network(y.data)
+    xs, ys = large.format.network_view(x.data), small.format.network(y.data)
     tree, known = xs.tree, dict[Hashable, Array]()  # equal subtrees are done once
     coordinates: list[Array] = []
     for node, (columns, other) in enumerate(zip(xs.arrays, ys.arrays, strict=True)):
@@ -50,7 +50,7 @@ def distance(large: Tensor, small: Tensor) -> float | None:
                 other = multiply_axes(other, below)  # type: ignore[arg-type]
             if node == tree.root:
                 break
-            known[key] = _coordinates(columns, other.copy())
+            known[key] = _coordinates(columns, other.copy(), is_leaf)
         coordinates.append(known[key])
     unit = Scale.of(1.0, max(x.scale.exponent, y.scale.exponent))
     difference = float(y.scale / unit) * other
@@ -58,11 +58,12 @@ def distance(large: Tensor, small: Tensor) -> float | None:
     return float(unit * float(np.linalg.norm(difference)))
 
 
-def _coordinates(orthonormal: Array, columns: Array) -> Array:
+def _coordinates(orthonormal: Array, columns: Array, is_leaf: bool) -> Array:
     """Of `columns`: first in `orthonormal`, which fills their leading corner, then in the rest."""
     rank, corner = columns.shape[-1], tuple(map(slice, orthonormal.shape[:-1]))
     count_operations(4 * rank * (orthonormal.size + columns.size))
     basis = orthonormal.reshape(-1, orthonormal.shape[-1])
-    inside = long_product(basis.T, columns[corner].reshape(-1, rank))
-    columns[corner] -= orthonormal @ inside
+    # Only a frame is long enough for the rounding of a plain sum to matter.
+    inside = (long_product if is_leaf else np.matmul)(basis.T, columns[corner].reshape(-1, rank))
+    columns[corner] -= (basis @ inside).reshape(*orthonormal.shape[:-1], rank)
     return np.vstack([inside, tall_triangle(columns.reshape(-1, rank))])

@@ -60,7 +60,10 @@ class Stored:
 
     def size(self, format: TensorFormat[Any]) -> Scale:
         """The norm, with terms that have cancelled counted in full."""
-        return self.size_of_terms or abs(self.scale) * format.norm(self.data)
+        scale = self.scale
+        return self.size_of_terms or Scale.of(
+            abs(scale.mantissa) * format.norm(self.data), scale.exponent
+        )
 
 
 def take_in(network: Network, format: TensorFormat[Any]) -> tuple[Any, int]:
@@ -86,12 +89,16 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
         alike.setdefault((id(term.data), id(term.indices)), []).append(term)
     merged, sizes = [], []
     for group in alike.values():
+        if len(group) == 1:
+            merged.append(group[0])
+            sizes.append(group[0].size(format))
+            continue
         merged.append(replace(group[0], scale=Scale.sum(term.scale for term in group), source=None))
         if merged[-1].scale or not all(term.scale for term in group):  # v - v is exactly zero
             sizes += [term.size(format) for term in group]
     terms, size = [term for term in merged if term.scale] or merged[:1], Scale.sum(sizes)
     if len(terms) == 1:
-        return replace(terms[0], size_of_terms=size)
+        return replace(terms[0], source=None, size_of_terms=size)
     while len(terms) > _MOST_TERMS:
         starts = range(0, len(terms), _MOST_TERMS)
         terms = [add_up(format, terms[start : start + _MOST_TERMS]) for start in starts]
