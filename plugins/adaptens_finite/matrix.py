@@ -47,7 +47,7 @@ from adaptens.toolkit.provisional import (
     is_slow_to_factorise,
     linear_combination,
     multiplier,
-    sparse,
+    real_sparse,
     stored,
     weight_remainder,
     widened,
@@ -59,9 +59,8 @@ from .krylov import RationalKrylov
 from .matrix_bounds import diagonal_bounds, matrix_bounds
 
 _MAX_EIGH = 1500  # beyond, a rational Krylov space costs less than all eigenvectors
-_MOST_OPERANDS = (
-    4  # that excuse a skew part; removing a larger one would raise the floor of rounding
-)
+# So many operands excuse a skew part. Dropping a larger one would raise the floor of rounding.
+_MOST_OPERANDS = 4
 
 
 def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
@@ -73,8 +72,7 @@ def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
             f"points, not {given.shape}"
         )
     if not isinstance(given, np.ndarray):
-        given = sparse(given).copy()
-        given.data = real_array("matrix", given.data)
+        given = real_sparse("matrix", given)
     stated = Enclosure(stored(given))
     if np.ptp(basis.weights):
         with np.errstate(over="ignore", invalid="ignore"):

@@ -69,7 +69,9 @@ class Product:
         powers = tuple((factor.bounds(), count) for factor, count in self.distinct)
         bounds = _kron_bounds(powers)
         # A factor that was made symmetric may have a skew part, which meets that of another.
-        is_mixed = not bounds.symmetric and any(part.symmetric for part, _ in powers)
+        is_mixed = not bounds.symmetric and any(
+            factor.bounds().symmetric and factor.rounding_error() for factor, _ in self.distinct
+        )
         return widened(bounds, self.rounding_error) if is_mixed else bounds
 
     def bounds(self) -> Bounds:

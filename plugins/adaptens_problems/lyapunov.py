@@ -15,6 +15,7 @@ from adaptens.toolkit import (
     real_array,
     tensor_from_network,
 )
+from adaptens.toolkit.provisional import real_sparse
 
 
 def lyapunov(A: Any, B: Any, E: Any = None) -> tuple[at.Operator, at.RightHandSide]:
@@ -52,19 +53,17 @@ def _square(name: str, given: Any) -> Any:
             f"{name} must be a matrix, not a {type(given).__name__}: read it with "
             f'scipy.io.mmread(path) or scipy.io.loadmat(path)["{name}"]'
         )
-    if hasattr(given, "tocsr"):
-        matrix = given.tocsr(copy=True)
-        matrix.data = real_array(name, matrix.data)
-    else:
-        matrix = real_array(name, given)
+    matrix = given if hasattr(given, "tocsr") else real_array(name, given)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ArgumentError(f"{name} must be a square matrix, but its shape is {matrix.shape}")
-    return matrix
+    return matrix if isinstance(matrix, np.ndarray) else real_sparse(name, matrix)
 
 
 def _inputs(given: Any, size: int) -> Any:
     """B, with the shape (size, inputs)."""
-    inputs = real_array("B", given.toarray() if hasattr(given, "toarray") else given)
+    if hasattr(given, "toarray"):
+        given = (real_sparse("B", given) if len(given.shape) == 2 else given).toarray()
+    inputs = real_array("B", given)
     inputs = inputs[:, None] if inputs.ndim == 1 else inputs
     if inputs.ndim != 2 or len(inputs) != size or not inputs.size:
         hint = (

@@ -75,3 +75,26 @@ def test_a_load_whose_integral_cancels(width):
     a, b, c = (x * x / 4 - x**3 / 6 for x in edges)
     integral = Fraction(0.1) * (b - a) - Fraction(0.3) * (c - b)
     assert abs(Fraction(solution.u.integral()) - integral) * math.sqrt(12) <= solution.error_bound
+
+
+def test_the_tail_of_a_series_must_cover_the_padding_of_its_terms():
+    bases = [X, at.basis("finite", size=100)]
+    first, later = (at.outer([at.function(1, basis) for basis in bases[:n]]) for n in (2, 1))
+    with pytest.raises(ValueError, match=r"tail is too small.* all the modes of term\(0\)"):
+        at.series(lambda k: 0.5**k * (later if k else first), lambda n: 2 * 0.5**n + 18 * (n == 0))
+
+
+def test_a_start_with_a_mode_that_no_series_can_switch_on():
+    bases = [X, Y, at.basis("finite", size=100)]
+    start = at.outer([at.function(0.1, basis) for basis in bases]).approximate()
+    with pytest.raises(ValueError, match="x0 has a further mode"):
+        at.solve(at.identity([X]), random_load([X]), x0=start)
+
+
+def test_a_series_whose_first_term_is_unbounded():
+    D = at.kron([at.factor("diagonal", X, values=lambda n: 1 + n * n, lower_bound=1)])
+    A = at.series(
+        lambda k: 0.5**k / 4 * at.identity([X]) if k else D, lambda n: 0.5**n / 2 if n else math.inf
+    )
+    solution = at.solve(A, at.outer([at.function(1, X)]), preconditioner=D)
+    assert abs(solution.u.integral() - 0.8) <= solution.error_bound

@@ -178,3 +178,15 @@ def test_ends_of_a_range_are_rounded_outwards():
     pi_squared = Fraction("9.86960440108935861883449099987615113531")
     lower = at.problem("diffusion", d=2, c=-19.738)[0].bounds().lower
     assert lower <= 1 + Fraction(-19.738) / 2 / pi_squared
+
+
+def test_repeated_entries_in_single_precision():
+    values = np.array([0.1, 0.7, 1.3, 0.2], dtype=np.float32)
+    M = sparse.coo_array((values, ([0, 0, 1, 1], [0, 0, 1, 1])), shape=(2, 2))
+    u = 1 / exact(values).reshape(2, 2).sum(axis=1)
+    assert_holds(at.kron([matrix(M)]), at.outer([at.function(1, PAIR)]), u, 1e-12)
+
+
+def test_a_rounded_matrix_beside_an_unbounded_factor_keeps_its_bound():
+    D = at.factor("diagonal", at.basis("legendre"), values=lambda n: 1 + n, lower_bound=1)
+    assert at.kron([D, 0.7 * matrix([[2, 0.3], [-0.3, 2]])]).bounds().lower > 1.3

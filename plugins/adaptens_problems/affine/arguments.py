@@ -15,7 +15,7 @@ from adaptens.toolkit import (
     interval,
     real_array,
 )
-from adaptens.toolkit.provisional import Matrix
+from adaptens.toolkit.provisional import Matrix, real_sparse
 
 from ..limits import MAX_PARAMETERS
 
@@ -45,9 +45,7 @@ def _symmetric(name: str, given: Any) -> Matrix:
     shape = array.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ArgumentError(f"{name} must be a square matrix, but its shape is {shape}")
-    entries: Any = scipy.sparse.coo_array(array, copy=True)
-    values = real_array(name, entries.data)
-    matrix: Matrix = scipy.sparse.csr_array((values, entries.coords), shape=shape)
+    matrix = real_sparse(name, scipy.sparse.coo_array(array))
     matrix.eliminate_zeros()
     # Assembly may round the two triangles differently, and no more than that is forgiven.
     gaps = scipy.sparse.coo_array(matrix - matrix.T)

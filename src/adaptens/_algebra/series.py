@@ -20,7 +20,7 @@ from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.conversion import zero_tensor
-from .._interfaces.tensors.modes import common_bases
+from .._interfaces.tensors.modes import common_bases, padding_gain
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
 from .._linalg.rounding import relative_rounding
@@ -48,7 +48,7 @@ def series(term: Callable[[int], Any], tail: Callable[[int], float]) -> Any:
     """The sum of `term(k)` over k = 0, 1, ..., operators or right-hand sides.
 
     `tail(n)` bounds the norm of the sum of the terms from n on, and falls to zero. Later terms
-    may have more modes than earlier ones.
+    may have more modes than earlier ones. A term with fewer counts as constant in the others.
     """
     for name, given in {"term": term, "tail": tail}.items():
         if not callable(given):
@@ -78,6 +78,11 @@ class _Terms:
         self._sampled_tails |= {n: self.tail(n) for n in (len(probed) // 2, len(probed))}
         self.bases = probed[0].bases
         self.open_ended = any(t.open_ended or len(t.bases) != len(self.bases) for t in probed)
+        for k, short in enumerate(probed):
+            if len(short.bases) < len(
+                self.bases
+            ):  # padding changes its norm, which is easily missed
+                self.check_tail(k)
 
     def __getstate__(self) -> dict[str, Any]:
         self._require_same_terms()  # now, as a snapshot means nothing to another process
@@ -114,6 +119,20 @@ class _Terms:
         for k, term in list(self._built.items())[:_TERMS_PROBED]:
             if not act_alike(term, self._term(k)):
                 raise ArgumentError(_CHANGED.format(name="term", k=k))
+
+    def check_tail(self, k: int) -> None:
+        """Term k is the difference of two tails, so it cannot exceed their sum."""
+        term = self.first(k + 1)[k]
+        if not isinstance(term, Outer | Tensor):  # only for these is `magnitude` the norm itself
+            return
+        norm = float(term.magnitude() * padding_gain(self.bases, len(term.bases)))
+        allowed = self.tail(k) + self.tail(k + 1)
+        if norm > 1.001 * allowed:  # the margin allows for the norm's being computed
+            raise ArgumentError(
+                f"tail is too small: term({k}) has the norm {norm:.3g}, more than "
+                f"tail({k}) + tail({k + 1}) = {allowed:.3g}; tail(n) must bound all terms from n "
+                "on, each taken on all the modes of term(0)"
+            )
 
     def caveats(self) -> tuple[str, ...]:
         """The caveats of the terms that have been built so far."""
@@ -185,7 +204,9 @@ class OperatorSeries(Operator):
         return _sum_of_norms(self._head, v) + self._terms.tail(len(self._head))
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
-        floor = 1e-17 * self._bounds.norm  # a smaller tail is lost in rounding
+        floor = 1e-17 * min(
+            self._bounds.norm, self.norm_on(v)
+        )  # a smaller tail is lost in rounding
         count = self._terms.cut(max(tol / 2 / v.norm(), floor) if v.norm() else math.inf)
         terms = self._first(count)
         tail_error = times(self._terms.tail(count), v.norm())
@@ -238,7 +259,7 @@ class RightHandSideSeries(Rescalable):
         size = abs(self._weight)
         tail_tol = max(tol / 2, 1e-17 * self.norm_bound())  # a smaller tail is lost in rounding
         count = self._terms.cut(float(Scale.of(tail_tol) / size) if size else math.inf)
-        self._check_tail(count)
+        self._terms.check_tail(count - 1)
         tail_error = (size * self._terms.tail(count)).rounded_up()
         terms = [term.scaled(self._weight) for term in self._terms.first(count)]
         partial_sum = approximate_terms(terms, max(tol - tail_error, tol / 2), format)
@@ -246,15 +267,3 @@ class RightHandSideSeries(Rescalable):
         excess = float(magnitude_of_terms(terms)) - self.norm_bound()
         rounding = relative_rounding(len(partial_sum.tensor.bases)) * max(excess, 0.0)
         return replace(partial_sum, error=partial_sum.error + tail_error + rounding)
-
-    def _check_tail(self, count: int) -> None:
-        """Term k is the difference of two tails, so it cannot exceed their sum."""
-        k = count - 1
-        last = self._terms.first(count)[k]
-        allowed = self._terms.tail(k) + self._terms.tail(k + 1)
-        # Only for these is `magnitude` the norm itself. The margin allows for its being computed.
-        if isinstance(last, Outer | Tensor) and (norm := float(last.magnitude())) > 1.001 * allowed:
-            raise ArgumentError(
-                f"tail is too small: term({k}) has the norm {norm:.3g}, more than "
-                f"tail({k}) + tail({k + 1}) = {allowed:.3g}; tail(n) must bound all terms from n on"
-            )

@@ -17,9 +17,8 @@ from .._resources import LIVE_COPIES, LONG_CALL, Budget
 from .options import Options
 from .statuses import message_of
 
-_LEAST_MEMORY = (
-    2.0**25
-)  # bytes for a request; with less, even small matrices would go without a bound
+# Bytes for a request. With less, even small matrices would go without a bound.
+_LEAST_MEMORY = 2.0**25
 _NO_BOUND = (
     "The solve ended while it was proving the spectral bounds of A, so there is no bound. Raise "
     "{limit}, or pass spectral_bounds=(lambda, Lambda)."

@@ -133,6 +133,12 @@ def first_iterate(equation: Equation, unit: Scale, name: str, given: Tensor | No
     if given is None:
         return zero
     bases = common_bases(f"{name} and the problem", [given, equation.operator, equation.rhs])
+    for basis in given.bases[len(equation.bases) :]:
+        if not math.isclose(basis.mass, 1.0):  # a series switches on no other
+            raise ArgumentError(
+                f"{name} has a further mode with {basis!r}, which the problem cannot switch on, as "
+                f"its measure has the mass {basis.mass:g}: start on the problem's own bases"
+            )
     if len(bases) > len(given.bases):
         given = padded(given.to(given.format.with_tree("linear")), bases)
     start: Tensor = given.to(equation.format).scaled(Scale.of(1.0) / unit)

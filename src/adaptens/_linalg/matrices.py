@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy
 
+from .._checks import real_array
 from .._resources import reserve
 from .._types import Array, Integers
 
@@ -22,6 +23,12 @@ _DENSE_SHARE = 1 / 8  # of nonzero entries, from which BLAS beats a sparse produ
 def sparse(matrix: Any, shape: tuple[int, int] | None = None) -> Matrix:
     """In CSR format."""
     return scipy.sparse.csr_array(matrix, shape)
+
+
+def real_sparse(name: str, given: Any) -> Matrix:
+    """A private CSR copy of the user's sparse matrix. Repeated entries are added in float64."""
+    triplets = given.tocoo()
+    return sparse((real_array(name, triplets.data), (triplets.row, triplets.col)), given.shape)
 
 
 def dense(matrix: Matrix) -> Array:
