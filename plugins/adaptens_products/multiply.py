@@ -51,7 +51,7 @@ from .boxes import Box, all_rows, sum_of_products
 from .expansion import listed_values
 from .grid import MAX_GRID, Grid, grid_caveats, interpolated, of_variables
 from .product import Product
-from .separation import Interpolant, Separated
+from .separation import ROUNDING, Interpolant, Separated
 
 
 def multiply_factor(
@@ -141,7 +141,8 @@ def _near_range(separated: Separated) -> tuple[tuple[float, float], float]:
     else:
         values = sum_of_products(separated.weights, separated.columns)
         widening = float(np.ptp(values)) / 2 * (amplification - 1)
-    widening += separated.max_error
+    # The separation takes a residual of this size for rounding, and leaves it out of its error.
+    widening += separated.max_error + amplification * ROUNDING * float(np.abs(values).max())
     return (float(values.min()) - widening, float(values.max()) + widening), widening
 
 

@@ -24,6 +24,7 @@ from .grid import Grid, weighted
 
 # Each term costs an expansion or a multiplier in every part. What is left out counts as error.
 MAX_TERMS = 400
+ROUNDING = 32 * EPS  # relative; what a sum of that many terms may be rounded by
 
 
 @final
@@ -62,9 +63,9 @@ class Separated:
         ]
         residual = grid.values - sum_of_products(weights, columns)
         max_error, error = float(np.abs(residual).max()), frobenius(weighted(residual, axes))
-        if max_error <= 32 * EPS * np.abs(grid.values).max():  # only rounding is left
+        if max_error <= ROUNDING * np.abs(grid.values).max():  # only rounding is left
             max_error = 0.0
-        if error <= 32 * EPS * frobenius(weighted(grid.values, axes)):
+        if error <= ROUNDING * frobenius(weighted(grid.values, axes)):
             error = 0.0
         amplification = math.prod(axis.lebesgue_constant for axis in axes if axis.edges)
         max_error = grid.max_error + amplification * max_error

@@ -8,7 +8,10 @@ to these, the kernel is applied, and the image is projected back by quadrature.
 from __future__ import annotations
 
 import math
+from bisect import bisect
+from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 from typing import final
 
 import numpy as np
@@ -26,7 +29,6 @@ from adaptens.toolkit.provisional import (
     EPS,
     Integrand,
     KernelFactor,
-    cached_property,
     filled,
     frobenius,
     index_range,
@@ -44,11 +46,14 @@ _TERMS = 42  # of a polynomial that equals, to rounding, a member that turns by 
 class _Mesh:
     """Segments that lie in one panel each, and on which the first members are polynomials."""
 
-    def __init__(self, basis: IntervalFamily, edges: tuple[float, ...], count: int) -> None:
-        points = np.union1d(edges, basis.cuts(count))
-        self.widths = np.diff(points)
-        self.panel = np.searchsorted(edges, points[:-1], side="right") - 1
-        one = Integrand(points[:-1], self.widths, np.ones((len(self.widths), 1)))
+    def __init__(self, basis: IntervalFamily, edges: tuple[Fraction, ...], count: int) -> None:
+        # A narrow panel's width must not be the difference of two rounded edges.
+        points = sorted({*edges, *map(Fraction, basis.cuts(count).tolist())})
+        self.widths = np.array([float(b - a) for a, b in pairwise(points)])
+        self.panel = np.array([bisect(edges, start) - 1 for start in points[:-1]])
+        one = Integrand(
+            np.array(points[:-1], dtype=float), self.widths, np.ones((len(self.widths), 1))
+        )
         self.rule = basis.rule(one, count)
         nodes, weights = gauss(len(self.rule.nodes) // len(self.widths))
         self._phi = legendre_values(nodes, len(nodes))
@@ -76,12 +81,8 @@ class IntegralOperator(KernelFactor):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if len(set(self._edges)) < len(self._edges):
+        if len(set(map(float, self.fit.edges))) < len(self.fit.edges):
             raise ArgumentError(f"breaks has points too close for {self.basis!r}: drop one")
-
-    @cached_property
-    def _edges(self) -> tuple[float, ...]:
-        return tuple(map(float, self.fit.edges))
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         frame_count, frame_norm = int(indices[-1, 0]) + 1, frobenius(frame)
@@ -89,7 +90,7 @@ class IntegralOperator(KernelFactor):
         defect = self.fit.error * frame_norm
         allowed = remaining_tolerance(tol, defect) - defect  # the defect may lie in the tail too
         for count in member_counts(frame_count, self.basis.max_count):
-            mesh = _mesh(self.basis, self._edges, count)
+            mesh = _mesh(self.basis, self.fit.edges, count)
             values, outside = mesh.rule.project(mesh.image(self.fit, dense))
             # A tail far below the defect, or below the rounding of the projection, gains nothing.
             if outside <= max(allowed, defect / 8, count * EPS * self.fit.scale * frame_norm):

@@ -190,3 +190,54 @@ def test_repeated_entries_in_single_precision():
 def test_a_rounded_matrix_beside_an_unbounded_factor_keeps_its_bound():
     D = at.factor("diagonal", at.basis("legendre"), values=lambda n: 1 + n, lower_bound=1)
     assert at.kron([D, 0.7 * matrix([[2, 0.3], [-0.3, 2]])]).bounds().lower > 1.3
+
+
+@pytest.mark.parametrize("start", [0.25, 0.5])
+def test_a_kernel_that_rises_on_a_narrow_panel(start):
+    basis, width, height = at.basis("alpert"), 2.0**-18, 128.0
+
+    def ramp(x):
+        return np.where((start < x) & (x < start + width), height * (x - start) / width, 0.0)
+
+    K = at.factor(
+        "kernel",
+        basis,
+        kernel=lambda x, y: ramp(x) + 0 * y,
+        breaks=[start, start + width],
+        derivative_bound=lambda n: height / width**n * (n < 2),
+    )
+    f = at.outer([at.function(1, basis)])
+    solution = quietly(at.identity([basis]) + at.kron([K]), f, rtol=1e-13)
+    x = start + width * (np.arange(256) + 0.5) / 256
+    error = solution.u.on_grid([x]) - 1 + ramp(x) / (1 + height * width / 2)
+    assert math.sqrt(width * np.mean(error**2)) <= solution.error_bound < 1e-9
+
+
+@pytest.mark.parametrize("name", ["legendre", "fourier"])
+def test_a_kernel_on_a_narrow_strip(name):
+    basis, width, height = at.basis(name, domain=(-1, 1)), 1e-12, 3e5
+    K = at.factor(
+        "kernel",
+        basis,
+        kernel=lambda x, y: height * ((y > 0) & (y < width)) + 0 * x,
+        breaks=[0, width],
+        derivative_bound=lambda n: height * (n == 0),
+    )
+    f = at.outer([at.function(1, basis)])
+    solution = at.solve(at.identity([basis]) + at.kron([K]), f, rtol=1e-13)
+    assert abs(solution.u.integral() - 2 / (1 + height * width)) / 2**0.5 <= solution.error_bound
+
+
+def test_the_range_of_a_multiplier_of_high_contrast_on_a_product():
+    factor = at.factor(
+        "multiply",
+        at.basis("product", bases=[at.basis("alpert")] * 2),
+        function=lambda x, y: np.where(x > 0.5, 2e14, np.where(np.maximum(x, y) < 1 / 16, 1e-6, 1)),
+        breaks=np.arange(1, 16) / 16,
+        derivative_bound=lambda n: 2e14 * (n == 0),
+    )
+    assert factor.bounds().lower <= 1e-6
+
+
+def test_a_functional_beyond_the_floats_has_no_bound():
+    assert at.solve(IDENTITY, 1e160 * ONES).functional(1e150 * ONES) == (math.inf, math.inf)

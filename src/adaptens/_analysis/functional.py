@@ -9,6 +9,7 @@ where ||g||_* is the norm dual to that of the solution's error bound.
 
 from __future__ import annotations
 
+import math
 from typing import final
 
 from .. import _checks
@@ -57,6 +58,7 @@ def functional(solution: Solution, g: RightHandSide) -> Pairing:
     u_error = Scale.of(solution.error_bound)
     from_u = u_error * (padding_u * dual_norm) if dual_norm else Scale.of(0.0)
     bound = unit_g * Scale.sum([from_u, unit_u * (g_error * u.norm())])
-    pairing = Pairing((float(unit_g * unit_u * weight.inner(u)), bound.rounded_up()))
+    value = float(unit_g * unit_u * weight.inner(u))
+    pairing = Pairing((value, bound.rounded_up() if math.isfinite(value) else math.inf))
     pairing.guaranteed = solution.guaranteed and approximation.guaranteed
     return pairing

@@ -40,7 +40,7 @@ _NODES = 20  # along each axis; those beyond _COUNT measure the misfit
 _MAX_PANELS = 64  # unless the breaks ask for more; memory and work grow with the square
 _MAX_BREAKS = 255  # the samples on 256 panels take 200 MiB
 _MAX_ROUNDS = 40  # bisections of a panel, down to 1e-12 of its width
-_FAR = 8  # lengths of the domain from 0; nearer, points are rounded no worse than values
+_ORDINARY_ROUNDING = 32 * EPS  # of samples, in the worst case; the solver's allowance covers it
 # Edges are dyadic, for wavelets. Moving one by 2^-120 changes the operator by about 2^-60.
 _EDGE_BITS = 120
 
@@ -82,8 +82,8 @@ def fit_kernel(
     counted = np.where(misfit > 8 * EPS * samples.peaks(), misfit, 0.0)
     # Without derivative bounds, 4 is a margin for what the samples miss.
     errors = counted + 2 * _best_errors(samples, bounds, misfit) if proved else 4 * counted
-    if max(abs(low), abs(high)) > _FAR * (high - low):
-        errors += samples.misplacement(1 / EPS)
+    misplacement = samples.misplacement(1 / EPS)
+    errors += np.where(misplacement > _ORDINARY_ROUNDING, misplacement, 0.0)
 
     # Moving an edge to the grid changes the kernel on two thin strips.
     exact = [(edge - low) / (high - low) for edge in [low, *(b for _, b in samples.spans)]]
@@ -136,7 +136,12 @@ class _Samples:
 
     def rounding(self) -> Array:
         """What rounding the points and values may do on each block, (panels, panels)."""
-        return 8 * EPS + self.misplacement(1e9)
+        # A formula such as k(x - y) rounds relative to the larger of the two points.
+        spread = np.ptp(self.blocks, axis=(2, 3)) + np.diag(np.ptp(self.triangles, axis=2).max(0))
+        distance, widths = np.abs(self.ends[:, :2]).max(axis=1), self.ends[:, 2]
+        conditioning = np.maximum.outer(distance, distance) / np.maximum.outer(widths, widths)
+        in_formula = 2 * EPS * spread * np.minimum(conditioning, 1e9)
+        return np.asarray(8 * EPS + np.maximum(in_formula, self.misplacement(1e9)))
 
     def peaks(self) -> Array:
         """The largest size of a value on each block, (panels, panels)."""
@@ -144,12 +149,11 @@ class _Samples:
         return np.asarray(np.abs(self.blocks).max(axis=(2, 3)) + on_diagonal)
 
     def misplacement(self, most: float) -> Array:
-        """The part of `rounding` from the points, with a panel's distance up to `most` widths."""
-        spread = np.ptp(self.blocks, axis=(2, 3)) + np.diag(np.ptp(self.triangles, axis=2).max(0))
-        distance = np.abs(self.ends[:, :2]).max(axis=1)
-        widths = self.ends[:, 2]
-        conditioning = np.maximum.outer(distance, distance) / np.maximum.outer(widths, widths)
-        return 2 * EPS * spread * np.minimum(conditioning, most)  # type: ignore[no-any-return]
+        """What rounding the points alone may do. A panel counts as `most` widths from 0 at most."""
+        conditioning = np.minimum(np.abs(self.ends[:, :2]).max(axis=1) / self.ends[:, 2], most)
+        along_x, along_y = (np.ptp(self.blocks, axis=axis).max(axis=2) for axis in (2, 3))
+        along_x += np.diag(np.ptp(self.triangles, axis=2).max(axis=0))
+        return np.asarray(2 * EPS * (along_x * conditioning[:, None] + along_y * conditioning))
 
     def symmetrise(self) -> bool:
         """Whether k(x, y) = k(y, x) to rounding. If so, it is made exact."""
