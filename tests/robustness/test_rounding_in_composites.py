@@ -241,3 +241,31 @@ def test_the_range_of_a_multiplier_of_high_contrast_on_a_product():
 
 def test_a_functional_beyond_the_floats_has_no_bound():
     assert at.solve(IDENTITY, 1e160 * ONES).functional(1e150 * ONES) == (math.inf, math.inf)
+
+
+def test_a_laplacian_minus_its_least_eigenvalue_is_not_called_coercive():
+    A, shift = at.problem("poisson", d=102)[0], 1006.6996489111147
+    assert Fraction(shift) > 102 * Fraction("9.86960440108935861883449099987615113532")
+    assert (A - shift * at.identity(A.bases)).bounds().lower < 0
+
+
+@pytest.mark.parametrize("tiny", [1e-160, 1e-200])
+def test_weights_that_underflow_on_the_way(tiny):
+    g = at.function([1, 2], PAIR)
+    u = Fraction(tiny) * exact([1, 2])
+    assert_holds(tiny * at.identity([PAIR]), at.outer([g * tiny * tiny]), u, 1e-12 * tiny)
+    identity = at.factor("identity", PAIR)
+    A = at.kron([identity + identity * tiny * tiny / tiny / tiny])
+    assert_holds(A, at.outer([g]), exact([0.5, 1]), 1e-12)
+
+
+def test_masses_whose_product_underflows_on_the_way():
+    scales, shifts = [1.7e-162, 1.7e-162, 1e150, 1e150], [1.5, 1.25, 2.0, -4.5]
+    masses = [matrix(np.diag(scale * np.linspace(1, 2, 8))) for scale in scales]
+    A = sum(
+        at.kron([shift * mass if i == j else mass for j, mass in enumerate(masses)])
+        for i, shift in enumerate(shifts)
+    )
+    assert (
+        0 < A.stability().least_singular <= math.prod(map(Fraction, scales)) * Fraction(sum(shifts))
+    )

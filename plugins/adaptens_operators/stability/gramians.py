@@ -18,7 +18,13 @@ import numpy as np
 import scipy
 
 from adaptens.toolkit import Array, Bounds, Identity, count_operations, reserve
-from adaptens.toolkit.provisional import EPS, absolute_norm, dense, eigenvalue_range
+from adaptens.toolkit.provisional import (
+    EPS,
+    absolute_norm,
+    dense,
+    eigenvalue_range,
+    product_from_below,
+)
 
 from .mass_matrices import KroneckerSum, Pencil, least_eigenvalue_of, stiffness_matrix
 from .matrices import least_singular_value, whole_matrix
@@ -58,8 +64,8 @@ def by_gramians(operator: KroneckerSum) -> float:
     G = second.gramian_norm(sign, shifts[1], transposed=True)
     perturbation = first.error + second.error + 2 * EPS * (abs(shifts[0]) + abs(shifts[1]))
     least = max(1 / (math.sqrt(H) * math.sqrt(G)) - perturbation, 0.0)
-    masses = first.least_of_mass * second.least_of_mass
-    return least * masses * math.prod(pencil.mass.bounds().lower for pencil in others)
+    masses = [first.least_of_mass, second.least_of_mass, *(p.mass.bounds().lower for p in others)]
+    return product_from_below([least, *masses])
 
 
 @final

@@ -22,6 +22,7 @@ from adaptens.toolkit.provisional import (
     absolute_norm,
     least_pencil_eigenvalue,
     linear_combination,
+    product_from_below,
 )
 
 from ..products import Term
@@ -93,7 +94,7 @@ def coercivity_with_masses(operator: KroneckerSum) -> float:
     total = Bounds.sum([Bounds(lower=operator.shift), *parts]).lower
     if not total > 0:
         return -math.inf
-    return total * math.prod(pencil.mass.bounds().lower for pencil in operator.pencils)
+    return product_from_below([total, *(pencil.mass.bounds().lower for pencil in operator.pencils)])
 
 
 def least_eigenvalue_of(pencil: Pencil) -> float:

@@ -46,16 +46,17 @@ class _Expanded:
 class Function(Scalable):
     """A function of one mode. It has `norm()`, and `*` and `/` with scalars."""
 
-    def __init__(self, expanded: _Expanded, weight: float = 1.0) -> None:
+    def __init__(self, expanded: _Expanded, weight: Scale) -> None:
         self._expanded, self._weight = expanded, weight
         self.basis = expanded.basis
 
     def norm(self) -> float:
         """The l2 norm of its coefficients: in an L2-orthonormal basis, its L2 norm."""
-        return abs(self._weight) * self._expanded.norm
+        return float(abs(self._weight) * self._expanded.norm)
 
     def _times(self, weight: float) -> Function:
-        return Function(self._expanded, _checks.real_number("the scalar", self._weight * weight))
+        _checks.real_number("the scalar", float(product := self._weight * weight))
+        return Function(self._expanded, product)
 
     def __repr__(self) -> str:
         return f"<Function on {self.basis!r}>"
@@ -80,21 +81,21 @@ def function(
     """
     _checks.instance("basis", basis, Basis, 'get one from adaptens.basis("legendre"), say')
     user_function = UserFunction(g, breaks, derivative_bound, name="g")
-    return Function(_Expanded(basis, basis.expand(user_function)))
+    return Function(_Expanded(basis, basis.expand(user_function)), Scale.of(1.0))
 
 
 def outer(functions: Sequence[Function]) -> RightHandSide:
     """The product functions[0](x_0) * functions[1](x_1) * ..., as a right-hand side."""
     given = _checks.one_per_mode("functions", functions, Function, "wrap it in function(g, basis)")
-    weights = PerMode.of((g._weight for g in given), key=float)
+    weights = PerMode.of((g._weight for g in given), key=lambda weight: weight)
     return Outer(PerMode.of(g._expanded for g in given), _product(weights))
 
 
-def _product(numbers: PerMode[float]) -> Scale:
+def _product(numbers: PerMode[float] | PerMode[Scale]) -> Scale:
     """The product of one number a mode, without under- or overflow."""
     result = Scale.of(1.0)
     for number, count in zip(numbers.distinct, numbers.counts().tolist(), strict=True):
-        result *= Scale.of(number) ** count
+        result *= (number if isinstance(number, Scale) else Scale.of(number)) ** count
     return result
 
 

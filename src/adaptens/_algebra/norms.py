@@ -21,6 +21,7 @@ from .._interfaces.rhs import Approximation
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, is_multiple_of_identity, times
 from .._linalg.per_mode import PerMode
+from .._linalg.rounding import EPS
 from .._linalg.tree import Tree
 
 
@@ -96,7 +97,9 @@ class _Embedded(Operator):
         self.bases, self.open_ended, self.tree = operator.bases, operator.open_ended, operator.tree
 
     def bounds(self) -> Bounds:
-        weak = self._operator.bounds().scaled(self._embedding**2)
+        weak = self._operator.bounds().scaled(
+            self._embedding**2 * (1 + 8 * EPS)
+        )  # rounded outwards
         # The weaker norm may be arbitrarily small beside the stronger, so the range reaches 0.
         lower, upper = min(weak.lower, 0.0), max(weak.upper, 0.0)
         return Bounds(weak.norm, lower, upper, weak.symmetric, guaranteed=weak.guaranteed)

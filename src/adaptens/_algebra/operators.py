@@ -28,7 +28,7 @@ from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, is_multiple_of_identity, times
 from .._linalg.rounding import relative_rounding
-from .._linalg.stability import Stability
+from .._linalg.stability import Stability, product_from_below
 from .._linalg.tree import Tree
 from .._linalg.weights import weight_product
 from .factors import UNBOUNDED_REFUSAL
@@ -244,7 +244,7 @@ class OperatorProduct(_Composite):
 
     def _stability_of_parts(self) -> Stability:
         parts = [part.stability() for part in self.parts]
-        least = math.prod(part.least_singular for part in parts)
+        least = product_from_below(part.least_singular for part in parts)
         return Stability(least, guaranteed=all(part.guaranteed for part in parts))
 
     def transpose(self) -> Operator:
@@ -265,7 +265,7 @@ def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Opera
     others = [part for part in parts if not any(part is scalar for scalar in scalars)]
     for part in others if len(others) > 1 else ():
         require_l2(part, "a product")
-    return weight * math.prod(part.bounds().center for part in scalars), others[0]
+    return reduce(weight_product, (part.bounds().center for part in scalars), weight), others[0]
 
 
 def _summands(operator: Operator) -> Sequence[Operator]:

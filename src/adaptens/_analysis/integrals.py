@@ -101,7 +101,7 @@ def _weighted(name: str, weight: Any, basis: Basis) -> Functional:
     if not isinstance(weight, Function):
         factor, expansion = 1.0, basis.expand(UserFunction(weight, name=name))
     elif weight.basis == basis:
-        factor, expansion = weight._weight, weight._expanded.expansion
+        factor, expansion = float(weight._weight), weight._expanded.expansion
     else:
         raise ArgumentError(
             f"{name} is on {weight.basis!r}, but its variable is on {basis!r}: "

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import math
+import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
+from operator import mul
 from typing import final
 
 from .bounds import Bounds, times
+from .rounding import EPS
+from .scale import Scale
 
 # Up to this condition number, the allowance for rounding leaves room for the default tolerance.
 _TOLERABLE_CONDITION = 1e8
@@ -71,3 +77,10 @@ class Stability:
         if bounds.symmetric or bounds.norm == math.inf:
             return self.least_singular > 0
         return self.least_singular * _TOLERABLE_CONDITION > bounds.norm
+
+
+def product_from_below(values: Iterable[float]) -> float:
+    """A bound of the product of numbers >= 0, even if partial products would underflow."""
+    factors = list(values)
+    product = reduce(mul, factors, Scale.of(1.0)) * (1 - len(factors) * EPS)
+    return min(float(product), sys.float_info.max) if float(product) > sys.float_info.min else 0.0

@@ -41,14 +41,15 @@ class _Weight(float):
 
 
 def _weight(exact: Fraction) -> float:
-    """A plain float wherever one is exact. Beyond the range of floats it is 0 or infinite."""
+    """A plain float wherever one is exact. Above the range of floats it is infinite."""
     try:
         nearest = float(exact)
     except OverflowError:
         return math.inf if exact > 0 else -math.inf
-    if not nearest or nearest.as_integer_ratio() == exact.as_integer_ratio():
+    if nearest.as_integer_ratio() == exact.as_integer_ratio():
         return nearest
-    weight = _Weight(nearest)
+    # A term must not vanish on the way, as a later multiple may bring it back.
+    weight = _Weight(nearest or math.copysign(math.ulp(0.0), nearest))
     weight.exact = exact
     return weight
 

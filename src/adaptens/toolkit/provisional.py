@@ -53,7 +53,7 @@ from .._linalg.matrices import (
     stored,
 )
 from .._linalg.rounding import EPS, relative_rounding
-from .._linalg.stability import Stability
+from .._linalg.stability import Stability, product_from_below
 from .._linalg.weights import reciprocal, weight_product, weight_remainder, weight_sum
 from .._methods.certified import CertifiedMethod, Stepper
 from .._methods.equation import ContradictionError, Residual
@@ -129,6 +129,7 @@ __all__ = [
     "operator",
     "optional_norm",
     "point_blocks",
+    "product_from_below",
     "proved_floor",
     "real_sparse",
     "reciprocal",
