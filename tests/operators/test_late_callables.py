@@ -2,6 +2,7 @@
 
 import itertools
 import types
+from collections import deque
 
 import numpy as np
 import pytest
@@ -49,7 +50,9 @@ def test_series_that_were_made_in_a_loop(unit):
     assert solved(made[1]).u.integral() == pytest.approx(1 / 11 if unit is IDENTITY else 2, 1e-5)
 
 
-@pytest.mark.parametrize("holder", ["array", "dict", "attribute", "helper", "sparse", "property"])
+@pytest.mark.parametrize(
+    "holder", ["array", "dict", "attribute", "helper", "sparse", "property", "slots", "deep"]
+)
 def test_data_that_changed_in_place(holder):
     array, table, settings = np.ones(1), {"c": 1.0}, types.SimpleNamespace(c=1.0)
 
@@ -62,7 +65,18 @@ def test_data_that_changed_in_place(holder):
 
     box, entries = Box(), sparse.csr_array([[1.0]])
     box._value = 1.0
+
+    class Slots:
+        __slots__ = ("c",)
+
+        def read(self):
+            return self.c
+
+    slots, deep = Slots(), [[[[[[deque([1.0])]]]]]]
+    slots.c = 1.0
     weight = {
+        "slots": lambda: slots.read(),
+        "deep": lambda: deep[0][0][0][0][0][0][0],
         "sparse": lambda: entries.sum(),
         "property": lambda: box.value,
         "array": lambda: array[0],
@@ -72,6 +86,7 @@ def test_data_that_changed_in_place(holder):
     }[holder]
     series = at.series(lambda k: weight() * 0.5**k * ONE, geometric)
     array[0] = table["c"] = settings.c = entries[0, 0] = box._value = -1.0
+    slots.c = deep[0][0][0][0][0][0][0] = -1.0
     with pytest.raises(ValueError, match="term has changed"):
         at.solve(IDENTITY, series)
 

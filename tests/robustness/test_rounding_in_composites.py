@@ -269,3 +269,8 @@ def test_masses_whose_product_underflows_on_the_way():
     assert (
         0 < A.stability().least_singular <= math.prod(map(Fraction, scales)) * Fraction(sum(shifts))
     )
+
+
+def test_approximate_warns_where_cancellation_has_cost_the_tolerance():
+    with pytest.warns(at.ConvergenceWarning, match="reached an error of"):
+        difference_of_trains()[0].approximate(rtol=1e-12)

@@ -15,12 +15,15 @@ from .._errors import ConvergenceWarning
 from .._interfaces.format import as_format
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.tensors.compression import recompressed
+from .._interfaces.tensors.conversion import uncancelled_magnitude
 from .._interfaces.tensors.tensor import Tensor
+from .._linalg.rounding import relative_rounding
 from .._linalg.scale import Scale
 from .._resources import public_call
 
 # The unit roundoff, roughly: f is scaled to a norm near 1, so a smaller error means nothing.
 _LEAST_TOLERANCE = 1e-16
+_CANCELS = 100  # a norm_bound that merely overstates the norm stays below this factor
 
 
 @public_call()
@@ -28,7 +31,7 @@ def approximate(rhs: RightHandSide, rtol: Any, atol: Any, format: Any) -> Tensor
     """See `RightHandSide.approximate`."""
     rtol, atol = _checks.tolerances(rtol, atol, 1e-6)
     tensor_format = as_format(format)
-    unit = Scale.of(1.0, rhs.magnitude().exponent)
+    unit = Scale.of(1.0, uncancelled_magnitude(rhs).exponent)
     # The cap keeps atol finite. It changes nothing else, as it is far above the scaled norm.
     rhs, atol = rhs.scaled(Scale.of(1.0) / unit), min(float(Scale.of(atol) / unit), 1e10)
     tol = max(atol, rtol * rhs.norm_bound()) / 2
@@ -39,9 +42,12 @@ def approximate(rhs: RightHandSide, rtol: Any, atol: Any, format: Any) -> Tensor
             break
         # While the norm is hidden by the error, `allowed` may be 0: gain three digits at most.
         tol = max(allowed / 2, approx.error / 1000, _LEAST_TOLERANCE)
-    if approx.error > max(allowed, _LEAST_TOLERANCE):
+    # Where terms cancel, their rounding may exceed the tolerance of what is left.
+    size = rhs.norm_bound()
+    rounding = relative_rounding(len(rhs.bases)) * size * (size > _CANCELS * approx.tensor.norm())
+    if (error := max(approx.error, rounding)) > max(allowed, _LEAST_TOLERANCE):
         message = (
-            f"approximate reached an error of {float(unit * approx.error):.3g} only: the data "
+            f"approximate reached an error of {float(unit * error):.3g} only: the data "
             "cannot be resolved further in this basis and in floats; loosen the tolerance"
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=4)

@@ -91,8 +91,8 @@ def outer(functions: Sequence[Function]) -> RightHandSide:
     return Outer(PerMode.of(g._expanded for g in given), _product(weights))
 
 
-def _product(numbers: PerMode[float] | PerMode[Scale]) -> Scale:
-    """The product of one number a mode, without under- or overflow."""
+def _product(numbers: PerMode[Any]) -> Scale:
+    """The product of one float or `Scale` a mode, without under- or overflow."""
     result = Scale.of(1.0)
     for number, count in zip(numbers.distinct, numbers.counts().tolist(), strict=True):
         result *= (number if isinstance(number, Scale) else Scale.of(number)) ** count

@@ -10,11 +10,12 @@ are old terms built again, and compared by what they do.
 
 from __future__ import annotations
 
-import functools
+import gc
 import hashlib
-import inspect
 import numbers
+import sys
 import types
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,10 +30,11 @@ from .._interfaces.tensors.conversion import tensor_from_columns
 from .._linalg.per_mode import PerMode
 from .._linalg.scale import Scale
 
-_DEPTH = 5  # references that are followed from the callable, as to a helper and on to its data
+_MOST_OBJECTS = 10_000  # that are looked into, the nearest first; these take about 10 ms
+# Their code is taken not to change.
+_LIBRARIES = {"adaptens", "numpy", "scipy", *sys.stdlib_module_names}
 _ACCURACY = 1e-6  # relative, to which two terms are approximated for their comparison
 _PROBE_MEMBERS = 8
-_MOST_ATTRIBUTES = 32  # of one object; with the depth, this bounds the walk through a large graph
 
 
 class _Same:
@@ -45,47 +47,48 @@ class _Same:
         return isinstance(other, _Same) and self.value is other.value
 
 
-def snapshot(value: Any, names: frozenset[str] = frozenset(), depth: int = _DEPTH) -> Any:
-    """Something that compares equal as long as what `value` can read stays the same.
-
-    Of a module or a class, only the attributes are followed that the code names, which are `names`.
-    """
-    if value is None or isinstance(value, numbers.Number | str | bytes):
-        return repr(value) if value != value else value  # NaN equals nothing
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return value.shape, hashlib.sha256(value.tobytes()).digest()
-    if not depth or isinstance(value, Scalable | Named):  # the library's objects never change
-        return _Same(value)
-    if isinstance(value, types.FunctionType):
-        names = frozenset(_names_in(value.__code__))
-    elif isinstance(value, types.MethodType) and hasattr(value.__func__, "__code__"):
-        names = frozenset(_names_in(value.__func__.__code__))
-    elif isinstance(call := inspect.getattr_static(value, "__call__", None), types.FunctionType):
-        names |= frozenset(_names_in(call.__code__))
-    parts = [snapshot(part, names, depth - 1) for part in _readable(value, names)]
-    return parts if isinstance(value, list | tuple | dict) else (_Same(value), parts)
+def snapshot(function: Any) -> list[Any]:
+    """Something that compares equal as long as the data that `function` can reach stay the same."""
+    state: list[Any] = []
+    pending, seen = deque([(function, frozenset[str]())]), set[int]()
+    while pending and len(seen) < _MOST_OBJECTS:
+        value, names = pending.popleft()
+        if value is None or isinstance(value, numbers.Number | str | bytes):
+            state.append(repr(value) if value != value else value)  # NaN equals nothing
+        elif isinstance(value, np.ndarray) and value.dtype != object:
+            state.append((value.shape, hashlib.sha256(value.tobytes()).digest()))
+        else:
+            state.append(_Same(value))
+            # The library's own objects never change.
+            if id(value) not in seen and not isinstance(value, Scalable | Named):
+                seen.add(id(value))
+                if isinstance(value, types.FunctionType):
+                    names = frozenset(_names_in(value.__code__))
+                pending += [(part, names) for part in _readable(value, names)]
+    return state
 
 
 def _readable(value: Any, names: frozenset[str]) -> Iterator[Any]:
+    """What `value` refers to. Of globals and modules, that is only what the code `names`."""
     if isinstance(value, types.FunctionType):
+        if (value.__module__ or "").partition(".")[0] in _LIBRARIES:
+            return
         for cell in value.__closure__ or ():
             yield None if cell == types.CellType() else cell.cell_contents
         yield from (value.__globals__.get(name) for name in sorted(names))
-        yield value.__defaults__
-    elif isinstance(value, types.MethodType):
-        yield from (value.__func__, value.__self__)
-    elif isinstance(value, functools.partial):
-        yield from (value.func, value.args, value.keywords)
-    elif isinstance(value, list | tuple | dict):
-        yield from list(value.values() if isinstance(value, dict) else value)
-    elif isinstance(value, types.ModuleType):  # its settings, and not the whole library behind it
-        settings = (vars(value).get(name) for name in sorted(names))
-        yield from (entry for entry in settings if not callable(entry))
-    else:
-        yield from (inspect.getattr_static(value, name, None) for name in sorted(names))
-        # Its methods and properties may read any attribute, as a sparse matrix does its entries.
-        if not isinstance(value, type):
-            yield from list(getattr(value, "__dict__", {}).values())[:_MOST_ATTRIBUTES]
+        yield from (value.__defaults__, value.__kwdefaults__)
+    elif isinstance(value, types.ModuleType):
+        yield from (vars(value).get(name) for name in sorted(names))
+    elif isinstance(value, type):
+        if value.__module__.partition(".")[0] not in _LIBRARIES:
+            yield from (*vars(value).values(), *value.__bases__)
+    elif isinstance(value, np.ndarray):
+        yield from value.flat
+    elif isinstance(value, dict):
+        yield from list(value.values())
+    else:  # the items of a container, or the attributes and the class of any other object
+        yield getattr(value, "__dict__", None)  # first, as asking for it may create it
+        yield from gc.get_referents(value)
 
 
 def _names_in(code: types.CodeType) -> Iterator[str]:

@@ -116,7 +116,7 @@ class _Terms:
     def _require_same_terms(self) -> None:
         if self._snapshot is None or snapshot(self._term) == self._snapshot:
             return
-        for k, term in list(self._built.items())[:_TERMS_PROBED]:
+        for k, term in list(self._built.items()):
             if not act_alike(term, self._term(k)):
                 raise ArgumentError(_CHANGED.format(name="term", k=k))
 
