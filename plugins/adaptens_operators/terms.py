@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
 from adaptens import Factor
-from adaptens.toolkit.provisional import weight_product, weight_sum
+from adaptens.toolkit.provisional import collected, weight_product
 
 from .products import Product, Term
 
@@ -28,15 +28,11 @@ def flattened(terms: Nested) -> Iterator[Term]:
 
 def merged(given: Iterable[Term]) -> list[Term]:
     """At least one term, with equal products merged, and those on the same single mode summed."""
-    weights: dict[Product, list[float]] = defaultdict(list)
-    for weight, product in given:
-        weights[product].append(weight)
     terms: list[Term] = []
     single_mode: dict[int, list[Term]] = defaultdict(list)
-    for product, summands in weights.items():
-        if weight := weight_sum(summands):
-            destination = single_mode[product.modes[0]] if len(product.modes) == 1 else terms
-            destination.append((weight, product))
+    for weight, product in collected(given, lambda product: product.factors):
+        destination = single_mode[product.modes[0]] if len(product.modes) == 1 else terms
+        destination.append((weight, product))
     sums: dict[tuple[tuple[float, Factor], ...], Factor] = {}  # so that equal modes stay one object
     for mode, mode_terms in single_mode.items():
         if len(mode_terms) > 1:

@@ -98,3 +98,21 @@ def test_a_series_whose_first_term_is_unbounded():
     )
     solution = at.solve(A, at.outer([at.function(1, X)]), preconditioner=D)
     assert abs(solution.u.integral() - 0.8) <= solution.error_bound
+
+
+@pytest.mark.parametrize("level", ["factors", "operators", "products"])
+@pytest.mark.parametrize("name", ["legendre", "alpert"])
+def test_functions_with_equal_fits_do_not_cancel(name, level):
+    basis = at.basis(name)
+    functions = [lambda x: 1.0 + (abs(x - 0.3123) < 1e-7), lambda x: 1 + 0 * x]
+    F, G = (at.factor("multiply", basis, function=function) for function in functions)
+    assert F == G  # the samples have missed the strip
+    differences = {
+        "factors": lambda F, G: at.kron([F - G]),
+        "operators": lambda F, G: at.kron([F]) - at.kron([G]),
+        "products": lambda F, G: at.kron([F, F]) - at.kron([G, F]),
+    }
+    for other, is_zero in [(G, False), (F, True)]:
+        difference = differences[level](F, other)
+        f = at.outer([at.function(1, basis)] * len(difference.bases))
+        assert at.solve(at.identity(f.bases) + difference, f).guaranteed == is_zero

@@ -31,8 +31,9 @@ from .._interfaces.factor import (
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times
 from .._linalg.indices import add_blocks
 from .._linalg.matrices import diagonal, linear_combination, stored
-from .._linalg.weights import weight_product, weight_sum
+from .._linalg.weights import weight_product
 from .._types import Array, Indices
+from .like_terms import collected
 from .symmetry import product_bounds, sum_bounds
 
 
@@ -71,11 +72,12 @@ class FactorSum(Factor):
     def of(terms: Sequence[tuple[float, Factor]]) -> Factor:
         """The sum of weight * factor, with nested sums flattened and equal factors merged."""
         basis = _common_basis([factor for _, factor in terms])
-        weights: dict[Factor, float] = {}
-        for weight, factor in terms:
-            for inner, part in factor.terms if isinstance(factor, FactorSum) else [(1.0, factor)]:
-                weights[part] = weight_sum([weights.get(part, 0.0), weight_product(weight, inner)])
-        flat = tuple((w, part) for part, w in weights.items() if w) or ((0.0, Identity(basis)),)
+        summands = [
+            (weight_product(weight, inner), part)
+            for weight, factor in terms
+            for inner, part in (factor.terms if isinstance(factor, FactorSum) else [(1.0, factor)])
+        ]
+        flat = tuple(collected(summands, lambda part: [part])) or ((0.0, Identity(basis)),)
         if len(flat) == 1 and flat[0][0] == 1:
             return flat[0][1]
         if simplified := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):

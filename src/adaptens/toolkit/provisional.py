@@ -1,5 +1,6 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
+from .._algebra.like_terms import collected
 from .._algebra.symmetry import adjoint
 from .._caching import cached_property
 from .._catalogue.constructors import built_in_method, operator
@@ -54,7 +55,7 @@ from .._linalg.matrices import (
 )
 from .._linalg.rounding import EPS, relative_rounding
 from .._linalg.stability import Stability, product_from_below
-from .._linalg.weights import reciprocal, weight_product, weight_remainder, weight_sum
+from .._linalg.weights import reciprocal, weight_product, weight_remainder
 from .._methods.certified import CertifiedMethod, Stepper
 from .._methods.equation import ContradictionError, Residual
 from .._resources import interruptibly, operations_so_far
@@ -103,6 +104,7 @@ __all__ = [
     "caveats_of",
     "check_norm",
     "close_breaks_caveat",
+    "collected",
     "dense",
     "diagonal",
     "eigenvalue_range",
@@ -149,7 +151,6 @@ __all__ = [
     "two_sum",
     "weight_product",
     "weight_remainder",
-    "weight_sum",
     "widened",
     "without_parallel_channels",
 ]
