@@ -105,7 +105,8 @@ class Diagonal(Factor):
             return ()
         return (
             'The values of factor("diagonal") were only sampled, so their range is an estimate; '
-            "give its norm_bound, or its lower_bound if they grow without bound, to get a proof.",
+            "give its norm_bound, or its lower_bound if they clearly grow without bound, to get a "
+            "proof.",
         )
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:

@@ -274,3 +274,13 @@ def test_masses_whose_product_underflows_on_the_way():
 def test_approximate_warns_where_cancellation_has_cost_the_tolerance():
     with pytest.warns(at.ConvergenceWarning, match="reached an error of"):
         difference_of_trains()[0].approximate(rtol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["auto", "richardson"])
+@pytest.mark.parametrize("ratio", [0.95, 0.98])
+def test_a_series_of_hundreds_of_operators(ratio, method):
+    A = at.series(lambda k: ratio**k * IDENTITY, lambda n: ratio**n / (1 - ratio))
+    solution = at.solve(A, ONES, method=method)
+    assert (
+        exact_error(solution.u, (1 - Fraction(ratio)) * exact(np.ones(4))) <= solution.error_bound
+    )

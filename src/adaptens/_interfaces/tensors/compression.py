@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -104,20 +104,20 @@ def running_sum(terms: Iterable[Tensor], truncate: Callable[[Tensor, int, int], 
 
 
 def accumulate(terms: Iterable[Tensor], count: int, tol: float) -> Approximation:
-    """The sum of `count` terms, recompressed by `tol` in all whenever its ranks grow large."""
+    """The sum of up to `count` terms, recompressed by `tol` in all when its ranks grow large."""
     spent = 0.0
     if count > _MOST_IN_A_ROW:
         remaining, size = iter(terms), math.ceil(count / _GROUPS)
-        counts = [min(size, count - start) for start in range(0, count, size)]
 
         def groups() -> Iterator[Tensor]:
             nonlocal spent
-            for number in counts:
-                group = accumulate(islice(remaining, number), number, tol / 2 * number / count)
+            for first in remaining:
+                members = chain([first], islice(remaining, size - 1))
+                group = accumulate(members, size, tol / 2 / _GROUPS)
                 spent += group.error
                 yield group.tensor
 
-        whole = accumulate(groups(), len(counts), tol / 2)
+        whole = accumulate(groups(), _GROUPS, tol / 2)
         # The usual allowance covers one running sum, and this is a further one.
         rounding = (
             whole.tensor.magnitude() * relative_rounding(len(whole.tensor.bases))
