@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from functools import reduce
+from operator import add
 from typing import TypeAlias
 
 from adaptens import Factor
-from adaptens.toolkit.provisional import collected, weight_product
+from adaptens.toolkit.provisional import collected, likeness, weight_product
 
 from .products import Product, Term
 
@@ -33,12 +35,13 @@ def merged(given: Iterable[Term]) -> list[Term]:
     for weight, product in collected(given, lambda product: product.factors):
         destination = single_mode[product.modes[0]] if len(product.modes) == 1 else terms
         destination.append((weight, product))
-    sums: dict[tuple[tuple[float, Factor], ...], Factor] = {}  # so that equal modes stay one object
+    sums: dict[Hashable, Factor] = {}  # so that equal modes stay one object
     for mode, mode_terms in single_mode.items():
         if len(mode_terms) > 1:
-            key = tuple((weight, product.factors[0]) for weight, product in mode_terms)
+            summands = [(weight, product.factors[0]) for weight, product in mode_terms]
+            key = tuple((weight, likeness(factor)) for weight, factor in summands)
             if key not in sums:
-                sums[key] = sum((w * factor for w, factor in key[1:]), key[0][0] * key[0][1])
+                sums[key] = reduce(add, (weight * factor for weight, factor in summands))
             mode_terms = [(1.0, Product.of([(mode, sums[key])]))]
         terms += mode_terms
     return terms or [(0.0, Product((), ()))]

@@ -100,15 +100,18 @@ def test_a_series_whose_first_term_is_unbounded():
     assert abs(solution.u.integral() - 0.8) <= solution.error_bound
 
 
-@pytest.mark.parametrize("level", ["factors", "operators", "products"])
+@pytest.mark.parametrize("level", ["factors", "operators", "products", "merged", "modes"])
 @pytest.mark.parametrize("name", ["legendre", "alpert"])
 def test_functions_with_equal_fits_do_not_cancel(name, level):
     basis = at.basis(name)
     functions = [lambda x: 1.0 + (abs(x - 0.3123) < 1e-7), lambda x: 1 + 0 * x]
     F, G = (at.factor("multiply", basis, function=function) for function in functions)
     assert F == G  # the samples have missed the strip
+    one = at.factor("identity", basis)
     differences = {
         "factors": lambda F, G: at.kron([F - G]),
+        "merged": lambda F, G: at.kron([F + G - 2 * F]),
+        "modes": lambda F, G: at.kronsum([F + one, G + one]) - at.kronsum([F + one, F + one]),
         "operators": lambda F, G: at.kron([F]) - at.kron([G]),
         "products": lambda F, G: at.kron([F, F]) - at.kron([G, F]),
     }

@@ -1,7 +1,7 @@
 """Collecting the like terms of a sum.
 
 Two factors compare equal if their fits do, though the user's functions may differ by the errors of
-those fits. So only the same object cancels against itself, or a factor that makes no error.
+those fits. So a factor is merged only with the same object, unless it makes no error.
 """
 
 from __future__ import annotations
@@ -24,10 +24,14 @@ def collected(
     for group in _grouped(terms, lambda term: term[1]):
         groups = [group]
         if len(group) > 1 and not all(map(_is_known_exactly, factors_of(group[0][1]))):
-            by_object = _grouped(group, lambda term: tuple(map(id, factors_of(term[1]))))
-            groups = _grouped(map(_total, by_object), lambda term: term[0] > 0)
+            groups = _grouped(group, lambda term: tuple(map(likeness, factors_of(term[1]))))
         merged += [term for term in map(_total, groups) if term[0]]
     return merged
+
+
+def likeness(factor: Factor) -> Hashable:
+    """A key that two factors share only if either may stand in for the other in a sum."""
+    return factor if _is_known_exactly(factor) else id(factor)
 
 
 def _is_known_exactly(factor: Factor) -> bool:

@@ -1,6 +1,6 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
-from .._algebra.like_terms import collected
+from .._algebra.like_terms import collected, likeness
 from .._algebra.symmetry import adjoint
 from .._caching import cached_property
 from .._catalogue.constructors import built_in_method, operator
@@ -123,6 +123,7 @@ __all__ = [
     "largest_ritz_pair",
     "least_eigenvalue",
     "least_pencil_eigenvalue",
+    "likeness",
     "linear_combination",
     "multiplier",
     "multiplier_bounds",
