@@ -61,25 +61,27 @@ def multiplier(matrix: Matrix) -> Callable[[Array], Array]:
 
 def tall_qr(matrix: Array) -> tuple[Array, Array]:
     """The thin QR factorisation, from those of blocks of rows and of their stacked triangles."""
-    rows, columns = matrix.shape
-    block = max(_QR_BLOCK, 8 * columns)  # so that the stack is far shorter than the matrix
-    if rows < 2 * block:
+    blocks, rest = _blocks_of_rows(matrix)
+    if not len(blocks):
         q, r = np.linalg.qr(matrix)
         return q, r
-    whole = rows - rows % block
-    blocks, triangles = np.linalg.qr(matrix[:whole].reshape(-1, block, columns))
-    mixing, r = tall_qr(np.vstack([*triangles, matrix[whole:]]))
-    stacked = len(triangles) * columns
-    q = blocks @ mixing[:stacked].reshape(-1, columns, columns)
-    return np.vstack([q.reshape(whole, columns), mixing[stacked:]]), r
+    frames, triangles = np.linalg.qr(blocks)
+    mixing, r = tall_qr(np.vstack([*triangles, rest]))
+    stacked = len(triangles) * len(r)
+    return np.vstack([*(frames @ mixing[:stacked].reshape(triangles.shape)), mixing[stacked:]]), r
 
 
 def tall_triangle(matrix: Array) -> Array:
     """The factor R of `tall_qr` alone."""
-    columns = matrix.shape[1]
-    block = max(_QR_BLOCK, 8 * columns)
-    while len(matrix) >= 2 * block:
-        whole = len(matrix) - len(matrix) % block
-        triangles = np.linalg.qr(matrix[:whole].reshape(-1, block, columns), mode="r")
-        matrix = np.vstack([*triangles, matrix[whole:]])
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    blocks, rest = _blocks_of_rows(matrix)
+    if not len(blocks):
+        return np.asarray(np.linalg.qr(matrix, mode="r"))
+    return tall_triangle(np.vstack([*np.linalg.qr(blocks, mode="r"), rest]))
+
+
+def _blocks_of_rows(matrix: Array) -> tuple[Array, Array]:
+    """The blocks, (count, rows, columns), and the rows left over. A short matrix has no blocks."""
+    rows, columns = matrix.shape
+    block = max(_QR_BLOCK, 8 * columns)  # so that the stack is far shorter than the matrix
+    count = rows // block if rows >= 2 * block else 0
+    return matrix[: count * block].reshape(count, block, columns), matrix[count * block :]
