@@ -40,6 +40,7 @@ from adaptens.toolkit.provisional import (
     far_range,
     far_range_caveats,
     filled,
+    fit_identifies,
     frobenius,
     index_range,
     multiplier_bounds,
@@ -140,7 +141,11 @@ class Multiplier(Factor):
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Multiplier) and self._key == other._key
+        return self is other or (
+            isinstance(other, Multiplier)
+            and self._key == other._key
+            and fit_identifies(self._integrand.error, self._bounds.norm, self._guaranteed)
+        )
 
     def __hash__(self) -> int:
         return hash(self._key)

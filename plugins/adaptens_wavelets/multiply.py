@@ -25,7 +25,12 @@ from adaptens.toolkit import (
     locate,
     real_number,
 )
-from adaptens.toolkit.provisional import GalerkinMatrix, cached_property, sampling_caveats
+from adaptens.toolkit.provisional import (
+    GalerkinMatrix,
+    cached_property,
+    fit_identifies,
+    sampling_caveats,
+)
 
 from .alpert import Alpert
 from .analysis_kernels import select
@@ -131,7 +136,11 @@ class Multiply(Factor):
         return self.basis, fit.edges, *arrays, fit.guaranteed, self._norm_bound
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, Multiply) and self._key == other._key)
+        return self is other or (
+            isinstance(other, Multiply)
+            and self._key == other._key
+            and fit_identifies(self._fit.errors.max(), self._a.unit, self._fit.guaranteed)
+        )
 
     def __hash__(self) -> int:
         return hash((self.basis, self._key[2]))

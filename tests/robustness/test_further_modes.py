@@ -119,3 +119,23 @@ def test_functions_with_equal_fits_do_not_cancel(name, level):
         difference = differences[level](F, other)
         f = at.outer([at.function(1, basis)] * len(difference.bases))
         assert at.solve(at.identity(f.bases) + difference, f).guaranteed == is_zero
+
+
+@pytest.mark.parametrize("name", ["legendre", "alpert"])
+def test_equal_fits_with_large_proved_errors_are_not_taken_for_adjoints(name):
+    # All that is known of either function is its slope, so between the samples they may differ.
+    basis, slope = at.basis(name), lambda n: 50.0 if n < 2 else math.inf
+    K, L = (
+        at.factor("kernel", basis, kernel=lambda x, y: x - y / 2, derivative_bound=slope)
+        for _ in range(2)
+    )
+    assert (K - K.T).bounds().lower == 0
+    assert (K - L.T).bounds().lower < 0
+    assert (K + K.T).bounds().symmetric
+    assert not (K + L.T).bounds().symmetric
+    F, G = (
+        at.factor("multiply", basis, function=lambda x: x - 0.5, derivative_bound=slope)
+        for _ in range(2)
+    )
+    assert (F @ F).bounds().lower == 0
+    assert (F @ G).bounds().lower < 0

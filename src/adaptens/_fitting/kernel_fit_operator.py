@@ -23,6 +23,7 @@ from .._caching import cached_property
 from .._linalg.bounds import Bounds
 from .._resources import count_operations, reserve
 from .._types import Array, Integers
+from .identity import fit_identifies
 from .legendre import at_nodes, gauss, legendre_values
 
 # The Galerkin space has about this many segments, with this many polynomials on each. A larger one
@@ -188,6 +189,7 @@ class KernelFit:
     def __eq__(self, other: object) -> bool:
         return self is other or (
             isinstance(other, KernelFit)
+            and fit_identifies(self.error, self.scale, self.guaranteed)
             and self._key == other._key
             and np.array_equal(self.blocks, other.blocks)
         )

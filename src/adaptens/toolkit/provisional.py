@@ -10,6 +10,7 @@ from .._fitting.caveats import (
     far_range_caveats,
     sampling_caveats,
 )
+from .._fitting.identity import fit_identifies
 from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
 from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of, norm_on_with_error
@@ -113,6 +114,7 @@ __all__ = [
     "far_range",
     "far_range_caveats",
     "filled",
+    "fit_identifies",
     "frobenius",
     "index_range",
     "interruptibly",
