@@ -12,6 +12,7 @@ def adaptens_operators() -> dict[str, Callable[..., Operator]]:
     from .affine.expansion import AffineExpansion
     from .affine.matrices import AffineMatrices
     from .core_operator import CoreOperator
+    from .lognormal.operator import LogNormalMatrices
     from .product_sum import identity, kron, kronsum
 
     return {
@@ -20,5 +21,6 @@ def adaptens_operators() -> dict[str, Callable[..., Operator]]:
         "identity": identity,
         "kron": kron,
         "kronsum": kronsum,
+        "lognormal_matrices": LogNormalMatrices,
         "operator_from_core": CoreOperator,
     }

@@ -28,6 +28,7 @@ from adaptens.toolkit import (
     supports,
 )
 from adaptens.toolkit.provisional import (
+    AffineForm,
     KroneckerForm,
     Stability,
     cached_property,
@@ -37,7 +38,7 @@ from adaptens.toolkit.provisional import (
     weight_product,
 )
 
-from .affine.factors import affine_factors, apply_factors
+from .affine.factors import affine_factors, affine_form, apply_factors
 from .inverses import KronInverse, KronsumInverse
 from .products import Product, Term
 from .stability.routes import stability_of_terms
@@ -122,6 +123,13 @@ class ProductSum(Operator):
     def kronecker_form(self, tree: Tree) -> KroneckerForm:
         table = self._table(self.bases)
         return KroneckerForm(table.coefficients(tree), list(table.lists))
+
+    def parametric_form(self, modes: int, tol: float) -> AffineForm | None:
+        return self._affine_form if modes == len(self.bases) else None
+
+    @cached_property
+    def _affine_form(self) -> AffineForm | None:
+        return affine_form(self.bases, self.terms)
 
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(self._table(self.bases).factors)

@@ -11,6 +11,7 @@ from adaptens import Operator, RightHandSide, hookimpl
 def adaptens_problems() -> dict[str, Callable[..., tuple[Operator, RightHandSide]]]:
     from .affine.problem import affine
     from .diffusion.problems import diffusion, poisson
+    from .lognormal import lognormal
     from .lyapunov import lyapunov
     from .parametric.problem import parametric_diffusion
     from .volterra import volterra
@@ -18,6 +19,7 @@ def adaptens_problems() -> dict[str, Callable[..., tuple[Operator, RightHandSide
     return {
         "affine": affine,
         "diffusion": diffusion,
+        "lognormal": lognormal,
         "lyapunov": lyapunov,
         "parametric_diffusion": parametric_diffusion,
         "poisson": poisson,

@@ -1,4 +1,4 @@
-"""The orthogonal families "legendre", "fourier" and "hermite", and their factors."""
+"""The orthogonal families "legendre", "fourier", "hermite" and "orthogonal", and their factors."""
 
 from __future__ import annotations
 
@@ -14,8 +14,9 @@ def adaptens_bases() -> Mapping[str, Callable[..., Basis]]:
     from .fourier import Fourier
     from .hermite import Hermite
     from .legendre import Legendre
+    from .orthogonal import Orthogonal
 
-    return {kind.name: kind for kind in (Legendre, Fourier, Hermite)}
+    return {kind.name: kind for kind in (Legendre, Fourier, Hermite, Orthogonal)}
 
 
 @hookimpl

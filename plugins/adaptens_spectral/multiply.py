@@ -54,6 +54,7 @@ from .expansion import member_counts
 from .family import Family, IntervalFamily
 from .hermite import CUTOFF, padded_to_cutoff, with_regular_breaks
 from .legendre import Legendre
+from .orthogonal import Orthogonal
 from .recurrences import legendre_times
 
 # Shared by all multipliers, so that memory does not grow with their number. A rule keeps at most 4
@@ -72,7 +73,7 @@ def multiply_factor(
     """The factor that multiplies by `function`."""
     given, promised = UserFunction(function, breaks, derivative_bound), optional_norm(norm_bound)
     caveats = sampling_caveats(given, "multiply")
-    if isinstance(basis, IntervalFamily):
+    if isinstance(basis, IntervalFamily | Orthogonal):
         fit = fit_piecewise(given, basis.domain, uniform=True)
         value_range, proved = _polynomial_range(fit), fit.guaranteed
     else:
@@ -114,7 +115,9 @@ class Multiplier(Factor):
     def __init__(
         self, basis: Family, fit: PiecewisePolynomial, bounds: Bounds, caveats: tuple[str, ...] = ()
     ) -> None:
-        if isinstance(basis, IntervalFamily):
+        if isinstance(basis, Orthogonal) and basis.caveats():
+            fit, caveats = replace(fit, guaranteed=False), caveats + basis.caveats()
+        if isinstance(basis, IntervalFamily | Orthogonal):
             integrand = Integrand.of(fit, float(fit.errors.max()), *basis.coordinate())
         else:
             integrand = padded_to_cutoff(Integrand.of(fit, float(fit.errors.max())))

@@ -23,10 +23,10 @@ from itertools import cycle
 from typing import final
 
 import numpy as np
-from scipy.linalg import lapack
 
 from adaptens.toolkit import Array, Network, count_operations, reserve, svd
 
+from .directions import leading_directions
 from .gmres import Map
 from .kernels.weights import term_norms
 from .legs import Leg, Matrices
@@ -41,7 +41,6 @@ _TRUNCATION = 0.2  # what a truncation may add, relative to what the solve has l
 _LEAST_ENRICHMENT = 0.3  # the smallest direction worth adding, relative to that truncation
 # An edge gains 4 directions in a step, and a fifth of its rank; while progress is slow, half.
 _BASE_GROWTH, _GROWTH, _GROWTH_IF_SLOW = 4, 0.2, 0.5
-_GRAM_RESOLUTION = 1e-8  # eigenvectors of a Gram matrix below this are not orthogonal enough
 
 
 class Alternation:
@@ -106,7 +105,7 @@ class Alternation:
         residual = residual.reshape(*load.shape[:2], -1)
 
         most = min(self._sketch_size(rank), p * q - rank, self._max_rank - rank)
-        extra = _leading_directions(
+        extra = leading_directions(
             residual[:p, :q].reshape(p * q, -1), U, most, _LEAST_ENRICHMENT * limit
         )
         if self.is_slow and 0 < extra.shape[1] < most and local.inverse:
@@ -132,7 +131,7 @@ class Alternation:
         spread = extra @ self._sketches.draw(extra.shape[1], shape[2])
         images = inverse(spread.reshape(shape)).reshape(len(frame), -1)
         images /= np.maximum(np.linalg.norm(images, axis=0), 1e-300)
-        more = _leading_directions(images, np.hstack([frame, extra]), most - extra.shape[1], 0.0)
+        more = leading_directions(images, np.hstack([frame, extra]), most - extra.shape[1], 0.0)
         return np.hstack([extra, more])
 
     def _updated(
@@ -203,20 +202,6 @@ class InverseIteration(Alternation):
         if not 0 < gain < math.inf:  # the local matrix maps the core to zero
             return unit, 0.0, tolerance(1.0)
         return x / gain, 1 / gain, max(0.1 * self._share / gain, tolerance(1.0))
-
-
-def _leading_directions(residual: Array, frame: Array, most: int, least: float) -> Array:
-    """Orthonormal columns outside `frame`: the residual's singular vectors above `least`."""
-    if most <= 0:
-        return frame[:, :0]
-    count_operations(2 * residual.size * (2 * frame.shape[1] + residual.shape[1] + most))
-    outside = residual - frame @ (frame.T @ residual)
-    squares, vectors, _ = lapack.dsyevd(outside.T @ outside)
-    # The Gram matrix's rounding, and that of the projection, would leave columns that are askew.
-    floor = max(least**2, _GRAM_RESOLUTION * squares[-1], 1e-24 * np.vdot(residual, residual))
-    kept = len(squares) - min(most, int(np.count_nonzero(squares > floor)))
-    directions = outside @ (vectors[:, kept:] / np.sqrt(squares[kept:]))
-    return np.asarray(directions - frame @ (frame.T @ directions))
 
 
 @final

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import final
 
 import numpy as np
@@ -17,7 +18,11 @@ from adaptens.toolkit.provisional import EPS, CertifiedMethod, KroneckerForm, St
 
 from .active import ActiveSpace
 from .alternation import InverseIteration
+from .parametric.norms import SpatialNorm
+from .parametric.rounds import ParametricRounds
 from .rounds import Rounds
+
+_LARGE_MODE = 100  # about the size of a reduced space, so that a smaller mode would not shrink
 
 
 @final
@@ -27,12 +32,27 @@ class Sweep(CertifiedMethod):
     name = "sweep"
 
     def stepper(self, equation: Equation) -> Stepper:
+        if parametric := self.parametric_stepper(equation):
+            return parametric
         if (form := _form_of(equation)) is None:
             raise ArgumentError(
                 'method="sweep" needs an operator that is built from factors, by kron, kronsum, '
                 'cores, and sums and products of these: use method="auto" for this one'
             )
         return Rounds(equation, form)
+
+    def parametric_stepper(self, equation: Equation) -> Stepper | None:
+        """Sweeps in a reduced space, for a coercive operator whose spatial mode is worth it."""
+        if not (equation.constants.coercivity > 0 or equation.error_sampler):
+            return None
+        form = equation.operator.parametric_form(len(equation.bases), math.inf)
+        if form is None or equation.rhs.open_ended or len(form.order) < 2:
+            return None
+        size = form.bases[form.order[0]].size
+        if size is not None and size < _LARGE_MODE and equation.metric.is_l2:
+            return None
+        norm = SpatialNorm.of(equation, form)
+        return norm and ParametricRounds(equation, form, norm)
 
     def near_null_vector(self, equation: Equation, u: Tensor) -> Tensor | None:
         if (form := _form_of(equation)) is None:

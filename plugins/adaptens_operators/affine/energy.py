@@ -25,12 +25,17 @@ from adaptens.toolkit import (
     Preconditioner,
     coarsened,
     frames_of,
-    gather,
     recompressed,
-    reserve,
     with_frames,
 )
-from adaptens.toolkit.provisional import Cholesky, Matrix, cached_property, row_sum_norm
+from adaptens.toolkit.provisional import (
+    Cholesky,
+    CholeskyCoordinates,
+    Coordinates,
+    Matrix,
+    cached_property,
+    row_sum_norm,
+)
 
 from .spectrum import Pencil
 
@@ -47,11 +52,11 @@ class Energy(Metric):
     coordinates C^-1 S^-1 r. All truncations are made in these.
     """
 
-    def __init__(self, pencil: Pencil, scales: Array, roundoffs: float) -> None:
+    def __init__(self, pencil: Pencil, scales: Array, roundoffs: float, matrix: str) -> None:
         """Products of the scaled matrices with a unit vector err by `roundoffs` unit roundoffs."""
-        super().__init__("L2(y; energy norm of the midpoint matrix), against the discrete problem")
+        super().__init__(f"L2(y; energy norm of {matrix}), against the discrete problem")
         self._midpoint: Matrix = pencil.midpoint
-        self._scales, self.factor = scales[:, None], pencil.factor
+        self._scales, self._factor = scales, pencil.factor
         self._uncertainty = pencil.uncertainty
         self._stretch = 1 / math.sqrt(1 - pencil.factor_error)
 
@@ -70,11 +75,21 @@ class Energy(Metric):
         self._per_energy = growth * inverse / _ROUNDOFFS
 
     @cached_property
-    def factor(self) -> Cholesky:
+    def _factor(self) -> Cholesky:
         """The Cholesky factor of M. It is far larger than M, so a pickle leaves it behind."""
         factor = Cholesky.of(self._midpoint)
         assert factor is not None
         return factor
+
+    @cached_property
+    def spatial(self) -> CholeskyCoordinates:
+        """The change of coordinates on mode 0."""
+        coordinates = CholeskyCoordinates(self._factor, self._scales)
+        coordinates.stretch, coordinates.embedding = self._stretch, self._stretch * self.embedding
+        return coordinates
+
+    def coordinates(self, mode: int) -> Coordinates | None:
+        return None if mode else self.spatial
 
     @cached_property
     def _coordinates(self) -> dict[str, WeakKeyDictionary[Tensor, Tensor]]:
@@ -83,19 +98,21 @@ class Energy(Metric):
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            k: value for k, value in self.__dict__.items() if k not in ("factor", "_coordinates")
+            k: value
+            for k, value in self.__dict__.items()
+            if k not in ("_factor", "spatial", "_coordinates")
         }
 
     def from_solution(self, v: Tensor) -> Tensor:
         """v in the coordinates of the norm."""
         cache = self._coordinates["solution"]
         if v not in cache:
-            cache[v] = _mapped(v, lambda x: self.factor.transposed_times(self._scales * x))
+            cache[v] = _mapped(v, self.spatial.from_solution)
         return cache[v]
 
     def to_solution(self, z: Tensor) -> Tensor:
         """The inverse of `from_solution`."""
-        v = _mapped(z, lambda x: self.factor.transposed_solve(x) / self._scales)
+        v = _mapped(z, self.spatial.to_solution)
         self._coordinates["solution"][v] = z
         return v
 
@@ -103,13 +120,8 @@ class Energy(Metric):
         """r in the coordinates of the dual norm."""
         cache = self._coordinates["residual"]
         if r not in cache:
-            cache[r] = _mapped(r, lambda x: self.factor.solve(x / self._scales))
+            cache[r] = _mapped(r, self.spatial.from_residual)
         return cache[r]
-
-    def residual_frame(self, indices: Indices, frame: Array) -> tuple[Indices, Array]:
-        """The inverse of `from_residual`, on the frame of mode 0."""
-        nodes = np.arange(len(self._scales))[:, None]
-        return nodes, self._scales * self.factor.times(gather(indices, frame, nodes))
 
     def at_most(self, norm: float) -> float:
         """A bound of a true norm, from the norm that the rounded factor gives."""
@@ -122,7 +134,7 @@ class Energy(Metric):
             or len(other._scales) != len(self._scales)
         ):
             return super().embedding_into(other)
-        ratios = (other._scales / self._scales)[:, 0]
+        ratios = other._scales / self._scales
         theirs = scipy.sparse.csr_array(other._midpoint * ratios * ratios[:, None])
         return other.at_most(math.sqrt(Pencil(self._midpoint, self._uncertainty).largest(theirs)))
 
@@ -154,9 +166,7 @@ class MidpointInverse(Preconditioner):
         return self._energy.to_solution(recompressed(z, max(tol, accuracy * z.norm())).tensor)
 
 
-def _mapped(v: Tensor, function: Callable[[Array], Array]) -> Tensor:
-    """v with a linear map applied to mode 0, on all the nodes."""
-    (indices, frame), *others = frames_of(v)
-    nodes = v.bases[0].first(v.bases[0].size or 0)
-    reserve(4 * len(nodes) * frame.shape[1], "a frame over all nodes")
-    return with_frames(v, PerMode.of([(nodes, function(gather(indices, frame, nodes))), *others]))
+def _mapped(v: Tensor, function: Callable[[Indices, Array], tuple[Indices, Array]]) -> Tensor:
+    """v with a linear map applied to mode 0."""
+    first, *others = frames_of(v)
+    return with_frames(v, PerMode.of([function(*first), *others]))

@@ -14,7 +14,13 @@ from typing import final
 
 import adaptens as at
 from adaptens.toolkit import Approximation, ArgumentError, Bounds, Metric, Tree, integer
-from adaptens.toolkit.provisional import KroneckerForm, cached_property, caveats_of
+from adaptens.toolkit.provisional import (
+    AffineForm,
+    KroneckerForm,
+    Parameter,
+    cached_property,
+    caveats_of,
+)
 
 from .factors import apply_factors, as_products
 from .image import MOST_FOR_A_FORM
@@ -66,7 +72,20 @@ class AffineExpansion(at.Operator):
 
     @cached_property
     def _products(self) -> at.Operator:
-        return as_products(self._factors(len(self.bases) - 1), self.bases)
+        count = len(self.bases) - 1
+        return as_products(self._factors(count), [self._position] * count)
+
+    @cached_property
+    def _position(self) -> at.Factor:
+        return Parameter.linear(self._parameter).factor
+
+    def parametric_form(self, modes: int, tol: float) -> AffineForm | None:
+        if not self.open_ended and modes != len(self.bases):
+            return None
+        count, tail = self._terms_needed(modes, tol) if self.open_ended else (modes - 1, 0.0)
+        spatial = [((1.0, factor),) for factor in self._factors(count)]
+        bases = (self.bases[0], *[self._parameter] * count)
+        return AffineForm(bases, tuple(range(count + 1)), spatial, [self._position] * count, tail)
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         if self.open_ended or len(self.bases) > MOST_FOR_A_FORM:
@@ -74,28 +93,32 @@ class AffineExpansion(at.Operator):
         return self._products.kronecker_form(tree)
 
     def apply(self, v: at.Tensor, tol: float) -> Approximation:
-        count, tail = self._terms_needed(v, tol) if self.open_ended else (len(self.bases) - 1, 0.0)
+        count, tail = len(self.bases) - 1, 0.0
+        if self.open_ended:
+            if any(basis != self._parameter for basis in v.bases[1:]):
+                raise ArgumentError(f"every mode after the first must be on {self._parameter!r}")
+            allowed = _SHARE_FOR_TAIL * tol / v.norm() if v.norm() else math.inf
+            count, tail = self._terms_needed(len(v.bases), allowed)
+            tail *= v.norm()
         # If the limit on the terms leaves a tail near tol or above, more accuracy gains little.
         remaining_tol = tol * math.sqrt(1 - (tail / tol) ** 2) if tail < 0.9 * tol else tail / 2
         bases = (self.bases[0], *[self._parameter] * count)
         image = apply_factors(self._factors(count), bases, v, remaining_tol)
         return replace(image, error=math.hypot(image.error, tail))
 
-    def _terms_needed(self, v: at.Tensor, tol: float) -> tuple[int, float]:
-        """How many terms to apply, and the norm of the others' images.
+    def _terms_needed(self, modes: int, tol: float) -> tuple[int, float]:
+        """How many terms to apply to a unit v with these modes, and the norm of the others' images.
 
         v does not depend on their parameters. So each such image has the degree 1 in its own
         parameter, where all the other images have the degree 0: they are orthogonal.
         """
-        if any(basis != self._parameter for basis in v.bases[1:]):
-            raise ArgumentError(f"every mode after the first must be on {self._parameter!r}")
 
         def tail(count: int) -> float:
             assert self._tail is not None
-            return ROOT_THIRD * self._tail(count) * v.norm()
+            return ROOT_THIRD * self._tail(count)
 
-        counts = range(max(len(v.bases) - 1, 1), _MAX_TERMS)
-        count = counts.start + bisect.bisect(counts, -_SHARE_FOR_TAIL * tol, key=lambda n: -tail(n))
+        counts = range(max(modes - 1, 1), _MAX_TERMS)
+        count = counts.start + bisect.bisect(counts, -tol, key=lambda n: -tail(n))
         return count, tail(count)
 
     def _factors(self, count: int) -> list[at.Factor]:

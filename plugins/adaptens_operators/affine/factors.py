@@ -9,13 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 import adaptens as at
-from adaptens.toolkit import Approximation, Array, Coefficients, Indices, Integers, parallel_map
-from adaptens.toolkit.provisional import LinearMultiplier
+from adaptens.toolkit import (
+    Approximation,
+    Array,
+    Coefficients,
+    Identity,
+    Indices,
+    Integers,
+    parallel_map,
+)
+from adaptens.toolkit.provisional import AffineForm, LinearMultiplier, NumberedBasis, likeness
 
 from ..products import Term
 from .image import apply_affine, on_train
 
 _FEWEST_COUPLINGS = 3  # with fewer, the core is small enough to apply whole
+_LARGEST_PARAMETER = 128  # points of a finite basis; the sweeps solve at each of them
 
 
 def apply_factors(
@@ -35,26 +44,53 @@ def apply_factors(
     return replace(image, tensor=image.tensor.to(v.format), guaranteed=guaranteed)
 
 
-def as_products(factors: Sequence[at.Factor], bases: tuple[at.Basis, ...]) -> at.Operator:
-    """factors[0] + sum of t_j factors[j], from `kron`."""
-    parameters = {basis: _parameter(basis) for basis in bases[1:]}
-    terms = (
-        at.kron({0: factors[j], j: parameters[bases[j]]}, bases) for j in range(1, len(factors))
-    )
-    return sum(terms, at.kron({0: factors[0]}, bases))
+def as_products(spatial: Sequence[at.Factor], parametric: Sequence[at.Factor]) -> at.Operator:
+    """spatial[0] + sum of spatial[j] x T_j, from `kron`."""
+    bases = [spatial[0].basis, *(T.basis for T in parametric)]
+    terms = (at.kron({0: spatial[j], j: T}, bases) for j, T in enumerate(parametric, 1))
+    return sum(terms, at.kron({0: spatial[0]}, bases))
 
 
-def _parameter(basis: at.Basis) -> at.Factor:
-    """The factor that multiplies by t."""
-    assert basis.domain is not None
-    low, high = basis.domain
-    slope = 2 / (high - low)
-    return at.factor(
-        "multiply",
-        basis,
-        function=lambda y: slope * (y - low) - 1,
-        derivative_bound=lambda n: slope**n if n < 2 else 0.0,
+def affine_form(bases: tuple[at.Basis, ...], terms: Sequence[Term]) -> AffineForm | None:
+    """The form of a sum of products in which one mode is coupled to parameters, if it is such.
+
+    Each term has a factor on that mode, and on one parameter at most. All terms of a parameter have
+    the same factor there.
+    """
+    couplings = [set(product.modes) for _, product in terms if len(product.modes) > 1]
+    shared = set.intersection(*couplings) if couplings else {0}
+    if not shared or any(len(modes) > 2 for modes in couplings):
+        return None
+    # Of two modes, the parameter is the one on polynomials, or else the smaller.
+    large = min(
+        shared, key=lambda k: (isinstance(bases[k], NumberedBasis), -(bases[k].size or np.inf), k)
     )
+    order = (large, *(mode for mode in range(len(bases)) if mode != large))
+    spatial: dict[int, list[tuple[float, at.Factor]]] = defaultdict(list)
+    parametric: dict[int, at.Factor] = {}
+    for weight, product in terms:
+        by_mode = dict(zip(product.modes, product.factors, strict=True))
+        factor = by_mode.pop(large, Identity(bases[large]))
+        for mode, T in by_mode.items():
+            if likeness(parametric.setdefault(mode, T)) != likeness(T) or not _is_parameter(T):
+                return None
+        spatial[next(iter(by_mode), large)].append((float(weight), factor))
+    factors = [factor for _, product in terms for factor in product.factors]
+    if any(factor.form_domain or factor.bounds().norm == np.inf for factor in factors):
+        return None
+    return AffineForm(
+        bases,
+        order,
+        [tuple(spatial[mode]) for mode in order],
+        [parametric.get(mode, Identity(bases[mode])) for mode in order[1:]],
+    )
+
+
+def _is_parameter(factor: at.Factor) -> bool:
+    """Whether it is cheap to diagonalise on the members that a solution will need."""
+    basis = factor.basis
+    is_small = basis.size <= _LARGEST_PARAMETER if basis.size else isinstance(basis, NumberedBasis)
+    return is_small and factor.bounds().symmetric and not factor.rounding_error()
 
 
 def affine_factors(bases: Sequence[at.Basis], terms: Sequence[Term]) -> list[at.Factor] | None:

@@ -1,4 +1,4 @@
-"""APPLY for A_0 + sum of t_j A_j, where each A_j acts on mode 0 and t_j is uniform on [-1, 1].
+"""APPLY for A_0 + sum of t_j A_j, where each A_j acts on mode 0 and |t_j| <= 1.
 
 The argument v is a tensor train, in which mode j is t_j and edge k lies between modes k and k + 1.
 The operator's rank is its number of terms, so the exact image is too large to form. Instead, one
@@ -12,16 +12,17 @@ orthonormal basis for most of its range becomes core k, and the coordinates in t
 Four things are approximated, and the error of each is counted:
 
 1. The terms j > K, called *weak*, act on the mean of v over the modes beyond K. That makes their
-   images mutually orthogonal, so their errors add in squares. The other terms are *strong*.
+   images mutually orthogonal, so their errors add in squares. The other terms are *strong*, as all
+   are unless each t_j is its uniform parameter.
 2. Term j acts on v without the singular values below a threshold / ||A_j||.
-3. The A_j are applied to a tolerance.
+3. The A_j, and the t_j, are applied to a tolerance.
 4. The projections. Their errors are orthogonal to each other, as their ranges are nested.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +44,10 @@ from adaptens.toolkit import (
     tensor_from_network,
     union,
 )
+from adaptens.toolkit.provisional import EPS, LinearMultiplier
 
 from .projection import project
-from .train import ROOT_THIRD, Train, times_parameter
+from .train import ROOT_THIRD, Multiplied, Train, times_factor, times_uniform
 from .weights import edge_weights
 
 Images = Callable[[Indices, Array, Integers, Array], list[Coefficients]]
@@ -91,11 +93,13 @@ def apply_affine(
     norms: Array,
     images: Images,
     tol: float,
+    parametric: Sequence[at.Factor] = (),
     afterwards: Callable[[Indices, Array], tuple[Indices, Array]] | None = None,
 ) -> Approximation:
     """The image of a v from `on_train`, where norms[j] bounds the norm of A_j.
 
-    `afterwards` maps the image's frame of mode 0. The error is that before this map.
+    `parametric` holds the factors that multiply by the t_j, which by default are the variables of
+    Legendre's polynomials. `afterwards` maps the image's frame of mode 0. The error is that before this map.
     """
     size = v.magnitude()
     if not size:
@@ -103,7 +107,18 @@ def apply_affine(
     unit = float(norms.max())
     tol = min(float(Scale.of(tol) / (size * unit)), 1.0)
     train = Train.of(v.scaled(Scale.of(1.0) / size))
-    plan = _plan(train, norms / unit, tol)
+    is_uniform = all(isinstance(T, LinearMultiplier) and _is_variable(T.line()) for T in parametric)
+    plan = _plan(train, norms / unit, tol, is_uniform)
+    share = _SHARE_FOR_IMAGES * tol / len(norms)
+    products = {
+        j: times_factor(T, train.indices[j], train.cores[j], share)
+        for j, T in enumerate(() if is_uniform else parametric, 1)
+    }
+
+    def cores(mode: int) -> Multiplied:
+        return (
+            products[mode][0] if products else times_uniform(train.indices[mode], train.cores[mode])
+        )
 
     # Larger terms get larger tolerances. The 1e-100 keeps that of a zero term positive.
     weights = np.sqrt(norms / unit) + 1e-100
@@ -113,17 +128,25 @@ def apply_affine(
         plan.error
         + _combined_error(np.array([block.error for block in blocks]), plan.strong) / unit
     )
-    guaranteed = all(block.guaranteed for block in blocks)
+    spent += sum(norms[j] / unit * matrix.error for j, (_, matrix) in products.items())
+    guaranteed = all(part.guaranteed for part in [*blocks, *(m for _, m in products.values())])
     rows, matrix = _side_by_side(blocks, plan.strong, 1 / unit)
     del blocks
 
     # If the A_j missed their tolerances, a quarter of tol still keeps the ranks in check.
-    indices, network, error = _sweep(train, plan, rows, matrix, max(tol - spent, tol / 4))
+    indices, network, error = _sweep(train, cores, plan, rows, matrix, max(tol - spent, tol / 4))
+    # The errors above take each t_j to have a norm of at most 1, which its approximation may exceed.
+    excess = 1 + max((matrix.error for _, matrix in products.values()), default=0.0)
     if afterwards is not None:
         indices[0], frame = afterwards(indices[0], network.frames[0])
         network = network.with_frames([frame, *network.frames[1:]])
     image = tensor_from_network(v.bases, indices, network, v.format).scaled(size * unit)
-    return Approximation(image, (size * unit * (spent + error)).rounded_up(), guaranteed)
+    return Approximation(image, (size * unit * excess * (spent + error)).rounded_up(), guaranteed)
+
+
+def _is_variable(line: tuple[float, float] | None) -> bool:
+    """Whether c + h t is t, up to the rounding of h."""
+    return line is not None and line[0] == 0 and abs(line[1] - 1) <= 2 * EPS
 
 
 def _combined_error(errors: Array, strong: int) -> float:
@@ -131,10 +154,12 @@ def _combined_error(errors: Array, strong: int) -> float:
     return float(errors[: strong + 1].sum()) + ROOT_THIRD * math.hypot(*errors[strong + 1 :])
 
 
-def _plan(train: Train, norms: Array, tol: float) -> _Plan:
+def _plan(train: Train, norms: Array, tol: float, is_uniform: bool) -> _Plan:
     """Choose the fewest strong terms, and then low ranks, within their shares of `tol`."""
     strong, means, error = len(norms) - 1, None, 0.0
-    if len(norms) == len(train.cores):  # further modes would belong to another operator
+    if is_uniform and len(norms) == len(
+        train.cores
+    ):  # further modes would belong to another operator
         all_means, distances = train.means()
         costs = distances * np.append(np.cumsum(norms[:0:-1])[::-1], 0.0)
         strong = int(np.argmax(costs <= _SHARE_FOR_MEANS * tol))
@@ -177,7 +202,12 @@ def _blocks(matrix: Array, ends: Integers) -> list[Array]:
 
 
 def _sweep(
-    train: Train, plan: _Plan, first: Indices, matrix: Array, tol: float
+    train: Train,
+    multiplied: Callable[[int], Multiplied],
+    plan: _Plan,
+    first: Indices,
+    matrix: Array,
+    tol: float,
 ) -> tuple[list[Indices], Network, float]:
     """The image's index sets and network, and the error of the projections.
 
@@ -189,7 +219,7 @@ def _sweep(
     # An edge's share of the tolerance follows its cost.
     shares = [float(width.sum()) for width in widths]
     shares += [len(train.values[k]) + max(terms - k, 0.0) for k in range(strong + 1, modes)]
-    weights = edge_weights(train, [width[: strong - k + 1] for k, width in enumerate(widths)])
+    weights = edge_weights(multiplied, [width[: strong - k + 1] for k, width in enumerate(widths)])
     mode_indices, indices, cores, squared_error = first, [], [], 0.0
     for k in range(modes):
         if k == strong and plan.means is not None:
@@ -209,7 +239,7 @@ def _sweep(
         cores.append(core)
         if k < strong:
             mode_indices, matrix = _past_strong_mode(
-                train, k + 1, carried, widths[k], widths[k + 1]
+                multiplied(k + 1), carried, widths[k], widths[k + 1]
             )
         elif k + 1 < modes:
             mode_indices, matrix = _past_weak_mode(train, k + 1, carried)
@@ -255,10 +285,10 @@ def _averaged(matrix: Array, widths: Integers, means: Array) -> Array:
 
 
 def _past_strong_mode(
-    train: Train, mode: int, carried: Array, before: Integers, after: Integers
+    cores: Multiplied, carried: Array, before: Integers, after: Integers
 ) -> tuple[Indices, Array]:
-    """The indices and matrix at the next edge. Term `mode` takes its parameter, and is finished."""
-    degrees, core, multiplied = times_parameter(train.indices[mode], train.cores[mode])
+    """The indices and matrix at the next edge. A term takes its parameter, and is finished."""
+    degrees, core, multiplied = cores
 
     def through(block: Array, core: Array, width: int) -> Array:
         part = core[: block.shape[1], :, :width]

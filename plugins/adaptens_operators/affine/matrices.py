@@ -1,8 +1,8 @@
-"""An affine family of sparse symmetric matrices, in the energy norm of its midpoint.
+"""An affine family of sparse matrices, in the energy norm of its midpoint's symmetric part.
 
-In that norm the midpoint matrix acts as the identity, so the condition depends on how much the
-parameters change the matrix, and not on the mesh. `spectrum` proves the bounds, `energy` changes to
-coordinates in which the norm is l2, and `image` applies the operator in these.
+In that norm this part acts as the identity, so the condition depends on how much the parameters
+change the matrix, and not on the mesh. `corners` proves the bounds, `energy` changes to coordinates
+in which the norm is l2, and `image` applies the operator in these.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from typing import final
 
 import numpy as np
-import scipy
 
 import adaptens as at
 from adaptens.toolkit import (
@@ -26,81 +25,111 @@ from adaptens.toolkit import (
     Preconditioner,
     Tree,
     count_operations,
-    gather,
     reserve,
 )
-from adaptens.toolkit.provisional import EPS, KroneckerForm, Matrix, cached_property, row_sum_norm
+from adaptens.toolkit.provisional import (
+    EPS,
+    AffineForm,
+    KroneckerForm,
+    Matrix,
+    Parameter,
+    absolute_norm,
+    cached_property,
+    caveats_of,
+    row_sum_norm,
+    sparse,
+)
 
+from .corners import spectrum
 from .energy import Energy, MidpointInverse
 from .factors import as_products
 from .image import MOST_FOR_A_FORM, apply_affine, on_train
-from .spectrum import Pencil, spread
-
-_WIDEST_SCALES = 1e10  # rounding is relative to the nodal values, and the scales magnify it
+from .spectrum import Pencil, nearly_symmetric, scaled, scales_of
 
 
 @final
 class AffineMatrices(at.Operator):
-    """The operator "affine_matrices": A_0 + sum of y_j A_j, with y_j uniform on its interval.
+    """The operator "affine_matrices": A_0 + sum of theta_j(y_j) A_j.
 
-    It is held as S (M + sum of t_j H_j) S, where t_j is y_j mapped to [-1, 1]. The diagonal matrix
-    S brings the diagonal of the midpoint matrix M near 1. Its entries are powers of two.
+    It is held as S (H_0 + sum of t_j H_j) S, where t_j is theta_j mapped to [-1, 1]. M is the
+    symmetric part of H_0. The diagonal matrix S brings the diagonal of M near 1, by powers of two.
 
     Args:
-        matrices: [A_0, ..., A_m], sparse, of one size, and symmetric up to rounding.
-        intervals: (low, high) for each parameter.
+        matrices: [A_0, ..., A_m], in CSR format and of one size.
+        parameters: theta_j for each j >= 1.
     """
 
     tree = "linear"
 
-    def __init__(self, matrices: list[Matrix], intervals: Sequence[tuple[float, float]]) -> None:
-        self.bases = (
-            at.basis("finite", size=matrices[0].shape[0]),
-            *(at.basis("legendre", domain=ends, measure="probability") for ends in intervals),
-        )
-        centres, radii = _centres_and_radii(self.bases)
-        given, matrices = matrices, [scipy.sparse.csr_array(0.5 * a + 0.5 * a.T) for a in matrices]
-        max_abs_y = [1.0, *(np.abs(centres) + radii)]
+    def __init__(self, matrices: list[Matrix], parameters: Sequence[Parameter]) -> None:
+        self._parametric = [parameter.factor for parameter in parameters]
+        nodes = at.basis("finite", size=matrices[0].shape[0])
+        self.bases = (nodes, *(T.basis for T in self._parametric))
+        largest = [1.0, *(abs(p.centre) + p.radius for p in parameters)]
         with np.errstate(over="ignore", invalid="ignore"):
-            midpoint = sum((c * a for c, a in zip(centres, matrices[1:], strict=True)), matrices[0])
-            absolute: Matrix = sum(y * abs(a) for y, a in zip(max_abs_y, matrices, strict=True))
-            skew = sum(y / 2 * abs(a - a.T) for y, a in zip(max_abs_y, given, strict=True))
+            kept, dropped = zip(*map(nearly_symmetric, matrices), strict=True)
+            pairs = list(zip(parameters, kept[1:], strict=True))
+            midpoint = sparse(sum((p.centre * a for p, a in pairs), kept[0]))
+            absolute: Matrix = sum(y * abs(a) for y, a in zip(largest, kept, strict=True))
         # The limits leave room for products with scales and tolerances.
         if not 1e-200 < (size := row_sum_norm(absolute)) < 1e200:
             raise ArgumentError(
-                f"matrices times intervals have the size {size:.3g}, which must lie between "
-                "1e-200 and 1e200: choose other units"
+                f"matrices times their coefficients have the size {size:.3g}, which must lie "
+                "between 1e-200 and 1e200: choose other units"
             )
-        scales = np.ldexp(1.0, np.frexp(midpoint.diagonal())[1] // 2)
-        if scales.max() > _WIDEST_SCALES * scales.min():
-            raise ArgumentError(
-                f"matrices: the diagonal spans a factor above {_WIDEST_SCALES**2:.0e}, so rounding "
-                "would hide the energy norm. Eliminate Dirichlet nodes in place of a penalty"
-            )
-
-        def scaled(matrix: Matrix) -> Matrix:
-            return scipy.sparse.csr_array(matrix * (1 / scales) * (1 / scales[:, None]))
-
-        terms = [scaled(h * a) for h, a in zip(radii, matrices[1:], strict=True)]
-        summands = len(matrices) + int(np.diff(absolute.indptr).max())
-        # In unit roundoffs. Dropping the skew part is an error of the same kind.
-        rounding = summands * row_sum_norm(scaled(absolute))
-        rounding += row_sum_norm(scaled(skew)) / (EPS / 2)
-        pencil = Pencil(scaled(midpoint), 2 * EPS * rounding)
-        variation = spread(pencil, terms, scales)
-
-        self._matrices, self._scales = [pencil.midpoint, *terms], scales
-        self._norms = np.array([1.0, *variation.norms]) / (1 - pencil.factor_error)
-        self._bounds = Bounds(
-            lower=1 - variation.radius, upper=1 + variation.radius, symmetric=True
+        self._matrices, self._scales = (
+            [midpoint, *(p.radius * a for p, a in pairs)],
+            scales_of(midpoint),
         )
-        self._energy = Energy(pencil, scales, rounding)
+        self._is_symmetric = all(skew is not None for skew in dropped)
+        symmetric_parts, skew_parts = self._parts()
+
+        summands = len(matrices) + int(np.diff(absolute.indptr).max())
+        # In unit roundoffs. Dropping a skew part is an error of the same kind.
+        rounding = summands * absolute_norm(scaled(absolute, self._scales))
+        for y, skew in zip(largest, dropped, strict=True):
+            if skew is not None and skew.nnz:
+                rounding += y * row_sum_norm(scaled(skew, self._scales)) / (EPS / 2)
+        pencil = Pencil(symmetric_parts[0], 2 * EPS * rounding)
+        lower, upper = spectrum(pencil, symmetric_parts[1:], parameters, self._scales)
+        self._bounds = Bounds(
+            max(upper, -lower) + pencil.skew_norm(skew_parts),
+            lower,
+            upper,
+            self._is_symmetric,
+            guaranteed=all(T.bounds().guaranteed for T in self._parametric),
+        )
+        name = "the midpoint matrix" if self._is_symmetric else "the midpoint's symmetric part"
+        self._energy, self._uncertainty = (
+            Energy(pencil, self._scales, rounding, name),
+            pencil.uncertainty,
+        )
+
+    def _parts(self) -> tuple[list[Matrix], list[Matrix]]:
+        """The symmetric parts of the H_j, and their skew parts if there are any."""
+        terms = [scaled(matrix, self._scales) for matrix in self._matrices]
+        if self._is_symmetric:
+            return terms, []
+        return [sparse(H / 2 + H.T / 2) for H in terms], [sparse(H / 2 - H.T / 2) for H in terms]
 
     def bounds(self) -> Bounds:
         return self._bounds
 
+    def caveats(self) -> tuple[str, ...]:
+        return caveats_of(self._parametric)
+
     def metric(self) -> Metric:
         return self._energy
+
+    def transpose(self) -> at.Operator:
+        if self._is_symmetric:
+            return self
+        adjoint = object.__new__(AffineMatrices)
+        vars(adjoint).update(
+            {k: v for k, v in vars(self).items() if k not in ("_factors", "_products")}
+        )
+        adjoint._matrices = [sparse(matrix.T) for matrix in self._matrices]
+        return adjoint
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return (
@@ -109,41 +138,54 @@ class AffineMatrices(at.Operator):
 
     def shifted_inverse(self, shift: float, metric: Metric) -> Preconditioner | None:
         """The inverse of the midpoint matrix plus shift * I."""
-        midpoint = self._factor(0) + shift * at.factor("identity", self.bases[0])
+        midpoint = self._factors[0] + shift * at.factor("identity", self.bases[0])
         return at.kron({0: midpoint}, self.bases).inverse(metric)
 
-    def _factor(self, j: int) -> at.Factor:
-        matrix = self._matrices[j] * self._scales * self._scales[:, None]
-        return at.factor("matrix", self.bases[0], matrix=matrix)
+    @cached_property
+    def _factors(self) -> list[at.Factor]:
+        return [at.factor("matrix", self.bases[0], matrix=matrix) for matrix in self._matrices]
 
     @cached_property
     def _products(self) -> at.Operator:
-        return as_products([self._factor(j) for j in range(len(self.bases))], self.bases)
+        return as_products(self._factors, self._parametric)
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         return self._products.kronecker_form(tree) if len(self.bases) <= MOST_FOR_A_FORM else None
+
+    def parametric_form(self, modes: int, tol: float) -> AffineForm | None:
+        if modes != len(self.bases):
+            return None
+        spatial = [((1.0, factor),) for factor in self._factors]
+        return AffineForm(self.bases, tuple(range(modes)), spatial, self._parametric)
+
+    @cached_property
+    def _norms(self) -> Array:
+        """Of each H_j in the norm's coordinates. Only `apply` needs these costly proofs."""
+        symmetric_parts, skew_parts = self._parts()
+        pencil = Pencil(symmetric_parts[0], self._uncertainty)
+        norms = np.array([1.0, *map(pencil.norm, symmetric_parts[1:])])
+        norms[: len(skew_parts)] += [pencil.skew_norm([part]) for part in skew_parts]
+        return norms / (1 - pencil.factor_error)
 
     def apply(self, v: at.Tensor, tol: float) -> Approximation:
         energy = self._energy
         z = energy.from_solution(on_train(v, self.bases))
         tol /= energy.at_most(1.0)
-        image = apply_affine(z, self._norms, self._images, tol, energy.residual_frame)
-        return Approximation(image.tensor.to(v.format), energy.at_most(image.error))
+        image = apply_affine(
+            z, self._norms, self._images, tol, self._parametric, energy.spatial.to_residual
+        )
+        guaranteed = image.guaranteed and self._bounds.guaranteed
+        return Approximation(image.tensor.to(v.format), energy.at_most(image.error), guaranteed)
 
     def _images(
         self, indices: Indices, frame: Array, ranks: Integers, tolerances: Array
     ) -> list[Coefficients]:
         """C^-1 H_j C^-T frame, exactly: from the norm's coordinates to the dual norm's."""
-        factor, nodes = self._energy.factor, self.bases[0].first(self._matrices[0].shape[0])
+        coordinates = self._energy.spatial
+        nodes, nodal = coordinates.to_solution(indices, frame)
         reserve(4 * len(nodes) * int(ranks.sum()), "the images of a frame")
-        nodal = factor.transposed_solve(gather(indices, frame, nodes))
         images = []
         for matrix, rank in zip(self._matrices, ranks.tolist(), strict=True):
             count_operations(2 * matrix.nnz * rank)
-            images.append(Coefficients(nodes, factor.solve(matrix @ nodal[:, :rank])))
+            images.append(Coefficients(*coordinates.from_residual(nodes, matrix @ nodal[:, :rank])))
         return images
-
-
-def _centres_and_radii(bases: tuple[at.Basis, ...]) -> tuple[Array, Array]:
-    low, high = np.array([basis.domain for basis in bases[1:]]).reshape(-1, 2).T
-    return low / 2 + high / 2, high / 2 - low / 2

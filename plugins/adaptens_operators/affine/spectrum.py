@@ -8,20 +8,22 @@ fails, t is raised.
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import final
 
 import numpy as np
 import scipy
 
 from adaptens.toolkit import ArgumentError, Array
-from adaptens.toolkit.provisional import EPS, Cholesky, Matrix, row_sum_norm
+from adaptens.toolkit.provisional import EPS, Cholesky, Matrix, row_sum_norm, sparse
 
 _KRYLOV_STEPS = 24  # each costs a solve; too few cost further factorisations, but never the proof
-_MAX_ENUMERATED = 6  # indefinite terms whose signs are all tried, at 2^6 proofs
+_WIDEST_SCALES = 1e10  # rounding is relative to the nodal values, and the scales magnify it
+_MIDPOINT = "matrices: with each coefficient at the middle of its range, the symmetric part"
+# The skew part that is taken for rounding, relative to the largest entry of its row or column. It
+# leaves room for a few hundred roundings in the assembly.
+_ASYMMETRY = 5e-14
 _MAX_FACTOR_ERROR = 0.01  # it widens every norm and bound; beyond, M counts as singular
 
 
@@ -39,13 +41,17 @@ class Pencil:
         factor_error: A number e such that C C^T lies between (1 - e) M and (1 + e) M.
     """
 
-    def __init__(self, midpoint: Matrix, uncertainty: float) -> None:
-        """`uncertainty` bounds the rounding in M, and in each sum of terms that is compared."""
+    def __init__(self, midpoint: Matrix, uncertainty: float, name: str = _MIDPOINT) -> None:
+        """`uncertainty` bounds the rounding in M, and in each sum of terms that is compared.
+
+        `name` is how errors speak of M.
+        """
         factor = Cholesky.of(midpoint)
         if factor is None:
             raise ArgumentError(
-                "matrices: at the midpoint of the intervals the matrix is not positive definite, "
-                "so lambda <= 0. Eliminate the Dirichlet nodes, and keep the coefficient positive"
+                f"{name} is not positive definite, so lambda <= 0. Keep the coefficient positive, "
+                "and eliminate the Dirichlet nodes from rows and columns. A convection must not "
+                "flow in through a boundary that has no Dirichlet condition"
             )
         self.midpoint, self.factor, self.uncertainty = midpoint, factor, uncertainty
         self.least = self.least_against(np.ones(midpoint.shape[0]))
@@ -54,8 +60,8 @@ class Pencil:
         )
         if self.factor_error > _MAX_FACTOR_ERROR:
             raise ArgumentError(
-                "matrices: at the midpoint of the intervals the matrix is singular to rounding, "
-                "so no lambda > 0 can be proved. Eliminate the Dirichlet nodes"
+                f"{name} is singular to rounding, so no lambda > 0 can be proved. Eliminate the "
+                "Dirichlet nodes"
             )
 
     def least_against(self, weights: Array) -> float:
@@ -87,84 +93,61 @@ class Pencil:
             margin = 4 * margin + 1e-300
         return crude + self.uncertainty / self.least
 
+    def norm(self, matrix: Matrix) -> float:
+        """A t with -t M <= `matrix` <= t M."""
+        return max(self.largest(matrix), self.largest(-matrix))
+
     def deficit(self, matrix: Matrix) -> float | None:
         """A tiny s with `matrix` >= -s M, if it is semidefinite up to rounding."""
         # Large enough for a singular matrix to factorise in spite of rounding.
         shift = 256 * EPS * row_sum_norm(matrix)
         if not shift:
             return 0.0
-        proof = Cholesky.of(matrix + diagonal(np.full(matrix.shape[0], shift)))
+        if matrix.diagonal().min() < -shift:
+            return None
+        used = np.flatnonzero(np.diff(matrix.indptr))  # local terms cost one factorisation in all
+        proof = Cholesky.of(matrix[used][:, used] + diagonal(np.full(len(used), shift)))
         return proof and (2 * shift + proof.error) / self.least
 
+    def skew_norm(self, parts: Sequence[Matrix]) -> float:
+        """A bound of the norm of M^-1/2 K M^-1/2, where K sums the parts times numbers up to 1.
 
-@final
-@dataclass(frozen=True)
-class Spread:
-    """For all t in [-1, 1]^m, sum t_j H_j lies between -radius M and radius M.
+        For weights w_j that add up to 1, |K x|^2 is at most the sum of |K_j x|^2 / w_j. That is
+        compared with M. For a convection, the result does not grow as the mesh is refined.
+        """
+        sizes = [row_sum_norm(part) for part in parts]
+        if not (total := sum(sizes)):
+            return 0.0
+        pairs = zip(parts, sizes, strict=True)
+        squares = sum((K / total).T @ (K / size) for K, size in pairs if size)
+        rounding = (len(parts) + self.midpoint.shape[0]) * EPS / self.least
+        return total * math.sqrt((self.largest(sparse(squares)) + rounding) / self.least)
 
-    Attributes:
-        norms: The same bound for each H_j alone.
-    """
 
-    radius: float
-    norms: tuple[float, ...]
-
-
-def spread(pencil: Pencil, terms: Sequence[Matrix], scales: Array) -> Spread:
-    """Bound the sum of t_j terms[j] against M, for t in the box [-1, 1]^m.
-
-    The largest eigenvalue is convex in t, so it is taken at a corner. A semidefinite term has a
-    known worst sign. If all terms are such, one corner and its opposite give lambda and Lambda, the
-    ends of the spectrum. Terms that make a corner singular or indefinite are refused.
-    """
-    corner, slack = 0.0 * pencil.midpoint, 0.0
-    norms, indefinite, indefinite_norms = [], [], 0.0
-    for term in terms:
-        signed = term if term.trace() >= 0 else -term
-        if (deficit := pencil.deficit(signed)) is None:
-            norms.append(max(pencil.largest(term), pencil.largest(-term)))
-            indefinite.append(term)
-            indefinite_norms += norms[-1]
-        else:
-            norms.append(max(pencil.largest(signed), deficit))
-            corner, slack = corner + signed, slack + 2 * deficit
-
-    majorant = sum((_majorant(term, scales) for term in indefinite), corner)
-    radius = slack + pencil.largest(majorant)
-    if indefinite:
-        radius = min(radius, slack + pencil.largest(corner) + indefinite_norms)
-    sharp = not indefinite
-    # Up to a radius of 0.8 the condition is at most 9, and a sharper bound would gain little.
-    if 0 < len(indefinite) <= _MAX_ENUMERATED and radius > 0.8:
-        corners = itertools.product(*([term, -term] for term in indefinite))
-        radius, sharp = (
-            slack + max(pencil.largest(sum(signed_terms, corner)) for signed_terms in corners),
-            True,
-        )
-    if radius >= 1 and (sharp or _finds_indefinite_corner(pencil, terms, majorant)):
+def scales_of(midpoint: Matrix) -> Array:
+    """Powers of two whose squares are near the diagonal."""
+    scales = np.ldexp(1.0, np.frexp(midpoint.diagonal())[1] // 2)
+    if scales.max() > _WIDEST_SCALES * scales.min():
         raise ArgumentError(
-            f"matrices: at a corner of the intervals the matrix is not positive definite: lambda = "
-            f"{1 - radius:.3g} times the midpoint matrix, and it must be positive. Narrow the "
-            "intervals, so that the coefficient can neither vanish nor turn negative"
+            f"the matrix has a diagonal that spans a factor above {_WIDEST_SCALES**2:.0e}, so "
+            "rounding would hide the energy norm. If a penalty is the cause, eliminate the "
+            "Dirichlet nodes in its place"
         )
-    return Spread(radius, tuple(min(norm, radius) for norm in norms))
+    return np.asarray(scales)
 
 
-def _majorant(term: Matrix, scales: Array) -> Matrix:
-    """A matrix above both `term` and -`term`.
-
-    A symmetric matrix is a weighted sum of squares of differences x_a - x_b and of entries x_a,
-    here of the nodal values x = v / scales. Taking absolute weights loses little for linear
-    elements, whatever the signs of the coefficient.
-    """
-    edges = abs(term - diagonal(term.diagonal()))
-    return diagonal((edges @ scales + abs(term @ scales)) / scales) - edges
+def scaled(matrix: Matrix, scales: Array) -> Matrix:
+    """diag(1 / scales) @ matrix @ diag(1 / scales), for a matrix in CSR format."""
+    data = matrix.data / np.repeat(scales, np.diff(matrix.indptr)) / scales[matrix.indices]
+    return sparse((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _finds_indefinite_corner(pencil: Pencil, terms: Sequence[Matrix], start: Matrix) -> bool:
-    """Whether a search finds a corner and a vector on which the form is not positive."""
-    for _ in range(4):  # a few rounds; after a miss, lambda merely stays unproved
-        x = pencil.estimate(start)[1]
-        signed = (term if x @ (term @ x) >= 0 else -term for term in terms)
-        start = sum(signed, 0.0 * start)
-    return pencil.estimate(start)[0] >= 1
+def nearly_symmetric(matrix: Matrix) -> tuple[Matrix, Matrix | None]:
+    """The symmetric part and the size of the rest, if rounding explains that; else (matrix, None)."""
+    gaps = sparse(abs(matrix - matrix.T) / 2)
+    if not gaps.nnz:
+        return matrix, gaps
+    largest, (rows, columns) = abs(matrix).max(axis=1).toarray().ravel(), gaps.tocoo().coords
+    if (gaps.data > _ASYMMETRY * np.maximum(largest[rows], largest[columns])).any():
+        return matrix, None
+    return sparse(0.5 * matrix + 0.5 * matrix.T), gaps

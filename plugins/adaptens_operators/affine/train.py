@@ -8,8 +8,19 @@ from typing import final
 
 import numpy as np
 
-from adaptens import Tensor
-from adaptens.toolkit import Array, Indices, Integers, count_operations, network_of, supports, svd
+from adaptens import Factor, Tensor
+from adaptens.toolkit import (
+    Array,
+    Coefficients,
+    Indices,
+    Integers,
+    count_operations,
+    gather,
+    network_of,
+    supports,
+    svd,
+    union,
+)
 
 
 @final
@@ -75,8 +86,23 @@ class Train:
 ROOT_THIRD = math.sqrt(1 / 3)  # the root mean square of a parameter
 
 
-def times_parameter(indices: Indices, core: Array) -> tuple[Indices, Array, Array]:
-    """(degrees, core, t * core) on one index set, for Legendre polynomials of t in [-1, 1]."""
+Multiplied = tuple[Indices, Array, Array]
+"""An index set, and on it a core and t times that core."""
+
+
+def times_factor(
+    factor: Factor, indices: Indices, core: Array, tol: float
+) -> tuple[Multiplied, Coefficients]:
+    """For the t that `factor` multiplies by. Also its matrix on these indices, with the error."""
+    image = factor.apply(indices, np.eye(len(indices)), tol)
+    rows = union([indices, image.indices])[0]
+    count_operations(4 * core.size * len(rows))
+    embedding = gather(indices, np.eye(len(indices)), rows)
+    return (rows, embedding @ core, gather(image.indices, image.values, rows) @ core), image
+
+
+def times_uniform(indices: Indices, core: Array) -> Multiplied:
+    """For t itself, on Legendre polynomials of t in [-1, 1]."""
     given_degrees = indices[:, 0]
     degrees = np.unique(
         np.concatenate([[0], np.abs(given_degrees - 1), given_degrees, given_degrees + 1])

@@ -7,20 +7,22 @@ added up, which overstates it several times and so doubles the ranks.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy
 
 from adaptens.toolkit import Array, Integers, count_operations, reserve
 
-from .train import Train, times_parameter
+from .train import Multiplied
 
 _WIDEST = 2000  # columns; beyond, a Gram matrix costs more than it saves
 _SHIFT = 1e-6  # far above the rounding in a Gram matrix, whose entries are at most 1
 
 
-def edge_weights(train: Train, widths: Sequence[Integers]) -> dict[int, Array]:
+def edge_weights(
+    cores: Callable[[int], Multiplied], widths: Sequence[Integers]
+) -> dict[int, Array]:
     """For some edges k >= 1, a lower triangular W such that W W^T is at least the Gram matrix.
 
     widths[k] counts the columns of V, then those of t_(k+1) V, and so on up to the last edge.
@@ -32,7 +34,7 @@ def edge_weights(train: Train, widths: Sequence[Integers]) -> dict[int, Array]:
         if size > _WIDEST:
             break
         reserve(3 * size**2 + sum(weight.size for weight in weights.values()), "the Gram matrices")
-        gram = _one_edge_left(train, edge + 1, gram, widths[edge], widths[edge + 1])
+        gram = _one_edge_left(cores(edge + 1), gram, widths[edge], widths[edge + 1])
         count_operations(size**3 / 3)
         shifted = gram + _SHIFT * np.eye(size)
         weights[edge] = scipy.linalg.cholesky(
@@ -41,10 +43,10 @@ def edge_weights(train: Train, widths: Sequence[Integers]) -> dict[int, Array]:
     return weights
 
 
-def _one_edge_left(train: Train, mode: int, gram: Array, left: Integers, right: Integers) -> Array:
-    """From the Gram matrix right of `mode` to that left of it, block by block."""
-    _, core, multiplied = times_parameter(train.indices[mode], train.cores[mode])
-    # Both V and t_mode V continue into V. Each later block continues into itself.
+def _one_edge_left(cores: Multiplied, gram: Array, left: Integers, right: Integers) -> Array:
+    """From the Gram matrix right of a mode to that left of it, block by block."""
+    _, core, multiplied = cores
+    # Both V and t V continue into V. Each later block continues into itself.
     sources = [0, *range(len(right))]
     parts = [
         np.ascontiguousarray(

@@ -12,25 +12,20 @@ from adaptens.toolkit import (
     ArgumentTypeError,
     Array,
     integer,
-    interval,
     real_array,
 )
 from adaptens.toolkit.provisional import Matrix, real_sparse
 
 from ..limits import MAX_PARAMETERS
 
-# The asymmetry allowed in an entry, relative to the largest of its row or column. It leaves room
-# for a few hundred roundings in the assembly.
-_ASYMMETRY = 1e-13
-
 
 def checked_matrices(matrices: Any) -> list[Matrix]:
-    """Sparse copies of the matrices, which must be square, of one size, and nearly symmetric."""
+    """Sparse copies of the matrices, which must be square and of one size."""
     if getattr(matrices, "ndim", None) == 2 or not np.iterable(matrices):
         raise ArgumentTypeError("matrices must be a list [A0, A1, ..., Am] of square matrices")
     given = list(matrices)
     integer("the length of matrices", len(given), 1, MAX_PARAMETERS + 1)
-    checked = [_symmetric(f"matrices[{j}]", matrix) for j, matrix in enumerate(given)]
+    checked = [square_matrix(f"matrices[{j}]", matrix) for j, matrix in enumerate(given)]
     for j, matrix in enumerate(checked):
         if matrix.shape != checked[0].shape:
             raise ArgumentError(
@@ -40,24 +35,14 @@ def checked_matrices(matrices: Any) -> list[Matrix]:
     return checked
 
 
-def _symmetric(name: str, given: Any) -> Matrix:
+def square_matrix(name: str, given: Any) -> Matrix:
+    """A copy in CSR format, without stored zeros."""
     array: Any = given if scipy.sparse.issparse(given) else real_array(name, given)
     shape = array.shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ArgumentError(f"{name} must be a square matrix, but its shape is {shape}")
     matrix = real_sparse(name, scipy.sparse.coo_array(array))
     matrix.eliminate_zeros()
-    # Assembly may round the two triangles differently, and no more than that is forgiven.
-    gaps = scipy.sparse.coo_array(matrix - matrix.T)
-    largest = abs(matrix).max(axis=1).toarray().ravel()
-    excess = abs(gaps.data) - _ASYMMETRY * np.maximum(largest[gaps.row], largest[gaps.col])
-    if excess.max(initial=0.0) > 0:
-        a, b = gaps.row[excess.argmax()], gaps.col[excess.argmax()]
-        raise ArgumentError(
-            f"{name} is not symmetric: the entry ({a}, {b}) is {matrix[a, b]:.17g} and ({b}, {a}) "
-            f"is {matrix[b, a]:.17g}. Eliminate Dirichlet nodes from both rows and columns; if "
-            "rounding is the cause, pass (A + A.T) / 2"
-        )
     return matrix
 
 
@@ -77,16 +62,3 @@ def checked_load(load: Any, size: int, terms: int) -> Array:
 
 def _dense(vector: Any) -> Any:
     return vector.toarray() if hasattr(vector, "toarray") else vector
-
-
-def checked_intervals(intervals: Any, count: int) -> list[tuple[float, float]]:
-    """One pair (low, high) for each parameter."""
-    ends = real_array("intervals", (-1, 1) if intervals is None else intervals)
-    if ends.shape == (2,):
-        return [interval("intervals", ends.tolist())] * count
-    if ends.shape != (count, 2) and (count or ends.size):
-        raise ArgumentError(
-            f"intervals must be one pair (low, high), or one for each of the {count} matrices "
-            f"after the first; but its shape is {ends.shape}"
-        )
-    return [interval(f"intervals[{j}]", pair) for j, pair in enumerate(ends.tolist())]

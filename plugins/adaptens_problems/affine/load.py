@@ -1,6 +1,6 @@
-"""The load b0 + sum of y_j b_j as a tensor train.
+"""The load b0 + sum of theta_j(y_j) b_j.
 
-The load is linear in each y_j, so it needs only the Legendre degrees 0 and 1. The frame of mode 0
+The terms that are linear in their y_j form a tensor train with the degrees 0 and 1. The frame of mode 0
 holds the load at the midpoint, and columns that span the coefficients of degree 1. Core j adds its
 parameter's term to the first column. The rank after it is 1 plus the dimension that the later b_j
 span, so m independent loads take memory in proportion to m^3, and dependent ones far less.
@@ -8,24 +8,50 @@ span, so m independent loads take memory in proportion to m^3, and dependent one
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 import adaptens as at
-from adaptens.toolkit import Array, Network, Tree, padded, reserve, svd, tensor_from_network
-from adaptens.toolkit.provisional import relative_rounding
+from adaptens.toolkit import (
+    Array,
+    Network,
+    PerMode,
+    Tree,
+    gather,
+    padded,
+    reserve,
+    svd,
+    tensor_from_network,
+)
+from adaptens.toolkit.provisional import Parameter, relative_rounding
 
 _FEW_LOADS = 64  # their cores take 1 MiB, so that no SVD is needed
 
 
-def affine_load(vectors: Array, bases: tuple[at.Basis, ...]) -> at.Tensor:
+def affine_load(
+    vectors: Array, bases: tuple[at.Basis, ...], thetas: Sequence[Any], promises: dict[str, Any]
+) -> at.RightHandSide:
+    """`vectors` has one row, or one more than `thetas`, in which None stands for y_j."""
+    linear, terms = vectors.copy(), []
+    for j, theta in enumerate(thetas[: len(vectors) - 1], 1):
+        if theta is not None and vectors[j].any():
+            functions = [at.function(vectors[j], bases[0]), *(at.function(1, b) for b in bases[1:])]
+            functions[j] = at.function(theta, bases[j], **promises)
+            terms.append(at.outer(functions))
+            linear[j] = 0.0
+    return sum(terms, _linear_load(linear, bases))
+
+
+def _linear_load(vectors: Array, bases: tuple[at.Basis, ...]) -> at.RightHandSide:
     """vectors[0] + sum of y_j vectors[j], or vectors[0] if that is all."""
     nodes, count = bases[0].first(vectors.shape[1]), len(vectors)
-    radii = _centres_and_radii(bases[:count])[1]
-    mean = _mean_load(vectors, bases[:count])
-    directions, weights = _factorised(radii / math.sqrt(3) * vectors[1:].T)
+    moments = PerMode.of(bases[1:count]).map(_mean_and_deviation) if count > 1 else []
+    deviations = np.array([deviation for _, deviation in moments])
+    mean = _mean_load(vectors, [mean for mean, _ in moments], deviations)
+    directions, weights = _factorised(deviations * vectors[1:].T)
     cores, combination = _linear_cores(weights)
     frame = np.column_stack([mean, directions @ combination])
     arrays = [frame, *[np.eye(2)] * (count - 1), *(cores or [np.ones((1, 1))])]
@@ -70,13 +96,10 @@ def _linear_cores(weights: Array) -> tuple[list[Array], Array]:
     return cores[::-1], later_terms
 
 
-def _mean_load(vectors: Array, bases: tuple[at.Basis, ...]) -> Array:
-    """The load at the midpoint. Entries that cancel far below the load's size are done exactly."""
-    centres, radii = _centres_and_radii(bases)
+def _mean_load(vectors: Array, exact_centres: Sequence[Fraction], radii: Array) -> Array:
+    """The load at the means. Entries that cancel far below the load's size are done exactly."""
+    centres = np.array(exact_centres, dtype=float)
     mean, slopes = vectors[0] + centres @ vectors[1:], np.abs(vectors[1:])
-    exact_centres = [
-        (Fraction(basis.domain[0]) + Fraction(basis.domain[1])) / 2 for basis in bases[1:]
-    ]
     # Fractions are slow, so they are used only where cancellation would cost over three bits.
     for node in np.flatnonzero(np.abs(centres) @ slopes > 8 * (np.abs(mean) + radii @ slopes)):
         entries = map(Fraction, vectors[:, node].tolist())
@@ -86,6 +109,10 @@ def _mean_load(vectors: Array, bases: tuple[at.Basis, ...]) -> Array:
     return np.asarray(mean)
 
 
-def _centres_and_radii(bases: tuple[at.Basis, ...]) -> tuple[Array, Array]:
-    low, high = np.array([basis.domain for basis in bases[1:]]).reshape(-1, 2).T
-    return low / 2 + high / 2, high / 2 - low / 2
+def _mean_and_deviation(basis: at.Basis) -> tuple[Fraction, float]:
+    """The coefficients of y on the members of the degrees 0 and 1."""
+    low, high = map(Fraction, basis.domain)
+    parameter = Parameter.linear(basis)
+    image = parameter.factor.apply(basis.first(1), np.ones((1, 1)), 0.0)
+    mean, slope = gather(image.indices, image.values[:, 0], basis.first(2)).tolist()
+    return (low + high + (high - low) * Fraction(mean)) / 2, parameter.radius * slope

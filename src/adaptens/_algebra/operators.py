@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import final
 
@@ -21,7 +21,8 @@ from .._interfaces.format import as_format
 from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.metric import Metric, Preconditioner
 from .._interfaces.operator import Operator
-from .._interfaces.rhs import Approximation
+from .._interfaces.parametric_form import ParametricForm
+from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import recompressed
 from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
@@ -31,6 +32,7 @@ from .._linalg.rounding import relative_rounding
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.tree import Tree
 from .._linalg.weights import weight_product
+from .affine_form import affine_sum
 from .factors import UNBOUNDED_REFUSAL
 from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
 from .norms import DividedInverse, in_metric, inverse_of_sum, require_l2, strongest_metric
@@ -59,6 +61,14 @@ class OperatorMultiple(Operator):
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         form = self.operator.kronecker_form(tree)
         return form and form_of_sum([self.weight], [form])
+
+    def parametric_form(self, modes: int, tol: float) -> ParametricForm | None:
+        form = self.operator.parametric_form(modes, tol / (abs(self.weight) or 1.0))
+        return form and form.scaled(float(self.weight))
+
+    def error_sampler(self, f: RightHandSide) -> Callable[[Tensor], float] | None:
+        sampler = self.operator.error_sampler(f) if self.weight else None
+        return sampler and (lambda u: sampler(self.weight * u) / abs(self.weight))
 
     def stability(self) -> Stability:
         return super().stability().sharpened(self.operator.stability().scaled(self.weight))
@@ -174,6 +184,11 @@ class OperatorSum(_Composite):
         weights, parts = zip(*map(_split, self.parts), strict=True)
         forms = self._forms(parts, tree)
         return form_of_sum(weights, forms) if forms else None
+
+    def parametric_form(self, modes: int, tol: float) -> ParametricForm | None:
+        if self.open_ended:
+            return None
+        return affine_sum([part.parametric_form(modes, tol) for part in self.parts])
 
     def _stability_of_parts(self) -> Stability:
         if self._flattened:  # its proofs cover whatever those of the parts could show

@@ -48,7 +48,13 @@ def stated(
     bases = common_bases("A and f", [A, f])
     format = options.format.with_tree(A.tree) if hinted and A.tree else options.format
     given = options.spectral_bounds
-    stability = Stability(coercivity=given[0]) if given else stability_of(A)
+    f_unit = Scale.of(1.0, uncancelled_magnitude(f).exponent)
+    rhs = f.scaled(Scale.of(1.0) / f_unit)
+    if (sampler := A.error_sampler(rhs)) and given:
+        raise ArgumentError("spectral_bounds does not go with an A whose error is sampled: drop it")
+    # A sampled error takes the place of the residual, and so is divided by 1.
+    stability = Stability(1.0, guaranteed=False) if sampler else None
+    stability = stability or (Stability(coercivity=given[0]) if given else stability_of(A))
     weight = balancing_weight(stability.least_singular, given[1] if given else A.bounds().norm)
     if A.bounds().upper < 0 and not given:  # -A is coercive
         weight, stability = -weight, replace(stability, coercivity=stability.least_singular)
@@ -56,12 +62,11 @@ def stated(
         A, stability = weight * A, stability.scaled(abs(weight))
         given = given and (weight * given[0], weight * given[1])
     constants = Constants.of(A.bounds(), stability, given)
-    f_unit = Scale.of(1.0, uncancelled_magnitude(f).exponent)
     units = Units(f_unit * weight, f_unit)
     preconditioner = _preconditioner(A, weight, options.preconditioner, constants)
     equation = Equation(
         operator=A,
-        rhs=f.scaled(Scale.of(1.0) / units.f),
+        rhs=rhs,
         bases=bases,
         constants=constants,
         metric=A.metric(),
@@ -72,6 +77,7 @@ def stated(
         rtol=options.rtol,
         atol=min(float(Scale.of(options.atol) / abs(units.u)), 1e300),
         max_rank=options.max_rank,
+        error_sampler=sampler,
     )
     _require_suitable(equation, options)
     return equation, units

@@ -5,9 +5,36 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
+from .._types import Array, Indices
 from .coarsener import Coarsener
 from .tensors.compression import coarsened, recompressed
 from .tensors.tensor import Tensor
+
+
+class Coordinates:
+    """A change of coordinates on one mode that turns a norm and its dual into l2 norms.
+
+    Each method maps a frame on its indices to another. This class itself changes nothing.
+
+    Attributes:
+        embedding: A bound of the norm of `from_residual`.
+        stretch: A norm is at most this times the l2 norm in these coordinates.
+    """
+
+    embedding: float = 1.0
+    stretch: float = 1.0
+
+    def from_solution(self, indices: Indices, frame: Array) -> tuple[Indices, Array]:
+        """To the coordinates of the norm."""
+        return indices, frame
+
+    def to_solution(self, indices: Indices, frame: Array) -> tuple[Indices, Array]:
+        """The inverse of `from_solution`, and the transpose of `from_residual`."""
+        return indices, frame
+
+    def from_residual(self, indices: Indices, frame: Array) -> tuple[Indices, Array]:
+        """To the coordinates of the dual norm."""
+        return indices, frame
 
 
 class Metric:
@@ -42,6 +69,10 @@ class Metric:
         if other is self or (self.is_l2 and other.is_l2):
             return 1.0
         return self.embedding if other.is_l2 else None
+
+    def coordinates(self, mode: int) -> Coordinates | None:
+        """Those in which the norm is l2, if it differs from l2 in this mode at most."""
+        return Coordinates() if self.is_l2 else None
 
     def norm(self, v: Tensor) -> float:
         """||v||, exact up to rounding."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from .._caching import cached_property
 from .._errors import ArgumentError
@@ -14,7 +14,8 @@ from .arithmetic import LinearMap
 from .basis import Basis
 from .kronecker_form import KroneckerForm
 from .metric import Metric, Preconditioner
-from .rhs import Approximation
+from .parametric_form import ParametricForm
+from .rhs import Approximation, RightHandSide
 from .tensors.tensor import Tensor
 
 # Condition numbers from which an inverse saves more steps than it costs: an exact one, and one
@@ -53,6 +54,18 @@ class Operator(LinearMap, ABC):
         The core is on the given binary tree if it can be had there exactly, and otherwise on a
         tree of its own. Sweeps, and the proofs and inverses of sums and products, work from it.
         """
+        return None
+
+    def parametric_form(self, modes: int, tol: float) -> ParametricForm | None:
+        """A as a function of parameters, or None if it is none. Sweeps prefer this form.
+
+        It has this many modes. An open-ended operator adds more, until what it leaves out has a
+        norm of about `tol`.
+        """
+        return None
+
+    def error_sampler(self, f: RightHandSide) -> Callable[[Tensor], float] | None:
+        """For an A without a bounded inverse: a map from u to an estimate of its error."""
         return None
 
     def stability(self) -> Stability:

@@ -90,9 +90,14 @@ class Tree:
     @lru_cache(maxsize=64)
     def linear(modes: int) -> Tree:
         """The train (((0, 1), 2), 3) and so on."""
-        if modes == 1:
-            return Tree.flat(1)
-        return Tree(modes, ((0, 1), *((modes + k - 2, k) for k in range(2, modes))))
+        return Tree.train(range(modes))
+
+    @staticmethod
+    def train(order: Sequence[int]) -> Tree:
+        """The train over the modes in this order."""
+        modes = len(order)
+        later = ((modes + k - 2, order[k]) for k in range(2, modes))
+        return Tree(modes, (tuple(order[:2]), *later))
 
     @staticmethod
     def flat(modes: int) -> Tree:

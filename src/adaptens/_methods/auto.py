@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import final
+from typing import Any, final
 
 from .._catalogue.constructors import built_in_method
 from .._errors import ArgumentError
@@ -33,6 +33,7 @@ class Auto(CertifiedMethod):
     | The operator | Method |
     |---|---|
     | has an exact inverse of its own | that inverse |
+    | is a function of parameters, by its `parametric_form` | sweeps in a reduced space |
     | has a preconditioner, or no Kronecker form | a truncated iteration |
     | is unbounded, or not coercive by the sum of its terms' bounds | sweeps |
     | has at most 12 modes, all finite, and a condition number above 300 | sweeps |
@@ -51,9 +52,8 @@ class Auto(CertifiedMethod):
         return _sweep().near_null_vector(equation, u)
 
 
-def _sweep() -> CertifiedMethod:
-    sweep: CertifiedMethod = built_in_method("sweep")
-    return sweep
+def _sweep() -> Any:
+    return built_in_method("sweep")
 
 
 def _starts_with_sweeps(equation: Equation) -> bool:
@@ -72,7 +72,11 @@ class _Choice(Stepper):
 
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
-        self._current = (_starts_with_sweeps(equation) and self._sweeps()) or self._truncated()
+        self._current = (
+            (not equation.direct and _sweep().parametric_stepper(equation))
+            or (_starts_with_sweeps(equation) and self._sweeps())
+            or self._truncated()
+        )
         self._has_changed = False
         self._best: tuple[Tensor, Residual] | None = None
         self._resumes_from_best = False
@@ -89,6 +93,9 @@ class _Choice(Stepper):
             return _sweep().stepper(self._equation)
         except ArgumentError:  # A has no Kronecker form
             return None
+
+    def measured(self, u: Tensor) -> Residual | None:
+        return self._current.measured(u)
 
     def has_stalled(self, u: Tensor, residual: Residual) -> bool:
         if self._best is None or residual.bound < self._best[1].bound:

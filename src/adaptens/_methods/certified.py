@@ -29,6 +29,10 @@ class Stepper(ABC):
 
     acceptable = SHARE_FOR_RESIDUAL
 
+    def measured(self, u: Tensor) -> Residual | None:
+        """`Equation.measured_residual`, from a stepper that needs only the residual's norm."""
+        return None
+
     @abstractmethod
     def has_stalled(self, u: Tensor, residual: Residual) -> bool:
         """Take note of a new iterate, and say whether further steps are in vain."""
@@ -55,10 +59,11 @@ class CertifiedMethod(Method):
         if start.magnitude():  # a given start may meet the tolerance, so look more closely
             tol = min(tol, 0.1 * sigma * equation.target(metric.norm(start)))
         while True:
-            residual = equation.residual(u, max(tol, 1e-16 * equation.rhs_bound()))
-            u = padded(u, residual.tensor.bases)
-            norm, rank = metric.norm(u), largest_rank(residual.tensor)
-            bound = residual.bound / sigma
+            residual, rank = stepper.measured(u), 0
+            if residual is None:
+                residual = equation.residual(u, max(tol, 1e-16 * equation.rhs_bound()))
+                u, rank = padded(u, residual.tensor.bases), largest_rank(residual.tensor)
+            norm, bound = metric.norm(u), residual.bound / sigma
             is_met = residual.bound <= equation.goal(norm, residual.floor, stepper.acceptable)
             if is_met or stepper.has_stalled(u, residual):
                 # False constants may be the cause of a stall, and `apply` tests them.

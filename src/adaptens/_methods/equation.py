@@ -10,9 +10,12 @@ of A.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, final
 
+from .._algebra.affine_form import AffineForm
 from .._caching import cached_property
 from .._errors import AdaptensError
 from .._interfaces.basis import Basis
@@ -29,6 +32,7 @@ from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
 from .._linalg.rounding import relative_rounding
 from .constants import Constants
+from .gram_residual import gram_residual
 
 # The share of the tolerance that the iteration must reach. The rest is spent on compressing the
 # result, so a smaller share gives a smaller tensor for more steps.
@@ -45,18 +49,23 @@ class Residual:
     """f - A u, computed to a tolerance. All three numbers are in the dual norm.
 
     Attributes:
-        tensor: What was computed.
-        norm: Its norm.
+        form: Returns `tensor`.
+        norm: The norm of what was computed.
         error: A bound of the approximations in f and A u.
         rounding: The allowance for rounding, which no residual shows.
         unresolved: `error`, if it could not be brought down to the tolerance; otherwise 0.
     """
 
-    tensor: Tensor
+    form: Callable[[], Tensor]
     norm: float
     error: float
     rounding: float
     unresolved: float
+
+    @cached_property
+    def tensor(self) -> Tensor:
+        """The residual itself. If it was only measured, it is formed when first asked for."""
+        return self.form()
 
     @property
     def bound(self) -> float:
@@ -82,6 +91,7 @@ class Equation:
         estimates: Which of "rhs" and "operator" have reported an error that is only estimated.
         cache: For a method to keep what depends on the operator alone. The auxiliary equations
             that estimate the least singular value share it.
+        error_sampler: What estimates the error, if A has no bounded inverse.
     """
 
     operator: Operator
@@ -101,6 +111,7 @@ class Equation:
     estimates: set[str] = field(default_factory=set)
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     _known_rhs: tuple[float, Approximation] | None = field(default=None, repr=False)
+    error_sampler: Callable[[Tensor], float] | None = None
 
     def target(self, norm: float) -> float:
         """The bound to reach near an iterate of this norm, with room for that norm to shrink."""
@@ -179,16 +190,65 @@ class Equation:
 
     def residual(self, u: Tensor, tol: float) -> Residual:
         """f - A u within `tol`."""
+        f, image = self._both_sides(u, tol)
+        tensor = f.tensor - image.tensor
+        norm = distance(image.tensor, f.tensor) if self.metric.is_l2 else None
+        norm = self.metric.dual_norm(tensor) if norm is None else norm
+        return self._recorded(
+            u, tol, lambda: tensor, norm, f.error + image.error, len(tensor.bases)
+        )
+
+    def measured_residual(self, u: Tensor, tol: float) -> Residual | None:
+        """The same without forming it, if A is affine in parameters and `tol` allows squares."""
+        if self.error_sampler is not None:
+            return self._sampled_residual(u, tol, self.error_sampler)
+        form = self.operator.parametric_form(len(u.bases), math.inf)
+        # Only `apply` tests constants that were given.
+        if not isinstance(form, AffineForm) or self.constants.given or not u.magnitude():
+            return None
+        if (coordinates := self.metric.coordinates(form.order[0])) is None:
+            return None
+        f = self.approximate_rhs(tol / 2)
+        is_within = all(v.bases == form.bases[: len(v.bases)] for v in (u, f.tensor))
+        measured = gram_residual(form, coordinates, u, f.tensor, tol / 2) if is_within else None
+        if measured is None:
+            return None
+        norm, error, guaranteed = measured
+        self._record_if_estimated("operator", Approximation(u, error, guaranteed))
+        later = partial(self._difference, u, tol)
+        return self._recorded(u, tol, later, norm, f.error + error, len(form.bases))
+
+    def _sampled_residual(
+        self, u: Tensor, tol: float, sampler: Callable[[Tensor], float]
+    ) -> Residual:
+        """sigma is 1 then, so the estimate of the error takes the place of the residual's norm."""
+        self._record_if_estimated("rhs", self.approximate_rhs(tol))
+        self._record_if_estimated("operator", Approximation(u, guaranteed=False))
+        self.latest = Residual(partial(self._difference, u, tol), sampler(u), 0.0, 0.0, 0.0)
+        return self.latest
+
+    def _both_sides(self, u: Tensor, tol: float) -> tuple[Approximation, Approximation]:
         f = self.approximate_rhs(tol / 2 if u.magnitude() else tol)
-        image = self.apply(u, max(tol - f.error, tol / 2))
-        tensor, error = f.tensor - image.tensor, f.error + image.error
-        rounding = relative_rounding(len(tensor.bases)) * self.rhs_bound()
+        return f, self.apply(u, max(tol - f.error, tol / 2))
+
+    def _difference(self, u: Tensor, tol: float) -> Tensor:
+        f, image = self._both_sides(u, tol)
+        return f.tensor - image.tensor
+
+    def _recorded(
+        self,
+        u: Tensor,
+        tol: float,
+        form: Callable[[], Tensor],
+        norm: float,
+        error: float,
+        modes: int,
+    ) -> Residual:
+        rounding = relative_rounding(modes) * self.rhs_bound()
         rounding += times(self._norm_for_rounding(u), self.rounding(u))
         # A slight excess is not yet a sign that f or A has reached the limit of its accuracy.
         unresolved = error if error > 1.5 * tol else 0.0
-        norm = distance(image.tensor, f.tensor) if self.metric.is_l2 else None
-        norm = self.metric.dual_norm(tensor) if norm is None else norm
-        self.latest = Residual(tensor, norm, error, rounding, unresolved)
+        self.latest = Residual(form, norm, error, rounding, unresolved)
         return self.latest
 
     def _record_if_estimated(self, source: str, result: Approximation) -> None:

@@ -1,5 +1,6 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
+from .._algebra.affine_form import AffineForm
 from .._algebra.like_terms import collected, likeness
 from .._algebra.symmetry import adjoint
 from .._caching import cached_property
@@ -15,12 +16,15 @@ from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
 from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of, norm_on_with_error
 from .._interfaces.kronecker_form import KroneckerForm
+from .._interfaces.metric import Coordinates
+from .._interfaces.parametric_form import Nodes, ParametricForm
 from .._interfaces.tensors.compression import running_sum, total_support
 from .._interfaces.tensors.conversion import tensor_sum
+from .._interfaces.tensors.trains import Train
 from .._linalg.bounds import widened
 from .._linalg.channels import without_parallel_channels
 from .._linalg.cholesky import Cholesky
-from .._linalg.dense import frobenius, point_blocks, scale_of
+from .._linalg.dense import frobenius, left_singular, point_blocks, qr, scale_of
 from .._linalg.eigenvalues import (
     eigenvalue_range,
     lapack_margin,
@@ -60,8 +64,10 @@ from .._linalg.weights import reciprocal, weight_product, weight_remainder
 from .._methods.certified import CertifiedMethod, Stepper
 from .._methods.equation import ContradictionError, Residual
 from .._resources import interruptibly, operations_so_far
+from ._cholesky_coordinates import CholeskyCoordinates
 from ._kernel_factor import KernelFactor
 from ._listed_expansion import ListedExpansion
+from ._parameters import Parameter
 from ._projected_expansion import ProjectedExpansion
 from ._protocols import (
     LinearMultiplier,
@@ -74,9 +80,12 @@ from ._truncation import remaining_tolerance, truncated_rows
 
 __all__ = [
     "EPS",
+    "AffineForm",
     "CertifiedMethod",
     "Cholesky",
+    "CholeskyCoordinates",
     "ContradictionError",
+    "Coordinates",
     "FormDomain",
     "GalerkinMatrix",
     "Integrand",
@@ -86,8 +95,11 @@ __all__ = [
     "ListedExpansion",
     "Matrix",
     "MultiplyingBasis",
+    "Nodes",
     "NumberedBasis",
     "Ordering",
+    "Parameter",
+    "ParametricForm",
     "PointBasis",
     "ProjectedExpansion",
     "QuadratureRule",
@@ -96,6 +108,7 @@ __all__ = [
     "SparseLU",
     "Stability",
     "Stepper",
+    "Train",
     "UnboundedBasis",
     "absolute_norm",
     "adjoint",
@@ -125,6 +138,7 @@ __all__ = [
     "largest_ritz_pair",
     "least_eigenvalue",
     "least_pencil_eigenvalue",
+    "left_singular",
     "likeness",
     "linear_combination",
     "multiplier",
@@ -136,6 +150,7 @@ __all__ = [
     "point_blocks",
     "product_from_below",
     "proved_floor",
+    "qr",
     "real_sparse",
     "reciprocal",
     "relative_rounding",

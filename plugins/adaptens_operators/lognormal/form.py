@@ -1,0 +1,32 @@
+"""The separated log-normal operator, at the Gauss-Hermite nodes of its parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import final
+
+import numpy as np
+import scipy
+
+from adaptens.toolkit import Array
+from adaptens.toolkit.provisional import Nodes, ParametricForm
+
+
+@lru_cache(maxsize=64)
+def gauss_hermite(count: int) -> tuple[Array, Array]:
+    """The nodes, and the orthogonal matrix from weighted values there to coefficients."""
+    return scipy.linalg.eigh_tridiagonal(np.zeros(count), np.sqrt(np.arange(1, count)))
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class ExponentialForm(ParametricForm):
+    """Term q is multiplied by exp(y @ rates[:, q]). `rates` is (parameters, terms)."""
+
+    rates: Array
+
+    def nodes(self, parameter: int, count: int) -> Nodes:
+        points, vectors = gauss_hermite(count)
+        values = np.exp(np.outer(self.rates[parameter - 1], points))
+        return Nodes(self.bases[parameter].first(count), vectors, np.arange(len(values)), values)

@@ -1,0 +1,168 @@
+"""The orthonormal polynomials of any continuous distribution.
+
+Their three-term recurrence comes from Stieltjes's procedure on the law's quadrature rule. It is
+stable, as the rule has several times as many nodes as there are members (Gautschi).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, final
+
+import numpy as np
+
+from adaptens import Basis
+from adaptens.toolkit import (
+    ArgumentError,
+    ArgumentTypeError,
+    Array,
+    Expansion,
+    Indices,
+    UserFunction,
+    count_operations,
+    fit_piecewise,
+    gauss,
+)
+from adaptens.toolkit.provisional import (
+    EPS,
+    Integrand,
+    ListedExpansion,
+    QuadratureRule,
+    frobenius,
+    index_range,
+    sampling_caveats,
+)
+
+from .expansion import FamilyExpansion
+from .family import Family
+from .laws import Law
+
+_CELL_NODES = 48
+_COUNTS = (65, 257, 1025, 4097)  # the recurrence is found in these stages, as it is needed
+_FOR_DENSITY = 300  # a density that falls to 1e-100 and below takes cells as this many members do
+
+
+@final
+class Orthogonal(Family):
+    """The label is the degree, and t is the relative position in the domain."""
+
+    name = "orthogonal"
+    max_label = _COUNTS[-1] - 1
+    max_count = 1025
+
+    def __init__(self, distribution: Any = None) -> None:
+        if distribution is None:
+            raise ArgumentTypeError(
+                'the basis "orthogonal" needs a distribution, such as scipy.stats.beta(2, 3)'
+            )
+        self._law = Law(distribution)
+        self.domain = self._law.domain
+        self._recurrence = np.zeros((2, 0))
+
+    def options(self) -> dict[str, Any]:
+        return {"distribution": self._law.description}
+
+    def caveats(self) -> tuple[str, ...]:
+        """Why integrals on this basis are estimates, if they are."""
+        if self._law.is_proved:
+            return ()
+        return (
+            f"The polynomials of {self!r} come from samples of its density, with any infinite tail "
+            "cut off; take a uniform, a log-uniform or a beta distribution to get a proof.",
+        )
+
+    def coordinate(self) -> tuple[Fraction, Fraction]:
+        """The exact origin and unit of t."""
+        return Fraction(self.domain[0]), Fraction(self.domain[1]) - Fraction(self.domain[0])
+
+    def recurrence(self, count: int) -> Array:
+        """(a, b), with t p_k = b[k+1] p_(k+1) + a[k] p_k + b[k] p_(k-1) for the first members."""
+        if count > _COUNTS[-1]:
+            raise ArgumentError(f'"orthogonal" is limited to the degree {self.max_label}')
+        known = self._recurrence
+        for stage in _COUNTS:
+            if known.shape[1] < min(count, stage):  # so the result depends on no order of calls
+                known = self._recurrence = np.hstack(
+                    [known, self._stieltjes(stage)[:, known.shape[1] :]]
+                )
+        return known[:, :count]
+
+    def _stieltjes(self, count: int) -> Array:
+        t, weights, _ = Integrand.one(0.0, 1.0).sampled(self.cuts(count), _CELL_NODES)
+        count_operations(10 * count * len(t))
+        last = np.sqrt(self._corrected(t, weights) * self._law.density(t))
+        a, b = recurrence = np.zeros((2, count))
+        last, before = last / np.linalg.norm(last), np.zeros(len(t))
+        for k in range(count):
+            step = t * last - b[k] * before
+            a[k] = math.fsum((step * last).reshape(-1, _CELL_NODES).sum(axis=1))
+            if k + 1 < count:
+                step -= a[k] * last
+                b[k + 1] = math.sqrt(np.sum(step * step))
+                last, before = step / b[k + 1], last
+        return recurrence
+
+    def _corrected(self, t: Array, weights: Array) -> Array:
+        """The weights of Gauss rules for dt, scaled so that each cell has its exact probability."""
+        cells = weights.reshape(-1, _CELL_NODES)
+        starts = t[::_CELL_NODES] - cells.sum(axis=1) * gauss(_CELL_NODES)[0][0]
+        edges = np.maximum.accumulate([0.0, *np.clip(starts[1:], 0, 1), 1.0])
+        computed = (cells * self._law.density(t).reshape(cells.shape)).sum(axis=1)
+        ratios = np.divide(
+            self._law.masses(edges), computed, out=np.ones(len(cells)), where=computed > 1e-290
+        )
+        return (cells * ratios[:, None]).ravel()
+
+    def _polynomials(self, t: Array, first: Array, count: int) -> Array:
+        a, b = self.recurrence(count)
+        table = np.empty((count, len(t)))
+        table[0] = first
+        for k in range(count - 1):
+            table[k + 1] = ((t - a[k]) * table[k] - b[k] * table[max(k - 1, 0)]) / b[k + 1]
+        return table
+
+    def members(self, x: Array, count: int) -> Array:
+        t = (x - self.domain[0]) / (self.domain[1] - self.domain[0])
+        return self._polynomials(t, np.ones(len(t)), count)
+
+    def table(self, t: Array, count: int) -> Array:
+        return self._polynomials(t, np.sqrt(self._law.density(t)), count)
+
+    def cuts(self, count: int) -> Array:
+        angles = np.linspace(0, np.pi / 2, math.ceil((count + _FOR_DENSITY) * np.pi / 24) + 1)
+        return np.union1d(np.sin(angles) ** 2, self._law.cuts)
+
+    def rule(self, integrand: Integrand, count: int) -> QuadratureRule:
+        rule = QuadratureRule(self.table, self.cuts(count), integrand, count, _CELL_NODES)
+        rule.weights = self._corrected(rule.nodes, rule.weights)
+        return rule
+
+    def integrand(self, function: UserFunction) -> Integrand:
+        fit = fit_piecewise(function, self.domain, uniform=True)
+        integrand = Integrand.of(fit, 0.0, *self.coordinate(), weighted=True)
+        # Each piece is widened by the rounding of its ends, where the density may be infinite.
+        ends = np.column_stack(
+            [integrand.starts - EPS, integrand.starts + integrand.widths + 2 * EPS]
+        )
+        masses = self._law.masses(np.clip(ends, 0, 1).ravel())[::2]
+        is_proved = fit.guaranteed and self._law.is_proved
+        return replace(
+            integrand, error=frobenius(fit.errors * np.sqrt(masses + EPS)), guaranteed=is_proved
+        )
+
+    def expand(self, function: UserFunction) -> Expansion:
+        if function.constant is not None:
+            return ListedExpansion(index_range(0, 1), np.array([function.constant]))
+        return FamilyExpansion(
+            self, self.integrand(function), sampling_caveats(function) + self.caveats()
+        )
+
+    def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
+        count = int(indices[-1, 0]) + 1
+        rule = self.rule(Integrand.one(0.0, 1.0), 2 * count - 1)
+        # Each factor takes a fourth root of the density, so that neither overflows.
+        members = self._polynomials(rule.nodes, self._law.density(rule.nodes) ** 0.25, count)
+        members = members[indices[:, 0]].T
+        return self, index_range(0, rule.count), rule.analyse((members @ left) * (members @ right))

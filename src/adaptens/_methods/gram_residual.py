@@ -1,0 +1,163 @@
+"""The norm of f - A u for an affine A, from Gram matrices, without forming the residual.
+
+Write u and f as trains whose spatial frames U and F hold all their weight. Then
+
+    A u - f = the sum over j of (A_j U) x (T_j times the cores of u) - F x (the cores of f),
+
+and its squared norm is the sum of the inner products of these m + 2 *parts*. Each inner product
+starts as the Gram matrix of two spatial frames, in the coordinates of the dual norm, and is carried
+through the cores from left to right. Beyond parameter j, part j has the same cores as part 0, and
+joins it: their sum is called *finished*. So the pair i < j is carried through i cores only, and the
+work is about m^3 p r^3 / 6 products, for the rank r and p functions of a parameter.
+
+Squares lose half the digits. Their rounding is added to the result, and if that would exceed the
+tolerance, there is none.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import final
+
+import numpy as np
+
+from .._algebra.affine_form import AffineForm
+from .._interfaces.coefficients import Coefficients
+from .._interfaces.metric import Coordinates
+from .._interfaces.tensors.conversion import padded
+from .._interfaces.tensors.tensor import Tensor
+from .._interfaces.tensors.trains import Train
+from .._linalg.dense import frobenius
+from .._linalg.indices import gather, union
+from .._linalg.rounding import EPS
+from .._resources import count_operations, parallel_map, reserve
+from .._types import Array
+
+_MOST_WORK = 3e12  # operations; with so many parameters, APPLY is the quicker, as it grows as m^2
+
+
+def gram_residual(
+    form: AffineForm, coordinates: Coordinates, u: Tensor, f: Tensor, tol: float
+) -> tuple[float, float, bool] | None:
+    """The residual's dual norm, a bound of that number's error, and whether this is proved."""
+    x, b = (Train.of(padded(v, form.bases), form.order) for v in (u, f))
+    count = len(x.cores)
+    work = sum(2 * (count - k) ** 2 * c.size * max(c.shape) for k, c in enumerate(x.cores))
+    # The roundings in all the sums that an entry passes through, each taken at its worst.
+    rounding = EPS * (len(x.indices[0]) + sum(core.size / core.shape[2] for core in x.cores))
+    if x.exponent or b.exponent or work > _MOST_WORK:
+        return None
+    share = tol / (2 * count + 1)
+    spatial, images = _spatial_frames(form, coordinates, x, b, share)
+    sizes = np.array([frobenius(frame) for frame in spatial])
+    norms = np.array([1.0, *(T.bounds().norm for T in form.parametric), 1.0])
+    size = float(sizes @ norms)
+    if not (1e-100 < size < 1e100 and rounding * size**2 <= tol**2):
+        return None
+    modes = [_Mode(form, x, b, j, share / (sizes[j] or 1.0)) for j in range(1, count + 1)]
+    error = sum(image.error * norm for image, norm in zip(images, norms, strict=False))
+    error += sum(mode.image.error * size for mode, size in zip(modes, sizes[1:], strict=False))
+    squares = max(_sum_of_inner_products(spatial, modes), 0.0) + rounding * size**2
+    tail = form.tail * frobenius(x.frames[0])
+    return (
+        coordinates.stretch * math.hypot(math.sqrt(squares), tail),
+        coordinates.stretch * float(error),
+        all(image.guaranteed for image in [*images, *(mode.image for mode in modes)]),
+    )
+
+
+def _spatial_frames(
+    form: AffineForm, coordinates: Coordinates, x: Train, b: Train, tol: float
+) -> tuple[list[Array], list[Coefficients]]:
+    """A_0 U, ..., A_m U and F on common rows, in the dual norm's coordinates; and the images."""
+    reserve(2 * len(form.spatial) * x.frames[0].size, "the images of a frame")
+
+    def image(term: int) -> Coefficients:
+        plain = form.image(term, x.indices[0], x.frames[0], tol / coordinates.embedding)
+        rows, values = coordinates.from_residual(plain.indices, plain.values)
+        return Coefficients(
+            rows, values, 0.0, coordinates.embedding * plain.error, plain.guaranteed
+        )
+
+    images = parallel_map(image, range(len(form.spatial)))
+    blocks = [(part.indices, part.values) for part in images]
+    blocks.append(coordinates.from_residual(b.indices[0], b.frames[0]))
+    rows = union([indices for indices, _ in blocks])[0]
+    reserve(2 * len(rows) * sum(frame.shape[1] for _, frame in blocks), "the images of a frame")
+    return [
+        frame if len(own) == len(rows) else gather(own, frame, rows) for own, frame in blocks
+    ], images
+
+
+@final
+class _Mode:
+    """The cores at one parameter, in common orthonormal coordinates.
+
+    Attributes:
+        plain: That of u, (r, p, r').
+        multiplied: That of T_j u, (r, p', r'). Its first p coordinates are those of `plain`.
+        load: That of f, (r_f, p', r_f').
+    """
+
+    def __init__(self, form: AffineForm, x: Train, b: Train, j: int, tol: float) -> None:
+        self.image = image = form.parametric[j - 1].apply(x.indices[j], x.frames[j], tol)
+        blocks = [
+            (x.indices[j], x.frames[j]),
+            (image.indices, image.values),
+            (b.indices[j], b.frames[j]),
+        ]
+        rows, p = union([indices for indices, _ in blocks])[0], x.frames[j].shape[1]
+        triangle = np.linalg.qr(np.hstack([gather(*block, rows) for block in blocks]), mode="r")
+        self.plain = triangle[:p, :p] @ x.cores[j - 1]
+        self.multiplied = triangle[:, p : 2 * p] @ x.cores[j - 1]
+        self.load = triangle[:, 2 * p :] @ b.cores[j - 1]
+
+
+def _carried(grams: Array, left: Array, right: Array) -> Array:
+    """From inner products, (..., r, s), to those beyond the cores (r, p, r') and (s, q, s')."""
+    shared = min(left.shape[1], right.shape[1])  # the one is zero in any further coordinates
+    left, right = left[:, :shared], right[:, :shared]
+    count_operations(2 * grams.size * shared * right.shape[2] * (1 + left.shape[2] / len(right)))
+    half = grams.reshape(-1, len(right)) @ right.reshape(len(right), -1)
+    return left.reshape(-1, left.shape[2]).T @ half.reshape(*grams.shape[:-2], -1, right.shape[2])
+
+
+def _sum_of_inner_products(spatial: Sequence[Array], modes: Sequence[_Mode]) -> float:
+    *parts, load = spatial
+    rank, columns = parts[0].shape[1], np.hstack(parts)
+
+    def row(i: int) -> Array:
+        """Part i against the parts j >= i, just before parameter i: (m + 1 - i, r, r)."""
+        count_operations(2 * parts[i].size * rank * (len(parts) - i))
+        grams = (columns[:, i * rank :].T @ parts[i]).reshape(-1, rank, rank)
+        for mode in modes[: max(i - 1, 0)]:
+            reserve(2 * len(grams) * mode.plain.size, "the Gram matrices of a residual")
+            grams = _carried(grams, mode.plain, mode.plain)
+        return grams
+
+    # Entry 0 is for the finished parts, and the others for those that wait for their parameters.
+    against_finished, *rows = parallel_map(row, range(len(parts)))
+    against_load = (columns.T @ load).reshape(len(parts), rank, -1)
+    of_load = load.T @ load
+    for mode, against_arriving in zip(modes, rows, strict=True):
+        plain, multiplied = mode.plain, mode.multiplied
+        mixed = _carried(against_finished[1], multiplied, plain)
+        finished = _carried(against_finished[0], plain, plain) + mixed + mixed.T
+        finished += _carried(against_arriving[0], multiplied, multiplied)
+        against_finished = (
+            finished[None]
+            if len(against_arriving) == 1
+            else np.concatenate(
+                [
+                    finished[None],
+                    _carried(against_finished[2:], plain, plain)
+                    + _carried(against_arriving[1:], plain, multiplied),
+                ]
+            )
+        )
+        arriving = _carried(against_load[1], multiplied, mode.load)
+        against_load = _carried(np.delete(against_load, 1, axis=0), plain, mode.load)
+        against_load[0] += arriving
+        of_load = _carried(of_load, mode.load, mode.load)
+    return float(against_finished.item() - 2 * against_load.item() + of_load.item())
