@@ -1,9 +1,9 @@
 """The spectrum of M + the sum of t_j H_j relative to M, for all t in a box.
 
-The extreme eigenvalues are convex or concave in t, so they are taken at corners. A semidefinite term
-has a known worst end. An indefinite one is replaced by a matrix above both H_j and -H_j. So one
-matrix lies above the sum for all t, and one factorisation proves the bound, whatever the number of
-terms. Only if that leaves lambda near 0 are the terms' norms, or all corners, tried as well.
+The extreme eigenvalues are convex or concave in t, so they are taken at corners. A semidefinite
+term has a known worst end. An indefinite one is replaced by a matrix above both H_j and -H_j. So
+one matrix lies above the sum for all t, and one factorisation proves the bound, whatever the number
+of terms. Only if that leaves lambda near 0 are the terms' norms, or all corners, tried as well.
 """
 
 from __future__ import annotations

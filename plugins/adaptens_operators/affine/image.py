@@ -99,7 +99,8 @@ def apply_affine(
     """The image of a v from `on_train`, where norms[j] bounds the norm of A_j.
 
     `parametric` holds the factors that multiply by the t_j, which by default are the variables of
-    Legendre's polynomials. `afterwards` maps the image's frame of mode 0. The error is that before this map.
+    Legendre's polynomials. `afterwards` maps the image's frame of mode 0. The error is that before
+    this map.
     """
     size = v.magnitude()
     if not size:
@@ -135,7 +136,8 @@ def apply_affine(
 
     # If the A_j missed their tolerances, a quarter of tol still keeps the ranks in check.
     indices, network, error = _sweep(train, cores, plan, rows, matrix, max(tol - spent, tol / 4))
-    # The errors above take each t_j to have a norm of at most 1, which its approximation may exceed.
+    # The errors above take each t_j to have a norm of at most 1, which its approximation may
+    # exceed.
     excess = 1 + max((matrix.error for _, matrix in products.values()), default=0.0)
     if afterwards is not None:
         indices[0], frame = afterwards(indices[0], network.frames[0])

@@ -1,9 +1,10 @@
 """The load b0 + sum of theta_j(y_j) b_j.
 
-The terms that are linear in their y_j form a tensor train with the degrees 0 and 1. The frame of mode 0
-holds the load at the midpoint, and columns that span the coefficients of degree 1. Core j adds its
-parameter's term to the first column. The rank after it is 1 plus the dimension that the later b_j
-span, so m independent loads take memory in proportion to m^3, and dependent ones far less.
+The terms that are linear in their y_j form a tensor train with the degrees 0 and 1. The frame of
+mode 0 holds the load at the midpoint, and columns that span the coefficients of degree 1. Core j
+adds its parameter's term to the first column. The rank after it is 1 plus the dimension that the
+later b_j span, so m independent loads take memory in proportion to m^3, and dependent ones far
+less.
 """
 
 from __future__ import annotations

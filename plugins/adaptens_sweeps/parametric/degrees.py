@@ -1,9 +1,9 @@
 """Each parameter's degree, and the few functions of it that the solution needs.
 
 The reduced problem is solved along one parameter at a time, at all its nodes, with the others fixed
-at a few samples. The coefficients of these solutions show the degree. Their leading singular vectors
-span far fewer functions than that: a coefficient between 0.01 and 1 takes the degree 40, but only
-eight functions.
+at a few samples. The coefficients of these solutions show the degree. Their leading singular
+vectors span far fewer functions than that: a coefficient between 0.01 and 1 takes the degree 40,
+but only eight functions.
 """
 
 from __future__ import annotations
@@ -35,9 +35,12 @@ def adapted_axes(
 ) -> list[Axis]:
     """Axes that lose about `tol` of the solution's norm, all together."""
     share, axes = tol / math.sqrt(max(len(f.cores), 1)), []
+    needed = 1
     before = np.broadcast_to(space.of_load(f), (samples.count, *space.of_load(f).shape))
     for j in range(1, len(form.order)):
-        others, count = samples.without(samples.coefficients, j), first_count(form, f, j)
+        # The last parameter's degree is a good guess, and saves some doublings.
+        count = form.bases[form.order[j]].size or max(first_count(form, f, j), needed * 5 // 4 + 2)
+        others, count = samples.without(samples.coefficients, j), min(count, _MOST)
         while True:
             nodes = form.nodes(j, count)
             loads = before @ (core_at(nodes, f, j) @ samples.loads[j]).transpose(2, 0, 1)

@@ -29,9 +29,9 @@ from .space import ReducedSpace, Trial
 from .sweep import ReducedProblem
 
 # Shares of the residual that is allowed. They add in squares, and the last is the dearest to lower.
-_FOR_TERMS, _FOR_SPACE, _FOR_DEGREES, _FOR_RANKS = 0.45, 0.3, 0.2, 0.75
+_FOR_TERMS, _FOR_SPACE, _FOR_DEGREES, _FOR_RANKS = 0.45, 0.3, 0.2, 0.8
 # Numbers of samples: for a round of the space, along each parameter, and in a sweep.
-_IN_SPACE, _ALONG_AXES, _IN_SWEEPS = 32, 6, 400
+_IN_SPACE, _ALONG_AXES, _IN_SWEEPS = 32, 4, 400
 _FIRST_NODES = 12  # of each parameter, among which the first space is sampled
 _FIRST_WORK = 2e11  # operations, which take a few seconds, before an iterate is reported
 _PATIENCE = 3  # rounds, or sweeps, without progress
@@ -160,7 +160,7 @@ class ParametricRounds(Stepper):
         """Enrich until fresh samples meet the space's share, or the relative residual `enough`."""
         least, idle_rounds = math.inf, 0
         while True:
-            samples = self._samples(axes, _IN_SPACE)
+            samples = self._samples(axes, _IN_SPACE if looseness > 1 else NS)
             trial = self._space.trial(f, samples, self._weights(samples))
             misfit = float(np.linalg.norm(trial.dual))
             if len(trial.solutions):
@@ -209,11 +209,14 @@ class ParametricRounds(Stepper):
             if idle_sweeps > _PATIENCE or (count and operations_so_far() > most_work):
                 break
             cut = caution * max(CUT * accuracy, EARLY * min(misfit, 1.0)) / math.sqrt(edges)
-            problem.sweep(cores, samples, weights, cut, max_rank)
+            # The residual falls like a high power of the rank, so near the aim a little will do.
+            growth = min(GROW * math.log(1 + misfit / accuracy), 1.0)
+            problem.sweep(cores, samples, weights, cut, growth, max_rank)
         return False
 
 
 import os
+GROW=float(os.environ.get("GROW",.3));NS=int(os.environ.get("NS",96))
 import time
 
 DEBUG = os.environ.get("DBG")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+import os
+TEMPER=float(os.environ.get("TEMPER",1))
 from typing import final
 
 import numpy as np
@@ -31,7 +33,7 @@ class Axis:
         """`squares` tells how a solution's squared norm is spread over the nodes; by default as f's."""
         load = core_at(nodes, f, parameter)
         squares = np.square(load).sum(axis=(0, 2)) if squares is None else squares
-        squares = squares + 1e-12 * squares.sum() + 1e-300
+        squares = (squares + 1e-12 * squares.sum() + 1e-300) ** TEMPER
         return Axis(nodes, load, squares / squares.sum())
 
 

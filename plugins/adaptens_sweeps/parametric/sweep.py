@@ -28,7 +28,7 @@ from ..gmres import gmres
 from .samples import Axis, Samples
 
 _REDUCTION, _MOST_STEPS = 0.05, 40  # of the local residual; the next sweep does the rest
-_BASE_GROWTH, _GROWTH = 4, 0.7  # an edge gains at most 4 directions, and this share of its rank
+_BASE_GROWTH = 3  # directions that an edge may gain in any sweep
 _SINGLE_PRECISION = 3e-6  # from this relative cut on, the matrices need no more, and are faster
 
 
@@ -87,11 +87,11 @@ class ReducedProblem:
         return sides[::-1]
 
     def sweep(
-        self, cores: list[Array], samples: Samples, weights: Array, cut: float, max_rank: int
+        self, cores: list[Array], samples: Samples, weights: Array, cut: float, growth: float, max_rank: int
     ) -> None:
         """Replace the cores. Each edge may lose `cut`, relative to the solution's norm.
 
-        `weights` multiply the residuals at the samples.
+        It may gain the share `growth` of its rank. `weights` multiply the residuals at the samples.
         """
         dtype = np.float32 if cut >= _SINGLE_PRECISION else np.float64
         sides = self._right_sides(cores, dtype)
@@ -114,7 +114,7 @@ class ReducedProblem:
 
             coefficients = samples.without(coefficients, k) if k else coefficients
             rank = len(carry)
-            most = min(_BASE_GROWTH + int(_GROWTH * rank), len(frame) - rank, max_rank - rank)
+            most = min(_BASE_GROWTH + int(growth * rank), len(frame) - rank, max_rank - rank)
             some = slice(min(2 * most + 8, samples.count))  # twice as many as are to be found
             if most > 0:
                 scale = weights[some] * math.sqrt(samples.count / some.stop)

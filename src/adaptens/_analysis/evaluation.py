@@ -9,7 +9,7 @@ carries a binary exponent.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,33 +32,33 @@ _GRID_REMEDY = "use fewer points, or fix some variables with restrict()"
 def evaluate(u: Tensor, points: Any) -> Array | float:
     """The values, (n,), at points of shape (n, variables); or the value at one point."""
     parts, mode_variables = variable_bases(u.bases), spans(u.bases)
-    table, single = _as_table(points, len(parts))
+    table, single = as_table(points, len(parts))
     network = unit_network(u)
     syntheses = list(modes_of(u, network).map(lambda mode: mode[0].synthesis(*mode[1:])))
     result = np.empty(len(table))
-    size = _chunk_size(network, len(parts))
+    size = chunk_size(network, len(parts))
     for start in range(0, len(table), size):
         x = _checks.real_array("points", table[start : start + size].T)  # (variables, size)
         for variable, part in enumerate(parts):
             check_domain("points", variable, part, x[variable])
-        by_mode = [_of_mode(x, span) for span in mode_variables]
+        by_mode = [points_of_mode(x, span) for span in mode_variables]
         result[start : start + size] = _sweep(network, syntheses, by_mode)
     return float(result[0]) if single else result
 
 
-def _of_mode(x: Array, span: range) -> Array:
+def points_of_mode(x: Array, span: range) -> Array:
     """One mode's points in the shape that its basis takes, from rows of all variables."""
     return x[span.start] if len(span) == 1 else x[span.start : span.stop].T
 
 
-def _as_table(points: Any, variables: int) -> tuple[Any, bool]:
+def as_table(points: Any, variables: int, name: str = "points") -> tuple[Any, bool]:
     """A view of shape (n, variables), and whether a single point was given."""
     try:
         given = np.asanyarray(points) if np.ma.is_masked(points) else np.asarray(points)
     except ValueError:
-        raise ArgumentTypeError("points must be a rectangular array of real numbers") from None
+        raise ArgumentTypeError(f"{name} must be a rectangular array of real numbers") from None
     if given.dtype.kind not in "biuf":
-        given = _checks.real_array("points", given)
+        given = _checks.real_array(name, given)
     if given.ndim == 2 and given.shape[1] == variables:
         return given, False
     if variables == 1 and given.ndim < 2:
@@ -66,12 +66,12 @@ def _as_table(points: Any, variables: int) -> tuple[Any, bool]:
     if given.shape == (variables,):
         return given[None, :], True
     raise ArgumentError(
-        f"points must have the shape (n, {variables}), a row for each point and a column for "
+        f"{name} must have the shape (n, {variables}), a row for each point and a column for "
         f"each variable, but its shape is {given.shape}"
     )
 
 
-def _chunk_size(network: Network, variables: int) -> int:
+def chunk_size(network: Network, variables: int) -> int:
     """How many points to evaluate at a time."""
     waiting = variables + sum(core.shape[-1] for core in network.cores)
     widest = max(core.size // len(core) for core in network.cores)
@@ -83,28 +83,32 @@ def _sweep(
     network: Network, syntheses: Sequence[Callable[[Array], Array]], points: Sequence[Array]
 ) -> Array:
     """Contract the network at n points, each of which carries a binary exponent of its own."""
-    tree, n = network.tree, len(points[0])
-    exponents = np.zeros(n, dtype=np.int64)
+    tree = network.tree
+    exponents = np.zeros(len(points[0]), dtype=np.int64)
     waiting: dict[int, Array] = {}  # the values of a node's columns, (r, n)
     for node, children in enumerate(tree.children, tree.modes):
-        values = network.arrays[node]
-        for axis, child in enumerate(children):
-            if child < tree.modes:
-                below = _in_range(
-                    np.ascontiguousarray(syntheses[child](points[child]).T), exponents
-                )
-            else:
-                below = waiting.pop(child)
-            if axis == 0:
-                values = values.reshape(len(below), -1).T @ below
-            else:
-                values = np.einsum("abn,an->bn", values.reshape(len(below), -1, n), below)
-                values = _in_range(values, exponents)
-        waiting[node] = values
-    return _scaled(waiting[tree.root][0], exponents, network.exponent)
+        below = (
+            in_range(np.ascontiguousarray(syntheses[child](points[child]).T), exponents)
+            if child < tree.modes
+            else waiting.pop(child)
+            for child in children
+        )
+        waiting[node] = contracted_at_points(network.arrays[node], below, exponents)
+    return scaled_values(waiting[tree.root][0], exponents, network.exponent)
 
 
-def _in_range(values: Array, exponents: Integers) -> Array:
+def contracted_at_points(core: Array, vectors: Iterable[Array], exponents: Integers) -> Array:
+    """The core with one array (r_k, n) on each axis but the last, point by point: (r, n)."""
+    for axis, below in enumerate(vectors):
+        if axis == 0:
+            core = core.reshape(len(below), -1).T @ below
+        else:
+            core = np.einsum("abn,an->bn", core.reshape(len(below), -1, len(exponents)), below)
+            core = in_range(core, exponents)
+    return core
+
+
+def in_range(values: Array, exponents: Integers) -> Array:
     """`values`, (r, n), with the size of any extreme column moved into `exponents`."""
     largest = np.abs(values).max(axis=0)
     # A few such factors still multiply within the floats.
@@ -115,7 +119,7 @@ def _in_range(values: Array, exponents: Integers) -> Array:
     return np.asarray(np.ldexp(values, -shift))
 
 
-def _scaled(values: Array, exponents: Integers, common: int) -> Array:
+def scaled_values(values: Array, exponents: Integers, common: int) -> Array:
     """values * 2^(exponents + common). What floats cannot hold becomes 0 or inf."""
     total = np.clip(exponents + max(-(2**60), min(common, 2**60)), -4000, 4000)
     with np.errstate(over="ignore", under="ignore"):
@@ -142,13 +146,13 @@ def on_grid(u: Tensor, axes: Any) -> Array:
     waiting: dict[int, tuple[Array, Integers]] = {}
 
     def hold(node: int, values: Array, exponents: Integers) -> None:
-        waiting[node] = _in_range(values.T, exponents), exponents
+        waiting[node] = in_range(values.T, exponents), exponents
 
     for mode, span in enumerate(mode_variables):
         size = math.prod(shape[span.start : span.stop])
         reserve(3 * size * (network.arrays[mode].shape[1] + len(span)), "this grid", _GRID_REMEDY)
         mesh = np.meshgrid(*(grid[variable] for variable in span), indexing="ij")
-        x = _of_mode(np.reshape(mesh, (len(span), size)), range(len(span)))
+        x = points_of_mode(np.reshape(mesh, (len(span), size)), range(len(span)))
         hold(mode, syntheses[mode](x), np.zeros(size, dtype=np.int64))
     for node, children in enumerate(tree.children, tree.modes):
         core, below = network.arrays[node], [waiting.pop(child) for child in children]
@@ -162,7 +166,7 @@ def on_grid(u: Tensor, axes: Any) -> Array:
     values, exponents = waiting[tree.root]
     leaves = [node for node in tree.preorder if node < tree.modes]
     order = [variable for mode in leaves for variable in mode_variables[mode]]
-    full = _scaled(values[0], exponents, network.exponent).reshape([shape[k] for k in order])
+    full = scaled_values(values[0], exponents, network.exponent).reshape([shape[k] for k in order])
     return np.ascontiguousarray(full.transpose(np.argsort(order)))
 
 

@@ -16,7 +16,7 @@ from .. import _registry
 from .._algebra.functions import Function
 from .._errors import ArgumentError, ArgumentTypeError
 from .._fitting.user_function import UserFunction
-from .._interfaces.basis import Basis
+from .._interfaces.basis import Basis, Expansion
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
@@ -31,7 +31,7 @@ Functional = Callable[[Basis, Indices], Array]
 
 def integral(u: Tensor) -> float:
     """The integral over all variables."""
-    value = _applied(u, dict.fromkeys(range(len(variable_bases(u.bases))), _integrals))
+    value = applied(u, dict.fromkeys(range(len(variable_bases(u.bases))), _integrals))
     assert isinstance(value, float)
     return value
 
@@ -40,7 +40,7 @@ def integrate(u: Tensor, variables: Any, weights: Any = None) -> Tensor | float:
     """The integral over `variables`, each against its weight."""
     parts = variable_bases(u.bases)
     which = chosen(variables, len(parts))
-    given = _one_weight_each(weights, variables, len(which))
+    given = one_weight_each(weights, variables, len(which))
     prepared: dict[tuple[int, Basis], Functional] = {}
     functionals = {}
     for position, (variable, weight) in enumerate(zip(which, given, strict=True)):
@@ -48,14 +48,14 @@ def integrate(u: Tensor, variables: Any, weights: Any = None) -> Tensor | float:
         if key not in prepared:
             prepared[key] = _weighted(f"weights[{position}]", weight, parts[variable])
         functionals[variable] = prepared[key]
-    return _applied(u, functionals)
+    return applied(u, functionals)
 
 
 def mean(u: Tensor, variables: Any = None) -> Tensor | float:
     """The integral over `variables`, with their measures scaled to 1."""
     count = len(variable_bases(u.bases))
     which = range(count) if variables is None else chosen(variables, count)
-    return _applied(u, dict.fromkeys(which, _means))
+    return applied(u, dict.fromkeys(which, _means))
 
 
 def restrict(u: Tensor, values: Any) -> Tensor | float:
@@ -66,7 +66,7 @@ def restrict(u: Tensor, values: Any) -> Tensor | float:
 
     points = fixed("values", values, variable_bases(u.bases))
     functionals = {x: value_at(x) for x in points.values()}
-    return _applied(u, {variable: functionals[x] for variable, x in points.items()})
+    return applied(u, {variable: functionals[x] for variable, x in points.items()})
 
 
 def _integrals(basis: Basis, indices: Indices) -> Array:
@@ -77,7 +77,7 @@ def _means(basis: Basis, indices: Indices) -> Array:
     return basis.integrals(indices) / basis.mass
 
 
-def _one_weight_each(weights: Any, variables: Any, count: int) -> list[Any]:
+def one_weight_each(weights: Any, variables: Any, count: int) -> list[Any]:
     if weights is None or callable(weights) or isinstance(weights, Function):
         return [weights] * count
     listed = isinstance(weights, Iterable) and not isinstance(weights, Mapping | str)
@@ -98,20 +98,24 @@ def _one_weight_each(weights: Any, variables: Any, count: int) -> list[Any]:
 def _weighted(name: str, weight: Any, basis: Basis) -> Functional:
     if weight is None:
         return _integrals
+    factor, expansion = expanded_weight(name, weight, basis)
+    return lambda _, indices: factor * expansion.coefficients(indices)
+
+
+def expanded_weight(name: str, weight: Any, basis: Basis) -> tuple[float, Expansion]:
+    """A weight as a multiple of an expansion."""
     if not isinstance(weight, Function):
-        factor, expansion = 1.0, basis.expand(UserFunction(weight, name=name))
-    elif weight.basis == basis:
-        factor, expansion = float(weight._weight), weight._expanded.expansion
-    else:
+        return 1.0, basis.expand(UserFunction(weight, name=name))
+    if weight.basis != basis:
         raise ArgumentError(
             f"{name} is on {weight.basis!r}, but its variable is on {basis!r}: "
             "build the function on that basis"
         )
-    return lambda _, indices: factor * expansion.coefficients(indices)
+    return float(weight._weight), weight._expanded.expansion
 
 
 @np.errstate(under="ignore")
-def _applied(u: Tensor, functionals: Mapping[int, Functional]) -> Tensor | float:
+def applied(u: Tensor, functionals: Mapping[int, Functional]) -> Tensor | float:
     """u with each functional applied to its variable."""
     if not functionals:
         return u

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from .._interfaces.basis import Basis
+from .._interfaces.tensors.tensor import Tensor
 from .._linalg.dense import multiply_axes, qr, unfolding
 from .._linalg.network import Network
 from .._linalg.tree import Tree
 from .._resources import reserve
 from .._types import Array, Indices, Integers
-from .networks import Mode
+from .networks import Mode, modes_of, unit_network
 
 
 def distinct_rows(basis: Basis, indices: Indices, parts: Iterable[int]) -> tuple[Indices, Integers]:
@@ -68,3 +69,10 @@ def _train(mode: Mode) -> tuple[list[Mode], list[Array]]:
         indices = np.ascontiguousarray(heads)
     leaves.append((basis.parts[0], indices, frame))
     return leaves[::-1], cores[::-1]
+
+
+def with_single_variables(u: Tensor, wanted: Iterable[int]) -> tuple[list[Mode], Network]:
+    """The modes and the network of u, with each of the wanted modes split into its variables."""
+    network = unit_network(u)
+    several = {mode for mode in wanted if len(u.bases[mode].parts) > 1}
+    return separated(list(modes_of(u, network)), network, several)

@@ -1,5 +1,6 @@
 """The functions that `Tensor` offers as its methods."""
 
+from .cofactors import fields, gradient
 from .evaluation import evaluate, on_grid
 from .integrals import integral, integrate, mean, restrict
 from .sobol import sobol
@@ -8,6 +9,8 @@ from .variance import variance
 
 __all__ = [
     "evaluate",
+    "fields",
+    "gradient",
     "integral",
     "integrate",
     "mean",

@@ -25,16 +25,16 @@ def spans(bases: Iterable[Basis]) -> list[range]:
     return [range(start, stop) for start, stop in pairwise(ends)]
 
 
-def chosen(variables: Any, count: int) -> list[int]:
+def chosen(variables: Any, count: int, name: str = "variables") -> list[int]:
     """Distinct variables below `count`, in the order given, from an int or an iterable."""
     if isinstance(variables, np.ndarray) and variables.ndim == 0:
         variables = variables.item()
     given = variables if isinstance(variables, Iterable) else [variables]
     distinct: dict[int, None] = {}
     for entry in given:
-        variable = _checks.integer("each of variables", entry, 0, count - 1)
+        variable = _checks.integer(f"each of {name}", entry, 0, count - 1)
         if variable in distinct:
-            raise ArgumentError(f"variables holds {variable} twice: name each variable once")
+            raise ArgumentError(f"{name} holds {variable} twice: name each variable once")
         distinct[variable] = None
     return list(distinct)
 

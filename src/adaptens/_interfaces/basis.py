@@ -121,6 +121,10 @@ class Basis(Named, ABC):
 
         return values
 
+    def slopes(self, indices: Indices, frame: Array, x: Array) -> Array:
+        """The derivatives, (len(x), r), of the functions in `frame`, if it has one variable."""
+        raise ArgumentError(f"{self!r} has no gradient: its class must define slopes()")
+
     def constant(self) -> Coefficients | None:
         """The function 1, or None if it is no finite combination of members."""
         indices = self.first(1)

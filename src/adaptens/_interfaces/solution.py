@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, Any, final
 
 from .display import solution_html, solution_text
 from .metric import Metric
@@ -91,6 +92,15 @@ class Solution:
         from .._analysis.functional import functional
 
         return functional(self, g)
+
+    def integrate(self, variables: Any, weights: Sequence[Any] | None = None) -> Solution:
+        """`u.integrate`, as a solution in the other variables with an L2 bound of its own.
+
+        Under probability measures, that also bounds the errors of its mean and standard deviation.
+        """
+        from .._analysis.outputs import output
+
+        return output(self, variables, weights)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write to a file that `load` reads. An existing file is replaced atomically."""

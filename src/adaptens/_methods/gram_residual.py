@@ -18,6 +18,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import final
 
 import numpy as np
@@ -28,7 +29,7 @@ from .._interfaces.metric import Coordinates
 from .._interfaces.tensors.conversion import padded
 from .._interfaces.tensors.tensor import Tensor
 from .._interfaces.tensors.trains import Train
-from .._linalg.dense import frobenius
+from .._linalg.dense import frobenius, scale_of
 from .._linalg.indices import gather, union
 from .._linalg.rounding import EPS
 from .._resources import count_operations, parallel_map, reserve
@@ -48,7 +49,7 @@ def gram_residual(
     rounding = EPS * (len(x.indices[0]) + sum(core.size / core.shape[2] for core in x.cores))
     if x.exponent or b.exponent or work > _MOST_WORK:
         return None
-    share = tol / (2 * count + 1)
+    x, share = _in_singular_vectors(x, coordinates), tol / (2 * count + 1)
     spatial, images = _spatial_frames(form, coordinates, x, b, share)
     sizes = np.array([frobenius(frame) for frame in spatial])
     norms = np.array([1.0, *(T.bounds().norm for T in form.parametric), 1.0])
@@ -67,6 +68,17 @@ def gram_residual(
     )
 
 
+def _in_singular_vectors(x: Train, coordinates: Coordinates) -> Train:
+    """The same train, with the columns of its first frame descending in the norm."""
+    if not x.cores:
+        return x
+    frame = coordinates.from_solution(x.indices[0], x.frames[0])[1]
+    frame = frame / scale_of(frame)
+    rotation = np.linalg.eigh(frame.T @ frame)[1][:, ::-1]
+    frames = [x.frames[0] @ rotation, *x.frames[1:]]
+    return replace(x, frames=frames, cores=[np.tensordot(rotation.T, x.cores[0], 1), *x.cores[1:]])
+
+
 def _spatial_frames(
     form: AffineForm, coordinates: Coordinates, x: Train, b: Train, tol: float
 ) -> tuple[list[Array], list[Coefficients]]:
@@ -74,11 +86,14 @@ def _spatial_frames(
     reserve(2 * len(form.spatial) * x.frames[0].size, "the images of a frame")
 
     def image(term: int) -> Coefficients:
-        plain = form.image(term, x.indices[0], x.frames[0], tol / coordinates.embedding)
+        """Without its last columns, as far as they are negligible, as a weak term's are."""
+        plain = form.image(term, x.indices[0], x.frames[0], tol / 2 / coordinates.embedding)
         rows, values = coordinates.from_residual(plain.indices, plain.values)
-        return Coefficients(
-            rows, values, 0.0, coordinates.embedding * plain.error, plain.guaranteed
-        )
+        unit, error = scale_of(values), coordinates.embedding * plain.error
+        tails = unit * np.sqrt(np.cumsum(np.square(values[:, ::-1] / unit).sum(axis=0)))
+        dropped = min(int(np.count_nonzero(tails <= tol - error)), len(tails) - 1) if term else 0
+        error += tails[dropped - 1] if dropped else 0.0
+        return Coefficients(rows, values[:, : len(tails) - dropped].copy(), 0.0, error, plain.guaranteed)
 
     images = parallel_map(image, range(len(form.spatial)))
     blocks = [(part.indices, part.values) for part in images]
@@ -126,11 +141,19 @@ def _carried(grams: Array, left: Array, right: Array) -> Array:
 def _sum_of_inner_products(spatial: Sequence[Array], modes: Sequence[_Mode]) -> float:
     *parts, load = spatial
     rank, columns = parts[0].shape[1], np.hstack(parts)
+    is_kept = np.arange(rank) < np.array([part.shape[1] for part in parts])[:, None]
+
+    def tested(first: int, frame: Array, width: int) -> Array:
+        """The parts from `first` on against this frame, padded with zeros to (parts, r, width)."""
+        later = columns[:, np.count_nonzero(is_kept[:first]) :]
+        count_operations(2 * later.size * frame.shape[1])
+        grams = np.zeros((len(parts) - first, rank, width))
+        grams[is_kept[first:], : frame.shape[1]] = later.T @ frame
+        return grams
 
     def row(i: int) -> Array:
-        """Part i against the parts j >= i, just before parameter i: (m + 1 - i, r, r)."""
-        count_operations(2 * parts[i].size * rank * (len(parts) - i))
-        grams = (columns[:, i * rank :].T @ parts[i]).reshape(-1, rank, rank)
+        """The parts j >= i against part i, just before parameter i: (m + 1 - i, r, r)."""
+        grams = tested(i, parts[i], rank)
         for mode in modes[: max(i - 1, 0)]:
             reserve(2 * len(grams) * mode.plain.size, "the Gram matrices of a residual")
             grams = _carried(grams, mode.plain, mode.plain)
@@ -138,7 +161,7 @@ def _sum_of_inner_products(spatial: Sequence[Array], modes: Sequence[_Mode]) -> 
 
     # Entry 0 is for the finished parts, and the others for those that wait for their parameters.
     against_finished, *rows = parallel_map(row, range(len(parts)))
-    against_load = (columns.T @ load).reshape(len(parts), rank, -1)
+    against_load = tested(0, load, load.shape[1])
     of_load = load.T @ load
     for mode, against_arriving in zip(modes, rows, strict=True):
         plain, multiplied = mode.plain, mode.multiplied

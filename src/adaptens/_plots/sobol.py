@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,10 +18,10 @@ _MOST_BARS = 24  # variables; more bars would be too thin to see
 _SMALLEST_SHOWN = 1e-16  # a smaller index would only stretch the logarithmic axis
 
 
-def plot_sobol(indices: SobolIndices) -> Figure:
+def plot_sobol(indices: SobolIndices, numbers: Sequence[int]) -> Figure:
     """Bars for a few variables and points for many, on a log scale if they differ widely."""
     first, total = indices.first_order, indices.total_order
-    variables = np.arange(len(first))
+    variables = np.array(numbers)
     figure = new_figure(6.4, 4.0)
     axes = figure.add_subplot(title="Sobol indices", xlabel="variable", ylabel="share of variance")
     if len(first) <= _MOST_BARS:

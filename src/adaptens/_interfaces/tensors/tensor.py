@@ -147,6 +147,16 @@ class Tensor(RightHandSide):
         return _analysis().evaluate(self, points)
 
     @public_call()
+    def gradient(self, points: Any) -> Array:
+        """The partial derivatives, (n, variables), at such points. A finite variable has 0."""
+        return cast(Array, _analysis().gradient(self, points))
+
+    @public_call()
+    def fields(self, parameters: Any) -> Array:
+        """All values of a finite variable 0, (n, size), at each row of the other variables."""
+        return cast(Array, _analysis().fields(self, parameters))
+
+    @public_call()
     def on_grid(self, axes: Sequence[Any]) -> Array:
         """The values on the product of one array of points for each variable."""
         return cast(Array, _analysis().on_grid(self, axes))
@@ -180,9 +190,12 @@ class Tensor(RightHandSide):
         return _analysis().variance(self, variables)
 
     @public_call()
-    def sobol(self) -> SobolIndices:
-        """Each variable's share of the variance, as arrays `first_order` and `total_order`."""
-        return cast("SobolIndices", _analysis().sobol(self))
+    def sobol(self, variables: Any = None) -> SobolIndices:
+        """Each variable's share of the variance over `variables`, by default all.
+
+        One finite variable may remain, such as a node's number: each point then has its indices.
+        """
+        return cast("SobolIndices", _analysis().sobol(self, variables))
 
     @public_call()
     def plot(self, variables: Any = 0, at: Mapping[int, float] | None = None) -> Figure:
