@@ -9,7 +9,7 @@ here, and an operator that the method cannot take is refused.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import final
 
 from .._algebra.norms import DividedInverse
@@ -24,7 +24,7 @@ from .._interfaces.tensors.tensor import Tensor
 from .._linalg.scale import Scale
 from .._linalg.stability import Stability
 from .._linalg.tree import Tree
-from .._methods.constants import Constants, balancing_weight, stability_of
+from .._methods.constants import Constants, balancing_weight, stability_of, stability_of_negative
 from .._methods.equation import Equation
 from .options import Options
 
@@ -57,7 +57,7 @@ def stated(
     stability = stability or (Stability(coercivity=given[0]) if given else stability_of(A))
     weight = balancing_weight(stability.least_singular, given[1] if given else A.bounds().norm)
     if A.bounds().upper < 0 and not given:  # -A is coercive
-        weight, stability = -weight, replace(stability, coercivity=stability.least_singular)
+        weight, stability = -weight, stability_of_negative(A, stability)
     if weight != 1:
         A, stability = weight * A, stability.scaled(abs(weight))
         given = given and (weight * given[0], weight * given[1])

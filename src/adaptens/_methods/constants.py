@@ -9,7 +9,7 @@ Without coercivity, rho = 2 says that no contraction is known.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import final
 
 from .._interfaces.operator import Operator
@@ -87,6 +87,18 @@ def stability_of(operator: Operator) -> Stability:
         return cheap.sharpened(operator.stability())
     except MemoryError:  # a proof that does not fit leaves the way to an estimate
         return cheap
+
+
+def stability_of_negative(operator: Operator, known: Stability) -> Stability:
+    """Of -A, for a negative definite A of `known` stability.
+
+    A skew part raises sigma and not lambda, so a sigma from a costlier proof is a lambda only if A
+    is symmetric.
+    """
+    bounds = operator.bounds()
+    if bounds.symmetric or known.least_singular <= -bounds.upper:
+        return replace(known, coercivity=known.least_singular)
+    return replace(known, coercivity=-bounds.upper).sharpened(stability_of(-operator))
 
 
 def balancing_weight(least: float, largest: float) -> float:
