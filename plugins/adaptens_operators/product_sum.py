@@ -9,7 +9,7 @@ applied in parts, with truncations between them.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, final
@@ -176,7 +176,7 @@ class ProductSum(Operator):
             if self.bounds().symmetric:
                 return self
             raise
-        return self if set(terms) == set(self.terms) else ProductSum(self.bases, terms)
+        return self if Counter(terms) == Counter(self.terms) else ProductSum(self.bases, terms)
 
     @cached_property
     def _rounding_error(self) -> float:
@@ -218,7 +218,7 @@ class ProductSum(Operator):
     def __eq__(self, other: object) -> bool:
         """Compare the terms, so that (A + B) @ (A + B).T is seen to be symmetric."""
         same_modes = isinstance(other, ProductSum) and self.bases == other.bases
-        return same_modes and set(self.terms) == set(other.terms)  # type: ignore[attr-defined]
+        return same_modes and Counter(self.terms) == Counter(other.terms)  # type: ignore[attr-defined]
 
     def __hash__(self) -> int:
         return hash((len(self.bases), len(self.terms)))
