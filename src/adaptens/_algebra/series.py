@@ -8,6 +8,7 @@ finite sum is approximated to the rest, and the tail is added to its error.
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any, final
@@ -67,8 +68,8 @@ class _Terms:
         self._snapshot = snapshot(term)
         self.kind: Any = Operator if isinstance(self._built[0], Operator) else RightHandSide
         self._check(0, self._built[0])
-        # A formula such as 1 / n is infinite at first, so take the first finite one of a few tails.
-        first_tail = next((t for n in range(4) if (t := self.tail(n)) < math.inf), math.inf)
+        # A formula such as 1 / n is infinite at first, so take the first finite tail.
+        first_tail = self.tail(0) if self.tail(0) < math.inf else self.tail(self.cut(math.inf))
         if not self.tail(self.cut(first_tail / 2)) <= first_tail / 2 < math.inf:
             raise ArgumentError(
                 f"tail does not fall: tail(0) = {self.tail(0):.3g} and tail({MAX_TERMS}) = "
@@ -147,11 +148,12 @@ class _Terms:
         return math.inf if infinite else _checks.real_number(f"tail({n})", value, minimum=0.0)
 
     def cut(self, tol: float) -> int:
-        """The fewest terms, at least one, whose tail is within `tol`, by doubling and bisection.
+        """The fewest terms, at least one, whose tail is finite and within `tol`.
 
-        If MAX_TERMS do not reach `tol`, it settles for 1.5 times the least tail seen, so that a
-        tail which has levelled off does not cost thousands of terms.
+        It doubles, and then bisects. If MAX_TERMS do not reach `tol`, it settles for 1.5 times the
+        least tail seen, so that a tail which has levelled off does not cost thousands of terms.
         """
+        tol = min(tol, sys.float_info.max)
         for n, sampled in self._sampled_tails.items():
             if self.tail(n) != sampled:
                 raise ArgumentError(_CHANGED.format(name="tail", k=n))
@@ -191,7 +193,7 @@ class OperatorSeries(Operator):
     def _head(self) -> list[Operator]:
         """The leading terms, whose spectral bounds are added up. The tail bounds the rest."""
         # Terms beyond this could sharpen the bounds by only 1e-4 of the series' size.
-        negligible = 1e-4 * min(self._terms.tail(0), self._terms.tail(1))
+        negligible = 1e-4 * min(self._terms.tail(0), self._terms.tail(self._terms.cut(math.inf)))
         return self._first(min(self._terms.cut(negligible), _TERMS_FOR_BOUNDS))
 
     def bounds(self) -> Bounds:
