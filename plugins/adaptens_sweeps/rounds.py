@@ -96,6 +96,8 @@ class Rounds(Stepper):
 
         aims = Aims(equation, u, residual, is_exact, self._caution)
         aim, size = aims.residual, aims.operator_norm
+        if not (u.norm() or residual.norm):  # f was approximated by zero, so look more closely
+            return u, 0.3 * aim(0.0)
         tolerance = aims.normal_tolerance if self._least_squares else aims.tolerance
         norm = u.norm() or residual.norm / size * equation.metric.embedding
         try:
