@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array, Bounds, Tree, count_operations
-from adaptens.toolkit.provisional import Stability, dense, singular_value_range
+from adaptens.toolkit.provisional import NEGLIGIBLE_SKEW, Stability, dense, singular_value_range
 
 from ..images import FactorTable
 from .matrices import LARGEST_DENSE, whole_matrix
@@ -21,7 +21,8 @@ def dense_bounds(table: FactorTable) -> Bounds | None:
     if (written := _written_out(table, _LARGEST_FOR_BOUNDS)) is None:
         return None
     matrix, unit, rounding = written
-    return _bounds_of(matrix, rounding).scaled(unit)
+    symmetric = all(f.bounds().symmetric and not f.rounding_error() for f in table.factors)
+    return _bounds_of(matrix, rounding, symmetric).scaled(unit)
 
 
 def dense_stability(table: FactorTable) -> Stability:
@@ -66,11 +67,12 @@ def _written_out(table: FactorTable, largest: int) -> tuple[Array, float, float]
     return matrix, largest_entry, rounding + table.rounding_error() / largest_entry
 
 
-def _bounds_of(matrix: Array, rounding: float) -> Bounds:
+def _bounds_of(matrix: Array, rounding: float, known_symmetric: bool) -> Bounds:
     count_operations(8 * len(matrix) ** 3)
     lower, upper = np.linalg.eigvalsh((matrix + matrix.T) / 2)[[0, -1]]
     skew = float(np.linalg.norm(matrix - matrix.T)) / 2
-    if skew <= rounding:
+    # Where terms cancel, their rounding may hide a skew part that is as large as the result.
+    if known_symmetric or skew <= rounding <= NEGLIGIBLE_SKEW * max(-lower, upper):
         return Bounds(lower=lower - 2 * rounding, upper=upper + 2 * rounding, symmetric=True)
     center = (lower + upper) / 2
     return Bounds(

@@ -8,13 +8,15 @@ semidefinite if M is. The parts may be factors or operators.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any, Protocol
 
 from .._errors import AdaptensError
-from .._linalg.bounds import IDENTITY_BOUNDS, Bounds
+from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, widened
+from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW
 
 
 class _Transposable(Protocol):
@@ -25,9 +27,13 @@ class _Transposable(Protocol):
 
 
 def adjoint(part: _Transposable) -> Any:
-    """part.T, or None if it has none."""
+    """The part itself if it passes for symmetric, or else part.T, or None if it has none."""
+    return part if part.bounds().symmetric else _transposed(part)
+
+
+def _transposed(part: _Transposable) -> Any:
     try:
-        return part if part.bounds().symmetric else part.T
+        return part.T
     except AdaptensError:
         return None
 
@@ -67,6 +73,12 @@ def product_bounds(parts: Sequence[_Transposable]) -> Bounds:
         pairs += 1
     middle = [part.bounds() for part in parts[pairs : len(parts) - pairs]]
     bounds = reduce(Bounds.product, middle) if middle else IDENTITY_BOUNDS
-    for part in reversed(parts[:pairs]):
-        bounds = bounds.sandwiched(part.bounds())
+    for position in reversed(range(pairs)):
+        left, right = parts[position], parts[-1 - position]
+        bounds = bounds.sandwiched(left.bounds())
+        if bounds.norm < math.inf and _transposed(left) != right:
+            # It only passed for symmetric. Around a symmetric middle, its skew part counts squared.
+            bounds = widened(
+                bounds, bounds.norm * (EPS if bounds.symmetric else 4 * NEGLIGIBLE_SKEW)
+            )
     return bounds

@@ -58,7 +58,7 @@ from .._linalg.matrices import (
     sparse,
     stored,
 )
-from .._linalg.rounding import EPS, relative_rounding
+from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW, relative_rounding
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.weights import reciprocal, weight_product, weight_remainder
 from .._methods.certified import CertifiedMethod, Stepper
@@ -80,6 +80,7 @@ from ._truncation import remaining_tolerance, truncated_rows
 
 __all__ = [
     "EPS",
+    "NEGLIGIBLE_SKEW",
     "AffineForm",
     "CertifiedMethod",
     "Cholesky",
