@@ -8,6 +8,7 @@ of weighted products on the modes below. A dense core is applied on the tree tha
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import final
@@ -199,6 +200,25 @@ class CoreOperator(Operator):
             return self._norm_for_rounding
         merged = self._as_products.norm_on(v)
         return merged if self._terms_cancel else max(merged, self._unmerged_norm)
+
+    def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:
+        """Beside an unbounded term, cores are expanded: proofs then need the exact weights."""
+        first = next(part for _, part in terms if isinstance(part, CoreOperator))
+        if first is not self or len(terms) == 1 or all(basis.size for basis in self.bases):
+            return None
+        expanded = []
+        for weight, part in terms:
+            products = (
+                part._as_products if isinstance(part, CoreOperator) and not part._error else part
+            )
+            if not isinstance(products, ProductSum):
+                return None
+            expanded.append((weight, products))
+        factors = (f for _, part in expanded for _, product in part.terms for f in product.factors)
+        # The bounds of a matrix may be costly, and are always finite.
+        if any(f.basis.size is None and f.bounds().norm == math.inf for f in factors):
+            return expanded[0][1].simplified_sum(expanded)
+        return None
 
     def preconditioner(self) -> Preconditioner | None:
         terms = self._as_products

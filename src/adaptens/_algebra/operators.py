@@ -117,6 +117,15 @@ class _Composite(Operator):
         form = self.kronecker_form(tree if tree.is_binary else Tree.balanced(modes))
         return form and _registry.lookup("operator", "operator_from_core")(form.core, form.factors)
 
+    @cached_property
+    def _for_proofs(self) -> tuple[Operator, float] | None:
+        """Nearly the same operator with proofs of its own, and a bound of their distance."""
+        if self.bounds().norm == math.inf or not self._flattened:
+            return None
+        # The core of that form was rounded, relative to the parts and not to their sum.
+        size = max(self.bounds().norm, self.norm_on(zero_tensor(self.bases, as_format("ht"))))
+        return self._flattened, relative_rounding(len(self.bases)) * size
+
     def _forms(self, parts: Sequence[Operator], tree: Tree) -> list[KroneckerForm] | None:
         return None if self.open_ended else forms_on_one_tree(parts, tree)
 
@@ -126,11 +135,9 @@ class _Composite(Operator):
 
     def stability(self) -> Stability:
         best = super().stability()
-        if not best.suffices(self.bounds()) and self._flattened:
-            # The core of that form was rounded, relative to the parts and not to their sum.
-            size = self.norm_on(zero_tensor(self.bases, as_format("ht")))
-            error = relative_rounding(len(self.bases)) * size
-            best = best.sharpened(self._flattened.stability().lowered(error))
+        if not best.suffices(self.bounds()) and self._for_proofs:
+            operator, error = self._for_proofs
+            best = best.sharpened(operator.stability().lowered(error))
         return best if best.suffices(self.bounds()) else best.sharpened(self._stability_of_parts())
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
@@ -190,8 +197,22 @@ class OperatorSum(_Composite):
             return None
         return affine_sum([part.parametric_form(modes, tol) for part in self.parts])
 
+    @cached_property
+    def _for_proofs(self) -> tuple[Operator, float] | None:
+        """An unbounded part is added exactly, as a rounded weight would move it without bound."""
+        unbounded = [part for part in self.parts if part.bounds().norm == math.inf]
+        if not unbounded or not self._metric.is_l2:
+            return super()._for_proofs
+        bounded = [part for part in self.parts if part.bounds().norm < math.inf]
+        rest = OperatorSum(bounded) if bounded else None
+        if not (rest and rest.bounds().norm < math.inf and rest._for_proofs):
+            return None
+        flattened, error = rest._for_proofs
+        whole = OperatorSum.of([(1.0, part) for part in (flattened, *unbounded)])
+        return None if isinstance(whole, OperatorSum) else (whole, error)
+
     def _stability_of_parts(self) -> Stability:
-        if self._flattened:  # its proofs cover whatever those of the parts could show
+        if self._for_proofs:  # its proofs cover whatever those of the parts could show
             return Stability()
         parts = [part.stability() for part in self._measured]
         total = Bounds.sum(Bounds(lower=part.coercivity) for part in parts)

@@ -20,7 +20,7 @@ from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
-from .._interfaces.tensors.conversion import zero_tensor
+from .._interfaces.tensors.conversion import padded, zero_tensor
 from .._interfaces.tensors.modes import common_bases, padding_gain
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
@@ -226,13 +226,14 @@ class OperatorSeries(Operator):
 
 
 def _sum_of_norms(terms: list[Operator], v: Tensor) -> float:
-    """Of their `norm_on`. A term with more modes than v is asked about zero on its own modes."""
-    return sum(
-        term.norm_on(
-            v if len(term.bases) <= len(v.bases) else zero_tensor(term.bases, as_format("ht"))
-        )
-        for term in terms
-    )
+    """Of their `norm_on`. For a bounded term with more modes than v, any tensor on those will do."""
+
+    def argument(term: Operator) -> Tensor:
+        if len(term.bases) <= len(v.bases) or term.bounds().norm == math.inf:
+            return padded(v, term.bases)
+        return zero_tensor(term.bases, as_format("ht"))
+
+    return sum(term.norm_on(argument(term)) for term in terms)
 
 
 @final
