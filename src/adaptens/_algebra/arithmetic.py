@@ -32,7 +32,7 @@ def multiply(weight: float, operand: Any) -> Any:
         return FactorSum.of([(weight, operand)])
     if isinstance(operand, Operator):
         return OperatorSum.of([(weight, operand)])
-    return operand.scaled(Scale.of(weight))
+    return operand.scaled(Scale.of_weight(weight))
 
 
 def compose(left: Any, right: Any) -> Any:

@@ -55,7 +55,8 @@ class Function(Scalable):
         return float(abs(self._weight) * self._expanded.norm)
 
     def _times(self, weight: float) -> Function:
-        _checks.real_number("the scalar", float(product := self._weight * weight))
+        product = self._weight.times(Scale.of_weight(weight))
+        _checks.real_number("the scalar", float(product))
         return Function(self._expanded, product)
 
     def __repr__(self) -> str:
@@ -111,7 +112,7 @@ class Outer(Rescalable):
         return abs(self._weight) * _product(self._functions.map(lambda g: g.norm))
 
     def scaled(self, weight: Scale) -> RightHandSide:
-        return Outer(self._functions, weight * self._weight)
+        return Outer(self._functions, weight.times(self._weight))
 
     def as_multiple(self) -> tuple[Hashable, Scale]:
         return (*self._functions.distinct, self._functions.kind.tobytes()), self._weight

@@ -28,7 +28,7 @@ from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, is_multiple_of_identity, times
-from .._linalg.rounding import relative_rounding
+from .._linalg.rounding import chain_gain, relative_rounding
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.tree import Tree
 from .._linalg.weights import weight_product
@@ -287,7 +287,7 @@ class OperatorProduct(_Composite):
         return OperatorProduct([part.T for part in reversed(self.parts)])
 
     def norm_on(self, v: Tensor) -> float:
-        return reduce(times, (part.norm_on(v) for part in self.parts))
+        return reduce(times, (part.norm_on(v) for part in self.parts), chain_gain(len(self.parts)))
 
 
 def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Operator]:

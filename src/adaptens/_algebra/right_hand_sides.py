@@ -23,6 +23,7 @@ from .._interfaces.tensors.frames import frames_of, with_frames
 from .._interfaces.tensors.modes import common_bases, padding_gain
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
+from .._linalg.rounding import chain_gain, relative_rounding
 from .._linalg.scale import Scale
 from .._resources import public_call
 from .._types import Array, Indices
@@ -32,6 +33,8 @@ from .operators import OperatorSum
 
 class Rescalable(RightHandSide):
     """A right-hand side that defines `magnitude`, and so has no limit on its norm."""
+
+    steps = 0  # how many operators are applied in a row to get it
 
     def norm_bound(self) -> float:
         return self.magnitude().rounded_up()
@@ -48,6 +51,10 @@ def _as_multiple(f: RightHandSide) -> tuple[Hashable, Scale]:
     return f.as_multiple() if isinstance(f, Rescalable) else (id(f), Scale.of(1.0))
 
 
+def _steps(f: RightHandSide) -> int:
+    return f.steps if isinstance(f, Rescalable) else 0
+
+
 @final
 class Multiple(Rescalable):
     """weight * rhs."""
@@ -60,7 +67,7 @@ class Multiple(Rescalable):
         return abs(self.weight) * self.rhs.magnitude()
 
     def scaled(self, weight: Scale) -> RightHandSide:
-        return Multiple(weight * self.weight, self.rhs)
+        return Multiple(weight.times(self.weight), self.rhs)
 
     def as_multiple(self) -> tuple[Hashable, Scale]:
         key, weight = _as_multiple(self.rhs)
@@ -84,6 +91,7 @@ class Sum(Rescalable):
     def __init__(self, operands: Sequence[RightHandSide]) -> None:
         self.bases = common_bases("the right-hand sides", operands)
         self.open_ended = any(f.open_ended for f in operands)
+        self.steps = max(map(_steps, operands))
         self._given: list[RightHandSide] = []
         for f in operands:
             self._given += f._given if isinstance(f, Sum) else [f]
@@ -166,7 +174,7 @@ class Applied(Rescalable):
 
     @public_call()
     def __init__(self, operator: Operator, rhs: RightHandSide) -> None:
-        self.operator, self.rhs = operator, rhs
+        self.operator, self.rhs, self.steps = operator, rhs, _steps(rhs) + 1
         self.bases = common_bases("the operator and its argument", [operator, rhs])
         self.open_ended = operator.open_ended or rhs.open_ended
         if isinstance(rhs, Tensor):
@@ -226,9 +234,10 @@ class Applied(Rescalable):
             return self._exact_image(v)
         image = self.operator.apply(v, max(tol - propagated, tol / 2))
         guaranteed = argument.guaranteed and (not propagated or self.operator.bounds().guaranteed)
-        return Approximation(
-            image.tensor, propagated + image.error, guaranteed and image.guaranteed
-        )
+        error = propagated + image.error
+        if further := chain_gain(self.steps) - chain_gain(self.steps - 1):  # beyond the allowance
+            error += further * relative_rounding(len(v.bases)) * self.norm_bound()
+        return Approximation(image.tensor, error, guaranteed and image.guaranteed)
 
     def _exact_image(self, v: Tensor) -> Approximation:
         """A v for an operator whose errors are not in l2, which is usable only if it has none."""

@@ -250,7 +250,7 @@ class RightHandSideSeries(Rescalable):
         return abs(self._weight) * Scale.sum([head, Scale.of(self._terms.tail(count))])
 
     def scaled(self, weight: Scale) -> RightHandSide:
-        return RightHandSideSeries(self._terms, weight * self._weight)
+        return RightHandSideSeries(self._terms, weight.times(self._weight))
 
     def as_multiple(self) -> tuple[Hashable, Scale]:
         return self._terms, self._weight

@@ -6,7 +6,15 @@ EPS = 2.0**-52
 NEGLIGIBLE_SKEW = 2.0**-30
 """Up to this share of the norm, a skew part may pass for rounding. Its square is far below EPS."""
 
+# One sum of tensors has been seen to err by an eighth of the allowance, in the Tucker format.
+_STEPS_COVERED = 4
+
 
 def relative_rounding(modes: int) -> float:
     """The allowance for the rounding in a few sweeps over a tensor, relative to its norm."""
     return 2e-15 * (modes + 2)
+
+
+def chain_gain(steps: int) -> float:
+    """How many allowances cover so many sums or images, each of which rounds the last."""
+    return max(1.0, steps / _STEPS_COVERED)

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import final
+
+from .error_free import two_product
+from .weights import weight_remainder
 
 
 @final
 @dataclass(frozen=True, slots=True)
 class Scale:
-    """mantissa * 2^exponent, with |mantissa| in [1/2, 1), or zero. Build one with `Scale.of`."""
+    """mantissa * 2^exponent, with |mantissa| in [1/2, 1), or zero. Build one with `Scale.of`.
+
+    The weight of a right-hand side may go through any number of operations. So `of_weight`,
+    `times` and `accurate_sum` keep what the mantissa lacks in `remainder`. All others drop it.
+    """
 
     mantissa: float
     exponent: int
+    remainder: float = 0.0
 
     @staticmethod
     def of(value: float, exponent: int = 0) -> Scale:
@@ -23,11 +31,41 @@ class Scale:
         return Scale(mantissa, int(exponent) + shift if mantissa else 0)
 
     @staticmethod
+    def of_weight(weight: float) -> Scale:
+        """`of`, in twice the precision if the weight holds more than its float."""
+        return Scale._of_pair(weight, weight_remainder(weight), 0)
+
+    @staticmethod
+    def _of_pair(high: float, low: float, exponent: int) -> Scale:
+        """(high + low) * 2^exponent, where high is the float nearest to that sum."""
+        mantissa, shift = math.frexp(high)
+        return Scale(mantissa, exponent + shift if mantissa else 0, math.ldexp(low, -shift))
+
+    @staticmethod
     def sum(terms: Iterable[Scale]) -> Scale:
         """The sum, rounded once."""
         nonzero = [term for term in terms if term]
         top = max((term.exponent for term in nonzero), default=0)
         return Scale.of(math.fsum(math.ldexp(t.mantissa, t.exponent - top) for t in nonzero), top)
+
+    @staticmethod
+    def accurate_sum(terms: Sequence[Scale]) -> Scale:
+        """The sum in twice the precision. Terms whose floats cancel exactly give zero."""
+        if not (rounded := Scale.sum(terms)):
+            return rounded
+        top = max(term.exponent for term in terms if term)
+        parts = [math.ldexp(x, t.exponent - top) for t in terms for x in (t.mantissa, t.remainder)]
+        high = math.fsum(parts)
+        return Scale._of_pair(high, math.fsum([*parts, -high]), top)
+
+    def times(self, other: Scale) -> Scale:
+        """The product in twice the precision."""
+        a, b = self.mantissa, other.mantissa
+        high, low = a * b, a * other.remainder + self.remainder * b
+        if abs(a) > 0.5 and abs(b) > 0.5:  # a power of two rounds nothing, and is the usual case
+            low += float(two_product(a, b)[1])
+        total = high + low
+        return Scale._of_pair(total, high - total + low, self.exponent + other.exponent)
 
     def __mul__(self, other: Scale | float) -> Scale:
         other = other if isinstance(other, Scale) else Scale.of(other)

@@ -73,7 +73,7 @@ def uncancelled_magnitude(f: RightHandSide) -> Scale:
 
 def with_size_of_terms(v: Tensor, size: Scale | None) -> Tensor:
     """The same tensor, as if it came from terms of this size; with None, as if from no sum."""
-    return Tensor(v.bases, v.format, replace(v._stored, size_of_terms=size))
+    return Tensor(v.bases, v.format, replace(v._stored, size_of_terms=size, steps=0))
 
 
 def supports(v: Tensor) -> PerMode[Indices]:
@@ -96,7 +96,9 @@ def padded(v: Tensor, bases: tuple[Basis, ...]) -> Tensor:
     result = take_in(network, v.format)
     indices = PerMode.of([*stored.indices, *(rows for rows, _ in constants)])
     size = stored.size_of_terms and stored.size_of_terms * padding_gain(bases, len(v.bases))
-    return Tensor(bases, v.format, Stored.of(v.format, indices, result, stored.scale, size))
+    return Tensor(
+        bases, v.format, Stored.of(v.format, indices, result, stored.scale, size, stored.steps + 1)
+    )
 
 
 def _constant(basis: Basis) -> tuple[Indices, Array]:

@@ -16,6 +16,7 @@ from ..._linalg.indices import locate, union
 from ..._linalg.network import Network
 from ..._linalg.per_mode import PerMode
 from ..._linalg.restructure import restructure
+from ..._linalg.rounding import chain_gain
 from ..._linalg.scale import Scale
 from ..._types import Indices, Integers
 from ..format import TensorFormat
@@ -32,6 +33,7 @@ class Stored:
 
     `source` is the network that it came from, if that must be handed back bit for bit. If it is
     a sum, `size_of_terms` adds up the norms of the terms, to which its rounding is relative.
+    `steps` is the length of the longest chain of sums and conversions that led to it.
     """
 
     indices: PerMode[Indices]
@@ -39,6 +41,7 @@ class Stored:
     scale: Scale
     source: Network | None = None
     size_of_terms: Scale | None = None
+    steps: int = 0
 
     @staticmethod
     def of(
@@ -47,18 +50,23 @@ class Stored:
         result: tuple[Any, int],
         weight: Scale,
         size_of_terms: Scale | None = None,
+        steps: int = 0,
     ) -> Stored:
         """weight times the pair (data, exponent) that one of the format's methods returned."""
         data, exponent = result
         scale = weight * Scale.of(1.0 if format.norm(data) else 0.0, exponent)
-        return Stored(indices, data, scale, None, size_of_terms)
+        return Stored(indices, data, scale, None, size_of_terms, steps)
 
     def times(self, weight: Scale) -> Stored:
         """A multiple."""
         size = self.size_of_terms and self.size_of_terms * abs(weight)
-        return Stored(self.indices, self.data, self.scale * weight, None, size)
+        return Stored(self.indices, self.data, self.scale.times(weight), None, size, self.steps)
 
     def size(self, format: TensorFormat[Any]) -> Scale:
+        """The size to which all its rounding so far is relative. It is at least the norm."""
+        return self.uncancelled_norm(format) * chain_gain(self.steps)
+
+    def uncancelled_norm(self, format: TensorFormat[Any]) -> Scale:
         """The norm, with terms that have cancelled counted in full."""
         scale = self.scale
         return self.size_of_terms or Scale.of(
@@ -87,18 +95,21 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     alike: dict[tuple[int, int], list[Stored]] = {}
     for term in terms:
         alike.setdefault((id(term.data), id(term.indices)), []).append(term)
-    merged, sizes = [], []
+    merged, counted = [], []
     for group in alike.values():
         if len(group) == 1:
             merged.append(group[0])
-            sizes.append(group[0].size(format))
+            counted.append(group[0])
             continue
-        merged.append(replace(group[0], scale=Scale.sum(term.scale for term in group), source=None))
-        if merged[-1].scale or not all(term.scale for term in group):  # v - v is exactly zero
-            sizes += [term.size(format) for term in group]
-    terms, size = [term for term in merged if term.scale] or merged[:1], Scale.sum(sizes)
+        scale = Scale.accurate_sum([term.scale for term in group])
+        merged.append(replace(group[0], scale=scale, source=None))
+        if scale or not all(term.scale for term in group):  # v - v is exactly zero
+            counted += group
+    terms = [term for term in merged if term.scale] or merged[:1]
+    size = Scale.sum([term.uncancelled_norm(format) for term in counted])
+    steps = max([term.steps for term in counted], default=0)
     if len(terms) == 1:
-        return replace(terms[0], source=None, size_of_terms=size)
+        return replace(terms[0], source=None, size_of_terms=size, steps=steps)
     while len(terms) > _MOST_TERMS:
         starts = range(0, len(terms), _MOST_TERMS)
         terms = [add_up(format, terms[start : start + _MOST_TERMS]) for start in starts]
@@ -109,7 +120,7 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     placements = unions.map(lambda pair: (len(pair[0]), pair[1]))
     total = format.combine([term.data for term in terms], weights, placements)
     indices = unions.map(lambda pair: pair[0]).regrouped()
-    return Stored.of(format, indices, total, Scale.of(1.0, exponent), size)
+    return Stored.of(format, indices, total, Scale.of(1.0, exponent), size, steps + 1)
 
 
 def inner(format: TensorFormat[Any], x: Stored, y: Stored) -> Scale:

@@ -117,7 +117,9 @@ class Tensor(RightHandSide):
         return Tensor(
             self.bases,
             target,
-            Stored.of(target, source.indices, data, source.scale, source.size_of_terms),
+            Stored.of(
+                target, source.indices, data, source.scale, source.size_of_terms, source.steps + 1
+            ),
         )
 
     @public_call()
