@@ -1,12 +1,13 @@
-"""Sums, multiples and products of matrices in twice the precision, with a bound of what is lost.
+"""Sums, multiples and products of matrices beyond double precision, with a bound of what is lost.
 
 A matrix is held as high + low, where `high` is the nearest matrix of floats. Each entry of the
-exact matrix lies within `radius` of that sum. So terms may cancel by sixteen digits before the
-result loses one, and the radius counts whatever is lost beyond that.
+exact matrix lies within `radius` of that sum. So a sum may cancel by sixteen digits before
+the result loses one, and the radius counts whatever is lost beyond that.
 
 Sums and multiples keep the rounding error of each entry in `low`. For a product of matrices, each
 is split into its leading bits and a rest, as Ozaki does. The leading parts are so short that their
-product is exact, in any order of summation.
+product is exact, in any order of summation. The rest is multiplied in floats, so a product gains
+only those leading bits: 26 at most, and fewer for long rows.
 """
 
 from __future__ import annotations

@@ -3,7 +3,7 @@
 The user's matrix M acts on the values at the points. The coefficients are these values times the
 roots of the points' weights, which form the diagonal matrix W^(1/2). Images are exact. Sums and
 products of matrices are formed explicitly, which gives sharper bounds than those of their parts.
-They are formed in twice the precision, and the distance of the result from its floats is counted.
+They are formed with further bits, and the distance of the result from its floats is counted.
 """
 
 from __future__ import annotations
