@@ -46,6 +46,12 @@ class CoreTable(FactorTable):
     def norm_without_cancellation(self) -> float:
         return self.absolute(self._uncancelled_norms)
 
+    def rounding_error(self) -> float:
+        if not any(factor.rounding_error() for factor in self.factors):
+            return 0.0
+        errors = table(self.lists.map(lambda factors: [f.rounding_error() for f in factors]))
+        return self.error(np.zeros_like(errors), errors, self.norms)
+
     def root_sum_of_squares(self) -> float:
         """The Euclidean norm over n of core[n] times the product of the factors' norms."""
         if not np.isfinite(self._uncancelled_norms).all():

@@ -81,12 +81,9 @@ class FactorTable(ABC):
     def norm_without_cancellation(self) -> float:
         """A bound of the norm that gives no credit for cancellation."""
 
+    @abstractmethod
     def rounding_error(self) -> float:
         """How far the factors' `rounding_error` moves the operator, if they are all bounded."""
-        if not any(factor.rounding_error() for factor in self.factors):
-            return 0.0
-        errors = table(self.lists.map(lambda factors: [f.rounding_error() for f in factors]))
-        return self.error(np.zeros_like(errors), errors, self.norms)
 
     @cached_property
     def norms(self) -> Array:

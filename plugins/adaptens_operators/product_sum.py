@@ -180,7 +180,7 @@ class ProductSum(Operator):
 
     @cached_property
     def _rounding_error(self) -> float:
-        return sum(abs(weight) * part.rounding_error for weight, part in self.terms if weight)
+        return self._table(self.bases).rounding_error()
 
     @cached_property
     def norm_for_rounding(self) -> float:

@@ -62,6 +62,9 @@ class TermTable(FactorTable):
             abs(weight) * product.norm_without_cancellation for weight, product in self._terms
         )
 
+    def rounding_error(self) -> float:
+        return sum(abs(weight) * part.rounding_error for weight, part in self._terms if weight)
+
     def _cofactors(self, norms: Array) -> Array:
         """For each entry, the norm of its term's weight times its term's other factors."""
         entry_norms = norms[self._position]
