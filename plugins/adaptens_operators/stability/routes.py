@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
-from adaptens import Basis, Factor
+from adaptens import Basis
 from adaptens.toolkit import Bounds
-from adaptens.toolkit.provisional import Stability
+from adaptens.toolkit.provisional import Stability, product_from_below
 
 from ..products import Term
 from .couplings import against_kronecker_sum
@@ -35,7 +34,10 @@ def _proofs(
     guaranteed = bounds.guaranteed
     if len(terms) == 1:
         weight, product = terms[0]
-        yield Stability(abs(weight) * _power_product(product.distinct), guaranteed=guaranteed)
+        values = [abs(weight)]
+        for factor, count in product.distinct:
+            values += [least_singular_value(factor)] * count
+        yield Stability(product_from_below(values), guaranteed=guaranteed)
         return
     # If the spectrum leans to the negative side, it is -A that may be coercive.
     sign = -1.0 if bounds.upper < -bounds.lower else 1.0
@@ -46,23 +48,13 @@ def _proofs(
 
     sums = list(splittings(bases, signed))
     for kronecker_sum in sums:
-        yield coercive(coercivity_with_masses(kronecker_sum) - error)
+        yield coercive(coercivity_with_masses(kronecker_sum)).lowered(error)
     if any(len(product.modes) > 1 for _, product in terms):
-        local = (lowest - error for lowest in by_local_groups(bases, signed))
-        if (smallest := next(local, -math.inf)) > 0:
-            yield coercive(smallest)
+        local = (coercive(lowest).lowered(error) for lowest in by_local_groups(bases, signed))
+        if (of_smallest_groups := next(local, Stability())).least_singular:
+            yield of_smallest_groups
         yield coercive(against_kronecker_sum(signed))
-        yield from map(coercive, local)
+        yield from local
     if not bounds.symmetric:
         for kronecker_sum in sums:
-            yield Stability(by_gramians(kronecker_sum) - error, guaranteed=guaranteed)
-
-
-def _power_product(factors: Sequence[tuple[Factor, int]]) -> float:
-    """The least singular value of a Kronecker product, with these factors this many times."""
-    values = [(least_singular_value(factor), count) for factor, count in factors]
-    if not all(value for value, _ in values):
-        return 0.0
-    exponent = sum(count * math.log(value) for value, count in values)
-    # exp overflows just above 709, and 1e-12 allows for the rounding of the logarithms.
-    return math.exp(min(exponent, 700) - 1e-12 * (1 + abs(exponent)))
+            yield Stability(by_gramians(kronecker_sum), guaranteed=guaranteed).lowered(error)
