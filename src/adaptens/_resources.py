@@ -111,20 +111,17 @@ def interruptibly(call: Callable[[], T], flops: float) -> T:
     """
     if flops < LONG_CALL:
         return call()
-    task, in_solve = Future[T](), _budget.get() is not None
+    task, budget = Future[T](), _budget.get()
 
     def run() -> None:
         try:
-            with single_threaded_blas() if in_solve else nullcontext():
+            with single_threaded_blas() if budget else nullcontext():
                 task.set_result(call())
         except BaseException as error:
             task.set_exception(error)
 
     threading.Thread(target=run, name="adaptens-long-call").start()
-    while not wait([task], WAIT_SECONDS).done:
-        if (budget := _budget.get()) is not None and time.perf_counter() > budget.deadline:
-            raise DeadlineError
-    return task.result()
+    return _result(task, budget)
 
 
 def operations_so_far() -> float:
@@ -180,7 +177,9 @@ def parallel_map(function: Callable[[S], T], items: Sequence[S]) -> list[T]:
         serial.deadline = -math.inf  # after Ctrl-C or a failure, the other tasks end soon
 
 
-def _result(task: Future[T]) -> T:
-    while not task.done():
-        wait([task], WAIT_SECONDS)
+def _result(task: Future[T], budget: Budget | None = None) -> T:
+    """Wait for the task, and hear Ctrl-C meanwhile. With a budget, give up at its deadline."""
+    while not (task.done() or wait([task], WAIT_SECONDS).done):
+        if budget is not None and time.perf_counter() > budget.deadline:
+            raise DeadlineError
     return task.result()
