@@ -112,6 +112,11 @@ class Sum(Rescalable):
         ]
 
     @cached_property
+    def _unmerged(self) -> list[RightHandSide]:
+        """The operands, less those that have cancelled exactly."""
+        return [term for group in self._groups for term, _ in group]
+
+    @cached_property
     def terms(self) -> list[RightHandSide]:
         """One term for each group."""
         merged = []
@@ -124,10 +129,10 @@ class Sum(Rescalable):
 
     def magnitude(self) -> Scale:
         # The weights of one term have been rounded, so those that cancel count in full too.
-        return magnitude_of_terms([term for group in self._groups for term, _ in group])
+        return magnitude_of_terms(self._unmerged)
 
     def scaled(self, weight: Scale) -> RightHandSide:
-        return Sum([term.scaled(weight) for group in self._groups for term, _ in group])
+        return Sum([term.scaled(weight) for term in self._unmerged])
 
     def caveats(self) -> tuple[str, ...]:
         return tuple(caveat for term in self.terms for caveat in term.caveats())
@@ -207,14 +212,14 @@ class Applied(Rescalable):
         """
         v = self.rhs
         assert isinstance(v, Tensor)
-        self._exact_image(v)  # refuses an operator that errs
 
         def with_signs(mode: tuple[Indices, Array]) -> tuple[Indices, Array]:
             return mode[0], mode[1] * np.random.default_rng(0).choice([-1, 1], (len(mode[0]), 1))
 
         arguments = v, with_frames(v, frames_of(v).map(with_signs))
         parts = self.operator.parts if isinstance(self.operator, OperatorSum) else [self.operator]
-        size = Scale.sum(part.apply(w, 0.0).tensor.magnitude() for part in parts for w in arguments)
+        images = (self._exact_image(part, w) for part in parts for w in arguments)
+        size = Scale.sum(image.tensor.magnitude() for image in images)
         return size * (uncancelled_magnitude(v) / v.magnitude()) if v.magnitude() else size
 
     def scaled(self, weight: Scale) -> RightHandSide:
@@ -231,7 +236,7 @@ class Applied(Rescalable):
         argument = self.rhs.to_tolerance(tol / 2 / (self._gain or 1), format)
         v, propagated = padded(argument.tensor, self.bases), times(self._gain, argument.error)
         if not self.operator.metric().is_l2:
-            return self._exact_image(v)
+            return self._exact_image(self.operator, v)
         image = self.operator.apply(v, max(tol - propagated, tol / 2))
         guaranteed = argument.guaranteed and (not propagated or self.operator.bounds().guaranteed)
         error = propagated + image.error
@@ -239,9 +244,9 @@ class Applied(Rescalable):
             error += further * relative_rounding(len(v.bases)) * self.norm_bound()
         return Approximation(image.tensor, error, guaranteed and image.guaranteed)
 
-    def _exact_image(self, v: Tensor) -> Approximation:
-        """A v for an operator whose errors are not in l2, which is usable only if it has none."""
-        image = self.operator.apply(v, 0.0)
+    def _exact_image(self, part: Operator, v: Tensor) -> Approximation:
+        """v under the operator or a part of it. Its errors are not in l2, so it must make none."""
+        image = part.apply(v, 0.0)
         if image.error:
             raise ArgumentError(
                 f"A @ u has no l2 error bound for this A, whose errors are measured in the dual of "
