@@ -30,6 +30,11 @@ class Fourier(IntervalFamily):
         waves = np.where(labels == 0, 1.0, math.sqrt(2) * np.cos(2 * np.pi * turns))
         return waves / math.sqrt(self.mass)
 
+    def slopes(self, indices: Indices, frame: Array, x: Array) -> Array:
+        signs = np.where(indices % 2, -1, 1)  # a cosine turns into minus the sine after it
+        rates = signs * ((indices + 1) // 2) * (2 * np.pi / self.length)
+        return np.asarray(self.evaluate(np.abs(indices - signs), x) @ (rates * frame))
+
     def table(self, t: Array, count: int) -> Array:
         angle = 2 * np.pi * (t - np.round(t))
         return rotation_table(np.cos(angle), np.sin(angle), count)[:count]

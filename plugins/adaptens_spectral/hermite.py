@@ -54,6 +54,9 @@ class Hermite(Family):
     def members(self, x: Array, count: int) -> Array:
         return _polynomials(x, np.ones(len(x)), count)
 
+    def slopes(self, indices: Indices, frame: Array, x: Array) -> Array:
+        return np.asarray(self.evaluate(np.maximum(indices - 1, 0), x) @ (np.sqrt(indices) * frame))
+
     def table(self, t: Array, count: int) -> Array:
         # The square root of the density would underflow within CUTOFF, so it comes in two steps.
         fourth_root = np.exp(-t * t / 8)

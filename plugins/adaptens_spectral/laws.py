@@ -62,14 +62,15 @@ class Law:
         inside = np.clip(t, _GRADING[-1] / 2, 1 - _GRADING[-1] / 2)
         with np.errstate(all="ignore"):
             values = (self._high - self._low) * self._standard.pdf(self._points(inside))
-        return np.nan_to_num(values, posinf=1e100)
+        return np.asarray(np.nan_to_num(values, posinf=1e100))
 
     def masses(self, edges: Array) -> Array:
         """The probabilities between these ascending t. Small ones keep their digits."""
         x = self._points(edges)
         with np.errstate(all="ignore"):
             below, above = self._standard.cdf(x), self._standard.sf(x)
-        return np.maximum(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)), 0.0)
+        masses: Array = np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))
+        return masses.clip(0.0)
 
     def _cut_where_rough(self) -> None:
         """Bisect the cells on which quadrature misses the probability, the worst first."""
@@ -89,11 +90,9 @@ class Law:
 
 def _taken_apart(given: Any) -> tuple[Any, list[float], float, float]:
     """The family, its shapes, loc and scale."""
-    family, args, keywords = getattr(given, "dist", None), (), {}
+    family, args = getattr(given, "dist", None), getattr(given, "args", ())
     if isinstance(given, list | tuple) and given and isinstance(given[0], str):
         family, args = getattr(scipy.stats, given[0], None), tuple(given[1:])
-    elif family is not None:
-        args, keywords = getattr(given, "args", ()), getattr(given, "kwds", {})
     if isinstance(family, scipy.stats.rv_discrete):
         raise ArgumentError(
             'distribution is discrete: use basis("finite", weights=...) with its probabilities'
@@ -104,7 +103,8 @@ def _taken_apart(given: Any) -> tuple[Any, list[float], float, float]:
             f"scipy.stats.beta(2, 3), not {given!r:.60}"
         )
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    values = {"loc": 0.0, "scale": 1.0, **dict(zip(names, args, strict=False)), **keywords}
+    values = {"loc": 0.0, "scale": 1.0, **dict(zip(names, args, strict=False))}
+    values |= getattr(given, "kwds", {})
     *shapes, loc, scale = (
         real_number(f"{name} of distribution", values.get(name)) for name in names
     )

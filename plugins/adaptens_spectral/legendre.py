@@ -7,8 +7,10 @@ from functools import lru_cache
 from typing import final
 
 import numpy as np
+from numpy.polynomial.legendre import legder
 
-from adaptens.toolkit import Array
+from adaptens.toolkit import Array, Indices
+from adaptens.toolkit.provisional import filled
 
 from .family import IntervalFamily
 from .recurrences import three_term_table
@@ -24,6 +26,12 @@ class Legendre(IntervalFamily):
 
     def table(self, t: Array, count: int) -> Array:
         return three_term_table(2 * t - 1, np.ones(len(t)), _beta(count))
+
+    def slopes(self, indices: Indices, frame: Array, x: Array) -> Array:
+        count = int(indices[-1, 0]) + 1
+        heights = np.sqrt(2 * np.arange(count) + 1.0)[:, None]
+        series = legder(heights * filled(indices, frame, 0, count), scl=2 / self.length)
+        return self.synthesis(self.first(len(series)), series / heights[: len(series)])(x)
 
     def cuts(self, count: int) -> Array:
         # With t = sin(angle / 2)^2, the polynomial of degree n oscillates like cos(n angle).

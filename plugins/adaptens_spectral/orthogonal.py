@@ -113,7 +113,7 @@ class Orthogonal(Family):
         ratios = np.divide(
             self._law.masses(edges), computed, out=np.ones(len(cells)), where=computed > 1e-290
         )
-        return (cells * ratios[:, None]).ravel()
+        return np.ravel(cells * ratios[:, None])
 
     def _polynomials(self, t: Array, first: Array, count: int) -> Array:
         a, b = self.recurrence(count)
@@ -126,6 +126,15 @@ class Orthogonal(Family):
     def members(self, x: Array, count: int) -> Array:
         t = (x - self.domain[0]) / (self.domain[1] - self.domain[0])
         return self._polynomials(t, np.ones(len(t)), count)
+
+    def slopes(self, indices: Indices, frame: Array, x: Array) -> Array:
+        count, length = int(indices[-1, 0]) + 1, self.domain[1] - self.domain[0]
+        (a, b), t = self.recurrence(count), (x - self.domain[0]) / length
+        values, table = self.members(x, count), np.zeros((count, len(x)))
+        for k in range(count - 1):  # the recurrence, differentiated
+            step = values[k] + (t - a[k]) * table[k] - b[k] * table[max(k - 1, 0)]
+            table[k + 1] = step / b[k + 1]
+        return np.asarray(table[indices[:, 0]].T @ frame / length)
 
     def table(self, t: Array, count: int) -> Array:
         return self._polynomials(t, np.sqrt(self._law.density(t)), count)

@@ -32,7 +32,7 @@ class Sweep(CertifiedMethod):
     name = "sweep"
 
     def stepper(self, equation: Equation) -> Stepper:
-        if parametric := self.parametric_stepper(equation):
+        if parametric := self.fastest_stepper(equation):
             return parametric
         if (form := _form_of(equation)) is None:
             raise ArgumentError(
@@ -41,7 +41,7 @@ class Sweep(CertifiedMethod):
             )
         return Rounds(equation, form)
 
-    def parametric_stepper(self, equation: Equation) -> Stepper | None:
+    def fastest_stepper(self, equation: Equation) -> Stepper | None:
         """Sweeps in a reduced space, for a coercive operator whose spatial mode is worth it."""
         if not (equation.constants.coercivity > 0 or equation.error_sampler):
             return None

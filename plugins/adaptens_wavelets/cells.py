@@ -65,6 +65,13 @@ class Cells:
         count_operations(3 * order * polys.size)
         return Cells(child, level, polys, unit * scale)
 
+    def derivative(self) -> Cells:
+        """That within each leaf. The jumps between leaves are left out."""
+        row, column = np.ogrid[: self.polys.shape[1], : self.polys.shape[1]]
+        matrix = 2 * np.sqrt((2 * row + 1) * (2 * column + 1)) * ((column - row).clip(0) % 2)
+        polys = np.ldexp(matrix @ self.polys, self.level[:, None, None])
+        return Cells(self.child, self.level, polys, self.unit)
+
     def integral(self, length: float, *, from_right: bool = False) -> Cells:
         """The integrals from one end, if [0, 1] stands for an interval of this length."""
         cells, count, rank = self.polys.shape

@@ -96,6 +96,9 @@ class DyadicBasis(Basis):
         cells = self.cells(indices, frame)
         return lambda x: cells(self._relative(x))
 
+    def slopes(self, indices: Indices, frame: Array, x: Array) -> Array:
+        return self.cells(indices, frame).derivative()(self._relative(x)) / self.length
+
     def _relative(self, x: Array) -> Array:
         t = np.subtract(np.reshape(x, -1), self.domain[0], dtype=np.float64)
         t /= self.length

@@ -7,6 +7,7 @@ in which the norm is l2, and `image` applies the operator in these.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import final
 
@@ -124,10 +125,9 @@ class AffineMatrices(at.Operator):
     def transpose(self) -> at.Operator:
         if self._is_symmetric:
             return self
-        adjoint = object.__new__(AffineMatrices)
-        vars(adjoint).update(
-            {k: v for k, v in vars(self).items() if k not in ("_factors", "_products")}
-        )
+        adjoint = copy.copy(self)  # it has the same norm, and the same bounds
+        for cached in ("_factors", "_products"):
+            vars(adjoint).pop(cached, None)
         adjoint._matrices = [sparse(matrix.T) for matrix in self._matrices]
         return adjoint
 
@@ -165,7 +165,7 @@ class AffineMatrices(at.Operator):
         pencil = Pencil(symmetric_parts[0], self._uncertainty)
         norms = np.array([1.0, *map(pencil.norm, symmetric_parts[1:])])
         norms[: len(skew_parts)] += [pencil.skew_norm([part]) for part in skew_parts]
-        return norms / (1 - pencil.factor_error)
+        return np.asarray(norms / (1 - pencil.factor_error))
 
     def apply(self, v: at.Tensor, tol: float) -> Approximation:
         energy = self._energy

@@ -143,7 +143,7 @@ def scaled(matrix: Matrix, scales: Array) -> Matrix:
 
 
 def nearly_symmetric(matrix: Matrix) -> tuple[Matrix, Matrix | None]:
-    """The symmetric part and the size of the rest, if rounding explains that; else (matrix, None)."""
+    """The symmetric part and the size of the rest if that is rounding, or else (matrix, None)."""
     gaps = sparse(abs(matrix - matrix.T) / 2)
     if not gaps.nnz:
         return matrix, gaps

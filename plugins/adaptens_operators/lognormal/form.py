@@ -16,7 +16,8 @@ from adaptens.toolkit.provisional import Nodes, ParametricForm
 @lru_cache(maxsize=64)
 def gauss_hermite(count: int) -> tuple[Array, Array]:
     """The nodes, and the orthogonal matrix from weighted values there to coefficients."""
-    return scipy.linalg.eigh_tridiagonal(np.zeros(count), np.sqrt(np.arange(1, count)))
+    points, vectors = scipy.linalg.eigh_tridiagonal(np.zeros(count), np.sqrt(np.arange(1, count)))
+    return np.asarray(points, np.float64), np.asarray(vectors, np.float64)
 
 
 @final

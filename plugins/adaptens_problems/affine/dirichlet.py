@@ -30,7 +30,8 @@ def without_dirichlet_rows(
     centres = np.array([1.0, *(p.centre for p in parameters)])
     radii = np.array([0.0, *(p.radius for p in parameters)])
     with np.errstate(over="ignore", invalid="ignore"):
-        sizes = sum(y * abs(a) for y, a in zip(np.abs(centres) + radii, matrices, strict=True))
+        pairs = zip(np.abs(centres) + radii, matrices, strict=True)
+        sizes: Matrix = sum(y * abs(a) for y, a in pairs)
         couplings = sizes - scipy.sparse.diags_array(sizes.diagonal())
         in_row, in_column = couplings.sum(axis=1), couplings.sum(axis=0)
         middle = centres @ diagonals

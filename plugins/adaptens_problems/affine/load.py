@@ -49,7 +49,7 @@ def affine_load(
 def _linear_load(vectors: Array, bases: tuple[at.Basis, ...]) -> at.RightHandSide:
     """vectors[0] + sum of y_j vectors[j], or vectors[0] if that is all."""
     nodes, count = bases[0].first(vectors.shape[1]), len(vectors)
-    moments = PerMode.of(bases[1:count]).map(_mean_and_deviation) if count > 1 else []
+    moments = list(PerMode.of(bases[1:count]).map(_mean_and_deviation)) if count > 1 else []
     deviations = np.array([deviation for _, deviation in moments])
     mean = _mean_load(vectors, [mean for mean, _ in moments], deviations)
     directions, weights = _factorised(deviations * vectors[1:].T)

@@ -12,7 +12,7 @@ from typing import final
 import numpy as np
 
 from adaptens import Tensor
-from adaptens.toolkit import Array, Equation, largest_rank, padded
+from adaptens.toolkit import Array, Equation, Scale, largest_rank, padded
 from adaptens.toolkit.provisional import (
     EPS,
     ParametricForm,
@@ -30,8 +30,12 @@ from .sweep import ReducedProblem
 
 # Shares of the residual that is allowed. They add in squares, and the last is the dearest to lower.
 _FOR_TERMS, _FOR_SPACE, _FOR_DEGREES, _FOR_RANKS = 0.45, 0.3, 0.2, 0.8
-# Numbers of samples: for a round of the space, along each parameter, and in a sweep.
-_IN_SPACE, _ALONG_AXES, _IN_SWEEPS = 32, 4, 400
+# Numbers of samples: for a round of the first space and of the last, along each parameter, and in a
+# sweep. The last space needs more, since rare parameters decide its residual.
+_IN_ROUGH_SPACE, _IN_SPACE, _ALONG_AXES, _IN_SWEEPS = 32, 96, 4, 400
+# What a sweep may cut off, as a share of the aim or, if that is more, of the present residual.
+_LAST_CUT, _EARLY_CUT = 0.7, 0.05
+_GROWTH = 0.3  # of the ranks, for each factor e by which the residual exceeds the aim
 _FIRST_NODES = 12  # of each parameter, among which the first space is sampled
 _FIRST_WORK = 2e11  # operations, which take a few seconds, before an iterate is reported
 _PATIENCE = 3  # rounds, or sweeps, without progress
@@ -83,7 +87,7 @@ class ParametricRounds(Stepper):
     def _round(self, u: Tensor, residual: Residual, most_work: float) -> Tensor:
         equation, space = self._equation, self._space
         if not equation.rhs_bound():
-            return 0.0 * u
+            return u.scaled(Scale.of(0.0))
         # Until a solution is known, its norm is put at the most that it can be.
         norm = equation.metric.norm(u) or residual.bound / equation.constants.least_singular
         for is_rough in (True, False) if not u.magnitude() else (False,):
@@ -146,10 +150,10 @@ class ParametricRounds(Stepper):
         if self._equation.error_sampler is None or not self._space.frame.size:
             return np.ones(samples.count)
         mean_eigenvalues = self._space.matrices.trace(axis1=1, axis2=2) / self._space.frame.shape[1]
-        return 1 / np.abs(mean_eigenvalues @ samples.coefficients)
+        return np.asarray(1 / np.abs(mean_eigenvalues @ samples.coefficients))
 
     def _accuracy(self, trial: Trial, residual: Residual) -> float:
-        """The relative error, in the reduced space, that would leave the residual that is allowed."""
+        """The relative residual that is allowed, as the reduced space measures it."""
         goal = self._goal(self._norm.of_solutions(trial), residual) / self._norm.stretch(trial)
         size = np.linalg.norm(trial.solutions) if self._equation.error_sampler else trial.load
         return max(goal / float(size), EPS)
@@ -160,7 +164,7 @@ class ParametricRounds(Stepper):
         """Enrich until fresh samples meet the space's share, or the relative residual `enough`."""
         least, idle_rounds = math.inf, 0
         while True:
-            samples = self._samples(axes, _IN_SPACE if looseness > 1 else NS)
+            samples = self._samples(axes, _IN_ROUGH_SPACE if looseness > 1 else _IN_SPACE)
             trial = self._space.trial(f, samples, self._weights(samples))
             misfit = float(np.linalg.norm(trial.dual))
             if len(trial.solutions):
@@ -190,16 +194,6 @@ class ParametricRounds(Stepper):
                 np.linalg.norm(problem.residuals(cores, samples) * weights)
                 / np.linalg.norm(loads * weights)
             )
-            if DEBUG:
-                print(
-                    "  sweep",
-                    count,
-                    round(misfit / accuracy, 2),
-                    max(c.shape[2] for c in cores),
-                    round(time.process_time(), 2),
-                    [c.shape[1] for c in cores][:10],
-                    len(cores[0]),
-                )
             if count and misfit <= accuracy:
                 return True
             if misfit > 0.8 * least:
@@ -208,17 +202,8 @@ class ParametricRounds(Stepper):
             least = min(least, misfit)
             if idle_sweeps > _PATIENCE or (count and operations_so_far() > most_work):
                 break
-            cut = caution * max(CUT * accuracy, EARLY * min(misfit, 1.0)) / math.sqrt(edges)
-            # The residual falls like a high power of the rank, so near the aim a little will do.
-            growth = min(GROW * math.log(1 + misfit / accuracy), 1.0)
-            problem.sweep(cores, samples, weights, cut, growth, max_rank)
+            cut = caution * max(_LAST_CUT * accuracy, _EARLY_CUT * min(misfit, 1.0))
+            # The residual falls like a high power of the rank, so near the aim little will do.
+            growth = min(_GROWTH * math.log(1 + misfit / accuracy), 1.0)
+            problem.sweep(cores, samples, weights, cut / math.sqrt(edges), growth, max_rank)
         return False
-
-
-import os
-GROW=float(os.environ.get("GROW",.3));NS=int(os.environ.get("NS",96))
-import time
-
-DEBUG = os.environ.get("DBG")
-CUT = float(os.environ.get("CUT", 0.7))
-EARLY = float(os.environ.get("EARLY", 0.05))

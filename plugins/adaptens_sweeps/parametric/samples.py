@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-import os
-TEMPER=float(os.environ.get("TEMPER",1))
 from typing import final
 
 import numpy as np
 
-from adaptens.toolkit import Array, count_operations, gather
+from adaptens.toolkit import Array, Integers, count_operations, gather
 from adaptens.toolkit.provisional import Nodes, Train
 
 
@@ -30,10 +28,10 @@ class Axis:
 
     @staticmethod
     def of(nodes: Nodes, f: Train, parameter: int, squares: Array | None = None) -> Axis:
-        """`squares` tells how a solution's squared norm is spread over the nodes; by default as f's."""
+        """`squares` is a solution's squared norm at each node, by default that of f."""
         load = core_at(nodes, f, parameter)
         squares = np.square(load).sum(axis=(0, 2)) if squares is None else squares
-        squares = (squares + 1e-12 * squares.sum() + 1e-300) ** TEMPER
+        squares = squares + 1e-12 * squares.sum() + 1e-300
         return Axis(nodes, load, squares / squares.sum())
 
 
@@ -92,6 +90,6 @@ class Samples:
         )
         return others
 
-    def _weighted(self, parameter: int) -> tuple[Array, Array]:
+    def _weighted(self, parameter: int) -> tuple[Integers, Array]:
         drawn = self._drawn[parameter - 1]
         return drawn, self._axes[parameter - 1].probabilities[drawn] ** -0.5

@@ -90,12 +90,13 @@ class ReducedSpace:
         return self.frame.T @ gather(f.indices[0], f.frames[0], self.indices)
 
     def solve(self, coefficients: Array, loads: Array) -> Array:
-        """The Galerkin solutions, (N, S), for the terms' coefficients (terms, S) and loads (N, S)."""
+        """The Galerkin solutions, (N, S), for coefficients (terms, S) and loads (N, S)."""
         size, count = loads.shape
         reserve(2 * count * size**2, "the reduced systems")
         count_operations(count * size**2 * (2 * len(coefficients) + size))
         systems = coefficients.T @ self.matrices.reshape(len(coefficients), size**2)
-        return np.linalg.solve(systems.reshape(count, size, size), loads.T[..., None])[..., 0].T
+        solutions = np.linalg.solve(systems.reshape(count, size, size), loads.T[..., None])
+        return np.asarray(solutions[..., 0].T, np.float64)
 
     def trial(self, f: Train, samples: Samples, weights: Array | float = 1.0) -> Trial:
         """`weights` multiply the residuals at the samples."""

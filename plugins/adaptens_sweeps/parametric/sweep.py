@@ -87,13 +87,19 @@ class ReducedProblem:
         return sides[::-1]
 
     def sweep(
-        self, cores: list[Array], samples: Samples, weights: Array, cut: float, growth: float, max_rank: int
+        self,
+        cores: list[Array],
+        samples: Samples,
+        weights: Array,
+        cut: float,
+        growth: float,
+        max_rank: int,
     ) -> None:
         """Replace the cores. Each edge may lose `cut`, relative to the solution's norm.
 
         It may gain the share `growth` of its rank. `weights` multiply the residuals at the samples.
         """
-        dtype = np.float32 if cut >= _SINGLE_PRECISION else np.float64
+        dtype: Any = np.float32 if cut >= _SINGLE_PRECISION else np.float64
         sides = self._right_sides(cores, dtype)
         beyond, coefficients = samples.beyond_edges(cores[1:]), samples.coefficients
         terms, left, load = np.arange(len(self._last)), self.matrices.astype(dtype), self.load

@@ -25,6 +25,11 @@ class Sine(Basis):
         values: Array = np.sqrt(2 / self.length) * np.sin(angles)
         return values
 
+    def slopes(self, indices: Indices, frame: Array, x: Array) -> Array:
+        rates = (indices[:, 0] + 1) * (np.pi / self.length)
+        slopes: Array = np.sqrt(2 / self.length) * (rates * np.cos(np.outer(x, rates))) @ frame
+        return slopes
+
     def integrals(self, indices: Indices) -> Array:
         k = indices[:, 0]
         return np.where(k % 2, 0.0, np.sqrt(8 * self.length) / (np.pi * (k + 1)))

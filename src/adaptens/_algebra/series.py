@@ -226,7 +226,7 @@ class OperatorSeries(Operator):
 
 
 def _sum_of_norms(terms: list[Operator], v: Tensor) -> float:
-    """Of their `norm_on`. For a bounded term with more modes than v, any tensor on those will do."""
+    """Of their `norm_on`. A bounded term with more modes than v may take any tensor on those."""
 
     def argument(term: Operator) -> Tensor:
         if len(term.bases) <= len(v.bases) or term.bounds().norm == math.inf:

@@ -60,10 +60,10 @@ class NodalVariance:
             core = core if variable in group else core[:, :1]
             varying = core[:, 1:] @ mean
             mean, covariance = core[:, 0] @ mean, _carried(covariance, core) + varying @ varying.T
-        return self._forms(covariance[None])[0]
+        return self._forms(covariance[None]).ravel()
 
     def by_variable(self) -> tuple[Array, Array]:
-        """Each variable's first-order and total variance, (variables, points), in ascending order."""
+        """The first-order and the total variances, (variables, points), by ascending variable."""
         mean, first, total = np.ones(1), np.zeros((0, 1, 1)), np.zeros((0, 1, 1))
         for core in reversed(self._cores):
             reserve(2 * len(total) * core.size, "the Sobol indices", "recompress the tensor first")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Any, final
+from typing import final
 
 from .._catalogue.constructors import built_in_method
 from .._errors import ArgumentError
@@ -52,8 +52,9 @@ class Auto(CertifiedMethod):
         return _sweep().near_null_vector(equation, u)
 
 
-def _sweep() -> Any:
-    return built_in_method("sweep")
+def _sweep() -> CertifiedMethod:
+    method: CertifiedMethod = built_in_method("sweep")
+    return method
 
 
 def _starts_with_sweeps(equation: Equation) -> bool:
@@ -73,7 +74,7 @@ class _Choice(Stepper):
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
         self._current = (
-            (not equation.direct and _sweep().parametric_stepper(equation))
+            (not equation.direct and _sweep().fastest_stepper(equation))
             or (_starts_with_sweeps(equation) and self._sweeps())
             or self._truncated()
         )

@@ -51,6 +51,10 @@ class CertifiedMethod(Method):
     def stepper(self, equation: Equation) -> Stepper:
         """A new stepper for this equation. Raise `ArgumentError` to refuse it."""
 
+    def fastest_stepper(self, equation: Equation) -> Stepper | None:
+        """A new stepper, but only if the equation has a structure on which no other competes."""
+        return None
+
     def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
         sigma, metric = equation.constants.least_singular, equation.metric
         stepper = self.stepper(equation)

@@ -233,7 +233,8 @@ class Equation:
 
     def _difference(self, u: Tensor, tol: float) -> Tensor:
         f, image = self._both_sides(u, tol)
-        return f.tensor - image.tensor
+        difference: Tensor = f.tensor - image.tensor
+        return difference
 
     def _recorded(
         self,

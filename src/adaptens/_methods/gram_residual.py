@@ -29,7 +29,7 @@ from .._interfaces.metric import Coordinates
 from .._interfaces.tensors.conversion import padded
 from .._interfaces.tensors.tensor import Tensor
 from .._interfaces.tensors.trains import Train
-from .._linalg.dense import frobenius, scale_of
+from .._linalg.dense import frobenius, qr, scale_of
 from .._linalg.indices import gather, union
 from .._linalg.rounding import EPS
 from .._resources import count_operations, parallel_map, reserve
@@ -93,7 +93,9 @@ def _spatial_frames(
         tails = unit * np.sqrt(np.cumsum(np.square(values[:, ::-1] / unit).sum(axis=0)))
         dropped = min(int(np.count_nonzero(tails <= tol - error)), len(tails) - 1) if term else 0
         error += tails[dropped - 1] if dropped else 0.0
-        return Coefficients(rows, values[:, : len(tails) - dropped].copy(), 0.0, error, plain.guaranteed)
+        return Coefficients(
+            rows, values[:, : len(tails) - dropped].copy(), 0.0, error, plain.guaranteed
+        )
 
     images = parallel_map(image, range(len(form.spatial)))
     blocks = [(part.indices, part.values) for part in images]
@@ -123,7 +125,7 @@ class _Mode:
             (b.indices[j], b.frames[j]),
         ]
         rows, p = union([indices for indices, _ in blocks])[0], x.frames[j].shape[1]
-        triangle = np.linalg.qr(np.hstack([gather(*block, rows) for block in blocks]), mode="r")
+        triangle = qr(np.hstack([gather(*block, rows) for block in blocks]))[1]
         self.plain = triangle[:p, :p] @ x.cores[j - 1]
         self.multiplied = triangle[:, p : 2 * p] @ x.cores[j - 1]
         self.load = triangle[:, 2 * p :] @ b.cores[j - 1]

@@ -129,6 +129,19 @@ def evaluation(basis: Basis, hints: Hints) -> None:
         )
 
 
+def slopes(basis: Basis, hints: Hints) -> None:
+    if type(basis).slopes is Basis.slopes:
+        return
+    indices, x = basis.first(12)[1::2].copy(), _points(basis, hints)
+    frame, step = np.random.default_rng(0).standard_normal((len(indices), 3)), 1e-7 * np.ptp(x)
+    x = x[basis.contains(x - step) & basis.contains(x + step)]
+    with unwritten("slopes", indices, frame, x):
+        stated = basis.slopes(indices, frame, x)
+    quotients = (basis.evaluate(indices, x + step) - basis.evaluate(indices, x - step)) / (2 * step)
+    tol = 1e-5 * (norm(quotients) + norm(basis.evaluate(indices, x)) / np.ptp(x))
+    require_close(stated, quotients @ frame, tol, "slopes differs from difference quotients")
+
+
 def constant(basis: Basis, hints: Hints) -> None:
     if (one := basis.constant()) is not None:
         require_index_set(one.indices, basis.width, "the indices of constant()")
@@ -177,6 +190,7 @@ CHECKS = (
     orthonormality,
     integrals,
     evaluation,
+    slopes,
     constant,
     products,
     *_expansions.CHECKS,

@@ -41,9 +41,8 @@ class Train:
     def of(v: Tensor, order: Sequence[int]) -> Train:
         """The cores have orthonormal rows, and all frames but the first orthonormal columns."""
         network, tree = network_of(v), Tree.train(order)
-        return Train.of_network(
-            network if network.tree == tree else restructure(network, tree), supports(v), order
-        )
+        network = network if network.tree == tree else restructure(network, tree)
+        return Train.of_network(network, list(supports(v)), order)
 
     @staticmethod
     def of_network(network: Network, indices: Sequence[Indices], order: Sequence[int]) -> Train:
