@@ -24,6 +24,11 @@ class Legendre(IntervalFamily):
     max_label = 2**16
     max_count = 4097
 
+    def jacobi(self, start: int, stop: int) -> Array:
+        """At these degrees, the diagonal of multiplication by 2 t - 1 and the entries beside it."""
+        k = np.arange(start, stop, dtype=np.float64)
+        return np.array([np.zeros(len(k)), k / np.sqrt(np.abs(4 * k * k - 1))])
+
     def table(self, t: Array, count: int) -> Array:
         return three_term_table(2 * t - 1, np.ones(len(t)), _beta(count))
 

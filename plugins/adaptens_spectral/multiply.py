@@ -4,7 +4,8 @@ The function is replaced by a piecewise polynomial. The distance between the two
 the argument, is the defect of each product. The product with the polynomial is formed in one of two
 ways:
 
-- On "legendre", a single polynomial acts on the coefficients by a recurrence, and leaves no tail.
+- On "legendre" and "orthogonal", a single polynomial acts on the coefficients by a recurrence, and
+  leaves no tail.
 - Otherwise the argument is evaluated at quadrature nodes, multiplied, and projected on more and
   more members until the tail fits the tolerance.
 
@@ -128,7 +129,7 @@ class Multiplier(Factor):
         self._guaranteed = integrand.guaranteed and bounds.guaranteed
         self._caveats = caveats
         self._series: Array | None = None
-        if isinstance(basis, Legendre) and len(integrand.series) == 1:
+        if isinstance(basis, Legendre | Orthogonal) and len(integrand.series) == 1:
             series = integrand.series[0]
             self._series = np.where(np.abs(series) > 2 * EPS * bounds.norm, series, 0.0)
             # A polynomial's series ends well above rounding. That of another function fades into
@@ -163,6 +164,8 @@ class Multiplier(Factor):
         """See `LinearMultiplier`."""
         if self._series is None or not self.exact or len(self._series) != 2:
             return None
+        if not isinstance(self.basis, Legendre):
+            return None
         return float(self._series[0]), float(self._series[1])  # P_1(t) = t
 
     def caveats(self) -> tuple[str, ...]:
@@ -170,7 +173,7 @@ class Multiplier(Factor):
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         if self._series is not None:
-            image, values = _times_series(self._series, indices, frame)
+            image, values = _times_series(self._series, self.basis, indices, frame)
             if self.exact:
                 return Coefficients(image, values, 0.0, 0.0, self._guaranteed)
         frame_norm = frobenius(frame)
@@ -223,13 +226,16 @@ class Multiplier(Factor):
         return values, tail
 
 
-def _times_series(series: Array, indices: Indices, frame: Array) -> tuple[Indices, Array]:
+def _times_series(
+    series: Array, basis: Family, indices: Indices, frame: Array
+) -> tuple[Indices, Array]:
     """The exact product of a Legendre series with `frame`, on all the degrees that it can have."""
+    assert isinstance(basis, Legendre | Orthogonal)
     degree = len(series) - 1
     start, stop = max(int(indices[0, 0]) - degree, 0), int(indices[-1, 0]) + degree + 1
     entries = (stop - start) * frame.shape[1]
     if entries > 2**16:  # for fewer, asking would take longer than the work
         reserve(2 * entries, "a product with a polynomial")
     count_operations(7 * degree * entries)
-    labels, contiguous = indices[:, 0].astype(np.float64), np.array(frame, np.float64, order="C")
-    return index_range(start, stop), legendre_times(series, labels, contiguous, start, stop)
+    rows, plain = (indices[:, 0] - start).astype(np.float64), np.array(frame, np.float64, order="C")
+    return index_range(start, stop), legendre_times(series, basis.jacobi(start, stop), rows, plain)

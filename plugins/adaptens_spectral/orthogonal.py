@@ -89,6 +89,11 @@ class Orthogonal(Family):
                 )
         return known[:, :count]
 
+    def jacobi(self, start: int, stop: int) -> Array:
+        """See `Legendre.jacobi`."""
+        a, b = self.recurrence(stop)[:, start:]
+        return np.array([2 * a - 1, 2 * b])
+
     def _stieltjes(self, count: int) -> Array:
         t, weights, _ = Integrand.one(0.0, 1.0).sampled(self.cuts(count), _CELL_NODES)
         count_operations(10 * count * len(t))

@@ -55,19 +55,17 @@ def rotation_table(cos: Array, sin: Array, count: int) -> Array:
 
 
 @kernel
-def legendre_times(series: Array, labels: Array, frame: Array, start: int, stop: int) -> Array:
-    """The sum of series[k] P_k(s), times the functions in `frame`, on the degrees start to stop.
+def legendre_times(series: Array, jacobi: Array, positions: Array, frame: Array) -> Array:
+    """The sum of series[k] P_k(J), times a matrix whose row positions[n] is frame[n].
 
-    P_k is the Legendre polynomial with P_k(1) = 1, and s runs over [-1, 1]. Row n of `frame`,
-    (len(labels), r), belongs to the degree labels[n]. The result is (stop - start, r).
-
-    This is Clenshaw's recurrence, with the tridiagonal matrix of multiplication by s in the place
-    of s. `beta` holds the entries beside that matrix's diagonal, which is zero.
+    P_k is the Legendre polynomial with P_k(1) = 1, and this is Clenshaw's recurrence. J is the
+    tridiagonal matrix of multiplication by s in [-1, 1]: `jacobi`, (2, rows), holds its diagonal
+    and the entries left of it. The result is (rows, r).
     """
-    rows, columns = stop - start, frame.shape[1]
-    beta = np.zeros(rows + 1)
+    rows, columns = jacobi.shape[1], frame.shape[1]
+    alpha, beta = jacobi[0], np.zeros(rows + 1)
     for i in range(1, rows):
-        beta[i] = (start + i) / np.sqrt(4.0 * (start + i) ** 2 - 1)
+        beta[i] = jacobi[1, i]
     last, before = np.zeros((rows, columns)), np.zeros((rows, columns))
     for k in range(len(series) - 1, -1, -1):
         weight_last, weight_before = (2 * k + 1) / (k + 1), (k + 1) / (k + 2)
@@ -75,9 +73,10 @@ def legendre_times(series: Array, labels: Array, frame: Array, start: int, stop:
             below, above = max(i - 1, 0), min(i + 1, rows - 1)
             for j in range(columns):
                 times_s = beta[i] * last[below, j] + beta[i + 1] * last[above, j]
+                times_s += alpha[i] * last[i, j]
                 before[i, j] = weight_last * times_s - weight_before * before[i, j]
-        for n in range(min(len(labels), len(frame))):
-            i = int(labels[n]) - start
+        for n in range(min(len(positions), len(frame))):
+            i = int(positions[n])
             for j in range(columns if 0 <= i < rows else 0):
                 before[i, j] += series[k] * frame[n, j]
         last, before = before, last

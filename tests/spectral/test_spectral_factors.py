@@ -104,7 +104,8 @@ def test_clenshaw_against_numpy(degree):
     series, labels = np.cos(np.arange(degree + 1.0)), np.array([7, 8, 11])
     scale, own = np.sqrt(2 * np.arange(12 + degree) + 1), np.zeros(12)
     own[labels] = 1, -2, 3
-    found = legendre_times(series, labels * 1.0, own[labels, None], 7 - degree, 12 + degree)
+    jacobi = at.basis("legendre").jacobi(7 - degree, 12 + degree)
+    found = legendre_times(series, jacobi, labels - 7.0 + degree, own[labels, None])
     exact = legendre.legmul(series, own * scale[:12]) / scale
     np.testing.assert_allclose(found[:, 0], exact[7 - degree :], atol=1e-14)
 

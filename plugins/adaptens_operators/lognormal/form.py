@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import final
@@ -23,11 +24,22 @@ def gauss_hermite(count: int) -> tuple[Array, Array]:
 @final
 @dataclass(frozen=True, eq=False)
 class ExponentialForm(ParametricForm):
-    """Term q is multiplied by exp(y @ rates[:, q]). `rates` is (parameters, terms)."""
+    """Term q is multiplied by exp(y @ rates[:, q]).
+
+    Attributes:
+        rates: (parameters, terms).
+        accuracy: That of the separation, which is relative to the field's mean square.
+    """
 
     rates: Array
+    accuracy: float
 
     def nodes(self, parameter: int, count: int) -> Nodes:
+        # Far out, the separated field may turn negative. So the nodes, which reach 2 sqrt(count),
+        # end a little beyond where exp(rate y - y^2 / 4) falls below the accuracy.
+        rate = float(np.abs(self.rates[parameter - 1]).max())
+        reach = rate + math.sqrt(rate**2 + math.log(100 / self.accuracy))
+        count = min(count, int(1.5 * reach**2))
         points, vectors = gauss_hermite(count)
         values = np.exp(np.outer(self.rates[parameter - 1], points))
         return Nodes(self.bases[parameter].first(count), vectors, np.arange(len(values)), values)

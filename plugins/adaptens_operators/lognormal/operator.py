@@ -38,7 +38,7 @@ from .form import ExponentialForm, gauss_hermite
 from .sampler import ErrorSampler
 from .separation import separated
 
-_FOR_FIELD = 0.1  # of the tolerance. Its error matters most where the field is small, and u large.
+_FOR_FIELD = 0.3  # of the tolerance. Its error matters most where the field is small, and u large.
 
 
 @final
@@ -95,7 +95,7 @@ class LogNormalMatrices(at.Operator):
         return self._assemble(self._median * np.exp(y @ self._modes))
 
     def error_sampler(self, f: at.RightHandSide) -> Callable[[at.Tensor], float]:
-        return ErrorSampler(self.matrix_at, f, self.bases, self._energy.spatial)
+        return ErrorSampler(self.matrix_at, self._modes, f, self.bases, self._energy.spatial)
 
     def parametric_form(self, modes: int, tol: float) -> ExponentialForm | None:
         if modes != len(self.bases):
@@ -105,7 +105,8 @@ class LogNormalMatrices(at.Operator):
             pivots, weights = separated(self._modes, accuracy)
             matrices = (self._assemble(self._median * weight) for weight in weights)
             spatial = [((1.0, at.factor("matrix", self.bases[0], matrix=K)),) for K in matrices]
-            form = ExponentialForm(self.bases, tuple(range(modes)), spatial, self._modes[:, pivots])
+            rates = self._modes[:, pivots]
+            form = ExponentialForm(self.bases, tuple(range(modes)), spatial, rates, accuracy)
             self._forms = {accuracy: form}
         return form
 

@@ -20,22 +20,33 @@ from adaptens.toolkit.provisional import (
 )
 
 _SAMPLES = 256  # each costs an assembly and a factorisation, once for the whole solve
+_WIDENING = 2.0  # of the variances, all together; it leaves a third of the samples effective
 _SEED = 20260  # any but that of the sweeps
 
 
 @final
 class ErrorSampler:
-    """The root of the mean squared error, plus one standard error of that mean."""
+    """The root of the mean squared error, plus one standard error of that mean.
+
+    Rare parameters hold most of that mean, so plain samples would mostly give too little. These are
+    drawn from a wider normal law, moved towards small coefficients, and weighted to make up for it.
+    """
 
     def __init__(
         self,
         matrix_at: Callable[[Array], Matrix],
+        modes: Array,
         f: at.RightHandSide,
         bases: tuple[at.Basis, ...],
         coordinates: Coordinates,
     ) -> None:
         self._matrix_at, self._f, self._bases, self._coordinates = matrix_at, f, bases, coordinates
-        self._points = np.random.default_rng(_SEED).standard_normal((_SAMPLES, len(bases) - 1))
+        strengths = np.sqrt(np.square(modes).mean(axis=1))
+        widths = np.sqrt(1 + _WIDENING * strengths / max(float(np.linalg.norm(strengths)), 0.5))
+        normal = np.random.default_rng(_SEED).standard_normal((_SAMPLES, len(modes)))
+        # u^2 grows like exp(-2 y . the modes' means), which moves its weight by twice those means.
+        self._points = widths * normal - 2 * modes.mean(axis=1)
+        self._weights = np.exp(((normal**2 - self._points**2) / 2 + np.log(widths)).sum(axis=1))
 
     @cached_property
     def _solutions(self) -> Array:
@@ -56,5 +67,5 @@ class ErrorSampler:
     def __call__(self, u: at.Tensor) -> float:
         errors = (self._solutions - u.fields(self._points)).T
         in_energy = self._coordinates.from_solution(index_range(0, len(errors)), errors)[1]
-        squares = np.square(in_energy).sum(axis=0)
+        squares = self._weights * np.square(in_energy).sum(axis=0)
         return math.sqrt(squares.mean() + squares.std() / math.sqrt(_SAMPLES))

@@ -49,7 +49,7 @@ def adapted_axes(
             allowed = share * tails[0]
             needed = max(int(np.count_nonzero(tails > allowed / 2)), 1)
             # The last coefficients of a Galerkin solution are too small, so some must be to spare.
-            is_complete = len(tails) in (_MOST, form.bases[form.order[j]].size)
+            is_complete = len(tails) < count or count in (_MOST, form.bases[form.order[j]].size)
             if needed <= len(tails) - 1 - len(tails) // 8 or is_complete:
                 break
             count = min(2 * count, _MOST)

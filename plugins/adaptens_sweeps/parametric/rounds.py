@@ -54,7 +54,9 @@ class ParametricRounds(Stepper):
             norm.coordinates, first, equation.constants.symmetric, norm.inverse
         )
         self._random = np.random.default_rng(0)
-        self._caution = 1.0  # a factor on all tolerances, lowered when a round falls short
+        # A factor on all tolerances, lowered when a round falls short. A sampled error is larger
+        # than the weighted residuals that stand in for it, about twice for a log-normal field.
+        self._caution = 0.45 if equation.error_sampler else 1.0
         self._aim = 0.0  # the residual that the last round believed to have reached, if it did
         self._tol = 0.05 * equation.rhs_bound()  # for the next residual
         self._least, self._idle_rounds, self._work = math.inf, 0, 0.0

@@ -75,7 +75,11 @@ class ReducedSpace:
 
     def use(self, form: ParametricForm, accuracy: float) -> None:
         """Take these terms of the operator from now on, and apply them to this accuracy."""
-        self._form, self._accuracy = form, accuracy / math.sqrt(len(form.spatial))
+        is_known = len(self.matrices) and form is self._form
+        self._form: ParametricForm = form
+        self._accuracy = accuracy / math.sqrt(len(form.spatial))
+        if is_known:
+            return
         self.matrices = np.zeros((len(form.spatial), 0, 0))
         self._project(self.frame.shape[1])
 

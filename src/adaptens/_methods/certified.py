@@ -8,6 +8,7 @@ enough, or the stepper has stalled, the rest of the tolerance is spent on compre
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -74,7 +75,9 @@ class CertifiedMethod(Method):
                 if not is_met and equation.constants.given:
                     equation.apply(residual.tensor, 0.01 * sigma * residual.norm)
                 u, distance = finish(equation, u, equation.target(norm) - bound)
-                yield Iterate(u, bound + distance, residual.norm, rank)
+                # An estimate should be sharp, and the triangle inequality is not.
+                sampled = equation.error_sampler(u) if equation.error_sampler else math.inf
+                yield Iterate(u, min(bound + distance, sampled), residual.norm, rank)
                 return
             yield Iterate(u, bound, residual.norm, rank, final=False)
             u, tol = stepper.advance(u, residual)
