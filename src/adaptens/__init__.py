@@ -3,8 +3,10 @@
 from . import _registry
 from ._algebra.functions import function, outer
 from ._algebra.series import series
+from ._catalogue.array_tensor import from_array
 from ._catalogue.constructors import basis, factor, format, identity, kron, kronsum, method, problem
 from ._catalogue.core_operator import operator_from_core
+from ._catalogue.cross.right_hand_side import cross
 from ._catalogue.train_operator import operator_from_tt_cores
 from ._catalogue.train_tensor import from_tt_cores
 from ._driver.many import solve_many
@@ -39,8 +41,10 @@ __all__ = [
     "Tensor",
     "TensorFormat",
     "basis",
+    "cross",
     "factor",
     "format",
+    "from_array",
     "from_tt_cores",
     "function",
     "hookimpl",

@@ -37,7 +37,7 @@ def from_tt_cores(cores: Iterable[Any]) -> Tensor:
     sizes = PerMode.of((core.shape[1] for core in arrays), key=int)
     bases = sizes.map(lambda size: basis("finite", size=size))
     indices = PerMode.zip(bases, sizes).map(lambda pair: pair[0].first(pair[1]))
-    rest = list(PerMode.of(arrays[1:]).map(_frame_and_core))
+    rest = list(PerMode.of(arrays[1:]).map(frame_and_core))
     inner = [core for _, core in rest] or [np.ones((1, 1))]
     frames = [arrays[0][0], *(frame for frame, _ in rest)]
     network = Network(Tree.linear(len(arrays)), [*frames, *inner])
@@ -87,7 +87,7 @@ def _log_norms(cores: list[Array]) -> list[Array]:
     return logs
 
 
-def _frame_and_core(core: Array) -> tuple[Array, Array]:
+def frame_and_core(core: Array) -> tuple[Array, Array]:
     """Split a train core into a frame and a core. One holds only 0 and 1, so nothing is rounded."""
     left, n, right = core.shape
     if n <= left * right:

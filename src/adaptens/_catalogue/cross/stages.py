@@ -1,0 +1,116 @@
+"""Ever finer approximations of a black box, in a sequence that depends on nothing but the box.
+
+A stage is one pass, and the probes that test it. Stages are computed when they are first needed,
+and kept. A tolerance selects the first that meets it, so the result does not depend on what was
+asked before. A stage takes effect only when it is complete, so an interruption loses no values.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, final
+
+from ..._errors import ArgumentError
+from .black_box import BlackBox, OutOfCallsError
+from .grid import Grid
+from .probes import Probes, probed
+from .sweep import Group, Sweep
+from .train import Train
+
+_FIRST_TOL = 0.03  # relative
+_GAIN = 10  # from one stage's tolerance to the next: less needs more probes, and more overshoots
+_LEAST_TOL = 2e-15  # of one group: below this, its singular values are rounding
+# An error is often concentrated where few probes fall, so their mean square tends to be too small.
+_SAFETY = 2.0
+_PATIENCE = 4  # stages in a row that fail to halve the error, after which there are no more
+_NOISE = 1e-6  # a relative error that stays put below this is taken for noise in g
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """An approximation, and the estimate of its error under the grids' measures."""
+
+    train: Train
+    error: float
+
+
+@final
+@dataclass(frozen=True, eq=False)
+class _Progress:
+    """The stages so far, and what the next one starts from. `tol` is that of each group."""
+
+    stages: tuple[Stage, ...]
+    grids: Sequence[Grid]
+    groups: dict[range, Group]
+    probes: Probes
+    tol: float
+    is_over: bool = False
+
+
+@final
+class Stages:
+    """The sequence. It may be read from any thread, and pickles if g does."""
+
+    def __init__(self, g: BlackBox, grids: Sequence[Grid]) -> None:
+        self.g, self._lock = g, threading.Lock()
+        # The errors of the grids and the groups add in squares.
+        self._share = 1 / math.sqrt(3 * len(grids))
+        probes = probed(g, grids, None, None)
+        self._first_points = probes.points
+        self._progress = _Progress((), grids, {}, probes, _FIRST_TOL * self._share)
+        self.is_out_of_calls = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def __iter__(self) -> Iterator[Stage]:
+        for position in count():
+            with self._lock:
+                if position == len(self._progress.stages) and not self._advance():
+                    return
+            yield self._progress.stages[position]
+
+    def best(self) -> Stage:
+        """Of the stages so far, that of the least error."""
+        return min(self._progress.stages, key=lambda stage: stage.error)
+
+    def _advance(self) -> bool:
+        """Compute one more stage, if there is one."""
+        if self._progress.is_over or self.is_out_of_calls:
+            return False
+        try:
+            self._progress = self._after(self._progress)
+        except OutOfCallsError:
+            if not self._progress.stages:
+                raise ArgumentError(
+                    f"max_calls={self.g.max_calls} is too few for a first approximation of g: "
+                    "raise it"
+                ) from None
+            self.is_out_of_calls = True
+        return not self.is_out_of_calls
+
+    def _after(self, last: _Progress) -> _Progress:
+        self.g.require_unchanged(self._first_points)
+        sweep = Sweep(self.g, last.probes, last.tol, last.grids, last.groups)
+        train = sweep.train
+        probes = probed(self.g, train.grids, train, last.probes)
+        norm = max(train.norm, probes.norm)
+        error = math.hypot(_SAFETY * probes.error, sweep.known_error * norm)
+        stages, relative = (*last.stages, Stage(train, error)), error / (norm or 1.0)
+
+        errors = [stage.error for stage in stages]
+        has_stalled = min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE], default=math.inf) / 2
+        is_over = has_stalled and (relative < _NOISE or not sweep.is_cut_short)
+        is_over |= relative * self._share <= _LEAST_TOL
+        tol = min(last.tol, relative * self._share) / _GAIN
+        if sweep.is_cut_short:  # it has yet to catch up with its tolerance
+            tol = max(tol, min(last.tol, relative * self._share / _GAIN))
+        return _Progress(stages, train.grids, sweep.groups, probes, max(tol, _LEAST_TOL), is_over)
