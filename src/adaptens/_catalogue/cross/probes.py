@@ -1,8 +1,9 @@
 """Fresh random points, at which an approximation is compared with the black box.
 
-Half of them follow the bases' measures, and find what the approximation has missed. The others
-follow its square, since in many variables the norm may come from a region of tiny measure. Each
-point is weighted by the mixture of the two densities. Once they have served, they become anchors.
+In many variables, both the norm and the error may come from a region of tiny measure, such as a
+corner. So only a third of the points follow the bases' measures. A third follow the square of the
+approximation, and a third the square of its latest change, near which the error tends to remain.
+Each point is weighted by the mixture of these densities. Once they have served, they are anchors.
 """
 
 from __future__ import annotations
@@ -58,23 +59,23 @@ class Probes:
         return np.exp(self._totals[1] - self.log_envelopes[:, group.start : group.stop].sum(axis=1))
 
 
-def probed(g: BlackBox, grids: Sequence[Grid], u: Train | None, earlier: Probes | None) -> Probes:
-    """The earlier probes, with fresh ones at which g is compared with u, or with zero."""
+def probed(
+    g: BlackBox, grids: Sequence[Grid], trains: Sequence[Train], earlier: Probes | None
+) -> Probes:
+    """The earlier probes, with fresh ones at which g is compared with the last train, or zero."""
     known = len(earlier.points) if earlier else 0
     random = np.random.default_rng(known)
-    rank = max(max(core.shape) for core in u.cores) if u else 0
-    count = max(LEAST_PROBES, 4 * rank)  # the next pass may need three anchors for each rank
-    if u is not None and u.norm:
-        points = np.vstack([_by_measure(grids, count // 2, random), u.drawn(count // 2, random)])
-    else:
-        points, u = _by_measure(grids, count, random), None
+    guides = [*trains[-1:], *(trains[-1].minus(before) for before in trains[-2:-1])]
+    guides = [guide for guide in guides if guide.norm]
+    rank = max((max(core.shape) for guide in guides for core in guide.cores), default=0)
+    # The next pass may take three anchors for each rank.
+    each = max(LEAST_PROBES, 3 * rank) // (1 + len(guides))
+    points = np.vstack([_by_measure(grids, each, random), *(v.drawn(each, random) for v in guides)])
     envelopes = np.stack([grid.envelope(x) for grid, x in zip(grids, points.T, strict=True)], axis=1)
     logs = np.log(np.maximum(envelopes, np.finfo(float).tiny))
-    values, approximate = g.at(points), u(points) if u else np.zeros(count)
-    root_density = np.exp(logs.sum(axis=1))
-    if u:
-        root_density = np.hypot(root_density, approximate / u.norm) / math.sqrt(2)
-    sizes = np.maximum(root_density, np.finfo(float).tiny) * math.sqrt(count)
+    root_densities = [np.exp(logs.sum(axis=1)), *(v(points) / v.norm for v in guides)]
+    values, approximate = g.at(points), trains[-1](points) if trains else 0.0
+    sizes = np.maximum(np.hypot.reduce(root_densities), np.finfo(float).tiny) * math.sqrt(each)
     errors, norm = np.abs(values - approximate) / sizes, frobenius(values / sizes)
     if earlier:
         points, logs = np.vstack([earlier.points, points]), np.vstack([earlier.log_envelopes, logs])

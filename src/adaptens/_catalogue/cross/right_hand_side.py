@@ -137,10 +137,12 @@ class Cross(Rescalable):
             expanded = self._expanded = _Expanded(stage, self._gains)
         # Where sampling has missed the tolerance, finer expansions would only resolve its error.
         spare = max(tol - stage.error, stage.error / 4)
-        train, error = expanded.within(self.bases, 0.7 * spare)
-        cut = recompressed(train, 0.25 * spare)
-        total = self._unit * (stage.error + error + cut.error)
-        return Approximation(cut.tensor.to(format).scaled(self._unit), total.rounded_up(), False)
+        train, error = expanded.within(self.bases, spare / 2)
+        # On another tree the ranks are squared at first, so they are lowered before and after.
+        before = recompressed(train, spare / 5)
+        after = recompressed(before.tensor.to(format), max(0.7 * spare - error, spare / 5))
+        total = self._unit * (stage.error + error + before.error + after.error)
+        return Approximation(after.tensor.scaled(self._unit), total.rounded_up(), False)
 
 
 @final

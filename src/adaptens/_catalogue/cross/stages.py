@@ -26,7 +26,6 @@ _GAIN = 10  # from one stage's tolerance to the next: less needs more probes, an
 _LEAST_TOL = 2e-15  # of one group: below this, its singular values are rounding
 # An error is often concentrated where few probes fall, so their mean square tends to be too small.
 _SAFETY = 2.0
-_PATIENCE = 4  # stages in a row that fail to halve the error, after which there are no more
 _NOISE = 1e-6  # a relative error that stays put below this is taken for noise in g
 
 
@@ -60,7 +59,7 @@ class Stages:
         self.g, self._lock = g, threading.Lock()
         # The errors of the grids and the groups add in squares.
         self._share = 1 / math.sqrt(3 * len(grids))
-        probes = probed(g, grids, None, None)
+        probes = probed(g, grids, [], None)
         self._first_points = probes.points
         self._progress = _Progress((), grids, {}, probes, _FIRST_TOL * self._share)
         self.is_out_of_calls = False
@@ -101,16 +100,23 @@ class Stages:
         self.g.require_unchanged(self._first_points)
         sweep = Sweep(self.g, last.probes, last.tol, last.grids, last.groups)
         train = sweep.train
-        probes = probed(self.g, train.grids, train, last.probes)
+        probes = probed(self.g, train.grids, [*(s.train for s in last.stages), train], last.probes)
         norm = max(train.norm, probes.norm)
         error = math.hypot(_SAFETY * probes.error, sweep.known_error * norm)
         stages, relative = (*last.stages, Stage(train, error)), error / (norm or 1.0)
 
-        errors = [stage.error for stage in stages]
-        has_stalled = min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE], default=math.inf) / 2
-        is_over = has_stalled and (relative < _NOISE or not sweep.is_cut_short)
+        if sweep.is_cut_short:  # each such stage doubles the cost
+            is_over = relative < _NOISE and _has_stalled(stages, 2)
+        else:
+            is_over = _has_stalled(stages, 4)
         is_over |= relative * self._share <= _LEAST_TOL
         tol = min(last.tol, relative * self._share) / _GAIN
         if sweep.is_cut_short:  # it has yet to catch up with its tolerance
             tol = max(tol, min(last.tol, relative * self._share / _GAIN))
         return _Progress(stages, train.grids, sweep.groups, probes, max(tol, _LEAST_TOL), is_over)
+
+
+def _has_stalled(stages: Sequence[Stage], patience: int) -> bool:
+    """Whether the last `patience` stages have failed to halve the error."""
+    errors = [stage.error for stage in stages]
+    return min(errors[-patience:]) > min(errors[:-patience], default=math.inf) / 2

@@ -157,7 +157,7 @@ class Sweep:
     def _sizes(self, columns: Array, group: range, anchors: Integers) -> Array:
         """What to divide each column by, so that their squares add up to an integral over g^2.
 
-        Half of the anchors are drawn by the square of g, whose marginal is a column's squared norm.
+        As many anchors follow the measure as follow g^2, whose marginal is a column's squared norm.
         """
         typical = self._probes.norm * self._probes.envelope_outside(group)[anchors]
         sizes = np.hypot(typical, np.hypot.reduce(columns, axis=0)) * math.sqrt(len(anchors) / 2)

@@ -8,7 +8,7 @@ from typing import final
 
 import numpy as np
 
-from ..._linalg.dense import frobenius, left_singular, unfolding
+from ..._linalg.dense import frobenius, left_singular, multiply_axes, qr, unfolding
 from ..._types import Array
 from .grid import Grid
 
@@ -35,6 +35,21 @@ class Train:
         for grid, frame, core, x in zip(self.grids, self.frames, self.cores, points.T, strict=True):
             left = np.einsum("nab,na->nb", np.tensordot(left, core, 1), grid.evaluate(frame, x))
         return left[:, 0]
+
+    def minus(self, other: Train) -> Train:
+        """The difference, with `other` interpolated on these grids."""
+        frames, cores, left = [], [], np.array([[1.0, -1.0]])
+        for k, grid in enumerate(self.grids):
+            moved = grid.interpolate(other.grids[k].evaluate(other.frames[k], grid.nodes))
+            frame, middle = qr(np.hstack([self.frames[k], moved]))
+            (rank, width, _), ours, theirs = self.cores[k].shape, self.cores[k], other.cores[k]
+            ours = multiply_axes(ours, [left[:, :rank], middle[:, :width]])
+            theirs = multiply_axes(theirs, [left[:, rank:], middle[:, width:]])
+            columns, left = qr(np.dstack([ours, theirs]).reshape(len(left) * len(middle), -1))
+            frames.append(frame)
+            cores.append(columns.reshape(len(ours), len(middle), -1))
+        cores[-1] = cores[-1] @ left.sum(axis=1, keepdims=True)
+        return Train(self.grids, frames, cores)
 
     def drawn(self, count: int, random: np.random.Generator) -> Array:
         """Random points, (count, variables), whose density is the square of this function.
