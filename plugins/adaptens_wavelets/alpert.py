@@ -24,6 +24,7 @@ from . import two_scale
 from .cells import Cells
 from .expansion import AlpertExpansion
 from .members import DyadicBasis
+from .projection import project
 from .rows import WORDS, coarsest
 
 
@@ -64,6 +65,11 @@ class Alpert(DyadicBasis):
     def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
         order, rows, values = self._products(indices, left, right)
         return Alpert(order, self.domain, self.measure), rows, values
+
+    def project_from(self, source: Basis, indices: Indices, frame: Array, tol: float) -> Coefficients:
+        """Functions on wavelets of a higher order, as the protocol `ProjectingBasis` asks."""
+        assert isinstance(source, Alpert)
+        return project(Cells.of(indices, frame, source.order), self.order, tol).within(tol)
 
     def cells(self, indices: Indices, frame: Array) -> Cells:
         return Cells.of(indices, frame, self.order, 1 / math.sqrt(self.mass))

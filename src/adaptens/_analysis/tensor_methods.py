@@ -3,6 +3,7 @@
 from .cofactors import fields, gradient
 from .evaluation import evaluate, on_grid
 from .integrals import integral, integrate, mean, restrict
+from .pointwise import product
 from .sobol import sobol
 from .train_cores import tt_cores
 from .variance import variance
@@ -15,6 +16,7 @@ __all__ = [
     "integrate",
     "mean",
     "on_grid",
+    "product",
     "restrict",
     "sobol",
     "tt_cores",

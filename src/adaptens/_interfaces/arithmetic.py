@@ -13,6 +13,7 @@ class Scalable:
     """Derives `*`, `/` and negation from `_times`."""
 
     __array_ufunc__ = None  # a NumPy scalar on the left then defers to us
+    _product_remedy = "compose operators with @"
 
     def _times(self, weight: float) -> Any:
         raise NotImplementedError
@@ -20,7 +21,7 @@ class Scalable:
     def __mul__(self, weight: float) -> Any:
         if not is_scalar(weight):
             raise ArgumentTypeError(
-                f"* takes a scalar, not {type(weight).__name__}: compose operators with @"
+                f"* takes a scalar, not {type(weight).__name__}: {self._product_remedy}"
             )
         checked = real_number("the scalar", weight)
         return self._times(weight if is_unrounded(weight) else checked)

@@ -3,6 +3,7 @@
 from .._algebra.affine_form import AffineForm
 from .._algebra.like_terms import collected, likeness
 from .._algebra.symmetry import adjoint
+from .._analysis.pointwise import ProjectingBasis
 from .._caching import cached_property
 from .._catalogue.constructors import built_in_method, operator
 from .._fitting.caveats import (
@@ -103,6 +104,7 @@ __all__ = [
     "ParametricForm",
     "PointBasis",
     "ProjectedExpansion",
+    "ProjectingBasis",
     "QuadratureRule",
     "Residual",
     "Solver",

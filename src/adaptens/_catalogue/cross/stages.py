@@ -105,14 +105,14 @@ class Stages:
         error = math.hypot(_SAFETY * probes.error, sweep.known_error * norm)
         stages, relative = (*last.stages, Stage(train, error)), error / (norm or 1.0)
 
-        if sweep.is_cut_short:  # each such stage doubles the cost
+        if sweep.is_cut_short:  # each such stage may triple the cost
             is_over = relative < _NOISE and _has_stalled(stages, 2)
         else:
             is_over = _has_stalled(stages, 4)
         is_over |= relative * self._share <= _LEAST_TOL
         tol = min(last.tol, relative * self._share) / _GAIN
-        if sweep.is_cut_short:  # it has yet to catch up with its tolerance
-            tol = max(tol, min(last.tol, relative * self._share / _GAIN))
+        if sweep.is_cut_short:  # the error falls slowly, and a far aim would waste calls
+            tol = min(relative, _FIRST_TOL) * self._share / 3
         return _Progress(stages, train.grids, sweep.groups, probes, max(tol, _LEAST_TOL), is_over)
 
 

@@ -33,9 +33,9 @@ from .train import Train
 
 _WORST_ANCHORS = 2  # each pass takes in these many of the points where the last one erred most
 _PREFERENCE = 4.0  # a new pivot replaces an old one only if it is this many times better
-# With these, a pass can at most double a group's anchors and a grid's nodes. A g that has no low
-# rank or is noisy then gives results on the way, before it has used up the calls.
-_SPARE_ANCHORS, _SPARE_NODES = 8, 256
+# A pass adds at most half to a group's anchors and to a grid's nodes, and these many. A g that has
+# no low rank or is noisy then gives results on the way, before it has used up the calls.
+_SPARE_ANCHORS, _SPARE_NODES = 6, 128
 
 
 @final
@@ -87,7 +87,7 @@ class Sweep:
 
     def _variable(self, k: int, grid: Grid) -> tuple[Grid, Array]:
         """The grid and the frame of variable k."""
-        group, most_nodes = range(k, k + 1), 2 * len(grid.nodes) + _SPARE_NODES
+        group, most_nodes = range(k, k + 1), 3 * len(grid.nodes) // 2 + _SPARE_NODES
         anchors = self._first_anchors(group)
         while True:
             points = self._probes.points[anchors]
@@ -150,7 +150,7 @@ class Sweep:
         candidates = self._probes.worst_first
         candidates = candidates[np.sort(np.unique(keys[candidates], return_index=True)[1])]
         candidates = candidates[~np.isin(keys[candidates], have)]
-        room = 2 * len(self._earlier.get(group, Group()).anchors) + _SPARE_ANCHORS - len(anchors)
+        room = 3 * len(self._earlier.get(group, Group()).anchors) // 2 + _SPARE_ANCHORS - len(anchors)
         self.is_cut_short |= room <= 0 and len(candidates) > 0
         return candidates[: min(lacking, max(room, 0))]
 

@@ -41,8 +41,9 @@ def _analysis() -> ModuleType:
 class Tensor(RightHandSide):
     """A function of many variables with finitely many coefficients, held in a low-rank format.
 
-    It is an immutable value, and has `+ - *`. `norm`, `inner`, `recompress` and `coarsen` use
-    the l2 norm of the coefficients. Get one from `solve`, `approximate`, `from_tt_cores` or `load`.
+    It is an immutable value, and has `+ - *`; `u * v` is the pointwise product. `norm`, `inner`,
+    `recompress` and `coarsen` use the l2 norm of the coefficients. Get one from `solve`,
+    `approximate`, `from_array`, `from_tt_cores` or `load`.
 
     Attributes:
         bases: One basis for each mode that is switched on.
@@ -205,6 +206,12 @@ class Tensor(RightHandSide):
         from ..._plots import plot_slice
 
         return plot_slice(self, variables, at)
+
+    def __mul__(self, other: float | Tensor) -> Any:
+        if not isinstance(other, Tensor):
+            return super().__mul__(other)
+        with public_call():
+            return _analysis().product(self, other)
 
     def norm_bound(self) -> float:
         return float(self._stored.size(self.format))
