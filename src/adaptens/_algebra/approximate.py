@@ -50,5 +50,5 @@ def approximate(rhs: RightHandSide, rtol: Any, atol: Any, format: Any) -> Tensor
             f"approximate reached an error of {float(unit * error):.3g} only: the data "
             "cannot be resolved further in this basis and in floats; loosen the tolerance"
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warnings.warn(" ".join([f"{message}.", *rhs.caveats()]), ConvergenceWarning, stacklevel=4)
     return recompressed(approx.tensor, max(allowed - approx.error, 0.0) / 2).tensor.scaled(unit)

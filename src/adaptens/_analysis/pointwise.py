@@ -98,7 +98,7 @@ def _projected(w: Tensor, bases: tuple[Basis, ...]) -> Tensor:
     modes = [project(mode) for mode in range(len(bases))]
     if (error := math.hypot(*(mode[2] for mode in modes))) > _PROJECTION_RTOLS[0]:
         message = f"u * v reached a relative error of {error:.3g} only: use a basis of higher order"
-        warnings.warn(message, ConvergenceWarning, stacklevel=5)
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
     result = with_frames(w, PerMode.of(mode[:2] for mode in modes))
     return Tensor(tuple(targets), w.format, result._stored)
 

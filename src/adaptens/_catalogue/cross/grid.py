@@ -46,7 +46,7 @@ class Grid(ABC):
     Attributes:
         basis: That of the variable.
         nodes: (n,).
-        root_weights: For each node, the norm of the function that is 1 there and 0 at the others.
+        root_weights: For each node, roughly the root of the measure that it stands for.
     """
 
     basis: Basis

@@ -63,8 +63,9 @@ class IntervalGrid(Grid):
         self._counts, self._starts = counts, np.cumsum(counts) - counts
         self._shares = (self._highs - self._lows) / (basis.domain[1] - basis.domain[0])
         self.nodes = self._placed([_leja_points()[:count] for count in counts])
-        norms = [np.linalg.norm(_interpolation(count), axis=0) for count in counts]
-        self.root_weights = np.concatenate(norms) * np.sqrt(self._shares).repeat(counts)
+        # Equal weights within a piece put pivots where g is large. With those of a quadrature rule,
+        # they can drift in many variables to where it is negligible, and unlike its bulk.
+        self.root_weights = np.sqrt(self._shares / counts).repeat(counts)
 
     def _placed(self, positions: Sequence[Array]) -> Array:
         """The points at these relative positions in each piece, which never round to its ends."""

@@ -80,6 +80,7 @@ def _first_grid(basis: Basis) -> Grid:
 def _has_uniform_measure(basis: Basis) -> bool:
     """Whether the integrals of the first members are those under a constant density."""
     (t, weights), indices, (low, high) = gauss(32), basis.first(4), basis.domain
+    t, weights = (np.arange(8)[:, None] + t).ravel() / 8, np.tile(weights, 8) / 8  # for wavelets
     members = basis.evaluate(indices, low + (high - low) * t)
     misfit = basis.mass * weights @ members - basis.integrals(indices)
     return bool(np.abs(misfit).max() <= 1e-9 * basis.mass * np.abs(members).max())

@@ -104,15 +104,16 @@ class Stages:
         norm = max(train.norm, probes.norm)
         error = math.hypot(_SAFETY * probes.error, sweep.known_error * norm)
         stages, relative = (*last.stages, Stage(train, error)), error / (norm or 1.0)
-
-        if sweep.is_cut_short:  # each such stage may triple the cost
-            is_over = relative < _NOISE and _has_stalled(stages, 2)
-        else:
-            is_over = _has_stalled(stages, 4)
-        is_over |= relative * self._share <= _LEAST_TOL
         tol = min(last.tol, relative * self._share) / _GAIN
-        if sweep.is_cut_short:  # the error falls slowly, and a far aim would waste calls
+        if sweep.is_cut_short:
+            # The error falls slowly, so a far aim would waste calls. Noise even makes it rise.
             tol = min(relative, _FIRST_TOL) * self._share / 3
+            least = min(stage.error for stage in stages)
+            is_over = least < _NOISE * norm and (error > 4 * least or _has_stalled(stages, 3))
+        else:
+            has_coarse_grid = sweep.known_error * self._share > _GAIN * last.tol
+            is_over = (has_coarse_grid or last.tol == _LEAST_TOL) and _has_stalled(stages, 3)
+        is_over |= relative * self._share <= _LEAST_TOL
         return _Progress(stages, train.grids, sweep.groups, probes, max(tol, _LEAST_TOL), is_over)
 
 
