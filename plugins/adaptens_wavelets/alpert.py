@@ -66,7 +66,9 @@ class Alpert(DyadicBasis):
         order, rows, values = self._products(indices, left, right)
         return Alpert(order, self.domain, self.measure), rows, values
 
-    def project_from(self, source: Basis, indices: Indices, frame: Array, tol: float) -> Coefficients:
+    def project_from(
+        self, source: Basis, indices: Indices, frame: Array, tol: float
+    ) -> Coefficients:
         """Functions on wavelets of a higher order, as the protocol `ProjectingBasis` asks."""
         assert isinstance(source, Alpert)
         return project(Cells.of(indices, frame, source.order), self.order, tol).within(tol)

@@ -11,7 +11,11 @@ RELEASED = {
     name: parameters.rstrip(")").split(", ") if parameters else []
     for name, _, parameters in (line.partition("(") for line in LINES if not line.startswith("#"))
 }
-UNRELEASED = {"adaptens": {"cross", "from_array", "method"}, "adaptens.toolkit": set(), "adaptens.testing": set()}
+UNRELEASED = {
+    "adaptens": {"cross", "from_array", "method"},
+    "adaptens.toolkit": set(),
+    "adaptens.testing": set(),
+}
 
 
 def is_offered(name, parameters):

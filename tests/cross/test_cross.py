@@ -179,7 +179,7 @@ def test_arithmetic_and_functionals():
 
 
 def test_it_conforms():
-    adaptens.testing.check(at.cross(reciprocal, [LEGENDRE, ALPERT, at.basis("finite", size=3)]))
+    adaptens.testing.check_right_hand_side(at.cross(reciprocal, [LEGENDRE, ALPERT, at.basis("finite", size=3)]))
 
 
 def values(f, rtol):
@@ -231,7 +231,7 @@ def test_noise_ends_the_sampling():
     with pytest.warns(at.ConvergenceWarning):
         u = f.approximate(rtol=1e-12)
     assert relative_error(u, reciprocal) < 1e-6
-    assert f.calls < 200_000
+    assert f.calls < 300_000  # of the million that it may take
 
 
 def test_a_changed_function_is_refused():

@@ -36,7 +36,13 @@ def test_exact_ranks_are_found():
 
 @pytest.mark.parametrize(
     "values",
-    [[1, 2, 3], [[True, False]], np.zeros((2, 3, 2)), np.arange(10**5), np.arange(6).reshape(2, 3).T],
+    [
+        [1, 2, 3],
+        [[True, False]],
+        np.zeros((2, 3, 2)),
+        np.arange(10**5),
+        np.arange(6).reshape(2, 3).T,
+    ],
 )
 def test_what_numpy_takes_for_an_array(values):
     assert np.allclose(full(at.from_array(values, rtol=0)), values, 1e-13, 1e-9)

@@ -110,9 +110,9 @@ def test_a_small_term_whose_square_is_large():
 
 def test_ranks_whose_kronecker_product_would_not_fit():
     x = np.linspace(0, 1, 12)
-    values = np.sin(40 * np.prod(1 + np.array(np.meshgrid(*[x] * 5)), axis=0) ** 0.2)
+    values = np.sin(80 * np.prod(1 + np.array(np.meshgrid(*[x] * 5)), axis=0) ** 0.2)
     u = at.from_array(values, rtol=1e-6)
-    assert max(u.ranks) >= 15
+    assert max(u.ranks) >= 18
     grid = [range(12)] * 5
     assert np.allclose((u * u).on_grid(grid), u.on_grid(grid) ** 2, 0, 1e-12)
 

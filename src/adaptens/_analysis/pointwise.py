@@ -38,7 +38,9 @@ _PROJECTION_RTOLS, _FEW_MEMBERS = (1e-8, 1e-10, 1e-12), 2**13
 class ProjectingBasis(Protocol):
     """A basis whose `products` come on another basis, and which can expand them again."""
 
-    def project_from(self, source: Basis, indices: Indices, frame: Array, tol: float) -> Coefficients:
+    def project_from(
+        self, source: Basis, indices: Indices, frame: Array, tol: float
+    ) -> Coefficients:
         """The functions in `frame` on `source`, which `products` has returned, to `tol` in all."""
 
 

@@ -59,7 +59,9 @@ def _pairs(a: Array, b: Array, links: Sequence[Array]) -> Array:
         return np.einsum("pij,ie,jf->pef", links[0], a, b).reshape(len(links[0]), -1)
     first, second = links
     shape = len(first), len(second), a.shape[2] * b.shape[2]
-    reserve(4 * shape[2] * (shape[0] * shape[1] + second[0].size), "a core of u * v", PRODUCT_REMEDY)
+    reserve(
+        4 * shape[2] * (shape[0] * shape[1] + second[0].size), "a core of u * v", PRODUCT_REMEDY
+    )
     pairs = np.empty(shape)
     for row, link in zip(pairs, first, strict=True):
         both = np.tensordot(np.tensordot(link, a, (0, 0)), b, (0, 0))  # (k, e, l, f)

@@ -87,7 +87,9 @@ class IntervalGrid(Grid):
         table = legendre_values(t, len(degrees)) * (degrees < self._counts[piece, None])
         values = np.zeros((len(x), frame.shape[1]))
         for degree in degrees:
-            values += table[:, degree, None] * frame.take(self._starts[piece] + degree, 0, mode="clip")
+            values += table[:, degree, None] * frame.take(
+                self._starts[piece] + degree, 0, mode="clip"
+            )
         return values / np.sqrt(self._shares[piece, None])
 
     def refined(self, frame: Array, x: Array, values: Array, tol: float) -> tuple[Grid, float]:
@@ -107,7 +109,9 @@ class IntervalGrid(Grid):
     def _finer(self, piece: Piece, block: Array) -> list[Piece]:
         """The piece with more nodes, or its halves; or itself, if floats resolve it no further."""
         low, high, count = piece
-        is_slow = count >= _NODES_TO_JUDGE and last_terms(block) > last_terms(block[: count // 2]) / 8
+        is_slow = (
+            count >= _NODES_TO_JUDGE and last_terms(block) > last_terms(block[: count // 2]) / 8
+        )
         if not is_slow and next_count(count) <= _MOST_NODES:
             return [Piece(low, high, next_count(count))]
         length = self.basis.domain[1] - self.basis.domain[0]

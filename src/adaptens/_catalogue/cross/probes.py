@@ -35,6 +35,7 @@ class Probes:
         values: Those of g, (n,).
         log_envelopes: The logarithm of each grid's envelope at each point, (n, variables).
         worst_first: The rows of the latest points, by falling error.
+        sizes: For these rows, what to divide a value by, so that squares add up to an integral.
         norm: The estimate of the norm of g.
         error: The estimate of the distance between g and the approximation.
     """
@@ -43,6 +44,7 @@ class Probes:
     values: Array
     log_envelopes: Array
     worst_first: Integers
+    sizes: Array
     norm: float
     error: float
 
@@ -71,17 +73,24 @@ def probed(
     # The next pass may take three anchors for each rank.
     each = max(LEAST_PROBES, 3 * rank) // (1 + len(guides))
     points = np.vstack([_by_measure(grids, each, random), *(v.drawn(each, random) for v in guides)])
-    envelopes = np.stack([grid.envelope(x) for grid, x in zip(grids, points.T, strict=True)], axis=1)
+    envelopes = np.stack(
+        [grid.envelope(x) for grid, x in zip(grids, points.T, strict=True)], axis=1
+    )
     logs = np.log(np.maximum(envelopes, np.finfo(float).tiny))
     root_densities = [np.exp(logs.sum(axis=1)), *(v(points) / v.norm for v in guides)]
-    values, approximate = g.at(points), trains[-1](points) if trains else 0.0
     sizes = np.maximum(np.hypot.reduce(root_densities), np.finfo(float).tiny) * math.sqrt(each)
-    errors, norm = np.abs(values - approximate) / sizes, frobenius(values / sizes)
+    values = g.at(points)
+    errors = np.abs(values - (trains[-1](points) if trains else 0.0)) / sizes
+    norm, error = frobenius(values / sizes), frobenius(errors)
     if earlier:
+        # Few of the probes before were anchors, so they give a second opinion for nothing.
+        rows = earlier.worst_first
+        again = np.abs(earlier.values[rows] - trains[-1](earlier.points[rows])) / earlier.sizes
+        error = max(error, frobenius(again))
         points, logs = np.vstack([earlier.points, points]), np.vstack([earlier.log_envelopes, logs])
         values = np.concatenate([earlier.values, values])
-    worst_first = known + np.argsort(-errors, kind="stable")
-    return Probes(points, values, logs, worst_first, norm, frobenius(errors))
+    order = np.argsort(-errors, kind="stable")
+    return Probes(points, values, logs, known + order, sizes[order], norm, error)
 
 
 def _by_measure(grids: Sequence[Grid], count: int, random: np.random.Generator) -> Array:

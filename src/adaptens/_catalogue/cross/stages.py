@@ -9,9 +9,8 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import count
 from typing import Any, final
 
 from ..._errors import ArgumentError
@@ -70,16 +69,16 @@ class Stages:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
-    def __iter__(self) -> Iterator[Stage]:
-        for position in count():
+    def first(self, suffices: Callable[[Stage], bool]) -> Stage:
+        """The first stage that suffices or, if none does, that of the least error."""
+        position = 0
+        while True:
             with self._lock:
                 if position == len(self._progress.stages) and not self._advance():
-                    return
-            yield self._progress.stages[position]
-
-    def best(self) -> Stage:
-        """Of the stages so far, that of the least error."""
-        return min(self._progress.stages, key=lambda stage: stage.error)
+                    return min(self._progress.stages, key=lambda stage: stage.error)
+            if suffices(stage := self._progress.stages[position]):
+                return stage
+            position += 1
 
     def _advance(self) -> bool:
         """Compute one more stage, if there is one."""

@@ -126,7 +126,9 @@ class Sweep:
         anchors = self._first_anchors(group)
         while True:
             columns = coefficients(anchors)
-            core, dropped = self._principal_components(columns / self._sizes(columns, group, anchors))
+            core, dropped = self._principal_components(
+                columns / self._sizes(columns, group, anchors)
+            )
             if not len(further := self._further_anchors(group, anchors, core.shape[1])):
                 break
             anchors = np.concatenate([anchors, further])
@@ -150,7 +152,9 @@ class Sweep:
         candidates = self._probes.worst_first
         candidates = candidates[np.sort(np.unique(keys[candidates], return_index=True)[1])]
         candidates = candidates[~np.isin(keys[candidates], have)]
-        room = 3 * len(self._earlier.get(group, Group()).anchors) // 2 + _SPARE_ANCHORS - len(anchors)
+        room = (
+            3 * len(self._earlier.get(group, Group()).anchors) // 2 + _SPARE_ANCHORS - len(anchors)
+        )
         self.is_cut_short |= room <= 0 and len(candidates) > 0
         return candidates[: min(lacking, max(room, 0))]
 
