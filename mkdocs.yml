@@ -35,6 +35,7 @@ nav:
       - Use an unbounded diagonal: how-to/ornstein-uhlenbeck.md
       - Precondition: how-to/preconditioner.md
       - Step in time with train cores: how-to/time-steps.md
+      - Approximate a black box: how-to/black-box.md
       - Run long solves: long-solves.md
       - Run many solves: many-solves.md
   - Reference:

@@ -120,5 +120,8 @@ def random_points(bases, count=20_000):
 
 
 def relative_error(u, g):
-    x = random_points(u.bases)
+    """On a small grid at all points, as random ones would miss its corners."""
+    sizes = [basis.size if basis.size == basis.mass else math.inf for basis in u.bases]
+    is_small = math.prod(sizes) <= 10**6
+    x = np.indices(sizes, float).reshape(len(sizes), -1).T if is_small else random_points(u.bases)
     return np.linalg.norm(u(x) - g(x)) / np.linalg.norm(g(x))

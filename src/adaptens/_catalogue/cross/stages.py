@@ -24,7 +24,7 @@ _FIRST_TOL = 0.03  # relative
 _GAIN = 10  # from one stage's tolerance to the next: less needs more probes, and more overshoots
 _LEAST_TOL = 2e-15  # of one group: below this, its singular values are rounding
 # An error is often concentrated where few probes fall, so their mean square tends to be too small.
-_SAFETY = 2.0
+_SAFETY = 3.0
 _NOISE = 1e-6  # a relative error that stays put below this is taken for noise in g
 
 
