@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import final
 
 import numpy as np
 
 from ..._linalg.dense import frobenius, left_singular, multiply_axes, qr, unfolding
-from ..._types import Array
+from ..._resources import count_operations
+from ..._types import Array, Integers
 from .grid import Grid
 
 _MOST_CANDIDATES = 1024  # among which a coordinate is drawn; a larger rule is thinned first
+_BATCH = 2**20  # floats in the slices of a core at several points: 8 MiB
 
 
 @final
@@ -33,7 +35,7 @@ class Train:
         """The values, (n,), at these points, (n, variables)."""
         left = np.ones((len(points), 1))
         for grid, frame, core, x in zip(self.grids, self.frames, self.cores, points.T, strict=True):
-            left = np.einsum("nab,na->nb", np.tensordot(left, core, 1), grid.evaluate(frame, x))
+            left = _contracted(core, left, grid.evaluate(frame, x))
         return left[:, 0]
 
     def minus(self, other: Train) -> Train:
@@ -54,20 +56,25 @@ class Train:
     def drawn(self, count: int, random: np.random.Generator) -> Array:
         """Random points, (count, variables), whose density is the square of this function.
 
-        The last variable is drawn first, and each other given those after it.
+        The last variable is drawn first, and each other given those after it. The functions of the
+        variables before it are orthonormal, so its density is a mixture with one term for each.
         """
-        points, right = np.empty((count, len(self.grids))), np.full((count, 1), 1 / self.norm)
-        for k in reversed(range(len(self.grids))):
+        points, right = np.empty((count, len(self.grids))), np.ones((count, 1))
+        cores = [*self.cores[:-1], self.cores[-1] / self.norm]
+        for k, core in reversed(list(enumerate(cores))):
             nodes, root_weights = self.grids[k].fresh_rule(random)
             values = self.grids[k].evaluate(self.frames[k], nodes) * root_weights[:, None]
             if len(nodes) > _MOST_CANDIDATES:
                 sizes = np.linalg.norm(values, axis=1)
                 kept = random.choice(len(nodes), _MOST_CANDIDATES, p=sizes**2 / (sizes @ sizes))
                 nodes, values = nodes[kept], values[kept] / sizes[kept, None]
-            slices = np.tensordot(right, self.cores[k], (1, 2)) @ values.T  # (count, R, nodes)
-            cumulative = np.square(slices).sum(axis=1).cumsum(axis=1)
-            chosen = (cumulative < random.random((count, 1)) * cumulative[:, -1:]).sum(axis=1)
-            points[:, k], right = nodes[chosen], slices[np.arange(count), :, chosen]
+            terms = []
+            for rows in _batches(count, core[..., 0].size):
+                slices = np.tensordot(right[rows], core, (1, 2))  # (rows, R, r)
+                term = _drawn_columns(np.square(slices).sum(axis=2), random)
+                terms.append(slices[np.arange(len(slices)), term])
+            chosen = _drawn_columns(np.square(np.vstack(terms) @ values.T), random)
+            points[:, k], right = nodes[chosen], _contracted(core.T, right, values[chosen])
             right /= np.linalg.norm(right, axis=1, keepdims=True) + np.finfo(float).tiny
         return points
 
@@ -82,3 +89,27 @@ class Train:
             singular_values.append(s)
             right = np.multiply(*left_singular(unfolding(weighted, 0)))
         return Train(self.grids, frames, cores), singular_values[::-1]
+
+
+def _batches(count: int, floats_each: int) -> Iterator[slice]:
+    step = max(_BATCH // floats_each, 1)
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+def _contracted(core: Array, first: Array, second: Array) -> Array:
+    """For each of n points, the core with a vector on each of its first two axes, (n, R')."""
+    count_operations(2 * len(first) * core.size)
+    return np.vstack(
+        [
+            np.einsum("nab,na->nb", np.tensordot(first[rows], core, 1), second[rows])
+            for rows in _batches(len(first), core[0].size)
+        ]
+    )
+
+
+def _drawn_columns(weights: Array, random: np.random.Generator) -> Integers:
+    """For each row, a column that is drawn with a probability in proportion to its weight."""
+    cumulative = weights.cumsum(axis=1)
+    levels = random.random((len(weights), 1)) * cumulative[:, -1:]
+    columns: Integers = (cumulative < levels).sum(axis=1)
+    return columns
