@@ -83,6 +83,16 @@ def test_a_projection_that_falls_short_warns(monkeypatch):
     assert caught[0].filename == __file__
 
 
+def test_a_product_that_its_tails_swamp_warns():
+    u = at.cross(lambda x: np.tanh(x[:, 0]) + x[:, 1], [HERMITE] * 2).approximate(rtol=1e-5)
+    with pytest.warns(at.ConvergenceWarning, match="lost digits") as caught:
+        u * u
+    assert caught[0].filename == __file__
+    coarse = u.coarsen(rtol=1e-2)  # both remedies work
+    assert misfit(coarse * coarse, coarse, coarse) < 1e-7
+    assert misfit(at.cross(lambda x: u(x) * u(x), u.bases).approximate(rtol=1e-3), u, u) < 1e-2
+
+
 def test_a_factor_with_fewer_modes_is_constant_in_the_others():
     u, v = random_tensor([LEGENDRE] * 2, 1), random_tensor([LEGENDRE] * 3, 2)
     x = random_points(v.bases, 50)

@@ -24,6 +24,7 @@ from .._linalg.dense import unfolding
 from .._linalg.entrywise import PRODUCT_REMEDY, graded, product_network
 from .._linalg.indices import gather, union
 from .._linalg.per_mode import PerMode
+from .._linalg.scale import Scale
 from .._resources import reserve
 from .._types import Array, Indices
 from .networks import Mode, unit_network
@@ -32,6 +33,7 @@ _ROUNDING = 1e-14  # relative: what is spent on lowering the ranks
 # A projection meets the first of these relative tolerances, and goes on to the others while a mode
 # has fewer members than this. Wavelets of order 2 would need a million for the last.
 _PROJECTION_RTOLS, _FEW_MEMBERS = (1e-8, 1e-10, 1e-12), 2**13
+_LARGEST_MISFIT = 1e-7  # a digit above the error of the roughest projection
 
 
 @runtime_checkable
@@ -53,7 +55,31 @@ def product(u: Tensor, v: Tensor) -> Tensor:
     sides = zip(u.bases, supports(u), x.frames, supports(v), y.frames, strict=True)
     bases, indices, frames = zip(*(_all_products(*mode) for mode in sides), strict=True)
     exact = tensor_from_network(bases, indices, product_network(x, y, frames), binary)
-    return _projected(exact.recompress(rtol=_ROUNDING), u.bases).to(format)
+    w = _projected(exact.recompress(rtol=_ROUNDING), u.bases)
+    _warn_if_swamped(w, u, v)
+    return w.to(format)
+
+
+def _warn_if_swamped(w: Tensor, u: Tensor, v: Tensor) -> None:
+    """Compare the integral of w = u * v with the inner product of its factors.
+
+    Errors are relative to the norm of w, which may dwarf its values on most of the domain. The
+    square of Hermite's member n has a norm near 3^n, and nearly all of it lies in the far tails.
+    """
+    sizes = u.magnitude(), v.magnitude()
+    if not all(sizes) or any(basis.gram(basis.first(1)) is not None for basis in set(u.bases)):
+        return
+    first, second = (Scale.of(1.0) / size for size in sizes)
+    misfit = abs(w.scaled(first * second).integral() - u.scaled(first).inner(v.scaled(second)))
+    if not misfit <= _LARGEST_MISFIT:
+        warnings.warn(
+            f"u * v has lost digits: its integral is off by {misfit:.1e} times the factors' norms. "
+            "Its own norm lies in a tiny part of the domain, such as the tails of Hermite "
+            "polynomials of high degree. coarsen() the factors first, or use "
+            "cross(lambda x: u(x) * v(x), u.bases)",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
 
 
 def _all_products(basis: Basis, rows_u: Indices, u: Array, rows_v: Indices, v: Array) -> Mode:

@@ -36,8 +36,8 @@ class RightHandSide(Linear, ABC):
     bases: tuple[Basis, ...]
     open_ended: bool = False
     _product_remedy = (
-        "a pointwise product takes two tensors, as approximate() and from_array() give them, and "
-        "an operator is applied as A @ f"
+        "a pointwise product takes two tensors, such as solution.u or f.approximate(), and an "
+        "operator is applied as A @ f"
     )
 
     @abstractmethod

@@ -56,7 +56,8 @@ def product_network(x: Network, y: Network, frames: Sequence[Array]) -> Network:
 def _pairs(a: Array, b: Array, links: Sequence[Array]) -> Array:
     """The Kronecker product of two cores in the children's new columns, (p, q, r_x * r_y)."""
     if len(links) == 1:
-        return np.einsum("pij,ie,jf->pef", links[0], a, b).reshape(len(links[0]), -1)
+        single: Array = np.einsum("pij,ie,jf->pef", links[0], a, b)
+        return single.reshape(len(single), -1)
     first, second = links
     shape = len(first), len(second), a.shape[2] * b.shape[2]
     reserve(
