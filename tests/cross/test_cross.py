@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -140,7 +141,7 @@ def test_a_load_on_a_basis_of_another_norm():
     assert (f.approximate(rtol=1e-6) - exact).norm() <= 1e-6 * exact.norm()
 
 
-@pytest.mark.parametrize("size", [0.0, 1e-200, -1e200])
+@pytest.mark.parametrize("size", [0.0, 1e-312, 1e-200, -1e300])
 def test_any_scale(size):
     u = at.cross(lambda x: size * reciprocal(x), [LEGENDRE] * 3).approximate(rtol=1e-8)
     assert u([0.5, 0.25, 0.25]) == pytest.approx(size / 2, rel=1e-6, abs=0)
@@ -168,6 +169,15 @@ def test_a_solve_is_an_estimate_that_holds(format):
     assert ["cross()" in caveat for caveat in solution.caveats] == [True]
 
 
+def test_a_box_that_looks_like_zero_proves_nothing():
+    def needle(x):
+        return np.abs(x - 0.5).max(axis=1) < 1e-4
+
+    f, one = at.cross(needle, [LEGENDRE] * 2), at.outer([at.function(1, LEGENDRE)] * 2)
+    for rhs in (f, one + f):
+        assert not at.solve(at.identity(f.bases), rhs).guaranteed
+
+
 def test_arithmetic_and_functionals():
     f, one = at.cross(reciprocal, [LEGENDRE] * 2), at.outer([at.function(1, LEGENDRE)] * 2)
     integral = 3 * math.log(3) - 4 * math.log(2)
@@ -179,7 +189,9 @@ def test_arithmetic_and_functionals():
 
 
 def test_it_conforms():
-    adaptens.testing.check_right_hand_side(at.cross(reciprocal, [LEGENDRE, ALPERT, at.basis("finite", size=3)]))
+    adaptens.testing.check_right_hand_side(
+        at.cross(reciprocal, [LEGENDRE, ALPERT, at.basis("finite", size=3)])
+    )
 
 
 def values(f, rtol):
@@ -198,15 +210,16 @@ def test_a_result_depends_on_its_tolerance_alone():
     assert shared.calls == calls
 
 
-def test_an_interruption_loses_nothing():
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, ValueError])
+def test_an_interruption_loses_nothing(failure):
     def g(x):
         if len(recorded.batches) == 12:
-            raise KeyboardInterrupt
+            raise failure("no mesh")
         return reciprocal(x)
 
     recorded, undisturbed = Recorded(g), at.cross(reciprocal, [LEGENDRE] * 4)
     f = at.cross(recorded, undisturbed.bases)
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(failure, match=r"^no mesh$"):
         f.approximate()
     assert values(f, 1e-6) == values(undisturbed, 1e-6)
     assert f.calls <= undisturbed.calls + 4
@@ -224,6 +237,31 @@ def test_max_calls_is_kept():
     assert f.calls <= 5000
     assert relative_error(solution.u, g) <= solution.relative_error_bound < 0.5
     assert "max_calls" in solution.caveats[-1]
+
+
+def test_a_raised_limit_goes_on_with_the_known_values():
+    f, unlimited = (at.cross(reciprocal, [LEGENDRE] * 4, max_calls=n) for n in (1500, 10**6))
+    with pytest.warns(at.ConvergenceWarning, match="raise f.max_calls"):
+        f.approximate(rtol=1e-8)
+    with pytest.raises(at.AdaptensError, match="max_calls"):
+        f.max_calls = "many"
+    f.max_calls = 10**5
+    assert values(f, 1e-8) == values(unlimited, 1e-8)
+    assert f.calls <= unlimited.calls + 4
+    assert len(f.caveats()) == 1
+
+
+def test_high_ranks_take_little_memory():
+    table = np.random.default_rng(0).normal(size=(150, 150))
+    f = at.cross(lambda x: table[tuple(x.astype(int).T)], [at.basis("finite", size=150)] * 2)
+    tracemalloc.start()
+    try:
+        u = f.approximate()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert np.allclose(u.on_grid([range(150)] * 2), table)
+    assert peak < 50e6  # the slices of a core at all probes would take 81 MB
 
 
 def test_noise_ends_the_sampling():
@@ -258,6 +296,8 @@ class Bumps(ValuesOnly):
         ({"g": np.sum}, r"shape \(\)"),
         ({"g": lambda x: x[:, 2]}, "IndexError"),
         ({"g": lambda x: np.log(x[:, 0] - 0.5)}, "nan at"),
+        ({"g": lambda x: 1e308 * x[:, 0]}, "in size"),
+        ({"g": lambda x: [[1], [1, 2]]}, "unequal lengths"),
         ({"g": lambda x: 1j * x[:, 0]}, "complex"),
         ({"bases": LEGENDRE}, "bases must be a list"),
         ({"bases": []}, "bases"),

@@ -17,6 +17,7 @@ Keys = NDArray[np.uint64]
 
 _BATCH = 2**22  # coordinates in one call of g: 32 MiB
 _WITNESSES = 4  # points at which g is asked again, to see that it is still the same function
+_LARGEST = np.float64(1e300)  # of a value: interpolation needs some room above it
 _CONTRACT = "g must map an (n, variables) array of points to an (n,) array of values"
 
 
@@ -30,10 +31,12 @@ def keys_of(coordinates: Array, first: int = 0) -> Keys:
     It is a sum over the variables, so the keys of the parts of a point add up to the point's.
     """
     salts = np.arange(first + 1, first + 1 + coordinates.shape[1], dtype=np.uint64)
-    bits = np.ascontiguousarray(coordinates).view(np.uint64) + salts * np.uint64(0x9E3779B97F4A7C15)
+    words: NDArray[Any] = np.ascontiguousarray(coordinates).view(np.uint64)
+    bits = words + salts * np.uint64(0x9E3779B97F4A7C15)
     for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xBF58476D1CE4E5B9):  # SplitMix64's
         bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(multiplier)
-    return (bits ^ (bits >> np.uint64(31))).sum(axis=1, dtype=np.uint64)
+    keys: Keys = (bits ^ (bits >> np.uint64(31))).sum(axis=1, dtype=np.uint64)
+    return keys
 
 
 def keys_outside(points: Array, span: slice) -> Keys:
@@ -84,7 +87,8 @@ class BlackBox:
         if change > 1e-5 * np.abs(before).max():  # single precision may round differently
             raise ArgumentError(
                 "g gives other values than when cross() was called. It must stay the same "
-                "function: bind a loop's variable, as in lambda x, a=a: ..., and seed what is random"
+                "function: bind a loop's variable, as in lambda x, a=a: ..., and seed what is "
+                "random"
             )
 
     def _evaluated(self, points: Array) -> Array:
@@ -95,21 +99,27 @@ class BlackBox:
         except AdaptensError:
             raise
         except (ArithmeticError, IndexError, TypeError, ValueError) as error:
+            if self.calls:  # g has kept the contract before, so this is a failure of its own
+                raise
             raise ArgumentError(
                 f"g raised {error!r} on an array of shape {points.shape}: {_CONTRACT}. Variable k "
                 "is x[:, k], and holds floats even on a finite basis"
             ) from error
         self.calls += len(points)
-        values = np.asanyarray(result)
+        try:
+            values = np.asanyarray(result)
+        except ValueError:
+            raise ArgumentError(f"g returned rows of unequal lengths: {_CONTRACT}") from None
         if values.shape not in ((len(points),), (len(points), 1)):
             raise ArgumentError(
                 f"g returned the shape {values.shape} for {len(points)} points: {_CONTRACT}. If it "
                 "takes one point, pass lambda x: numpy.array([g(point) for point in x])"
             )
-        if values.dtype.kind == "f" and not np.isfinite(values).all():
-            first = int(np.argmin(np.isfinite(values)))
+        if values.dtype.kind == "f" and not (is_usable := np.abs(values) <= _LARGEST).all():
+            first = int(np.argmin(is_usable))
             where = np.array2string(points[first], threshold=20, separator=", ")
             raise ArgumentError(
-                f"g is {values.flat[first]} at {where}: it must be finite on the bases' domains"
+                f"g is {values.flat[first]} at {where}: it must be finite on the bases' domains, "
+                f"and at most {_LARGEST:g} in size"
             )
         return _checks.real_array("the value of g", values).ravel()

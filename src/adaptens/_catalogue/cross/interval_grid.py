@@ -17,7 +17,7 @@ import numpy as np
 from ..._fitting.legendre import legendre_values
 from ..._fitting.user_function import UserFunction
 from ..._interfaces.basis import Basis
-from ..._types import Array
+from ..._types import Array, Integers
 from .grid import Column, Grid, last_terms, next_count, root_mass
 
 _MOST_NODES = 40  # on one piece
@@ -50,7 +50,7 @@ def _leja_points() -> Array:
 @cache
 def _interpolation(count: int) -> Array:
     """From values at the first Leja points to Legendre coefficients, (count, count)."""
-    return np.linalg.inv(legendre_values(_leja_points()[:count], count))
+    return np.asarray(np.linalg.inv(legendre_values(_leja_points()[:count], count)), np.float64)
 
 
 @final
@@ -71,10 +71,10 @@ class IntervalGrid(Grid):
         """The points at these relative positions in each piece, which never round to its ends."""
         counts = [len(t) for t in positions]
         low, high = self._lows.repeat(counts), self._highs.repeat(counts)
-        points = low + (high - low) * np.concatenate(positions)
-        return np.clip(points, np.nextafter(low, high), np.nextafter(high, low))
+        points: Array = low + (high - low) * np.concatenate(positions)
+        return points.clip(np.nextafter(low, high), np.nextafter(high, low), out=points)
 
-    def _piece_of(self, x: Array) -> Array:
+    def _piece_of(self, x: Array) -> Integers:
         return np.searchsorted(self._lows[1:], x, side="right")
 
     def interpolate(self, values: Array) -> Array:
@@ -90,7 +90,8 @@ class IntervalGrid(Grid):
             values += table[:, degree, None] * frame.take(
                 self._starts[piece] + degree, 0, mode="clip"
             )
-        return values / np.sqrt(self._shares[piece, None])
+        values /= np.sqrt(self._shares[piece, None])
+        return values
 
     def refined(self, frame: Array, x: Array, values: Array, tol: float) -> tuple[Grid, float]:
         blocks, piece = np.split(frame, self._starts[1:]), self._piece_of(x)

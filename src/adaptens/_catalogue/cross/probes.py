@@ -58,7 +58,8 @@ class Probes:
 
     def envelope_outside(self, group: range) -> Array:
         """For each point, the product of the envelopes of its other variables."""
-        return np.exp(self._totals[1] - self.log_envelopes[:, group.start : group.stop].sum(axis=1))
+        inside: Array = self.log_envelopes[:, group.start : group.stop].sum(axis=1)
+        return np.exp(self._totals[1] - inside)
 
 
 def probed(

@@ -9,7 +9,6 @@ from typing import Any, final
 from ... import _checks
 from ..._algebra.right_hand_sides import Rescalable
 from ..._analysis.variables import variable_bases
-from ..._caching import cached_property
 from ..._errors import ArgumentTypeError
 from ..._interfaces.basis import Basis
 from ..._interfaces.format import TensorFormat
@@ -32,23 +31,30 @@ _NORM_ACCURACY = 0.1  # relative
 def cross(g: Callable[[Any], Any], bases: Sequence[Basis], *, max_calls: int = 10**6) -> Cross:
     """A right-hand side from a black box of many variables, by cross approximation.
 
-    g is sampled as finely as each use needs, and at no point twice. The ranks and each variable's
-    resolution adapt. The error is estimated at fresh random points, and is never guaranteed. The
-    result's attribute `calls` counts the points at which g has been evaluated so far.
+    g is sampled as finely as each use needs, and its values are kept. The ranks and each variable's
+    resolution adapt. The error is estimated at fresh random points, and is never guaranteed.
+
+    The result's attribute `calls` counts the points at which g has been evaluated so far. Its
+    attribute `max_calls` may be raised later, to go on with the values that are known.
 
     Args:
         g: It maps an (n, variables) array of points to an (n,) array of values.
         bases: One basis for each mode.
-        max_calls: The most points at which g may be evaluated. A tolerance that needs more is missed.
+        max_calls: The most points at which g may be evaluated. A result may then miss its
+            tolerance, with a warning.
     """
     if not callable(g):
         raise ArgumentTypeError(
             f"g must be a callable, not {type(g).__name__}: for an array of values, use from_array"
         )
     checked = _checks.one_per_mode("bases", bases, Basis, 'get one from adaptens.basis("legendre")')
-    box = BlackBox(g, _checks.integer("max_calls", max_calls, 2 * LEAST_PROBES))
+    box = BlackBox(g, _checked_limit(max_calls))
     grids = PerMode.of(variable_bases(checked), key=lambda part: part).map(first_grid)
     return Cross(_Source(checked, Stages(box, list(grids))), Scale.of(1.0))
+
+
+def _checked_limit(max_calls: int) -> int:
+    return _checks.integer("max_calls", max_calls, 2 * LEAST_PROBES)
 
 
 @final
@@ -64,7 +70,7 @@ class _Source:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_expanded": None}
 
-    @cached_property
+    @property
     @public_call()
     def norm(self) -> float:
         stage = self.stages.first(lambda stage: stage.error <= _NORM_ACCURACY * stage.train.norm)
@@ -96,6 +102,15 @@ class Cross(Rescalable):
         """The number of points at which g has been evaluated so far."""
         return self._source.stages.g.calls
 
+    @property
+    def max_calls(self) -> int:
+        """The limit of `calls`, which all multiples of one black box share."""
+        return self._source.stages.g.max_calls
+
+    @max_calls.setter
+    def max_calls(self, limit: int) -> None:
+        self._source.stages.g.max_calls = _checked_limit(limit)
+
     def magnitude(self) -> Scale:
         return abs(self._weight) * self._source.unit * self._source.norm
 
@@ -111,9 +126,8 @@ class Cross(Rescalable):
             "points, so a narrow feature may have been missed; state it as a sum of outer() "
             "products to get a proof."
         )
-        stages = self._source.stages
-        spent = f"cross() has used up max_calls={stages.g.max_calls}; raise it to go further."
-        return (sampled, spent) if stages.is_out_of_calls else (sampled,)
+        spent = f"cross() has used up max_calls={self.max_calls}; raise f.max_calls to go on."
+        return (sampled, spent) if self._source.stages.is_out_of_calls else (sampled,)
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
         weight, norm = self._weight * self._source.unit, self._source.norm

@@ -61,7 +61,12 @@ class Stages:
         probes = probed(g, grids, [], None)
         self._first_points = probes.points
         self._progress = _Progress((), grids, {}, probes, _FIRST_TOL * self._share)
-        self.is_out_of_calls = False
+        self._spent_limit = 0  # the max_calls that the next stage was found to exceed
+
+    @property
+    def is_out_of_calls(self) -> bool:
+        """Whether the next stage needs more calls than are now allowed."""
+        return self.g.max_calls <= self._spent_limit
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -92,7 +97,7 @@ class Stages:
                     f"max_calls={self.g.max_calls} is too few for a first approximation of g: "
                     "raise it"
                 ) from None
-            self.is_out_of_calls = True
+            self._spent_limit = self.g.max_calls
         return not self.is_out_of_calls
 
     def _after(self, last: _Progress) -> _Progress:
