@@ -56,7 +56,7 @@ class ParametricForm(ABC):
 
     @abstractmethod
     def nodes(self, parameter: int, count: int) -> Nodes:
-        """Those that span the first `count` members of its basis, or fewer if no more are of use."""
+        """Those that span the first `count` members of its basis, or as many as are of use."""
 
     def scaled(self, weight: float) -> Self:
         """The form of weight * A."""
