@@ -64,6 +64,7 @@ class AffineMatrices(at.Operator):
 
     def __init__(self, matrices: list[Matrix], parameters: Sequence[Parameter]) -> None:
         self._parametric = [parameter.factor for parameter in parameters]
+        self._ranges = [parameter.ends[1] - parameter.ends[0] for parameter in parameters]
         nodes = at.basis("finite", size=matrices[0].shape[0])
         self.bases = (nodes, *(T.basis for T in self._parametric))
         largest = [1.0, *(abs(p.centre) + p.radius for p in parameters)]
@@ -163,7 +164,14 @@ class AffineMatrices(at.Operator):
         """Of each H_j in the norm's coordinates. Only `apply` needs these costly proofs."""
         symmetric_parts, skew_parts = self._parts()
         pencil = Pencil(symmetric_parts[0], self._uncertainty)
-        norms = np.array([1.0, *map(pencil.norm, symmetric_parts[1:])])
+        spread, diagonal = self._bounds.upper - self._bounds.lower, pencil.midpoint.diagonal()
+
+        def norm(H: Matrix, t_range: float) -> float:
+            """One term moves the spectrum no more than all do, which is sharp for a strong one."""
+            is_strong = 4 * t_range * np.abs(H.diagonal() / diagonal).max() > spread
+            return spread / t_range if is_strong else pencil.norm(H)
+
+        norms = np.array([1.0, *map(norm, symmetric_parts[1:], self._ranges)])
         norms[: len(skew_parts)] += [pencil.skew_norm([part]) for part in skew_parts]
         return np.asarray(norms / (1 - pencil.factor_error))
 

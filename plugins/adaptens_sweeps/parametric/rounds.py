@@ -41,7 +41,7 @@ _GROWTH = 0.3  # of the ranks, for each factor e by which the residual exceeds t
 _FIRST_NODES = 12  # of each parameter, among which the first space is sampled
 # So that a limit or Ctrl-C finds a useful iterate: the most that one round gains, and the
 # operations after which the first round's sweeps stop, which take a few seconds.
-_MOST_DIGITS, _FIRST_WORK = 4.5, 2e11
+_MOST_DIGITS, _FIRST_WORK = 4.5, 3e11
 _PATIENCE = 3  # rounds, or sweeps, without progress
 
 
@@ -85,13 +85,13 @@ class ParametricRounds(Stepper):
         self._residual, started = residual, operations_so_far()
         try:
             with np.errstate(all="ignore"):
-                u = self._round(u, started + max(_FIRST_WORK, 3 * self._work))
+                u = self._round(u)
         except (FloatingPointError, np.linalg.LinAlgError):
             self._idle_rounds = _PATIENCE
         self._work += 1 + operations_so_far() - started
         return u, 1.5 * self._tol
 
-    def _round(self, u: Tensor, most_work: float) -> Tensor:
+    def _round(self, u: Tensor) -> Tensor:
         equation, space = self._equation, self._space
         if not (norm := equation.metric.norm(u)):
             # The tolerance may be relative, so a rough space must first show the solution's norm.
@@ -112,7 +112,7 @@ class ParametricRounds(Stepper):
         spatial = space.of_solution(start.indices[0], start.frames[0]) if start else problem.load
         cores = [spatial[:, None]]
         cores += [core_at(axis.nodes, start or f, j) for j, axis in enumerate(axes, 1)]
-        is_reached = self._sweeps(problem, cores, _FOR_RANKS * self._accuracy(trial), most_work)
+        is_reached = self._sweeps(problem, cores, _FOR_RANKS * self._accuracy(trial))
         goal = self._goal(self._norm.of_solutions(trial))
         self._aim, self._tol = goal / self._caution if is_reached else 0.0, 0.15 * goal
         indices = [space.indices, *(axis.nodes.indices for axis in axes)]
@@ -177,11 +177,10 @@ class ParametricRounds(Stepper):
             if idle_steps > 4 * _PATIENCE or not self._space.enrich(trial):
                 return trial
 
-    def _sweeps(
-        self, problem: ReducedProblem, cores: list[Array], accuracy: float, most_work: float
-    ) -> bool:
+    def _sweeps(self, problem: ReducedProblem, cores: list[Array], accuracy: float) -> bool:
         """Sweep until fresh samples show this relative residual. False if they end before."""
         max_rank, edges = self._equation.max_rank or 2**31, max(len(cores) - 1, 1)
+        most_work = operations_so_far() + max(_FIRST_WORK, 3 * self._work)
         least, idle_sweeps, caution, entries = math.inf, 0.0, 1.0, 0
         while True:
             samples = self._samples(list(problem.axes), _IN_SWEEPS)

@@ -10,8 +10,8 @@ through the cores from left to right. Beyond parameter j, part j has the same co
 joins it: their sum is called *finished*. So the pair i < j is carried through i cores only, and the
 work is about m^3 p r^3 / 6 products, for the rank r and p functions of a parameter.
 
-Squares lose half the digits. Their rounding is added to the result, and if that would exceed the
-tolerance, there is none.
+Squares lose half the digits. Their rounding is added to the result, and if that would spoil it,
+there is none.
 """
 
 from __future__ import annotations
@@ -35,6 +35,7 @@ from .._linalg.rounding import EPS
 from .._resources import count_operations, parallel_map, reserve
 from .._types import Array
 
+_BLOCK = 1024  # rows; enough for the products to run at full speed
 _MOST_WORK = 3e12  # operations; with so many parameters, APPLY is the quicker, as it grows as m^2
 
 
@@ -46,15 +47,17 @@ def gram_residual(
     count = len(x.cores)
     work = sum(2 * (count - k) ** 2 * c.size * max(c.shape) for k, c in enumerate(x.cores))
     # The roundings in all the sums that an entry passes through, each taken at its worst.
-    rounding = EPS * (len(x.indices[0]) + sum(core.size / core.shape[2] for core in x.cores))
+    rounding = EPS * sum(core.size / core.shape[2] for core in x.cores)
     if x.exponent or b.exponent or work > _MOST_WORK:
         return None
     x, share = _in_singular_vectors(x, coordinates), tol / (2 * count + 1)
     spatial, images = _spatial_frames(form, coordinates, x, b, share)
     sizes = np.array([frobenius(frame) for frame in spatial])
     norms = np.array([1.0, *(T.bounds().norm for T in form.parametric), 1.0])
-    size = float(sizes @ norms)
-    if not (1e-100 < size < 1e100 and rounding * size**2 <= tol**2):
+    size, rows = float(sizes @ norms), len(spatial[0])
+    rounding += EPS * (min(rows, _BLOCK) + rows / _BLOCK + count)
+    # It adds in squares to a residual that is expected to be ten times `tol`.
+    if not (1e-100 < size < 1e100 and rounding * size**2 <= (4 * tol) ** 2):
         return None
     modes = [_Mode(form, x, b, j, share / (sizes[j] or 1.0)) for j in range(1, count + 1)]
     error = sum(image.error * norm for image, norm in zip(images, norms, strict=False))
@@ -131,6 +134,12 @@ class _Mode:
         self.load = triangle[:, 2 * p :] @ b.cores[j - 1]
 
 
+def _inner_products(left: Array, right: Array) -> Array:
+    """left^T right, summed in blocks of rows, which keeps the worst rounding small."""
+    blocks = (slice(start, start + _BLOCK) for start in range(0, len(left), _BLOCK))
+    return np.asarray(sum(left[rows].T @ right[rows] for rows in blocks))
+
+
 def _carried(grams: Array, left: Array, right: Array) -> Array:
     """From inner products, (..., r, s), to those beyond the cores (r, p, r') and (s, q, s')."""
     shared = min(left.shape[1], right.shape[1])  # the one is zero in any further coordinates
@@ -150,7 +159,7 @@ def _sum_of_inner_products(spatial: Sequence[Array], modes: Sequence[_Mode]) -> 
         later = columns[:, np.count_nonzero(is_kept[:first]) :]
         count_operations(2 * later.size * frame.shape[1])
         grams = np.zeros((len(parts) - first, rank, width))
-        grams[is_kept[first:], : frame.shape[1]] = later.T @ frame
+        grams[is_kept[first:], : frame.shape[1]] = _inner_products(later, frame)
         return grams
 
     def row(i: int) -> Array:
@@ -164,7 +173,7 @@ def _sum_of_inner_products(spatial: Sequence[Array], modes: Sequence[_Mode]) -> 
     # Entry 0 is for the finished parts, and the others for those that wait for their parameters.
     against_finished, *rows = parallel_map(row, range(len(parts)))
     against_load = tested(0, load, load.shape[1])
-    of_load = load.T @ load
+    of_load = _inner_products(load, load)
     for mode, against_arriving in zip(modes, rows, strict=True):
         plain, multiplied = mode.plain, mode.multiplied
         mixed = _carried(against_finished[1], multiplied, plain)
