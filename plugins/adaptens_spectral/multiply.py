@@ -37,6 +37,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     EPS,
+    GalerkinMatrix,
     Integrand,
     far_range,
     far_range_caveats,
@@ -191,6 +192,18 @@ class Multiplier(Factor):
         image, values, dropped = truncated_rows(image, values, spare)
         tail = math.hypot(outside, dropped) + fit_error
         return Coefficients(image, values, tail, defect, self._guaranteed)
+
+    def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
+        """By one quadrature, as the images of a rough function would be slow to resolve."""
+        count = int(indices[-1, 0]) + 1
+        if self._series is not None or count > min(8 * len(indices), self.basis.max_count):
+            return super().galerkin_matrix(indices, tol)
+        rule = _recent_rule(self.basis, self._integrand, member_counts(count, 0)[0])
+        members = rule.synthesise(filled(indices, np.eye(len(indices)), 0, count))
+        matrix = members.T @ ((rule.weights * rule.values)[:, None] * members)
+        count_operations(2 * len(members) * matrix.size)
+        error = self._integrand.error + count * EPS * self._bounds.norm
+        return GalerkinMatrix(matrix, error, self._guaranteed)
 
     def _local_fit_error(self, indices: Indices, frame: Array) -> float:
         """A bound of (function - fit) times `frame`, which weighs each piece's error by `frame`."""

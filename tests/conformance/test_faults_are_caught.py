@@ -70,6 +70,10 @@ class Thirds(Faulty, at.Basis):
         values[:, indices[:, 0] == 17] *= self.by("norm")
         return values + (1 - self.by("angle")) * (indices[:, 0] == 20)
 
+    def slopes(self, indices, frame, x):
+        steps = self.evaluate(indices, x + 1e-7) - self.evaluate(indices, x - 1e-7)
+        return self.by("slopes") * steps @ frame / 2e-7
+
     def integrals(self, indices):
         return self.by("integrals") * (indices[:, 0] < 3) / np.sqrt(3)
 
@@ -235,6 +239,7 @@ CHECKERS = {
 FAULTS = [
     (Thirds("norm", 1 + 1e-7), "orthonormality: the members are not orthonormal"),
     (Thirds("angle", 1 + 1e-7), "orthonormality: the members are not orthonormal"),
+    (Thirds("slopes"), "slopes: slopes differs"),
     (Thirds("integrals"), "integrals: integrals differs"),
     (Thirds("labels"), "labels_round_trip"),
     (Thirds("tail"), "expansion_of_smooth_function: .* understated: the true tail"),

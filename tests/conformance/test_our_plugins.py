@@ -4,6 +4,8 @@ from functools import partial, reduce
 
 import numpy as np
 import scipy.sparse
+import scipy.special
+import scipy.stats
 from adaptens_coarseners.binning import Binning
 from adaptens_coarseners.sorting import Sorting
 from adaptens_pde.factors import Derivative, Stiffness
@@ -15,6 +17,7 @@ ALPERT, LEGENDRE, FOURIER = at.basis("alpert"), at.basis("legendre"), at.basis("
 HERMITE, PRIMITIVES = at.basis("hermite"), at.basis("integrated_alpert", order=3)
 FINITE, WEIGHTED = at.basis("finite", size=4), at.basis("finite", weights=[0.5, 2, 1, 0.1, 3])
 PRODUCT = at.basis("product", bases=[LEGENDRE, at.basis("alpert", order=3)])
+JACOBI_RULE = scipy.special.roots_jacobi(150, 2, 1)
 MATRIX = np.random.default_rng(0).standard_normal((4, 4))
 
 
@@ -111,6 +114,10 @@ BASES = {
     "legendre": at.basis("legendre", domain=(-1, 3)),
     "fourier": at.basis("fourier", domain=(1, 4), measure="probability"),
     "hermite": HERMITE,
+    "orthogonal": (
+        at.basis("orthogonal", distribution=scipy.stats.beta(2, 3, -1, 2)),
+        {"quadrature": (JACOBI_RULE[0], JACOBI_RULE[1] / JACOBI_RULE[1].sum())},
+    ),
     "finite": FINITE,
     "weighted": WEIGHTED,
     "point": at.basis("finite", size=1),
@@ -156,6 +163,13 @@ PROBLEMS = {
     ),
     "affine": at.problem(
         "affine", matrices=[STIFFNESS, np.eye(6) / 20, STIFFNESS / 3], load=np.ones(6)
+    ),
+    "affine_convection": at.problem(
+        "affine",
+        matrices=[STIFFNESS + np.eye(6, k=1) / 9, np.eye(6, k=-1) / 40, STIFFNESS / 3],
+        load=np.ones(6),
+        coefficients=[None, np.sin],
+        derivative_bound=lambda n: 1.0,
     ),
 }
 OPERATORS = {

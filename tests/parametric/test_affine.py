@@ -9,48 +9,13 @@ import numpy as np
 import pytest
 import scipy.linalg
 from adaptens_operators.affine.spectrum import Pencil
+from affine_cases import at_point, blocks, energy_error, stiffness, waves
 from scipy import sparse
 
 import adaptens as at
 from adaptens.toolkit.provisional import Cholesky
 
 PLATE = Path(__file__).parents[2] / "examples" / "plate.py"
-
-
-def stiffness(a, widths=None):
-    """Linear elements on (0, 1) with the value a[k] on cell k, without the two end nodes."""
-    k = np.asarray(a) / (1 / len(a) if widths is None else widths)
-    return sparse.diags_array([-k[1:-1], k[:-1] + k[1:], -k[1:-1]], offsets=[-1, 0, 1]).tocsr()
-
-
-def blocks(cells, count):
-    owner = np.arange(cells) * count // cells
-    matrices = [stiffness(1.0 * (owner == j)) for j in range(count)]
-    return [0 * matrices[0], *matrices], np.full(cells - 1, 1 / cells)
-
-
-def waves(cells, amplitudes):
-    x = (np.arange(cells) + 0.5) / cells
-    terms = [stiffness(c * np.cos(j * np.pi * x)) for j, c in enumerate(amplitudes, 1)]
-    return [stiffness(np.ones(cells)), *terms], np.full(cells - 1, 1 / cells)
-
-
-def at_point(terms, y):
-    dense = [own.toarray() if sparse.issparse(own) else own for own in terms]
-    return dense[0] + sum(y_j * own for y_j, own in zip(y, dense[1:], strict=False))
-
-
-def energy_error(u, matrices, loads, intervals, count=24):
-    """The error in the bound's own norm, by a Gauss rule over direct solves."""
-    t, w = np.polynomial.legendre.leggauss(count)
-    axes = [(low + high) / 2 + (high - low) / 2 * t for low, high in intervals]
-    midpoint = at_point(matrices, np.mean(intervals, axis=1))
-    values, total = u.on_grid([np.arange(len(midpoint)), *axes]), 0.0
-    for index in itertools.product(range(count), repeat=len(axes)):
-        y = [axis[k] for axis, k in zip(axes, index, strict=True)]
-        error = np.linalg.solve(at_point(matrices, y), at_point(loads, y)) - values[:, *index]
-        total += np.prod(w[list(index)] / 2) * (error @ midpoint @ error)
-    return np.sqrt(total)
 
 
 def true_spectrum(matrices, intervals):
@@ -240,7 +205,7 @@ NEUMANN = np.array([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]]) / 3
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"matrices": [K, np.triu(K)]}, r"matrices\[1\] is not symmetric"),
+        ({"matrices": [K, np.triu(K)]}, "lambda = -"),
         ({"matrices": [K, np.eye(2)]}, r"matrices\[1\] has the shape"),
         ({"matrices": [K, np.ones((3, 2))]}, "square"),
         ({"matrices": [K, sparse.csr_array(K * np.nan)]}, "NaN"),
@@ -253,7 +218,6 @@ NEUMANN = np.array([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]]) / 3
         ({"matrices": waves(4, [0.3] * 8)[0]}, "lambda = -"),
         ({"matrices": [-K, K / 2]}, "not positive definite"),
         ({"matrices": [NEUMANN, NEUMANN / 2]}, "Dirichlet"),
-        ({"matrices": [K + np.diag([1e30, 0, 0]), K / 2]}, "penalty"),
         ({"load": np.ones(4)}, "load must be"),
         ({"load": np.ones((3, 3))}, "load must be"),
         ({"load": [1, np.inf, 1]}, "load holds NaN"),

@@ -28,7 +28,7 @@ class ExponentialForm(ParametricForm):
 
     Attributes:
         rates: (parameters, terms).
-        accuracy: That of the separation, which is relative to the field's mean square.
+        accuracy: The root mean square of the separated field's relative error, at the worst cell.
     """
 
     rates: Array

@@ -38,8 +38,6 @@ from .form import ExponentialForm, gauss_hermite
 from .sampler import ErrorSampler
 from .separation import separated
 
-_FOR_FIELD = 0.3  # of the tolerance. Its error matters most where the field is small, and u large.
-
 
 @final
 class LogNormalMatrices(at.Operator):
@@ -100,7 +98,7 @@ class LogNormalMatrices(at.Operator):
     def parametric_form(self, modes: int, tol: float) -> ExponentialForm | None:
         if modes != len(self.bases):
             return None
-        accuracy = 2.0 ** math.floor(math.log2(min(max(_FOR_FIELD * tol, EPS), 1.0)))
+        accuracy = 2.0 ** math.floor(math.log2(min(max(tol, EPS), 1.0)))
         if (form := self._forms.get(accuracy)) is None:
             pivots, weights = separated(self._modes, accuracy)
             matrices = (self._assemble(self._median * weight) for weight in weights)

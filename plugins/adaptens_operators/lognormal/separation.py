@@ -5,8 +5,9 @@ function of psi. So it is interpolated from the field at a few cells, the *pivot
 
     exp(y . psi) = the sum over the pivots q of weights[q](psi) exp(y . psi_q), nearly.
 
-The correlation of the field at two cells is the Gaussian kernel exp(-|psi - psi'|^2 / 2). Its
-Cholesky factorisation with pivoting chooses the cells, gives the weights, and shows the error.
+The correlation of the field at two cells is the Gaussian kernel k = exp(-|psi - psi'|^2 / 2). Its
+Cholesky factorisation with pivoting chooses the cells, and shows the error. The weights with the
+least mean square of the relative error are those of interpolation by k, times k(psi, psi_q)^2.
 """
 
 from __future__ import annotations
@@ -40,4 +41,6 @@ def separated(modes: Array, tol: float) -> tuple[Integers, Array]:
             break
         pivots.append(int(squared_errors.argmax()))
     lower = lower[: len(pivots)]
-    return np.array(pivots), scipy.linalg.solve_triangular(lower[:, pivots], lower)
+    interpolation = scipy.linalg.solve_triangular(lower[:, pivots], lower)
+    distances = scipy.spatial.distance.cdist(modes.T[pivots], modes.T, "sqeuclidean")
+    return np.array(pivots), interpolation * np.exp(-distances)

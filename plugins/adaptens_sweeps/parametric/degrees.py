@@ -40,8 +40,9 @@ def adapted_axes(
     for j in range(1, len(form.order)):
         # The last parameter's degree is a good guess, and saves some doublings.
         count = form.bases[form.order[j]].size or max(first_count(form, f, j), needed * 5 // 4 + 2)
+        count = max(count, first * 2 // 3)  # few nodes may have missed a feature
         lines = _Lines(form, space, f, samples, j, before)
-        axes.append(lines.axis(min(count, _MOST), first, share))
+        axes.append(lines.axis(count, first, share))
         needed, before = len(axes[-1].nodes.indices), before @ samples.load_core(j)
     return axes
 
@@ -65,12 +66,14 @@ class _Lines:
     def axis(self, count: int, used: int, share: float) -> Axis:
         """From `count` members and `used` samples, which are doubled as needed."""
         most = self.form.bases[self.form.order[self.parameter]].size or _MOST
+        count = min(count, most)
         (coefficients, size), is_confirmed = self._solved(count, range(used)), False
         while True:
             allowed = max(share, 4 * count * EPS) * size  # the second is the nodes' rounding
             needed, members = _count_above(coefficients, allowed / 2), len(coefficients)
             # The last coefficients of a Galerkin solution are too small, so some must be to spare.
-            if needed >= members - members // 8 and members == count < most:
+            # Two are the least, as every other coefficient of an even function is zero.
+            if needed > members - 2 - members // 8 and members == count < most:
                 count = min(2 * count, most)
                 coefficients, size = self._solved(count, range(used))
                 continue

@@ -100,7 +100,7 @@ def sobol(u: Tensor, variables: Any = None) -> SobolIndices:
         warnings.warn(
             "sobol() takes variable 0, the number of a point, for random too. For the indices at "
             f"each point call sobol(range(1, {len(parts)})); to keep these, name all variables",
-            stacklevel=4,
+            stacklevel=5,
         )
     modes, network = _by_variables(u)
     if len(wanted) == len(parts):

@@ -152,7 +152,8 @@ class Run:
         """Two iterates cannot lie further apart than their bounds allow."""
         previous, self._previous = self._previous, iterate
         constants = self._equation.constants
-        if previous is None or constants.proved or constants.estimated:
+        is_estimate = constants.estimated or self._equation.error_sampler
+        if previous is None or constants.proved or is_estimate:
             return
         distance = self._equation.metric.norm(iterate.u - previous.u)
         # The margin keeps rounding in the distance from raising a false alarm.

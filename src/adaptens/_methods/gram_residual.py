@@ -25,15 +25,16 @@ import numpy as np
 
 from .._algebra.affine_form import AffineForm
 from .._interfaces.coefficients import Coefficients
+from .._interfaces.factor import Factor
 from .._interfaces.metric import Coordinates
 from .._interfaces.tensors.conversion import padded
 from .._interfaces.tensors.tensor import Tensor
 from .._interfaces.tensors.trains import Train
 from .._linalg.dense import frobenius, qr, scale_of
-from .._linalg.indices import gather, union
+from .._linalg.indices import gather, locate, union
 from .._linalg.rounding import EPS
 from .._resources import count_operations, parallel_map, reserve
-from .._types import Array
+from .._types import Array, Indices
 
 _BLOCK = 1024  # rows; enough for the products to run at full speed
 _MOST_WORK = 3e12  # operations; with so many parameters, APPLY is the quicker, as it grows as m^2
@@ -59,15 +60,20 @@ def gram_residual(
     # It adds in squares to a residual that is expected to be ten times `tol`.
     if not (1e-100 < size < 1e100 and rounding * size**2 <= (4 * tol) ** 2):
         return None
-    modes = [_Mode(form, x, b, j, share / (sizes[j] or 1.0)) for j in range(1, count + 1)]
+    modes = [_Mode(T, x, b, j, share / (sizes[j] or 1.0)) for j, T in enumerate(form.parametric, 1)]
     error = sum(image.error * norm for image, norm in zip(images, norms, strict=False))
-    error += sum(mode.image.error * size for mode, size in zip(modes, sizes[1:], strict=False))
+    error += sum(mode.error * size for mode, size in zip(modes, sizes[1:], strict=False))
     squares = max(_sum_of_inner_products(spatial, modes), 0.0) + rounding * size**2
-    tail = form.tail * frobenius(x.frames[0])
+    beyond = [
+        _beyond(T, x, j, spatial[j], modes[j - 1].rows, rounding, 2 * tol / math.sqrt(count))
+        for j, T in enumerate(form.parametric, 1)
+        if not T.exact
+    ]
+    tails = [form.tail * frobenius(x.frames[0]), *(part.tail for part in beyond)]
     return (
-        coordinates.stretch * math.hypot(math.sqrt(squares), tail),
+        coordinates.stretch * math.hypot(math.sqrt(squares), *tails),
         coordinates.stretch * float(error),
-        all(image.guaranteed for image in [*images, *(mode.image for mode in modes)]),
+        all(part.guaranteed for part in images + beyond) and all(m.guaranteed for m in modes),
     )
 
 
@@ -115,23 +121,47 @@ class _Mode:
     """The cores at one parameter, in common orthonormal coordinates.
 
     Attributes:
-        plain: That of u, (r, p, r').
+        rows: The members that they are made of. An inexact T_j is projected on those of u and f.
+        plain: The core of u, (r, p, r').
         multiplied: That of T_j u, (r, p', r'). Its first p coordinates are those of `plain`.
         load: That of f, (r_f, p', r_f').
+        error: A bound of the error in T_j, on a unit vector.
     """
 
-    def __init__(self, form: AffineForm, x: Train, b: Train, j: int, tol: float) -> None:
-        self.image = image = form.parametric[j - 1].apply(x.indices[j], x.frames[j], tol)
-        blocks = [
-            (x.indices[j], x.frames[j]),
-            (image.indices, image.values),
-            (b.indices[j], b.frames[j]),
-        ]
-        rows, p = union([indices for indices, _ in blocks])[0], x.frames[j].shape[1]
-        triangle = qr(np.hstack([gather(*block, rows) for block in blocks]))[1]
+    def __init__(self, T: Factor, x: Train, b: Train, j: int, tol: float) -> None:
+        own, load = (x.indices[j], x.frames[j]), (b.indices[j], b.frames[j])
+        rows = union([own[0], load[0]])[0]
+        if T.exact:
+            image = T.apply(*own, tol)
+        else:
+            galerkin = T.galerkin_matrix(rows, tol)
+            values = galerkin.matrix @ gather(*own, rows)
+            image = Coefficients(rows, values, 0.0, galerkin.error, galerkin.guaranteed)
+        self.rows, p = union([rows, image.indices])[0], x.frames[j].shape[1]
+        self.error, self.guaranteed = image.error, image.guaranteed
+        blocks = [own, (image.indices, image.values), load]
+        triangle = qr(np.hstack([gather(*block, self.rows) for block in blocks]))[1]
         self.plain = triangle[:p, :p] @ x.cores[j - 1]
         self.multiplied = triangle[:, p : 2 * p] @ x.cores[j - 1]
         self.load = triangle[:, 2 * p :] @ b.cores[j - 1]
+
+
+def _beyond(
+    T: Factor, x: Train, j: int, spatial: Array, rows: Indices, rounding: float, tol: float
+) -> Coefficients:
+    """The norm of part j outside these members of parameter j, as a tail.
+
+    No other part reaches there, so it adds in squares, and need not be resolved.
+    """
+    gram = np.pad(_inner_products(spatial, spatial), (0, len(x.cores[0]) - spatial.shape[1]))
+    for core in x.cores[: j - 1]:
+        gram = _carried(gram, core, core)
+    core = x.cores[j - 1]
+    squares, vectors = np.linalg.eigh(np.tensordot(np.tensordot(gram, core, 1), core, [(0, 2)] * 2))
+    weights = vectors * np.sqrt(squares.clip(0) + rounding * frobenius(spatial) ** 2)
+    image = T.apply(x.indices[j], x.frames[j] @ weights, tol)
+    outside = frobenius(image.values[locate(image.indices, rows) < 0])
+    return replace(image, tail=outside + image.error, defect=0.0)
 
 
 def _inner_products(left: Array, right: Array) -> Array:
