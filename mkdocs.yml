@@ -33,6 +33,7 @@ nav:
       - Solve with a Markov generator: how-to/markov-chain.md
       - Find a stationary law: how-to/stationary-law.md
       - Use an unbounded diagonal: how-to/ornstein-uhlenbeck.md
+      - Find a failure probability: how-to/groundwater.md
       - Precondition: how-to/preconditioner.md
       - Step in time with train cores: how-to/time-steps.md
       - Approximate a black box: how-to/black-box.md

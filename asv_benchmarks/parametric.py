@@ -16,6 +16,7 @@ from .peak_memory import tracks_memory
 # the closed form u' = (C - x) / a, to about eleven digits.
 FAMILIES = {
     "inclusions": ({"family": "inclusions", "m": 16}, 1e-4, 0.09096003369),
+    "64 inclusions": ({"family": "inclusions", "m": 64}, 1e-2, 0.09140162256),
     "cosine, decay 3": ({"family": "cosine", "decay": 3}, 1e-4, 0.08498065337),
     "cosine, decay 2": ({"family": "cosine", "decay": 2}, 1e-3, 0.08428668773),
 }
@@ -69,11 +70,7 @@ class Plate(_Once):
 
     def time_solve(self):
         solution = at.solve(*at.problem("affine", **self.options), rtol=1e-3)
-        nodes = np.arange(self.midpoint.shape[0])
-        errors = [
-            exact - solution.u.on_grid([nodes, *y[:, None]]).ravel()
-            for exact, y in zip(self.solves, self.points, strict=True)
-        ]
+        errors = solution.u.fields(self.points) - self.solves
         error = np.sqrt(np.mean([e @ (self.midpoint @ e) for e in errors]))
         _check(solution.converged and solution.guaranteed, solution.message)
         _check(error <= solution.error_bound, "the direct solves lie outside the bound")

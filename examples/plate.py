@@ -1,11 +1,11 @@
 """Heat flow through a plate with nine inclusions whose conductivities are uncertain.
 
-    python examples/plate.py [--cells 102] [--rtol 1e-3] [--samples 1000] [--figure plate.png]
+    python examples/plate.py [--cells 102] [--rtol 1e-3] [--samples 256] [--figure plate.png]
 
 The plate is the unit square, heated evenly and held at zero on its edge. Its conductivity is 1,
 except in nine discs, where it is uniform on [0.1, 1]. The script solves for all conductivities at
-once, draws the mean and the variance of the temperature, and compares with Monte Carlo on the
-same matrices. It needs scikit-fem and Matplotlib.
+once, draws the mean and the variance of the temperature, and compares with a greedy reduced basis
+and with quasi-Monte Carlo on the same matrices. It needs scikit-fem and Matplotlib.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import time
 import numpy as np
 import skfem
 from scipy.sparse.linalg import splu
+from scipy.stats import qmc
 from skfem.models.poisson import laplace, unit_load
 from threadpoolctl import threadpool_limits
 
@@ -40,9 +41,12 @@ def matrix_at(matrices, y):
     return sum((y_j * A_j for y_j, A_j in zip(y, matrices[1:], strict=True)), matrices[0])
 
 
+def factorised(matrix):
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+
 def direct_solve(matrices, load, y):
-    matrix = matrix_at(matrices, y).tocsc()
-    return splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(load)
+    return factorised(matrix_at(matrices, y)).solve(load)
 
 
 def fields(solution):
@@ -52,41 +56,84 @@ def fields(solution):
     return u.mean(parameters).on_grid([nodes]), u.variance(parameters).on_grid([nodes])
 
 
-def compare(matrices, load, solution, seconds, samples):
-    """Print the time and the accuracy of the mean, beside those of Monte Carlo."""
+def sobol_points(count):
+    return qmc.scale(qmc.Sobol(len(CENTRES), seed=0).random(count), *INTERVAL)
+
+
+def greedy_basis(matrices, load, rtol):
+    """A reduced basis, as a map from rows of parameters to rows of coordinates; and its vectors.
+
+    It takes the direct solve at the worst of 256 points, until the residual bounds the relative
+    error there by `rtol` in the mean square.
+    """
+    midpoint = matrix_at(matrices, [np.mean(INTERVAL)] * len(CENTRES))
+    inverse, coercivity = factorised(midpoint).solve, INTERVAL[0] / np.mean(INTERVAL)
+    vectors, images = np.zeros((0, len(load))), [load[None]]  # the load, then each A_j v
+    small, gram = np.zeros((len(matrices), 0, 0)), np.array([[load @ inverse(load)]])
+    training = sobol_points(256)
+    worst = training[0]
+    while True:
+        v = direct_solve(matrices, load, worst)
+        for _ in range(2):
+            v -= (vectors @ (midpoint @ v)) @ vectors
+        vectors = np.vstack([vectors, v / np.sqrt(v @ (midpoint @ v))])
+        images.append(np.array([A_j @ vectors[-1] for A_j in matrices]))
+        small = np.pad(small, ((0, 0), (0, 1), (0, 1)))
+        small[:, -1] = small[:, :, -1] = images[-1] @ vectors.T
+        representers = inverse(images[-1].T)
+        border = np.vstack([image @ representers for image in images])
+        gram = np.block([[gram, border[: len(gram)]], [border.T]])
+        tested = vectors @ load[:, None]
+
+        def coordinates(points, small=small, tested=tested):
+            return np.linalg.solve(small[0] + np.tensordot(points, small[1:], 1), tested)[..., 0]
+
+        c = coordinates(training)
+        weights = (c[:, :, None] * np.insert(training, 0, 1, axis=1)[:, None]).reshape(len(c), -1)
+        weights = np.insert(weights, 0, -1, axis=1)
+        squares = np.vecdot(weights @ gram, weights)
+        if squares.sum() <= (rtol * coercivity) ** 2 * np.square(c).sum():
+            return coordinates, vectors
+        worst = training[squares.argmax()]
+
+
+def compare(matrices, load, solution, seconds, samples, rtol):
+    """Print the time and the errors, beside those of a reduced basis and of quasi-Monte Carlo."""
     midpoint = matrix_at(matrices, [np.mean(INTERVAL)] * len(CENTRES))
 
-    def energy(v):
-        return np.sqrt(v @ (midpoint @ v))
+    def energy(rows):
+        return np.sqrt(np.vdot(rows @ midpoint, rows) / len(rows))
 
-    nodes, mean = np.arange(len(load)), fields(solution)[0]
-    points = np.random.default_rng(0).uniform(*INTERVAL, (samples, len(CENTRES)))
+    def reduced_mean(coordinates, vectors, count):
+        batches = np.array_split(sobol_points(count), max(count // 1024, 1))
+        return sum(coordinates(batch).sum(axis=0) for batch in batches) @ vectors / count
+
     started = time.process_time()
-    solves = np.array([direct_solve(matrices, load, y) for y in points])
-    sampling = time.process_time() - started
+    coordinates, vectors = greedy_basis(matrices, load, rtol)
+    greedy_mean, greedy_end = reduced_mean(coordinates, vectors, 16 * samples), time.process_time()
+    direct_mean = sum(direct_solve(matrices, load, y) for y in sobol_points(samples)) / samples
+    direct_seconds = time.process_time() - greedy_end
 
-    average, size = solves.mean(axis=0), energy(mean)
-    deviation = np.sqrt(sum(energy(v - average) ** 2 for v in solves) / (samples - 1)) / size
-    bound = solution.error_bound / size
-    needed = (deviation / bound) ** 2
-    errors = [
-        energy(v - solution.u.on_grid([nodes, *y[:, None]]).ravel())
-        for v, y in zip(solves[:100], points, strict=False)
-    ]
-    print("| Method | CPU seconds | Relative error of the mean, in energy |\n|---|---|---|")
-    print(f"| adaptens | {seconds:.1f} | at most {bound:.1e}, proved |")
+    mean = reduced_mean(*greedy_basis(matrices, load, rtol / 10), 128 * samples)[None]
+    points = np.random.default_rng(0).uniform(*INTERVAL, (100, len(CENTRES)))
+    exact = np.array([direct_solve(matrices, load, y) for y in points])
+    rows = {
+        "adaptens": (seconds, fields(solution)[0], solution.u.fields(points)),
+        f"A greedy basis of {len(vectors)} vectors, and {16 * samples} Sobol points in it": (
+            greedy_end - started,
+            greedy_mean,
+            coordinates(points) @ vectors,
+        ),
+        f"Direct solves at {samples} Sobol points": (direct_seconds, direct_mean, None),
+    }
     print(
-        f"| Monte Carlo, {samples} samples | {sampling:.1f} | {energy(average - mean) / size:.1e}; "
-        f"its standard error is {deviation / np.sqrt(samples):.1e} |"
+        "| Method | CPU seconds | Error of the mean | Error of single fields |\n|---|---|---|---|"
     )
-    print(
-        f"| Monte Carlo, {needed:.0f} samples (extrapolated) | {needed * sampling / samples:.0f} | "
-        f"a standard error of {bound:.1e} |"
-    )
-    print(
-        f"\nAgainst {len(errors)} direct solves, the root mean square error is "
-        f"{np.sqrt(np.mean(np.square(errors))):.2e}. The bound is {solution.error_bound:.2e}."
-    )
+    for name, (taken, average, single) in rows.items():
+        error = "" if single is None else f"{energy(single - exact) / energy(exact):.1e}"
+        print(f"| {name} | {taken:.1f} | {energy(average - mean) / energy(mean):.1e} | {error} |")
+    error = energy(solution.u.fields(points) - exact)
+    print(f"\nThe absolute error is {error:.2e}. The bound is {solution.error_bound:.2e}.")
 
 
 def draw(mesh, inner, solution, path):
@@ -109,7 +156,7 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cells", type=int, default=102, help="along each side of the plate")
     parser.add_argument("--rtol", type=float, default=1e-3)
-    parser.add_argument("--samples", type=int, default=1000, help="of Monte Carlo; 0 skips it")
+    parser.add_argument("--samples", type=int, default=256, help="a power of 2; 0 for none")
     parser.add_argument("--figure", default="plate.png")
     options = parser.parse_args(arguments)
 
@@ -121,7 +168,7 @@ def main(arguments=None):
         seconds = time.process_time() - started
         print(f"{len(load)} unknowns, {len(CENTRES)} parameters\n{solution}\n")
         if options.samples > 1:
-            compare(matrices, load, solution, seconds, options.samples)
+            compare(matrices, load, solution, seconds, options.samples, options.rtol)
     draw(mesh, inner, solution, options.figure)
 
 

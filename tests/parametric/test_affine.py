@@ -249,7 +249,7 @@ def test_plate_example(tmp_path, capsys):
     pytest.importorskip("skfem")
     pytest.importorskip("matplotlib")
     main = runpy.run_path(str(PLATE))["main"]
-    main(["--cells=14", "--rtol=5e-2", "--samples=50", f"--figure={tmp_path / 'plate.png'}"])
+    main(["--cells=14", "--rtol=5e-2", "--samples=8", f"--figure={tmp_path / 'plate.png'}"])
     words = capsys.readouterr().out.split()
     error, bound = (float(words[k].rstrip(".")) for k in (-5, -1))
     assert bound / 20 < error <= bound

@@ -1,4 +1,4 @@
-"""The problem "affine" with convection, and with Dirichlet rows as finite element codes leave them."""
+"""The problem "affine" with convection, and with Dirichlet rows as assembly leaves them."""
 
 import itertools
 

@@ -157,7 +157,8 @@ def _beyond(
     for core in x.cores[: j - 1]:
         gram = _carried(gram, core, core)
     core = x.cores[j - 1]
-    squares, vectors = np.linalg.eigh(np.tensordot(np.tensordot(gram, core, 1), core, [(0, 2)] * 2))
+    of_slices = np.tensordot(np.tensordot(gram, core, 1), core, ((0, 2), (0, 2)))  # (p, p)
+    squares, vectors = np.linalg.eigh(of_slices)
     weights = vectors * np.sqrt(squares.clip(0) + rounding * frobenius(spatial) ** 2)
     image = T.apply(x.indices[j], x.frames[j] @ weights, tol)
     outside = frobenius(image.values[locate(image.indices, rows) < 0])
