@@ -21,10 +21,11 @@ def with_drift(a):
 
 def error_of(u, assemble, mean):
     y, w = np.polynomial.hermite_e.hermegauss(18)
-    median = assemble(np.exp(mean + 0 * X)).toarray()
+    by_cell = np.stack([assemble(cell).toarray() for cell in np.eye(len(X))], axis=-1)
+    median = by_cell @ np.exp(mean + 0 * X)
 
     def exact(y):
-        return np.linalg.solve(assemble(np.exp(mean + y @ MODES)).toarray(), LOAD)
+        return np.linalg.solve(by_cell @ np.exp(mean + y @ MODES), LOAD)
 
     return error_by_rules(u, exact, (median + median.T) / 2, [(y, w / w.sum())] * 3)
 
