@@ -24,7 +24,7 @@ from adaptens.toolkit.provisional import (
 
 from .factors import apply_factors, as_products
 from .image import MOST_FOR_A_FORM
-from .train import ROOT_THIRD
+from .singular_train import ROOT_THIRD
 
 _MAX_TERMS = 1024  # APPLY's cost grows as the square of the number of terms
 _SHARE_FOR_TAIL = 0.85  # errors add in squares, so this leaves half of the tolerance to the rest

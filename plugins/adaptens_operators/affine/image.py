@@ -47,7 +47,7 @@ from adaptens.toolkit import (
 from adaptens.toolkit.provisional import EPS, LinearMultiplier
 
 from .projection import project
-from .train import ROOT_THIRD, Multiplied, Train, times_factor, times_uniform
+from .singular_train import ROOT_THIRD, Multiplied, SingularTrain, times_factor, times_uniform
 from .weights import edge_weights
 
 Images = Callable[[Indices, Array, Integers, Array], list[Coefficients]]
@@ -107,7 +107,7 @@ def apply_affine(
         return Approximation(v)
     unit = float(norms.max())
     tol = min(float(Scale.of(tol) / (size * unit)), 1.0)
-    train = Train.of(v.scaled(Scale.of(1.0) / size))
+    train = SingularTrain.of(v.scaled(Scale.of(1.0) / size))
     is_uniform = all(isinstance(T, LinearMultiplier) and _is_variable(T.line()) for T in parametric)
     plan = _plan(train, norms / unit, tol, is_uniform)
     share = _SHARE_FOR_IMAGES * tol / len(norms)
@@ -156,7 +156,7 @@ def _combined_error(errors: Array, strong: int) -> float:
     return float(errors[: strong + 1].sum()) + ROOT_THIRD * math.hypot(*errors[strong + 1 :])
 
 
-def _plan(train: Train, norms: Array, tol: float, is_uniform: bool) -> _Plan:
+def _plan(train: SingularTrain, norms: Array, tol: float, is_uniform: bool) -> _Plan:
     """Choose the fewest strong terms, and then low ranks, within their shares of `tol`."""
     strong, means, error = len(norms) - 1, None, 0.0
     if is_uniform and len(norms) == len(
@@ -204,7 +204,7 @@ def _blocks(matrix: Array, ends: Integers) -> list[Array]:
 
 
 def _sweep(
-    train: Train,
+    train: SingularTrain,
     multiplied: Callable[[int], Multiplied],
     plan: _Plan,
     first: Indices,
@@ -306,7 +306,7 @@ def _past_strong_mode(
     return degrees, matrix
 
 
-def _past_weak_mode(train: Train, mode: int, carried: Array) -> tuple[Indices, Array]:
+def _past_weak_mode(train: SingularTrain, mode: int, carried: Array) -> tuple[Indices, Array]:
     """The indices and matrix at the next edge, for a mode beyond K.
 
     The weak term `mode` has the degree 1 in this mode, and all the other weak terms the degree 0.

@@ -14,7 +14,7 @@ import scipy
 
 from adaptens.toolkit import Array, Integers, count_operations, reserve
 
-from .train import Multiplied
+from .singular_train import Multiplied
 
 _WIDEST = 2000  # columns; beyond, a Gram matrix costs more than it saves
 _SHIFT = 1e-6  # far above the rounding in a Gram matrix, whose entries are at most 1

@@ -25,7 +25,7 @@ from adaptens.toolkit import (
 
 @final
 @dataclass(frozen=True, eq=False)
-class Train:
+class SingularTrain:
     """A train in which edge k lies between modes k and k + 1. The last edge has the rank 1.
 
     Attributes:
@@ -40,7 +40,7 @@ class Train:
     values: list[Array]
 
     @staticmethod
-    def of(v: Tensor) -> Train:
+    def of(v: Tensor) -> SingularTrain:
         """The train of a tensor on the linear tree whose network is orthogonal."""
         network = network_of(v)
         carry, cores, values = np.ones((1, 1)), [], [np.ones(1)]
@@ -53,7 +53,7 @@ class Train:
             values.append(s)
             carry = u * s
         cores.append((network.frames[0] @ carry)[None])
-        return Train(list(supports(v)), cores[::-1], values[::-1])
+        return SingularTrain(list(supports(v)), cores[::-1], values[::-1])
 
     def means(self) -> tuple[list[Array], Array]:
         """For each edge, the means of its right singular vectors, and what averaging them loses.
