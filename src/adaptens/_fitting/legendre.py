@@ -6,6 +6,7 @@ l2 norm of all coefficients is its root mean square.
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,11 @@ import scipy
 from numpy.polynomial import legendre
 
 from .._types import Array
+
+MAX_ORDER = 48
+"""The most nodes at which the error of interpolation is bounded."""
+GAUSS_CONSTANTS = np.array([1 / math.comb(2 * n, n) for n in range(MAX_ORDER + 1)])
+"""n!^2 / (2n)!: that error at n Gauss nodes, over the largest n-th Taylor coefficient."""
 
 
 @cache

@@ -1,22 +1,34 @@
 """A user's callable, with what the user has promised about it.
 
 The callable is tried on whole arrays first, and point by point if that fails. Its values are
-checked, so that an error names the argument and the point.
+checked, so that an error names the argument and the point. A fit that wants a proof asks for its
+record, and drops that if it cannot be trusted or bounded.
 """
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, final
+from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
 
 from .._checks import is_scalar, real_array, real_number
 from .._errors import AdaptensError, ArgumentError, ArgumentTypeError
 from .._types import Array
+
+if TYPE_CHECKING:
+    from .records.record import Record
+
+
+@dataclass
+class _Recording:
+    record: Record | None = None
+    obstacle: str | None = None
 
 
 @final
@@ -26,10 +38,11 @@ class UserFunction:
     Attributes:
         name: The argument that errors name.
         breaks: Exact, sorted and distinct points where the function may fail to be smooth.
+            `fit_piecewise` adds those that it finds in the record.
         given: The callable, if one was given. Sample it by calling this object.
         values: The array, if one was given in place of a callable.
         constant: The number, if one was given.
-        guaranteed: Whether derivatives are bounded, so that approximations can be proved.
+        guaranteed: Whether `derivative_bound` is known. The fits can prove more, from the record.
     """
 
     def __init__(
@@ -54,6 +67,47 @@ class UserFunction:
         self.guaranteed = derivative_bound is not None or not callable(function)
         self.given = function if callable(function) else None
         self._derivative_bound = derivative_bound
+        self._recording = _Recording()
+
+    def with_breaks(self, more: Any) -> UserFunction:
+        """The same function with more breaks. The two keep or drop their record together."""
+        other = copy.copy(self)
+        other.breaks = _exact_breaks([*self.breaks, *more])
+        return other
+
+    @property
+    def obstacle(self) -> str | None:
+        """If the callable turned out to have no usable record, the words that say why."""
+        return self._recording.obstacle
+
+    def record(self, domains: Sequence[tuple[Any, Any]] = ((0, 1),)) -> Record | None:
+        """The formula of the callable, or None. It is recorded on the first call.
+
+        `domains` holds the ends of each variable's range.
+        """
+        if self.given is not None and self._recording.record is None and self.obstacle is None:
+            from .records.tracing import record_of
+
+            middle = [float(a + b) / 2 if b - a < math.inf else 0.0 for a, b in domains]
+            result = record_of(self.given, middle)
+            if isinstance(result, str):
+                self.drop_record(f"uses {result}, which cannot be recorded")
+            else:
+                self._recording.record = result
+        return self._recording.record
+
+    def formula(self, *, mirrored: bool = False) -> str | None:
+        """A text that only equal functions share, or None. Call it after the fit.
+
+        With `mirrored`, it is that of g(-t) for g(t), and that of k(y, x) for k(x, y).
+        """
+        if self._recording.record is None:
+            return None if self.constant is None else repr(self.constant)
+        return self._recording.record.fingerprint(mirrored=mirrored)
+
+    def drop_record(self, obstacle: str) -> None:
+        """Do without a record from now on. `obstacle` completes the words "The function"."""
+        self._recording.record, self._recording.obstacle = None, obstacle
 
     def derivative_bound(self, n: int) -> float:
         """A bound of |n-th derivative| between the breaks, or inf if none is known."""
@@ -79,6 +133,8 @@ class UserFunction:
 
     def __call__(self, *coordinates: Array) -> Array:
         """Finite float64 values, in the shape that the arguments broadcast to."""
+        if self.given is not None and any(hasattr(x, "recorder") for x in coordinates):
+            return self.given(*coordinates)  # type: ignore[no-any-return]  # a wrapper is recorded
         shape = np.broadcast_shapes(*(np.shape(x) for x in coordinates))
         if self.constant is not None:
             return np.full(shape, self.constant)

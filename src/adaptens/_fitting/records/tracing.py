@@ -1,0 +1,248 @@
+"""Recording a callable, by calling it with arrays that hold terms in place of numbers.
+
+The arrays have two points, each with variables of its own. So it is seen whether the callable
+treats each point alone, and both alike, as x - x.mean() and np.cumsum(x) do not.
+"""
+
+from __future__ import annotations
+
+import re
+import traceback
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any, final
+
+import numpy as np
+from flint import arb
+
+from .elementary import precision
+from .evaluation import values_at
+from .formulas import FORMULAS, Recorder, Term, UnrecordableError
+from .record import Record, in_variables
+
+_POINTS = 2
+# NumPy's own code for these only moves entries, or computes by ufuncs and operators.
+_PLAIN_FUNCTIONS = re.findall(
+    r"\w+",
+    """array_split atleast_1d atleast_2d broadcast_arrays broadcast_to clip column_stack
+    concatenate copy dot einsum expand_dims hstack inner max mean min moveaxis ndim outer polyval
+    prod ravel real reshape shape size split squeeze stack sum swapaxes tensordot transpose
+    vstack""",
+)
+
+
+def record_of(function: Callable[..., Any], point: Sequence[float]) -> Record | str:
+    """The record of a callable, or the words that name the operation that stopped it.
+
+    Arrays that the callable keeps, as in a log of its calls, then get their values at `point`.
+    """
+    variables, recorder = len(point), Recorder(_POINTS * len(point))
+    terms = [Term(recorder, recorder.tape.variable(k)) for k in range(_POINTS * variables)]
+    arguments = [_traced(np.array(terms[k::variables], object), recorder) for k in range(variables)]
+    try:
+        with np.errstate(all="ignore"):
+            values = np.broadcast_to(_plain(function(*arguments)), _POINTS).tolist()
+        results = [recorder.term(value).position for value in values]
+    except Exception as error:
+        return recorder.obstacle or _failure(error)
+    finally:
+        _release(recorder, list(point) * _POINTS)
+    first, second = (
+        in_variables(recorder.tape.record(result).steps, range(n * variables, (n + 1) * variables))
+        for n, result in enumerate(results)
+    )
+    if recorder.obstacle or first is None or first != second:
+        return recorder.obstacle or "an operation that mixes the points or tells them apart"
+    return first
+
+
+class _Released(np.ndarray[Any, Any]):
+    """What a `Traced` array is after the recording: an ordinary array of numbers."""
+
+
+@precision()
+def _release(recorder: Recorder, point: list[float]) -> None:
+    for array in list(recorder.arrays.values()):
+        array.__class__ = _Released
+        for place, term in np.ndenumerate(array):
+            if isinstance(term, Term) and array.flags.writeable:
+                formula = recorder.tape.record(term.position)
+                array[place] = float(values_at(formula, [[arb(x)] for x in point])[0])
+
+
+def _failure(error: Exception) -> str:
+    """An operation that failed in NumPy or in Python, by the innermost function and its error."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return f"an operation in {frame.f_code.co_name} that raised {error!r:.100}"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ma.MaskedArray):
+        raise UnrecordableError("a masked array")
+    return np.asarray(value)
+
+
+def _traced(value: Any, recorder: Recorder) -> Any:
+    """`value`, with its arrays of terms made `Traced`."""
+    if isinstance(value, list | tuple) and all(isinstance(part, np.ndarray) for part in value):
+        return type(value)(_traced(part, recorder) for part in value)
+    if isinstance(value, Term) or (type(value) is np.ndarray and value.dtype == object):
+        value = np.asarray(value, object).view(Traced)
+        value.join(recorder)
+    return value
+
+
+def _is_float64(dtype: Any) -> bool:
+    return dtype is None or np.dtype(dtype) == np.float64
+
+
+@final
+class Traced(np.ndarray[Any, Any]):
+    """An array of terms. `x[mask]` keeps all its entries, and `y[mask] = z` selects among them."""
+
+    recorder: Recorder
+
+    def __array_finalize__(self, source: Any) -> None:
+        if isinstance(source, Traced):
+            self.join(source.recorder)
+
+    def join(self, recorder: Recorder) -> None:
+        self.recorder, recorder.arrays[id(self)] = recorder, self
+
+    def each(self, name: str, *values: Any) -> Any:
+        """A formula by its name, entry by entry."""
+        ufunc = np.frompyfunc(partial(self.recorder.apply, name), len(values), 1)
+        return _traced(ufunc(*map(_plain, values)), self.recorder)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        name, (out,) = ufunc.__name__, options.pop("out", [None])[:1]
+        options = {key: value for key, value in options.items() if key not in ("casting", "subok")}
+        is_plain = _is_float64(options.pop("dtype", None)) and options.pop("where", True) is True
+        if is_plain and method == "reduce" and name in FORMULAS:
+            pairwise = np.frompyfunc(partial(self.recorder.apply, name), 2, 1)
+            result = _traced(pairwise.reduce(_plain(inputs[0]), **options), self.recorder)
+        elif not is_plain or options or method not in ("__call__", "outer"):
+            self.recorder.refuse(
+                f"{name} with options" if method == "__call__" else f"{name}.{method}"
+            )
+        elif method == "outer":
+            a, b = map(_plain, inputs)
+            result = self.each(name, a.reshape(a.shape + (1,) * b.ndim), b)
+        elif name == "matmul":
+            result = _traced(np.matmul(*map(_plain, inputs)), self.recorder)
+        elif name == "clip":
+            result = self.each("minimum", self.each("maximum", *inputs[:2]), inputs[2])
+        else:
+            result = self.each(name, *inputs)
+        return result if out is None else self._stored(result, out)
+
+    def _stored(self, result: Traced, out: Any) -> Any:
+        if out.dtype == object:
+            _plain(out)[...] = result
+            return _traced(out, self.recorder)
+        if out.dtype != np.float64 or out.shape != result.shape:
+            self.recorder.refuse("writing to an array of other values")
+        # `out += x` goes on with the result. Any other name for `out` must not see old values.
+        out[...] = np.nan
+        return self.each("multiply", result, 1.0)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        name = function.__name__
+        if name in _FUNCTIONS:
+            return _FUNCTIONS[name](self, *arguments, **options)
+        if name not in _PLAIN_FUNCTIONS:
+            self.recorder.refuse(f"np.{name}")
+        result = super().__array_function__(function, types, arguments, options)
+        return _traced(result, self.recorder)
+
+    def __getitem__(self, key: Any) -> Any:
+        if self._is_mask(key):
+            return self.copy()
+        return _traced(super().__getitem__(key), self.recorder)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if self._is_mask(key):
+            key, value = ..., self.each("where", key, value, self)
+        _plain(self)[key] = _plain(self.each("multiply", value, 1.0) if self._is_real() else value)
+
+    def _is_mask(self, key: Any) -> bool:
+        return isinstance(key, Traced) and key.shape == self.shape and not key._is_real()
+
+    def _is_real(self) -> bool:
+        return not all(self.recorder.term(entry).is_boolean for entry in _plain(self).flat)
+
+    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
+        is_count = np.dtype(dtype) == np.int64 and not self._is_real()
+        if not (_is_float64(dtype) or is_count):
+            self.recorder.refuse(f"astype({np.dtype(dtype).name})")
+        return self.each("multiply", self, 1.0)
+
+    def round(self, decimals: int = 0) -> Any:  # type: ignore[override]
+        return np.rint(self * 10.0**decimals) / 10.0**decimals
+
+    def __bool__(self) -> bool:
+        return bool(_plain(self).flat[0])  # the term refuses, in words that name the operation
+
+    def __float__(self) -> float:
+        return float(_plain(self).flat[0])
+
+    @property
+    def ctypes(self) -> Any:
+        """Compiled code would take the addresses of terms for floats."""
+        self.recorder.refuse("ctypes")
+
+
+def _filled(x: Traced, like: Any, value: Any, dtype: Any = None) -> Any:
+    if not (_is_float64(dtype) and (dtype is not None or x._is_real())):
+        x.recorder.refuse("an array of another type than float")
+    return x.each("multiply", np.broadcast_to(_plain(value), like.shape), 1.0)
+
+
+def _select(x: Traced, conditions: Any, choices: Any, default: Any = 0) -> Any:
+    pairs = list(zip(conditions, choices, strict=True))[::-1]
+    return reduce(lambda later, pair: x.each("where", *pair, later), pairs, default)
+
+
+def _piecewise(x: Traced, points: Any, conditions: Any, functions: Any) -> Any:
+    conditions = [conditions] if isinstance(conditions, Traced) else list(conditions)
+    values = [g(points.copy()) if callable(g) else g for g in functions]
+    default = values.pop() if len(values) > len(conditions) else 0.0
+    return x.each("multiply", _select(x, conditions[::-1], values[::-1], default), 1.0)
+
+
+def _interp(x: Traced, points: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    knots, values = np.asarray(xp, float), np.asarray(fp, float)
+    if len(knots) < 2 or not (np.diff(knots) > 0).all():
+        x.recorder.refuse("np.interp with points that do not rise")
+
+    def between(i: int, j: int) -> Any:
+        """By bisection, so that most of the formula falls away at each comparison."""
+        if j > i + 1:
+            k = (i + j) // 2
+            return x.each("where", points < knots[k], between(i, k), between(k, j))
+        share = (points - knots[i]) / x.each("subtract", knots[j], knots[i])
+        return values[i] + share * x.each("subtract", values[j], values[i])
+
+    outside = [values[0] if left is None else left, values[-1] if right is None else right]
+    return _select(x, [points < knots[0], points > knots[-1]], outside, between(0, len(knots) - 1))
+
+
+def _norm(x: Traced, values: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    if ord not in (None, 2) or not isinstance(axis, int):
+        x.recorder.refuse("np.linalg.norm other than Euclid's along one axis")
+    return np.sqrt((values**2).sum(axis=axis, keepdims=keepdims))
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "where": lambda x, condition, a, b: x.each("where", condition, a, b),
+    "select": _select,
+    "piecewise": _piecewise,
+    "interp": _interp,
+    "norm": _norm,
+    **dict.fromkeys(["round", "around"], lambda x, values, decimals=0: values.round(decimals)),
+    "sinc": lambda x, t: x.each("sinc", t),
+    "full_like": _filled,
+    "ones_like": lambda x, like, dtype=None: _filled(x, like, 1.0, dtype),
+    "zeros_like": lambda x, like, dtype=None: _filled(x, like, 0.0, dtype),
+    "empty_like": lambda x, like, dtype=None: _filled(x, like, 0.0, dtype),
+}
