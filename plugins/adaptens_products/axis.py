@@ -88,6 +88,24 @@ class Axis:
         return plain * math.sqrt(self.part.mass / self.widths.sum())
 
     @cached_property
+    def largest_roots(self) -> Array:
+        """For each piece or point, how much an error there matters: the root of the density."""
+        if not self.normal_weights:
+            return np.ones(len(self.nodes) // self.count)
+        edges = np.array(self.edges, dtype=float)
+        return np.asarray(np.exp(-(np.clip(0.0, edges[:-1], edges[1:]) ** 2) / 4))
+
+    @cached_property
+    def root_masses(self) -> Array:
+        """For each piece or point, the root of its width times the largest density on it."""
+        if not self.edges:
+            return self.root_weights
+        density = (
+            (2 * math.pi) ** -0.5 if self.normal_weights else self.part.mass / self.widths.sum()
+        )
+        return np.asarray(self.largest_roots * np.sqrt(density * self.widths))
+
+    @cached_property
     def transform(self) -> Array:
         """The matrix from the values on a piece to its orthonormal Legendre coefficients."""
         nodes, weights = gauss(self.count)

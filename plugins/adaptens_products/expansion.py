@@ -27,10 +27,13 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     EPS,
+    WEAK_PROOF,
     ListedExpansion,
     PointBasis,
     UnboundedBasis,
+    beyond_rounding,
     caveat_subject,
+    far_growth,
     frobenius,
     remaining_tolerance,
     truncated_rows,
@@ -38,7 +41,8 @@ from adaptens.toolkit.provisional import (
 
 from .axis import CUTOFF, Axis, unbounded_part_caveats
 from .boxes import all_rows, sum_of_products
-from .grid import MAX_GRID, Grid, grid_caveats, interpolated, of_variables, sample, weighted
+from .grid import MAX_GRID, Grid, grid_caveats, of_variables, sample, weighted
+from .recorded_grid import interpolated
 from .separation import Separated
 
 if TYPE_CHECKING:
@@ -52,9 +56,8 @@ def expand_on_product(basis: Product, given: UserFunction) -> Expansion:
     if all(isinstance(part, PointBasis) for part in basis.parts):
         values = weighted(listed_values(function, axes), axes).ravel()
         return ListedExpansion(basis.first(len(values)), values)
-    return _ProductExpansion(
-        basis, function, interpolated(function, axes), grid_caveats(given, axes)
-    )
+    grid = interpolated(function, axes)
+    return _ProductExpansion(basis, function, grid, grid_caveats(function, axes))
 
 
 def listed_values(function: UserFunction, axes: list[Axis]) -> Array:
@@ -80,10 +83,19 @@ def _beyond_edges(function: UserFunction, grid: Grid) -> tuple[float, bool]:
         return 0.0, True
     parts = [grid.axes[k].part for k in cut_off]
     shares = [part.share_beyond(CUTOFF) for part in parts if isinstance(part, UnboundedBasis)]
-    if len(shares) == len(cut_off) and function.derivative_bound(0) < math.inf:
-        mass = math.prod(axis.part.mass for axis in grid.axes)
-        return function.derivative_bound(0) * math.sqrt(mass * sum(shares)), True
     weighted_values, estimate = weighted(grid.values, grid.axes), 0.0
+    if len(shares) == len(cut_off):
+        growth = far_growth(function, [axis.part.domain for axis in grid.axes], CUTOFF)
+        largest = min(function.derivative_bound(0), max(-growth.low, growth.high))
+        root_mass = math.sqrt(math.prod(axis.part.mass for axis in grid.axes))
+        if largest < math.inf:
+            return largest * root_mass * math.sqrt(sum(shares)), True
+        # A function that grows needs the measure itself, which only "hermite" is known to have.
+        tail = root_mass * growth.normal_tail(CUTOFF, len(cut_off))
+        if tail <= WEAK_PROOF * frobenius(weighted_values) and all(
+            part.name == "hermite" for part in parts
+        ):
+            return tail, True
     for k in cut_off:
         # The norms on the last two bands of width 4 are continued as a geometric series, with a
         # margin of 4.
@@ -122,7 +134,8 @@ class _ProductExpansion(Expansion):
         error = separated.error + outside
         self._error = error if error > EPS**2 * self._norm else 0.0
         # An error that comes from a bound at every point holds under any measure.
-        uniform = separated.error == grid.error and all(
+        pointwise = grid.max_error * math.sqrt(basis.mass) * (1 - 1e-12)
+        uniform = separated.error == grid.error >= pointwise and all(
             part.gram(part.first(2)) is None for part in basis.parts
         )
         self._guaranteed = grid.guaranteed and proved and (self._measure_is_right or uniform)
@@ -204,6 +217,8 @@ class _ProductExpansion(Expansion):
             defect += weight * norm_bounds.prod() * float((errors_inside / norm_bounds).sum())
         values = sum_of_products(self._weights, columns).ravel()
         if not tail:  # a polynomial keeps no coefficients that are only rounding
-            values[np.abs(values) <= 8 * EPS * self._norm] = 0
+            is_small = np.abs(values) <= 8 * EPS * self._norm
+            if not beyond_rounding(frobenius(values[is_small]), self._norm):
+                values[is_small] = 0
         guaranteed = self._guaranteed and all(c.guaranteed for term in terms for c in term)
         return Coefficients(all_rows(sets), values, float(tail), float(defect), guaranteed)

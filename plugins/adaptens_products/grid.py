@@ -3,7 +3,7 @@
 The error along each axis is found with the other variables held at their nodes, and the pieces with
 the largest errors are bisected. If the function has derivative bounds, that error is the remainder
 of polynomial interpolation, and samples at further nodes, the probes, only check the bounds.
-Otherwise it is estimated from the probes.
+Otherwise it is estimated from the probes. `recorded_grid` does better for a function with a record.
 
 The values form an array with one axis for each variable, of the length of its nodes.
 """
@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, final
@@ -20,7 +20,13 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import ArgumentError, Array, UserFunction, gauss, reserve
-from adaptens.toolkit.provisional import EPS, close_breaks_caveat, frobenius, sampling_caveats
+from adaptens.toolkit.provisional import (
+    EPS,
+    beyond_rounding,
+    close_breaks_caveat,
+    frobenius,
+    sampling_caveats,
+)
 
 from .axis import Axis
 
@@ -29,6 +35,7 @@ MAX_GRID = 2**21  # points, whose values take 16 MiB
 _MAX_NODES = 24
 # Nodes of one variable. It keeps one rough variable from taking up the whole grid.
 _MAX_AXIS = 1024
+MAX_ROUNDS = 48  # after so many bisections, a piece holds only a few floats
 
 
 @final
@@ -52,21 +59,21 @@ class Grid:
 def grid_caveats(
     function: UserFunction, coarse: Sequence[Axis], factor: str | None = None
 ) -> tuple[str, ...]:
-    """Why the grid that `interpolated` makes from the axes `coarse` is not `guaranteed`."""
+    """Why the grid that `interpolated` has made from the axes `coarse` is not `guaranteed`."""
     if not any(axis.edges for axis in coarse):
         return ()
-    caveats = sampling_caveats(function, factor, _max_count(coarse))
-    if _has_close_edges(coarse):
+    caveats = sampling_caveats(function, factor, max_count(coarse))
+    if has_close_edges(coarse):
         caveats += (close_breaks_caveat(function, factor),)
     return caveats
 
 
-def _has_close_edges(axes: Sequence[Axis]) -> bool:
+def has_close_edges(axes: Sequence[Axis]) -> bool:
     """Between neighbouring floats, the samples cannot tell which side a value belongs to."""
     return any(math.nextafter(a, math.inf) >= float(b) for x in axes for a, b in pairwise(x.edges))
 
 
-def _max_count(coarse: Sequence[Axis]) -> int:
+def max_count(coarse: Sequence[Axis]) -> int:
     """The most nodes on a piece for which the grid still fits."""
     continuous = sum(bool(axis.edges) for axis in coarse)
     fitting = int((MAX_GRID / _points(coarse)) ** (1 / max(continuous, 1)))
@@ -85,7 +92,8 @@ def of_variables(function: UserFunction, count: int) -> UserFunction:
     def stacked(*coordinates: Any) -> Any:
         return given(np.stack(coordinates, axis=-1))
 
-    return UserFunction(stacked, function.breaks, function.derivative_bound, function.name)
+    bound = function.derivative_bound if function.guaranteed else None
+    return UserFunction(stacked, function.breaks, bound, function.name)
 
 
 def _accepts(function: Any, count: int) -> bool:
@@ -112,11 +120,11 @@ def weighted(values: Array, axes: Sequence[Axis]) -> Array:
     return values
 
 
-def interpolated(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
+def sampled_grid(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
     """Bisect the pieces of each axis until only rounding is left, or the grid is full."""
     axes, proved = _with_nodes(function, coarse)
     l2_errors: list[float] = []
-    for _ in range(48):  # after 48 bisections, a piece holds only a few floats
+    for _ in range(MAX_ROUNDS):
         values = sample(function, axes)
         axis_errors = {
             k: _axis_error(function, axes, values, k, proved) for k, a in enumerate(axes) if a.edges
@@ -125,12 +133,9 @@ def interpolated(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
         # Even beside a singularity, 12 bisections lower the L2 error if the function has a norm.
         if len(l2_errors) > 30 and l2_errors[-1] > 0.9 * max(l2_errors[-24:-12]) > 0:
             raise ArgumentError(f"{function.name} seems unbounded, and not square-integrable")
-        finer = list(axes)
-        for k, (_, _, to_bisect) in sorted(axis_errors.items(), key=lambda item: -item[1][0].max()):
-            trial = [*finer[:k], axes[k].halved(to_bisect), *finer[k + 1 :]]
-            if _points(trial) <= MAX_GRID and len(trial[k].nodes) <= _MAX_AXIS:
-                finer = trial
-        if _points(finer) == _points(axes):
+        worst_first = sorted(axis_errors.items(), key=lambda item: -item[1][0].max())
+        finer = bisected(axes, {k: to_bisect for k, (_, _, to_bisect) in worst_first})
+        if finer is None:
             break
         measured, axes = axes, finer
     else:
@@ -142,8 +147,35 @@ def interpolated(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
         amplification *= axes[k].lebesgue_constant if proved else 1.0
     mass = math.prod(axis.part.mass for axis in axes)
     error = max_error * math.sqrt(mass) if proved else l2_errors[-1]
-    guaranteed = (proved and not _has_close_edges(coarse)) or not axis_errors
+    guaranteed = (proved and not has_close_edges(coarse)) or not axis_errors
     return Grid(tuple(axes), values, max_error, error, guaranteed)
+
+
+def bisected(axes: Sequence[Axis], marked: Mapping[int, Any]) -> list[Axis] | None:
+    """The axes with the marked pieces halved, axis by axis while the grid fits; None if none is."""
+    finer = list(axes)
+    for k, pieces in marked.items():
+        trial = [*finer[:k], axes[k].halved(pieces), *finer[k + 1 :]]
+        if _points(trial) <= MAX_GRID and len(trial[k].nodes) <= _MAX_AXIS:
+            finer = trial
+    return finer if _points(finer) > _points(axes) else None
+
+
+def check_derivative_bound(function: UserFunction, axes: Sequence[Axis]) -> None:
+    """Refuse derivative bounds that samples on these pieces contradict."""
+    axes, has_bounds = _with_nodes(function, [replace(axis, count=1) for axis in axes])
+    values = sample(function, axes) if has_bounds else None
+    for k, axis in enumerate(axes):
+        if axis.edges and values is not None:
+            _axis_error(function, axes, values, k, True)
+
+
+def unproved_misfit(
+    function: UserFunction, axes: Sequence[Axis], values: Array
+) -> tuple[float, float]:
+    """What probes show of the interpolant's error beyond rounding: at any point, and in L2."""
+    errors = [_axis_error(function, axes, values, k, False) for k, a in enumerate(axes) if a.edges]
+    return sum(float(peaks.max()) for peaks, _, _ in errors), sum(l2 for _, l2, _ in errors)
 
 
 def _points(axes: Sequence[Axis]) -> int:
@@ -164,7 +196,7 @@ def _with_nodes(function: UserFunction, coarse: Sequence[Axis]) -> tuple[list[Ax
     With such bounds, an axis gets the number whose remainder is least after two bisections.
     Otherwise it gets as many as fit.
     """
-    counts = range(1, _max_count(coarse) + 1)
+    counts = range(1, max_count(coarse) + 1)
     usable = [n for n in counts if math.isfinite(function.derivative_bound(n))]
 
     def best(axis: Axis) -> int:
@@ -190,7 +222,9 @@ def _axis_error(
     # narrow and far from 0 loses digits. 64 roundings allow for the callable and the interpolation.
     conditioning = np.abs(axis.nodes).reshape(pieces, -1).max(axis=1) / axis.widths
     rounding_level = 64 * EPS * magnitudes * (1 + np.minimum(conditioning, 1e3))
-    ignored_misfit = np.minimum(rounding_level, 64 * EPS * magnitudes.max())
+    l2_misfits = np.array(
+        [frobenius(piece) for piece in np.split(weighted(misfit, [probes, *others]), pieces)]
+    )
     if proved:
         errors = _remainder(function, axis.count, axis.widths)
         node_rounding = EPS * magnitudes * np.minimum(conditioning, 1e9)
@@ -203,12 +237,15 @@ def _axis_error(
             )
         to_bisect = errors > EPS * magnitudes.max() / 1e3
         # A misfit that the remainder does not explain is counted, twice for the points not probed.
-        unexplained = np.where(max_misfits > errors + ignored_misfit, 2 * max_misfits, 0)
-        return errors + unexplained, 0.0, to_bisect
-    l2_misfits = np.array(
-        [frobenius(piece) for piece in np.split(weighted(misfit, [probes, *others]), pieces)]
-    )
-    is_rounding = (max_misfits <= ignored_misfit) & (l2_misfits <= 64 * EPS * norm)
+        is_noisy = beyond_rounding(frobenius(l2_misfits), norm) > 0
+        is_noisy = is_noisy | (max_misfits > 16 * EPS * magnitudes.max())  # for a multiplier
+        return (
+            errors + np.where(is_noisy & (max_misfits > errors), 2 * max_misfits, 0),
+            0.0,
+            to_bisect,
+        )
+    is_rounding = max_misfits <= np.minimum(rounding_level, 64 * EPS * magnitudes.max())
+    is_rounding &= beyond_rounding(frobenius(l2_misfits[is_rounding]), norm) == 0
     l2_misfits[is_rounding], max_misfits[is_rounding] = 0.0, 0.0
     # Pieces whose errors are a thousand times below the worst wait for a later round.
     is_large = l2_misfits > max(EPS * norm, l2_misfits.max() / 1e3)

@@ -37,6 +37,7 @@ from adaptens.toolkit.provisional import (
     UnboundedBasis,
     caveat_subject,
     check_norm,
+    far_growth,
     far_range,
     far_range_caveats,
     frobenius,
@@ -49,9 +50,10 @@ from adaptens.toolkit.provisional import (
 from .axis import CUTOFF, Axis, unbounded_part_caveats
 from .boxes import Box, all_rows, sum_of_products
 from .expansion import listed_values
-from .grid import MAX_GRID, Grid, grid_caveats, interpolated, of_variables
+from .grid import MAX_GRID, Grid, grid_caveats, of_variables
 from .product import Product
-from .separation import ROUNDING, Interpolant, Separated
+from .recorded_grid import interpolated
+from .separation import Interpolant, Separated
 
 
 def multiply_factor(
@@ -87,14 +89,15 @@ def _multiplier(basis: Product, given: UserFunction, norm_bound: float) -> Facto
     near, widening = _near_range(separated)
     value_range = min(low for low, _ in [near, *far]), max(high for _, high in [near, *far])
     proved = grid.guaranteed and not far
-    bounds = multiplier_bounds(function, norm_bound, value_range, widening, proved)
+    beyond = far_growth(function, [part.domain for part in basis.parts], CUTOFF) if far else None
+    bounds = multiplier_bounds(function, norm_bound, value_range, widening, proved, beyond)
     terms = [
         (weight, [_on_part(part, separated.arguments(k, t)) for k, part in enumerate(basis.parts)])
         for t, weight in enumerate(separated.weights.tolist())
     ]
     caveats = [
-        *grid_caveats(given, axes, "multiply"),
-        *(far_range_caveats(given, norm_bound) if far else ()),
+        *grid_caveats(function, axes, "multiply"),
+        *(far_range_caveats(given, norm_bound) if beyond and not beyond.is_bounded else ()),
         *unbounded_part_caveats(caveat_subject(given, "multiply"), axes),
         *(text for _, factors in terms for factor in factors for text in factor.caveats()),
     ]
@@ -141,8 +144,8 @@ def _near_range(separated: Separated) -> tuple[tuple[float, float], float]:
     else:
         values = sum_of_products(separated.weights, separated.columns)
         widening = float(np.ptp(values)) / 2 * (amplification - 1)
-    # The separation takes a residual of this size for rounding, and leaves it out of its error.
-    widening += separated.max_error + amplification * ROUNDING * float(np.abs(values).max())
+    # A sum of so many terms may be rounded by 32 EPS.
+    widening += separated.max_error + amplification * 32 * EPS * float(np.abs(values).max())
     return (float(values.min()) - widening, float(values.max()) + widening), widening
 
 

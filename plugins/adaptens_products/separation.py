@@ -16,7 +16,7 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import Array, PiecewisePolynomial, UserFunction, svd
-from adaptens.toolkit.provisional import EPS, frobenius
+from adaptens.toolkit.provisional import EPS, beyond_rounding, frobenius
 
 from .axis import Axis
 from .boxes import sum_of_products
@@ -24,7 +24,6 @@ from .grid import Grid, weighted
 
 # Each term costs an expansion or a multiplier in every part. What is left out counts as error.
 MAX_TERMS = 400
-ROUNDING = 32 * EPS  # relative; what a sum of that many terms may be rounded by
 
 
 @final
@@ -63,10 +62,8 @@ class Separated:
         ]
         residual = grid.values - sum_of_products(weights, columns)
         max_error, error = float(np.abs(residual).max()), frobenius(weighted(residual, axes))
-        if max_error <= ROUNDING * np.abs(grid.values).max():  # only rounding is left
-            max_error = 0.0
-        if error <= ROUNDING * frobenius(weighted(grid.values, axes)):
-            error = 0.0
+        max_error = float(beyond_rounding(max_error, np.abs(grid.values).max()))
+        error = float(beyond_rounding(error, frobenius(weighted(grid.values, axes))))
         amplification = math.prod(axis.lebesgue_constant for axis in axes if axis.edges)
         max_error = grid.max_error + amplification * max_error
         return Separated(axes, weights, columns, max_error, grid.error + error)
@@ -124,7 +121,9 @@ class Interpolant:
 
     def __init__(self, axis: Axis, values: Array) -> None:
         series = values.reshape(-1, axis.count) @ axis.transform.T
-        series[np.abs(series) <= 2 * EPS * np.abs(series).max(axis=1, keepdims=True)] = 0
+        sizes = np.abs(series).max(axis=1, keepdims=True)
+        small = np.where(np.abs(series) <= 2 * EPS * sizes, series, 0.0)
+        series -= small * (beyond_rounding(np.hypot.reduce(small, 1, keepdims=True), sizes) == 0)
         self._count = int(np.flatnonzero(series.any(axis=0)).max(initial=0)) + 1
         series = series[:, : self._count].copy()
         self.fit = PiecewisePolynomial(axis.edges, series, np.zeros(len(series)), True)

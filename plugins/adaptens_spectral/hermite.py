@@ -3,9 +3,9 @@
 Integrals are taken over the Hermite functions, which are the polynomials times the square root of
 the density. These decay so fast that the real line can be cut off.
 
-A user's function g is fitted on a finite range too. If it has derivative bounds, g itself is
-fitted, and the bounds limit its growth beyond the range. Otherwise g times the root of the density
-is fitted as far out as its samples matter, and what lies beyond is estimated.
+A user's function g is fitted on a finite range too. If it has a record or derivative bounds, g
+itself is fitted, and they limit its growth beyond the range. Otherwise g times the root of the
+density is fitted as far out as its samples matter, and what lies beyond is estimated.
 """
 
 from __future__ import annotations
@@ -17,12 +17,23 @@ from typing import Any, final
 import numpy as np
 
 from adaptens import Basis
-from adaptens.toolkit import ArgumentError, Array, Expansion, Indices, UserFunction, fit_piecewise
+from adaptens.toolkit import (
+    ArgumentError,
+    Array,
+    Expansion,
+    Indices,
+    PiecewisePolynomial,
+    UserFunction,
+    fit_piecewise,
+)
 from adaptens.toolkit.provisional import (
     EPS,
+    WEAK_PROOF,
     Integrand,
     caveat_subject,
+    far_growth,
     filled,
+    fit_record,
     frobenius,
     index_range,
     sampling_caveats,
@@ -36,6 +47,7 @@ from .recurrences import three_term_table
 CUTOFF = 72.0
 # The root of the density is 1e-174 here: still a float, but it outweighs polynomial growth.
 _PROVED_CUTOFF = 40.0
+_PROVED_RANGE = (-_PROVED_CUTOFF, _PROVED_CUTOFF)
 _ROOT_PEAK = (2 * math.pi) ** -0.25  # the root of the density at 0
 
 
@@ -109,10 +121,13 @@ class Hermite(Family):
         if function.constant is not None:
             one = Integrand.one(-CUTOFF, CUTOFF)
             return replace(one, series=function.constant * one.series, weighted=True)
+        if recorded := _recorded_integrand(function):
+            return padded_to_cutoff(recorded)
         outside = _norm_beyond_fit(function)
         if outside == math.inf:
             return padded_to_cutoff(_estimated_integrand(function))
-        return padded_to_cutoff(_proved_integrand(function, outside))
+        fit = fit_piecewise(with_regular_breaks(function, _PROVED_CUTOFF), _PROVED_RANGE)
+        return padded_to_cutoff(_proved_integrand(fit, outside)[0])
 
 
 def _polynomials(x: Array, first: Array, count: int) -> Array:
@@ -127,8 +142,7 @@ def root_density(x: Array) -> Array:
 
 def with_regular_breaks(function: UserFunction, cutoff: float) -> UserFunction:
     """The same function with more breaks, so that large values far out spoil no others."""
-    breaks = [*function.breaks, *range(-int(cutoff), int(cutoff), 2)]
-    return UserFunction(function, breaks, function.derivative_bound, function.name)
+    return function.with_breaks(range(-int(cutoff), int(cutoff), 2))
 
 
 def _norm_beyond_fit(function: UserFunction) -> float:
@@ -148,16 +162,34 @@ def _norm_beyond_fit(function: UserFunction) -> float:
     return envelope * math.exp(-(_PROVED_CUTOFF**2) / 4)
 
 
-def _proved_integrand(function: UserFunction, outside: float) -> Integrand:
+def _largest_root_density(low: Array, high: Array) -> Array:
+    return root_density(np.clip(0.0, low, high))
+
+
+def _recorded_integrand(function: UserFunction) -> Integrand | None:
+    """The integrand that the function's record proves to about rounding; or None."""
     subdivided = with_regular_breaks(function, _PROVED_CUTOFF)
-    fit = fit_piecewise(subdivided, (-_PROVED_CUTOFF, _PROVED_CUTOFF))
+    fit = fit_record(subdivided, _PROVED_RANGE, weight=_largest_root_density)
+    if fit is None:
+        return None
+    outside = far_growth(function, [Hermite.domain], _PROVED_CUTOFF).normal_tail(_PROVED_CUTOFF, 1)
+    outside = min(outside, _norm_beyond_fit(function))
+    integrand, size = _proved_integrand(fit, outside)
+    if outside > max(WEAK_PROOF * size, 1e-300):  # the function may be zero
+        function.drop_record(f"could not be bounded beyond |x| = {_PROVED_CUTOFF:g}")
+        return None
+    return integrand
+
+
+def _proved_integrand(fit: PiecewisePolynomial, outside: float) -> tuple[Integrand, float]:
+    """The integrand, and about its norm."""
     integrand = Integrand.of(fit, 0.0, weighted=True)
-    nearest_to_zero = np.clip(0.0, integrand.starts, integrand.starts + integrand.widths)
-    root_masses = root_density(nearest_to_zero) * np.sqrt(fit.widths)
+    ends = integrand.starts, integrand.starts + integrand.widths
+    root_masses = _largest_root_density(*ends) * np.sqrt(fit.widths)
     error = frobenius(fit.errors * root_masses) + outside
     # What lies this far below rounding would only keep a polynomial from being exact.
-    negligible = error < EPS**2 * frobenius(fit.coefficients * root_masses[:, None])
-    return replace(integrand, error=0.0 if negligible else error)
+    size = frobenius(fit.coefficients * root_masses[:, None])
+    return replace(integrand, error=0.0 if error < EPS**2 * size else error), size
 
 
 def _estimated_integrand(function: UserFunction) -> Integrand:
@@ -192,6 +224,7 @@ def _estimated_integrand(function: UserFunction) -> Integrand:
         [*function.breaks, *range(-cutoff, cutoff, 2)],
         name=function.name,
     )
+    weighted.drop_record("is only known by its samples")  # they are all that bounds it far out
     fit = fit_piecewise(weighted, (-cutoff, cutoff))
     # If the peaks go on falling by a tenth or more, the norm beyond is below 8 times the last.
     outside = 0.0 if band_peaks[-1] < 1e-18 * peak else 8 * band_peaks[-1]

@@ -39,6 +39,8 @@ from adaptens.toolkit.provisional import (
     EPS,
     GalerkinMatrix,
     Integrand,
+    beyond_rounding,
+    far_growth,
     far_range,
     far_range_caveats,
     filled,
@@ -74,7 +76,7 @@ def multiply_factor(
 ) -> Factor:
     """The factor that multiplies by `function`."""
     given, promised = UserFunction(function, breaks, derivative_bound), optional_norm(norm_bound)
-    caveats = sampling_caveats(given, "multiply")
+    beyond, caveats = None, tuple[str, ...]()
     if isinstance(basis, IntervalFamily | Orthogonal):
         fit = fit_piecewise(given, basis.domain, uniform=True)
         value_range, proved = _polynomial_range(fit), fit.guaranteed
@@ -85,9 +87,13 @@ def multiply_factor(
         fit = fit_piecewise(subdivided, (-CUTOFF, CUTOFF), uniform=True)
         near = _polynomial_range(fit)
         value_range, proved = (min(near[0], far[0]), max(near[1], far[1])), False
-        caveats += far_range_caveats(given, promised)
-    bounds = multiplier_bounds(given, promised, value_range, float(fit.errors.max()), proved)
-    return Multiplier(basis, fit, bounds, caveats)
+        beyond = far_growth(given, [basis.domain], CUTOFF)
+        caveats = () if beyond.is_bounded else far_range_caveats(given, promised)
+    widening = float(fit.errors.max())
+    bounds = multiplier_bounds(given, promised, value_range, widening, proved, beyond)
+    return Multiplier(
+        basis, fit, bounds, sampling_caveats(given, "multiply") + caveats, given.formula()
+    )
 
 
 def _polynomial_range(fit: PiecewisePolynomial) -> tuple[float, float]:
@@ -115,7 +121,12 @@ class Multiplier(Factor):
     basis: Family
 
     def __init__(
-        self, basis: Family, fit: PiecewisePolynomial, bounds: Bounds, caveats: tuple[str, ...] = ()
+        self,
+        basis: Family,
+        fit: PiecewisePolynomial,
+        bounds: Bounds,
+        caveats: tuple[str, ...] = (),
+        formula: str | None = None,
     ) -> None:
         if isinstance(basis, Orthogonal) and basis.caveats():
             fit, caveats = replace(fit, guaranteed=False), caveats + basis.caveats()
@@ -132,13 +143,20 @@ class Multiplier(Factor):
         self._series: Array | None = None
         if isinstance(basis, Legendre | Orthogonal) and len(integrand.series) == 1:
             series = integrand.series[0]
-            self._series = np.where(np.abs(series) > 2 * EPS * bounds.norm, series, 0.0)
+            is_small = np.abs(series) <= 2 * EPS * bounds.norm
+            is_lost = beyond_rounding(np.abs(series[is_small]).sum(), bounds.norm)
+            self._series = series if is_lost else np.where(is_small, 0.0, series)
             # A polynomial's series ends well above rounding. That of another function fades into
             # it.
             self.exact = not integrand.error and abs(series[-1]) >= 1e-8 * bounds.norm
         arrays = (integrand.starts, integrand.widths, integrand.series, errors)
+        # On the real line, equal fits say nothing of the functions beyond CUTOFF.
+        is_known = formula is not None or math.isfinite(basis.domain[1])
+        error = integrand.error if is_known else math.inf
+        self._is_identified = fit_identifies(error, bounds.norm, self._guaranteed)
         self._key = (
             basis,
+            formula,
             bounds,
             integrand.error,
             self._guaranteed,
@@ -147,9 +165,7 @@ class Multiplier(Factor):
 
     def __eq__(self, other: object) -> bool:
         return self is other or (
-            isinstance(other, Multiplier)
-            and self._key == other._key
-            and fit_identifies(self._integrand.error, self._bounds.norm, self._guaranteed)
+            isinstance(other, Multiplier) and self._key == other._key and self._is_identified
         )
 
     def __hash__(self) -> int:

@@ -64,7 +64,7 @@ class Multiply(Factor):
         self._fit = fit = fit_piecewise(given, basis.domain, uniform=True)
         name = "stiffness" if isinstance(basis, IntegratedAlpert) else "multiply"
         self._caveats = sampling_caveats(given, name)
-        self._norm_bound = math.inf
+        self._formula, self._norm_bound = given.formula(), math.inf
         if norm_bound is not None:
             self._norm_bound = real_number("norm_bound", norm_bound, minimum=0)
             if fit.reached() > self._norm_bound * (1 + 1e-11):
@@ -133,7 +133,7 @@ class Multiply(Factor):
     def _key(self) -> tuple[Any, ...]:
         fit = self._fit
         arrays = fit.coefficients.tobytes(), fit.errors.tobytes()
-        return self.basis, fit.edges, *arrays, fit.guaranteed, self._norm_bound
+        return self.basis, fit.edges, *arrays, fit.guaranteed, self._norm_bound, self._formula
 
     def __eq__(self, other: object) -> bool:
         return self is other or (

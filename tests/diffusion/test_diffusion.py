@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from callables import opaque
 from numpy.polynomial import legendre
 from scipy.special import erfc
 from true_errors import gauss_rule, kron
@@ -142,7 +143,7 @@ def test_a_start_that_breaks_the_boundary_condition():
 
 
 def test_derivative_bounds_prove_a_variable_coefficient():
-    options = {"d": 1, "a": [lambda x: 0.5 + x]}
+    options = {"d": 1, "a": [opaque(lambda x: 0.5 + x)]}
     assert not at.solve(*at.problem("diffusion", **options)).guaranteed
     problem = at.problem("diffusion", **options, derivative_bound=lambda n: 1.5 * (n < 2))
     solution = at.solve(*problem)

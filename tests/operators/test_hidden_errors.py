@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from callables import opaque
 from true_errors import full
 
 import adaptens as at
@@ -116,6 +117,6 @@ def test_a_sampled_weight_makes_a_functional_an_estimate():
     one = at.outer([at.function(1, basis)])
     solution = at.solve(at.identity([basis]), one)
     assert solution.functional(one).guaranteed
-    sampled = solution.functional(at.outer([at.function(np.exp, basis)]))
+    sampled = solution.functional(at.outer([at.function(opaque(np.exp), basis)]))
     assert not sampled.guaranteed
     assert abs(sampled[0] - (math.e - 1)) <= sampled[1]

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from callables import opaque
 from scipy.special import zeta
 
 import adaptens as at
@@ -127,8 +128,8 @@ def test_the_bound_counts_the_parameters_that_stay_off():
 def test_own_coefficient_with_a_jump(proved):
     third = Fraction(1, 3)
     data = {
-        "a0": lambda x: 1 + x,
-        "psi": [lambda x: 0.6 * (x < 1 / 3), lambda x: x * np.sin(3 * x), -0.1],
+        "a0": opaque(lambda x: 1 + x),
+        "psi": [opaque(lambda x: 0.6 * (x < 1 / 3)), lambda x: x * np.sin(3 * x), -0.1],
         "f": np.exp,
     }
     promises = {"breaks": [third], "derivative_bound": lambda n: (n + 3) * 3.0**n}

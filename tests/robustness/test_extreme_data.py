@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from callables import opaque
 from solve_cases import BASES, FORMATS, METHODS, Chain, coupled, quietly
 from true_errors import volterra_error
 
@@ -120,7 +121,7 @@ def test_zero_tensors_are_tensors(name, format, tmp_path):
 
 @pytest.mark.parametrize("name", ["alpert", "legendre", "fourier"])
 def test_a_spike_that_sampling_misses_is_never_guaranteed(name):
-    f = power(lambda x: 1 + np.exp(-1e8 * (x - 0.37) ** 2), name, 1)
+    f = power(opaque(lambda x: 1 + np.exp(-1e8 * (x - 0.37) ** 2)), name, 1)
     assert not quietly(at.identity(f.bases), f, rtol=1e-8).guaranteed
 
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from callables import opaque
 from solve_cases import quietly
 
 import adaptens as at
@@ -56,7 +57,7 @@ def test_padding_with_a_long_mode_magnifies_the_error(way):
 
 def test_a_multiplier_whose_samples_are_constant_is_no_number():
     laplacian = at.problem("poisson", d=1)[0]
-    M = at.kron([at.factor("multiply", X, function=lambda x: 1 + 0 * x)])
+    M = at.kron([at.factor("multiply", X, function=opaque(lambda x: 1 + 0 * x))])
     with pytest.raises(ValueError, match="cannot stand in a product"):
         M @ laplacian
 
@@ -105,7 +106,7 @@ def test_a_series_whose_first_term_is_unbounded():
 def test_functions_with_equal_fits_do_not_cancel(name, level):
     basis = at.basis(name)
     functions = [lambda x: 1.0 + (abs(x - 0.3123) < 1e-7), lambda x: 1 + 0 * x]
-    F, G = (at.factor("multiply", basis, function=function) for function in functions)
+    F, G = (at.factor("multiply", basis, function=opaque(function)) for function in functions)
     assert F == G  # the samples have missed the strip
     one = at.factor("identity", basis)
     differences = {
@@ -124,9 +125,9 @@ def test_functions_with_equal_fits_do_not_cancel(name, level):
 @pytest.mark.parametrize("name", ["legendre", "alpert"])
 def test_equal_fits_with_large_proved_errors_are_not_taken_for_adjoints(name):
     # All that is known of either function is its slope, so between the samples they may differ.
-    basis, slope = at.basis(name), lambda n: 50.0 if n < 2 else math.inf
+    basis, slope = at.basis(name), lambda n: 2.0 if n < 2 else math.inf
     K, L = (
-        at.factor("kernel", basis, kernel=lambda x, y: x - y / 2, derivative_bound=slope)
+        at.factor("kernel", basis, kernel=opaque(lambda x, y: x - y / 2), derivative_bound=slope)
         for _ in range(2)
     )
     assert (K - K.T).bounds().lower == 0
@@ -134,7 +135,7 @@ def test_equal_fits_with_large_proved_errors_are_not_taken_for_adjoints(name):
     assert (K + K.T).bounds().symmetric
     assert not (K + L.T).bounds().symmetric
     F, G = (
-        at.factor("multiply", basis, function=lambda x: x - 0.5, derivative_bound=slope)
+        at.factor("multiply", basis, function=opaque(lambda x: x - 0.5), derivative_bound=slope)
         for _ in range(2)
     )
     assert (F @ F).bounds().lower == 0

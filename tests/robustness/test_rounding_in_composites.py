@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from callables import opaque
 from rationals import exact, exact_error, exact_solve
 from scipy import sparse
 from solve_cases import quietly
@@ -58,7 +59,7 @@ def test_the_transpose_of_an_operator_that_passed_for_symmetric():
 
 def test_a_sampled_kernel_does_not_cancel_against_its_transpose():
     basis = at.basis("legendre")
-    B = at.kron([at.factor("kernel", basis, kernel=lambda x, y: np.cos(x - y))])
+    B = at.kron([at.factor("kernel", basis, kernel=opaque(lambda x, y: np.cos(x - y)))])
     solution = at.solve(at.identity([basis]) + B - B.T, at.outer([at.function(1, basis)]))
     assert not solution.guaranteed
     assert (B @ B.T).bounds().lower == 0

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from callables import opaque
 from true_errors import cut_cosine_powers, l2_distance, volterra_error, wavelet_rule
 
 import adaptens as at
@@ -132,7 +133,7 @@ def test_thousands_of_variables(format):
 def test_a_singularity_at_zero():
     basis, d = at.basis("alpert", order=4), 3
     A = at.identity([basis] * d) - at.kron([at.factor("volterra", basis)] * d)
-    f = at.outer([at.function(lambda x: x ** (-1 / 3), basis)] * d)
+    f = at.outer([at.function(opaque(lambda x: x ** (-1 / 3)), basis)] * d)
     solution = at.solve(A, f, rtol=1e-5)
     n = np.arange(10)
     factors = np.array([math.gamma(2 / 3) / math.gamma(2 / 3 + k) for k in n])
@@ -144,7 +145,7 @@ def test_a_singularity_at_zero():
 
 def test_a_singularity_elsewhere_meets_the_spacing_of_floats():
     basis = at.basis("alpert", order=4)
-    f = at.outer([at.function(lambda x: np.abs(x - 0.5) ** (-1 / 3), basis, breaks=[0.5])])
+    f = at.outer([at.function(opaque(lambda x: np.abs(x - 0.5) ** (-1 / 3)), basis, breaks=[0.5])])
     with pytest.warns(at.ConvergenceWarning, match="spacing of floats"):
         solution = at.solve(at.identity([basis]), f, rtol=1e-8)
     assert solution.status == "float_resolution_limit"

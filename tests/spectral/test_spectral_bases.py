@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from callables import opaque
 from numpy.polynomial import hermite_e, legendre
 from scipy import special
 
@@ -132,15 +133,16 @@ def smooth_cases():
         yield HERMITE, lambda x, a=a: np.exp(a * x - a * a / 2), None, a**k * powers
 
 
-@pytest.mark.parametrize("proved", [False, True])
+@pytest.mark.parametrize("known", ["sampled", "promised", "recorded"])
 @pytest.mark.parametrize(("basis", "g", "bound", "exact"), list(smooth_cases()))
-def test_smooth_functions_have_sharp_tails(basis, g, bound, exact, proved):
-    expansion = expand(basis, g, derivative_bound=bound if proved else None)
+def test_smooth_functions_have_sharp_tails(basis, g, bound, exact, known):
+    bound = bound if known == "promised" else None
+    expansion = expand(basis, g if known == "recorded" else opaque(g), derivative_bound=bound)
     norm = np.linalg.norm(exact)
     assert expansion.norm() == pytest.approx(norm, rel=5e-15)
     for tol in norm * np.array([np.inf, 1e-2, 1e-8, 1e-12, 1e-14, 0]):
         found = expansion.approximate(tol)
-        assert found.guaranteed == (proved and bound is not None)
+        assert found.guaranteed == (known == "recorded" or bound is not None)
         assert found.error <= max(tol, 5e-15 * norm)
         assert found.tail <= 1.001 * check(found, basis.first(100), exact) + 5e-15 * norm
 
@@ -149,8 +151,10 @@ def test_smooth_functions_have_sharp_tails(basis, g, bound, exact, proved):
 @pytest.mark.parametrize(("basis", "degrees"), [(LEGENDRE, [0, 1, 2, 3]), (HERMITE, [1, 3])])
 def test_a_polynomial_has_only_its_own_coefficients(basis, degrees, proved):
     bound = (lambda n: math.inf if n < 4 else 0.0) if proved else None
-    found = expand(basis, lambda x: x**3, derivative_bound=bound).approximate(0)
+    found = expand(basis, opaque(lambda x: x**3), derivative_bound=bound).approximate(0)
     assert (basis.labels(found.indices), found.error, found.guaranteed) == (degrees, 0, proved)
+    found = expand(basis, lambda x: x**3).approximate(0)
+    assert (basis.labels(found.indices), found.error, found.guaranteed) == (degrees, 0, True)
 
 
 def step_coefficients(basis, c, count):
@@ -230,7 +234,8 @@ def test_finite_values_stay_in_the_users_coordinates():
         ([LEGENDRE] * 3, lambda x, y, z: np.exp(x * y * z / 30), None),
     ],
 )
-def test_functions_of_several_variables(parts, g, bound):
+@pytest.mark.parametrize("is_recorded", [False, True])
+def test_functions_of_several_variables(parts, g, bound, is_recorded):
     basis = at.basis("product", bases=parts)
     rules = [rule(part, 48) for part in parts]
     x = np.meshgrid(*(own[0] for own in rules), indexing="ij")
@@ -240,11 +245,12 @@ def test_functions_of_several_variables(parts, g, bound):
     for part, (nodes, w) in zip(parts, rules, strict=True):
         exact = np.tensordot(exact, w[:, None] * part.evaluate(part.first(40), nodes), (0, 0))
     indices = np.argwhere(np.ones(exact.shape)).copy()
-    expansion, norm = expand(basis, g, derivative_bound=bound), np.linalg.norm(exact)
+    given = g if is_recorded else opaque(g)
+    expansion, norm = expand(basis, given, derivative_bound=bound), np.linalg.norm(exact)
     assert expansion.norm() == pytest.approx(norm, rel=1e-14)
     for tol in (1e-3 * norm, 1e-12 * norm):
         found = expansion.approximate(tol)
-        assert found.guaranteed == (bound is not None)
+        assert found.guaranteed == (is_recorded or bound is not None)
         assert found.error <= tol
         assert found.error <= 1.5 * check(found, indices, exact.ravel()) + tol / 4
     np.testing.assert_allclose(expansion.coefficients(indices[:50]), exact.ravel()[:50], atol=1e-13)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from callables import opaque
 from caveat_checks import NO_ORDER, PROVED, SAMPLED, check_caveats
 
 import adaptens as at
@@ -43,6 +44,7 @@ def product(*parts):
     return at.basis("product", bases=parts)
 
 
+@opaque
 def wave(x, y):
     return np.sin((x - y) / 2)
 
@@ -50,25 +52,25 @@ def wave(x, y):
 @pytest.mark.parametrize(("options", "expected"), CASES)
 @pytest.mark.parametrize("basis", [LEGENDRE, FOURIER, HERMITE])
 def test_expansion_in_a_family(basis, options, expected):
-    check_caveats(basis.expand(UserFunction(np.cos, **options)), *expected)
+    check_caveats(basis.expand(UserFunction(opaque(np.cos), **options)), *expected)
 
 
 @pytest.mark.parametrize(("options", "expected"), CASES)
 def test_quadrature_expansion(options, expected):
-    function = UserFunction(np.cos, **options)
+    function = UserFunction(opaque(np.cos), **options)
     check_caveats(QuadratureExpansion(LEGENDRE, function, LEGENDRE.cuts), *expected)
 
 
 def test_a_far_break_needs_a_bound_of_the_values():
-    check_caveats(HERMITE.expand(UserFunction(np.cos, **NO_SIZE)))
-    check_caveats(HERMITE.expand(UserFunction(np.cos, [45], **NO_SIZE)), "beyond |x| = 40")
-    check_caveats(HERMITE.expand(UserFunction(np.cos, [45], **PROVED)))
+    check_caveats(HERMITE.expand(UserFunction(opaque(np.cos), **NO_SIZE)))
+    check_caveats(HERMITE.expand(UserFunction(opaque(np.cos), [45], **NO_SIZE)), "beyond |x| = 40")
+    check_caveats(HERMITE.expand(UserFunction(opaque(np.cos), [45], **PROVED)))
 
 
 @pytest.mark.parametrize(("options", "expected"), CASES)
 @pytest.mark.parametrize("basis", [LEGENDRE, FOURIER])
 def test_multiplication_on_an_interval(basis, options, expected):
-    factor = at.factor("multiply", basis, function=np.cos, **options)
+    factor = at.factor("multiply", basis, function=opaque(np.cos), **options)
     check_caveats(factor, *expected)
     assert all(text.startswith('The function of factor("multiply") ') for text in factor.caveats())
 
@@ -85,7 +87,7 @@ def test_multiplication_on_an_interval(basis, options, expected):
     ],
 )
 def test_multiplication_on_the_real_line(options, expected):
-    check_caveats(at.factor("multiply", HERMITE, function=np.cos, **options), *expected)
+    check_caveats(at.factor("multiply", HERMITE, function=opaque(np.cos), **options), *expected)
     check_caveats(
         at.factor("multiply", product(HERMITE, LEGENDRE), function=wave, **options), *expected
     )
@@ -109,7 +111,7 @@ def test_functions_of_two_variables(options, expected):
 
 def test_a_bound_of_too_high_an_order_is_of_no_use():
     options = {"derivative_bound": lambda n: 1.0 if n == 20 else math.inf}
-    check_caveats(LEGENDRE.expand(UserFunction(np.cos, **options)))
+    check_caveats(LEGENDRE.expand(UserFunction(opaque(np.cos), **options)))
     check_caveats(at.factor("kernel", LEGENDRE, kernel=wave, **options), "from 1 to 16")
 
 
@@ -148,7 +150,7 @@ def test_exact_data_have_none():
     for basis in (LEGENDRE, HERMITE, product(HERMITE, FINITE)):
         check_caveats(basis.expand(UserFunction(2)))
         check_caveats(at.factor("multiply", basis, function=2))
-    for basis, function in [(FINITE, np.cos), (product(FINITE, FINITE), wave)]:
+    for basis, function in [(FINITE, opaque(np.cos)), (product(FINITE, FINITE), wave)]:
         check_caveats(basis.expand(UserFunction(function)))
         check_caveats(at.factor("multiply", basis, function=function))
     check_caveats(at.factor("kernel", LEGENDRE, kernel=2))

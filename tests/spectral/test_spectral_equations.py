@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from callables import opaque
 from numpy.polynomial import hermite_e
 from scipy import sparse
 
@@ -93,7 +94,7 @@ def test_matrix_of_a_reversible_chain():
 
 def test_diagonal_as_ornstein_uhlenbeck():
     number = at.factor("diagonal", HERMITE, values=lambda n: n, lower_bound=0)
-    g = at.function(lambda x: np.exp(x / 2 - 1 / 8), HERMITE)
+    g = at.function(opaque(lambda x: np.exp(x / 2 - 1 / 8)), HERMITE)
     solution = at.solve(at.identity([HERMITE] * 2) + at.kronsum([number] * 2), at.outer([g] * 2))
     s, w = gauss(30)  # 1 / (1 + n) is the integral of s^n
     check(solution, lambda x, y: np.exp(np.outer(x + y, s) / 2 - s * s / 4) @ w, guaranteed=False)

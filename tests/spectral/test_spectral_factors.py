@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from adaptens_spectral.recurrences import legendre_times
+from callables import opaque
 from numpy.polynomial import hermite_e, legendre
 
 import adaptens as at
@@ -76,16 +77,19 @@ def linear_bound(n):
         (HERMITE, lambda x: np.tanh(x / 3), {}, 1e-8, (-1, 1)),
     ],
 )
-def test_multiply(basis, a, options, tol, ends):
+@pytest.mark.parametrize("is_recorded", [False, True])
+def test_multiply(basis, a, options, tol, ends, is_recorded):
+    a = a if is_recorded else opaque(a)
     factor = at.factor("multiply", basis, function=a, **options)
     bounds, (indices, frame), (x, w) = factor.bounds(), frame_on([0, 1, 4, 9]), rule(basis)
     assert (bounds.lower, bounds.upper) == pytest.approx(ends, abs=1e-4)
     assert bounds.lower - 1e-14 <= ends[0] < ends[1] <= bounds.upper + 1e-14
     image = pickle.loads(pickle.dumps(factor)).apply(indices, frame, tol)
-    assert image.guaranteed == bounds.guaranteed == ("derivative_bound" in options)
+    assert image.guaranteed == bounds.guaranteed == (is_recorded or "derivative_bound" in options)
     assert image.error <= tol
     assert factor.T is factor
-    assert factor == at.factor("multiply", basis, function=a, **options)
+    is_unknown_far_out = basis == HERMITE and bounds.guaranteed and not is_recorded
+    assert (factor != at.factor("multiply", basis, function=a, **options)) == is_unknown_far_out
     check(basis, image, a(x)[:, None] * (basis.evaluate(indices, x) @ frame), x, w)
 
 
@@ -111,7 +115,7 @@ def test_clenshaw_against_numpy(degree):
 
 
 def test_samples_prove_no_range_on_hermite():
-    options = {"function": lambda x: 2 + np.sin(x)}
+    options = {"function": opaque(lambda x: 2 + np.sin(x))}
     sampled = at.factor("multiply", HERMITE, **options).bounds()
     proved = at.factor("multiply", HERMITE, derivative_bound=lambda n: 3, **options).bounds()
     assert (sampled.guaranteed, round(sampled.lower, 4)) == (False, 1)
@@ -162,11 +166,15 @@ def test_multiply_on_a_product(second, tol):
     assert factor.bounds().norm == 1
 
 
-def test_the_range_on_a_product():
+@pytest.mark.parametrize("is_recorded", [False, True])
+def test_the_range_on_a_product(is_recorded):
+    def a(x, y):
+        return 2 + np.cos(3 * x * y)
+
     basis = at.basis("product", bases=[PARAMETER] * 2)
-    bounds = at.factor("multiply", basis, function=lambda x, y: 2 + np.cos(3 * x * y)).bounds()
+    bounds = at.factor("multiply", basis, function=a if is_recorded else opaque(a)).bounds()
     assert 2 + np.cos(3) - 1e-2 < bounds.lower <= 2 + np.cos(3) < 3 <= bounds.upper < 3.01
-    assert not bounds.guaranteed
+    assert bounds.guaranteed == is_recorded
 
 
 @pytest.mark.parametrize(("basis", "tol"), [(LEGENDRE, 0), (FOURIER, 0.05)])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from callables import opaque
 
 import adaptens as at
 from adaptens.toolkit import UserFunction, fit_piecewise, gather, union
@@ -21,7 +22,7 @@ def test_coarse_floats_far_from_zero_are_counted(start, variables):
         part = at.basis("legendre", domain=(shift, shift + 1))
         basis = part if variables == 1 else at.basis("product", bases=[part] * 2)
         wave = UserFunction(
-            lambda *x: np.sin(3 * sum(own - shift for own in x)), None, lambda n: 3.0**n
+            opaque(lambda *x: np.sin(3 * sum(own - shift for own in x))), None, lambda n: 3.0**n
         )
         return basis.expand(wave).approximate(1e-14)
 
@@ -31,7 +32,7 @@ def test_coarse_floats_far_from_zero_are_counted(start, variables):
 
 @pytest.mark.parametrize("side", [np.less, np.less_equal])
 def test_a_jump_at_either_of_two_neighbouring_floats(side):
-    step = UserFunction(lambda x: side(x, 0.3), [0.3, 0.1 + 0.2], lambda n: n == 0)
+    step = UserFunction(opaque(lambda x: side(x, 0.3)), [0.3, 0.1 + 0.2], lambda n: n == 0)
     fit = fit_piecewise(step, (0, 1))
     assert abs(fit.coefficients[1, 0]) <= fit.errors[1]  # the function is 0 on that piece
     assert not fit.errors[[0, 2]].any()
@@ -39,7 +40,7 @@ def test_a_jump_at_either_of_two_neighbouring_floats(side):
 
 @pytest.mark.parametrize(("order", "reach"), [(1, 1e-4), (2, 1e-9), (4, 1e-14)])
 def test_a_bound_of_low_order_needs_few_pieces(order, reach):
-    given = UserFunction(np.sin, None, lambda n: 1 if n <= order else math.inf)
+    given = UserFunction(opaque(np.sin), None, lambda n: 1 if n <= order else math.inf)
     fit, x = fit_piecewise(given, (-1, 2)), np.linspace(-1, 2, 1001)
     assert fit.guaranteed
     assert len(fit.errors) <= 4
@@ -51,7 +52,9 @@ def test_a_lipschitz_bound_covers_a_spike_between_samples(width):
     def tented(x):
         return x + np.maximum(width - abs(x - 0.3141), 0)
 
-    fit = fit_piecewise(UserFunction(tented, None, lambda n: 2 if n < 2 else math.inf), (0, 1))
+    fit = fit_piecewise(
+        UserFunction(opaque(tented), None, lambda n: 2 if n < 2 else math.inf), (0, 1)
+    )
     x = 0.3141 + width * np.linspace(-1, 1, 101)
     assert np.abs(fit(x) - tented(x)).max() <= fit.errors.max() <= 1e-3
 
@@ -63,7 +66,9 @@ def test_a_false_bound_of_low_order_is_refused():
 
 def test_a_polynomial_of_high_degree_on_hermite():
     power = UserFunction(
-        lambda x: x**10, None, lambda n: math.inf if n < 10 else math.factorial(10) * (n == 10)
+        opaque(lambda x: x**10),
+        None,
+        lambda n: math.inf if n < 10 else math.factorial(10) * (n == 10),
     )
     found = at.basis("hermite").expand(power).approximate(0)
     assert found.error <= 1e-9
@@ -101,6 +106,7 @@ def test_neighbouring_floats_void_the_proof_of_a_kernel_or_a_product():
     basis = at.basis("legendre")
     square = at.basis("product", bases=[basis] * 2)
 
+    @opaque
     def step(x, y):
         return 1.0 * (x <= 0.3)
 
@@ -114,14 +120,18 @@ def test_neighbouring_floats_void_the_proof_of_a_kernel_or_a_product():
 @pytest.mark.parametrize("size", [1e-300, 1e300])
 @pytest.mark.parametrize("orders", [2, 24])
 def test_a_proof_at_any_size(size, orders):
-    wave = UserFunction(lambda x: size * np.cos(x), None, lambda n: size if n <= orders else np.inf)
+    wave = UserFunction(
+        opaque(lambda x: size * np.cos(x)), None, lambda n: size if n <= orders else np.inf
+    )
     fit, x = fit_piecewise(wave, (-70, 70)), np.linspace(-70, 70, 999)
     assert np.abs(fit(x) - wave(x)).max() - 3e-14 * size <= fit.errors.max() <= 1e-5 * size
 
 
 def test_a_multiplier_that_is_fitted_badly_on_a_narrow_piece():
     basis = at.basis("legendre")
-    a = at.factor("multiply", basis, function=lambda x: x < 1 / 3)  # the jump is not declared
+    a = at.factor(
+        "multiply", basis, function=opaque(lambda x: x < 1 / 3)
+    )  # the jump is not declared
     image = a.apply(basis.first(1), np.ones((1, 1)), 0.03)
     assert math.sqrt(1 / 3 - np.sum(image.values**2)) <= image.error <= 0.03
     assert 0 < image.defect < 1e-5

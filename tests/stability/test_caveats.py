@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from callables import opaque
 from solve_cases import quietly
 
 import adaptens as at
@@ -12,7 +13,7 @@ from adaptens._cli import main
 from adaptens.toolkit import Bounds, Coefficients
 
 BASIS = at.basis("legendre")
-ONE, SAMPLED = (at.outer([at.function(g, BASIS)] * 2) for g in (1.0, np.exp))
+ONE, SAMPLED = (at.outer([at.function(g, BASIS)] * 2) for g in (1.0, opaque(np.exp)))
 IDENTITY = at.identity([BASIS] * 2)
 
 
@@ -36,18 +37,24 @@ CAUSES = {
         lambda: (IDENTITY, at.series(lambda k: 0.1**k * SAMPLED, lambda n: 4 * 0.1**n)),
         ["derivative_bound"],
     ),
-    "image": (lambda: (IDENTITY, plus("multiply", function=np.cos) @ ONE), ["multiply"]),
-    "multiplier": (lambda: (plus("multiply", function=np.cos), ONE), ["multiply"]),
-    "kernel": (lambda: (plus("kernel", kernel=lambda x, y: np.exp(x * y)), ONE), ["kernel"]),
+    "image": (lambda: (IDENTITY, plus("multiply", function=opaque(np.cos)) @ ONE), ["multiply"]),
+    "multiplier": (lambda: (plus("multiply", function=opaque(np.cos)), ONE), ["multiply"]),
+    "kernel": (
+        lambda: (plus("kernel", kernel=opaque(lambda x, y: np.exp(x * y))), ONE),
+        ["kernel"],
+    ),
     "diagonal": (lambda: (plus("diagonal", values=lambda n: 1 / (1 + n)), ONE), ["norm_bound"]),
     "plugin": (lambda: (IDENTITY + at.kron([Guessed()] * 2), ONE), ["Guessed"]),
     "two causes": (
-        lambda: (plus("multiply", function=np.cos), SAMPLED),
+        lambda: (plus("multiply", function=opaque(np.cos)), SAMPLED),
         ["multiply", "given as g"],
     ),
-    "diffusion": (lambda: at.problem("diffusion", d=2, a=[np.exp] * 2), ["derivative_bound"]),
+    "diffusion": (
+        lambda: at.problem("diffusion", d=2, a=[opaque(np.exp)] * 2),
+        ["derivative_bound"],
+    ),
     "parametric": (
-        lambda: at.problem("parametric_diffusion", psi=[lambda x: np.sin(x) / 2]),
+        lambda: at.problem("parametric_diffusion", psi=[opaque(lambda x: np.sin(x) / 2)]),
         ["derivative_bound"],
     ),
 }

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from callables import opaque
 from wavelet_references import errors, index_set, mesh
 
 import adaptens as at
@@ -30,7 +31,7 @@ def wave_bound(n):
 @pytest.mark.parametrize(("order", "tol"), [(1, 3e-2), (2, 1e-3), (4, 1e-5), (9, 1e-5)])
 def test_the_tail_is_the_true_one(order, tol, bound):
     basis = at.basis("alpert", order=order, domain=(-1, 2))
-    found = basis.expand(UserFunction(cut_wave, [THIRD], bound)).approximate(tol)
+    found = basis.expand(UserFunction(opaque(cut_wave), [THIRD], bound)).approximate(tol)
     tail, defect = errors(basis, found, cut_wave, mesh(basis, found.indices, breaks=[THIRD]))
     assert found.tail == pytest.approx(tail, rel=1e-3)
     assert tol / 2 < found.error <= tol
@@ -90,7 +91,7 @@ def test_an_unreachable_tolerance_gives_an_honest_tail():
 
 
 def test_a_singularity():
-    expansion = at.basis("alpert").expand(UserFunction(lambda x: x ** (-1 / 3)))
+    expansion = at.basis("alpert").expand(UserFunction(opaque(lambda x: x ** (-1 / 3))))
     assert expansion.norm() == pytest.approx(math.sqrt(3), rel=1e-14)
     found = expansion.approximate(1e-5)
     assert not found.guaranteed
@@ -116,7 +117,7 @@ def test_a_crude_fit_is_counted():
     def tented(x):
         return np.sin(x) + np.maximum(1e-3 - abs(x - 0.3141), 0)
 
-    given = UserFunction(tented, None, lambda n: 2.0 if n < 2 else math.inf)
+    given = UserFunction(opaque(tented), None, lambda n: 2.0 if n < 2 else math.inf)
     found = basis.expand(given).approximate(1e-3)
     tail, defect = errors(basis, found, tented, mesh(basis, found.indices, breaks=corners))
     assert found.error <= 1e-3
@@ -134,6 +135,6 @@ def test_the_range_of_a_fit_holds_and_is_sharp():
 def test_bad_functions_are_refused():
     basis = at.basis("alpert")
     with pytest.raises(ValueError, match="contradict"):
-        at.function(step, basis, derivative_bound=lambda n: 1.0)
+        at.function(opaque(step), basis, derivative_bound=lambda n: 1.0)
     with pytest.raises(ValueError, match="square-integrable"):
         at.function(lambda x: 1 / x, basis)

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from callables import opaque
 from wavelet_references import errors, index_set, integral_operator, mesh, scattered
 
 import adaptens as at
@@ -95,7 +96,9 @@ def test_factors_are_values(name):
 @pytest.mark.parametrize(("order", "tol"), [(1, 0.1), (4, 0.3), (4, 1e-4)])
 def test_multiply_bounds_its_tail_sharply(order, tol, bound):
     basis = at.basis("alpert", order=order, domain=(-1, 1))
-    factor = at.factor("multiply", basis, function=jumpy, breaks=[THIRD], derivative_bound=bound)
+    factor = at.factor(
+        "multiply", basis, function=opaque(jumpy), breaks=[THIRD], derivative_bound=bound
+    )
     indices, frame = scattered(basis, 12, 5, 3)
     found, v = factor.apply(indices, frame, tol), basis.synthesis(indices, frame)
     points = mesh(basis, indices, found.indices, breaks=[THIRD])

@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from callables import opaque
 from scipy.optimize import brentq
 from wavelet_references import errors, integral_operator, mesh, scattered
 
@@ -20,9 +21,10 @@ def lopsided(x, y):
 
 
 CASES = {
-    "kink": (exponential, {"derivative_bound": lambda n: 1.0}),
-    "estimated": (lambda x, y: np.exp(-9 * (x - y) ** 2), {}),
-    "jumps": (lopsided, {"breaks": [THIRD], "derivative_bound": lambda n: 8 * 2.0**n}),
+    "kink": (opaque(exponential), {"derivative_bound": lambda n: 1.0}),
+    "estimated": (opaque(lambda x, y: np.exp(-9 * (x - y) ** 2)), {}),
+    "recorded": (lambda x, y: exponential(x, y) * np.cos(x * y), {}),
+    "jumps": (opaque(lopsided), {"breaks": [THIRD], "derivative_bound": lambda n: 8 * 2.0**n}),
 }
 
 
@@ -84,7 +86,7 @@ def test_a_crude_fit_is_counted():
     crude = at.factor(
         "kernel",
         basis,
-        kernel=lambda x, y: np.abs(x - 0.3) + 0 * y,
+        kernel=opaque(lambda x, y: np.abs(x - 0.3) + 0 * y),
         derivative_bound=lambda n: 1.0 if n < 2 else math.inf,
     )
     found = crude.apply(basis.first(1), np.ones((1, 1)), 0.0)
@@ -119,7 +121,7 @@ def test_a_norm_bound_is_used_or_refused():
         ({"kernel": np.eye(2)}, "callable"),
         ({"kernel": lambda x: x}, "2 argument"),
         ({"kernel": lambda x, y: 1j * x}, "complex"),
-        ({"kernel": lopsided, "derivative_bound": lambda n: 2.0**n}, "contradict"),
+        ({"kernel": opaque(lopsided), "derivative_bound": lambda n: 2.0**n}, "contradict"),
         ({"kernel": np.minimum, "breaks": np.linspace(0, 1, 999)}, "breaks"),
     ],
 )

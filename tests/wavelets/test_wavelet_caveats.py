@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from callables import opaque
 from caveat_checks import NO_ORDER, PROVED, SAMPLED, check_caveats
 
 import adaptens as at
@@ -14,7 +15,7 @@ CASES = [(PROVED, []), ({}, [SAMPLED]), (NO_ORDER, ["finite for some n from 1 to
 @pytest.mark.parametrize(("options", "expected"), CASES)
 @pytest.mark.parametrize("basis", [ALPERT, INTEGRATED])
 def test_expansion(basis, options, expected):
-    expansion = basis.expand(UserFunction(np.cos, name="g", **options))
+    expansion = basis.expand(UserFunction(opaque(np.cos), name="g", **options))
     check_caveats(expansion, *expected)
     assert all(text.startswith("The function given as g ") for text in expansion.caveats())
 
@@ -22,14 +23,14 @@ def test_expansion(basis, options, expected):
 @pytest.mark.parametrize(("options", "expected"), CASES)
 @pytest.mark.parametrize(("name", "basis"), [("multiply", ALPERT), ("stiffness", INTEGRATED)])
 def test_multiplication(name, basis, options, expected):
-    factor = at.factor(name, basis, function=np.cos, **options)
+    factor = at.factor(name, basis, function=opaque(np.cos), **options)
     check_caveats(factor, *expected)
     assert all(f'factor("{name}")' in text for text in factor.caveats())
 
 
 @pytest.mark.parametrize(("options", "expected"), CASES)
 def test_kernel(options, expected):
-    factor = at.factor("kernel", ALPERT, kernel=lambda x, y: np.sin(x - y), **options)
+    factor = at.factor("kernel", ALPERT, kernel=opaque(lambda x, y: np.sin(x - y)), **options)
     check_caveats(factor, *expected)
 
 

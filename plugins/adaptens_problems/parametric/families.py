@@ -85,6 +85,8 @@ class _Wave:
     frequency: float
 
     def __call__(self, x: Array) -> Array:
+        # The conversion stops a recording. `bound` proves as much, in a fifth of the time.
+        x = np.asarray(x, float)
         return self.amplitude * np.cos(self.frequency * x)
 
     def bound(self, n: int) -> float:

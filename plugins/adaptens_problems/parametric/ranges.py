@@ -50,6 +50,9 @@ def coefficient_range(functions: Sequence[UserFunction]) -> Bounds:
     # An estimated fit has found its function's jumps itself, so all its edges count as breaks.
     breaks = {x for function in functions for x in function.breaks if 0 < x < 1}
     breaks.update(edge for fit in fits if not fit.guaranteed for edge in fit.edges)
+    for fit in fits:  # the curvature of a narrow piece, as beside a root, must not count elsewhere
+        narrow = np.flatnonzero(fit.widths < fit.widths.max() / 16).tolist()
+        breaks.update(fit.edges[j + end] for j in narrow for end in (0, 1))
     edges = sorted({Fraction(0), *breaks, Fraction(1)})
     terms = [_Term(function, fit, edges) for function, fit in zip(functions, fits, strict=True)]
     lows, highs, slacks = np.empty((3, len(edges) - 1))
@@ -89,7 +92,9 @@ class _Term:
         curvatures = legendre.legder(slopes, scl=2) / fit.widths
         self._curvature = self._on_spans(np.abs(curvatures).sum(axis=0))
         # A point of the grid is rounded, and so is its place within a piece.
-        self._error = self._on_spans(fit.errors + 4 * EPS * np.abs(slopes).sum(axis=0))
+        variations = 4 * np.abs(self._series[1:]).sum(axis=0)
+        misplaced = np.minimum(4 * EPS * np.abs(slopes).sum(axis=0), variations)
+        self._error = self._on_spans(fit.errors + misplaced)
         self._jumps, self._kinks = self._gaps(self._series), self._gaps(slopes)
 
     def _on_spans(self, by_piece: Array) -> Array:

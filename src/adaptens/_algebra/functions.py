@@ -74,11 +74,12 @@ def function(
     """A function of one mode.
 
     Args:
-        g: A callable, a number or, on a "finite" basis, an array of values.
+        g: A callable, a number or, on a "finite" basis, an array of values. A callable that is
+            written in plain NumPy is recorded, which finds its breaks and proves the error.
         basis: The basis to expand it in.
         breaks: The points where g is not smooth. A `fractions.Fraction` is taken exactly.
         derivative_bound: For each n >= 0, a bound of the n-th derivative between the breaks.
-            With it the error of the expansion is proved. Without, it is estimated by sampling.
+            It proves the error for a g that cannot be recorded, which is otherwise only sampled.
     """
     _checks.instance("basis", basis, Basis, 'get one from adaptens.basis("legendre"), say')
     user_function = UserFunction(g, breaks, derivative_bound, name="g")

@@ -15,8 +15,8 @@ MESSAGES = {
     "float_resolution_limit": (
         "the data cannot be resolved to the tolerance: the spacing of floats limits the accuracy "
         "at a singularity or an undeclared jump, and a basis or a series has a largest size; "
-        "declare the breaks, move a singularity to 0, use wavelets, or loosen the tolerance; "
-        "for a black box, see the caveats"
+        "declare the breaks, move a singularity to 0, use wavelets, give a narrow or singular "
+        'kernel to factor("convolution"), or loosen the tolerance; for a black box, see the caveats'
     ),
     "stalled": (
         "the residual has stopped falling; the solution may have no low ranks on this tree, or the "

@@ -21,19 +21,28 @@ def caveat_subject(function: UserFunction, factor: str | None = None) -> str:
 def sampling_caveats(
     function: UserFunction, factor: str | None = None, max_order: int = NODES
 ) -> tuple[str, ...]:
-    """One sentence if no derivative of an order from 1 to `max_order` is bounded, and else none.
+    """One sentence if there is neither a record nor a bound of a derivative up to `max_order`.
 
-    With the default order, there is a sentence exactly if `fit_piecewise` is not `guaranteed`.
+    Call it after the fit, which may drop the record. With the default order, there is then a
+    sentence exactly if `fit_piecewise` is not `guaranteed`.
     """
     bounds = map(function.derivative_bound, range(1, max_order + 1))
-    if function.given is None or any(map(math.isfinite, bounds)):
+    if function.given is None or function.record() or any(map(math.isfinite, bounds)):
         return ()
     remedy = "give its derivative_bound"
     if function.guaranteed:
         remedy = f"make its derivative_bound(n) finite for some n from 1 to {max_order}"
     return (
         f"{caveat_subject(function, factor)} was only sampled, so a narrow feature may have been "
-        f"missed; {remedy} to get a proof.",
+        f"missed; {remedy} to get a proof, or rewrite it, as it {function.obstacle}.",
+    )
+
+
+def weak_bounds_caveat(function: UserFunction) -> str:
+    """The sentence for derivative bounds that prove no error below the function's own size."""
+    return (
+        f"{caveat_subject(function)} was only sampled, since its derivative_bound is too large to "
+        "be of use; give sharper bounds of higher orders to get a proof."
     )
 
 

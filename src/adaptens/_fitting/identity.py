@@ -9,6 +9,7 @@ def fit_identifies(error: float, size: float, guaranteed: bool) -> bool:
     """Whether all functions with this fit may count as one.
 
     Equal factors are taken for one operator, so that F - G.T is skew and F @ G semidefinite. Their
-    functions may differ by twice the error, which a proof must not ignore. An estimate may.
+    functions may differ by twice the error, which a proof must not ignore. An estimate may. Where
+    there is a `UserFunction.formula`, it must be equal too.
     """
     return error <= _ROUNDING * size or not guaranteed

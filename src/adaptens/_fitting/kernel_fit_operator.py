@@ -45,9 +45,10 @@ class KernelFit:
         blocks: Shape (panels, n, panels, n).
         jumps: Shape (panels, n, n), of total degree below n.
         error: A bound of the distance from the true operator, in the operator norm.
-        guaranteed: Whether `error` is proved from derivative bounds.
+        guaranteed: Whether `error` is proved, from a record or from derivative bounds.
         norm_bound: A bound of the true operator's norm, if the user knows one.
         caveats: Sentences that say why `error` is not proved.
+        formulas: `UserFunction.formula` of k(x, y) and of k(y, x).
     """
 
     edges: tuple[Fraction, ...]
@@ -59,6 +60,7 @@ class KernelFit:
     guaranteed: bool
     norm_bound: float = math.inf
     caveats: tuple[str, ...] = ()
+    formulas: tuple[str | None, str | None] = (None, None)
     _mirrored: bool = False  # tells a symmetric fit of k(x, y) from the same fit of k(y, x)
 
     @cached_property
@@ -68,12 +70,17 @@ class KernelFit:
 
     def transposed(self) -> KernelFit:
         """The fit of the adjoint."""
+        formulas = self.formulas[::-1]
         if self.symmetric:
-            return replace(self, _mirrored=not self._mirrored)
+            # Only the formula can rule out a skew part below rounding, which F - F.T must not lose.
+            if formulas[0] is not None and formulas == self.formulas:
+                return self
+            return replace(self, formulas=formulas, _mirrored=not self._mirrored)
         blocks, diagonal = self.blocks.copy(), np.arange(len(self.jumps))
         blocks[diagonal, :, diagonal] += self.jumps
         jumps = -self.jumps.swapaxes(1, 2)
-        return replace(self, blocks=blocks.transpose(2, 3, 0, 1).copy(), jumps=jumps)
+        blocks = blocks.transpose(2, 3, 0, 1).copy()
+        return replace(self, blocks=blocks, jumps=jumps, formulas=formulas)
 
     def apply(self, panel: Integers, widths: Array, polys: Array) -> Array:
         """The exact images of r piecewise polynomials, (segments, count + n, r).
@@ -184,7 +191,7 @@ class KernelFit:
     @cached_property
     def _key(self) -> tuple[Any, ...]:
         numbers = self.scale, self.error, self.norm_bound, self.symmetric, self.guaranteed
-        return self.edges, numbers, self._mirrored, self.jumps.tobytes()
+        return self.edges, numbers, self.formulas, self._mirrored, self.jumps.tobytes()
 
     def __eq__(self, other: object) -> bool:
         return self is other or (

@@ -30,8 +30,8 @@ class PiecewisePolynomial:
         edges: The exact ends of the pieces, ascending; the function's breaks are among them.
         coefficients: Shape (pieces, n).
         errors: For each piece, a bound of |function - polynomial| apart from rounding. Beside a
-            singularity it estimates the root mean square instead.
-        guaranteed: Whether `errors` are proved from the function's derivative bounds.
+            singularity it stands for the root mean square instead.
+        guaranteed: Whether `errors` are proved, from a record or from derivative bounds.
     """
 
     edges: tuple[Fraction, ...]
@@ -47,7 +47,11 @@ class PiecewisePolynomial:
     @property
     def rms_error(self) -> float:
         """The L2 error, under the measure that gives the whole interval the mass 1."""
-        return math.hypot(*(self.errors * np.sqrt(self.widths / self.widths.sum())))
+        return self.mean_error(2)
+
+    def mean_error(self, p: float) -> float:
+        """The same in Lp, for p = 1 or 2."""
+        return lp_norm(self.errors * (self.widths / self.widths.sum()) ** (1 / p), p)
 
     def __call__(self, x: Array) -> Array:
         """The values at points of any shape."""
@@ -68,28 +72,47 @@ class PiecewisePolynomial:
         return float((np.abs(self.coefficients @ grid.T).max(axis=1) - self.errors).max())
 
 
+def lp_norm(sizes: Array, p: float) -> float:
+    """The l1 or l2 norm of numbers that are not negative. No square under- or overflows."""
+    return math.hypot(*sizes) if p == 2 else float(sizes.sum())
+
+
 @cache
 def _angle_grid(count: int) -> Array:
     """The Legendre polynomials at 32 count + 1 points whose angles are equally spaced."""
     return legendre_values((1 - np.cos(np.linspace(0, np.pi, 32 * count + 1))) / 2, count)
 
 
-def _maximum(coefficients: Array, errors: Array) -> float:
-    """A bound of the largest of polynomial + error.
+def _sampled(coefficients: Array) -> tuple[Array, Array]:
+    """Polynomials on the grid of angles, and by how much an extremum can exceed the nearest sample.
 
-    In the angle, a polynomial is a cosine sum. Bernstein's inequality bounds its second derivative,
-    and so how far a maximum can exceed the nearest sample. Where that matters, sample again.
+    In the angle, a polynomial is a cosine sum. Bernstein's inequality bounds its second derivative.
     """
     count = coefficients.shape[1]
     grid = _angle_grid(count)
-    step = np.pi / (len(grid) - 1)
-    overshoot = ((count - 1) * step) ** 2 / 8
+    overshoot = ((count - 1) * np.pi / (len(grid) - 1)) ** 2 / 8
+    values = coefficients @ grid.T
+    return values, np.ptp(values, axis=1, keepdims=True) / 2 * overshoot / (1 - overshoot)
+
+
+def piece_minima(coefficients: Array) -> Array:
+    """For each row of coefficients, a bound of its polynomial from below, to 0.1% of its range."""
+    batches = np.array_split(coefficients, 1 + len(coefficients) // 256)
+    return np.concatenate(
+        [(values - margin).min(axis=1) for values, margin in map(_sampled, batches)]
+    )
+
+
+def _maximum(coefficients: Array, errors: Array) -> float:
+    """A bound of the largest of polynomial + error. Where the margin matters, it samples again."""
+    count = coefficients.shape[1]
+    step = np.pi / (len(_angle_grid(count)) - 1)
     finer = step * np.linspace(-0.5, 0.5, 65)
     sampled_max = bound = -math.inf
     for start in range(0, len(errors), 16):  # in batches, to keep the fine samples few
         batch, error = coefficients[start : start + 16], errors[start : start + 16, None]
-        values = batch @ grid.T + error
-        margin = np.ptp(values, axis=1, keepdims=True) / 2 * overshoot / (1 - overshoot)
+        values, margin = _sampled(batch)
+        values += error
         sampled_max = max(sampled_max, float(values.max()))
         piece, sample = np.nonzero(values + margin > sampled_max)
         if len(piece):

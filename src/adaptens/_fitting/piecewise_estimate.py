@@ -18,7 +18,7 @@ from .._errors import ArgumentError
 from .._linalg.rounding import EPS
 from .._types import Array
 from .legendre import gauss, interpolate, legendre_values
-from .piecewise import PiecewisePolynomial
+from .piecewise import PiecewisePolynomial, lp_norm
 from .spans import Span, cut_span, sample, span_ends
 from .user_function import UserFunction
 
@@ -39,22 +39,22 @@ def _probes() -> tuple[Array, Array, Array]:
 
 
 def estimated_fit(
-    function: UserFunction, spans: list[Span], tol: float, uniform: bool
+    function: UserFunction, spans: list[Span], tol: float, p: float
 ) -> PiecewisePolynomial:
-    """Bisect where the interpolant misses the probes. `fit_piecewise` explains the arguments."""
-    domain = spans[0][0], spans[-1][1]
+    """Bisect where the interpolant misses the probes. The error is in Lp: p is 1, 2 or inf."""
+    domain, uniform = (spans[0][0], spans[-1][1]), p == math.inf
     length = float(domain[1] - domain[0])
     t, at_probes, weights = _probes()
     done: list[tuple[Span, Array, float]] = []
     worst_errors: list[float] = []  # the largest unresolved error at each depth
-    rms = 0.0
+    size = 0.0
     while spans:
         ends = span_ends(spans)
         values, rounding = sample(function, ends, t)
         coefficients = interpolate(values[:, :NODES])
         misfit = np.abs(values[:, NODES:] - coefficients @ at_probes)
-        root_widths = np.sqrt(ends[:, 2] / length)
-        rms = max(rms, math.hypot(*(root_widths * np.hypot.reduce(coefficients, axis=1))))
+        root_widths = (ends[:, 2] / length) ** (1 / min(p, 2))
+        size = max(size, lp_norm(root_widths * np.hypot.reduce(coefficients, axis=1), min(p, 2)))
         max_misfit = misfit.max(axis=1)
         # The factors are margins for what the probes miss, which is more beside a singularity.
         if uniform:
@@ -62,16 +62,16 @@ def estimated_fit(
         else:
             errors = 8 * np.hypot.reduce(misfit * np.sqrt(weights), axis=1)
         # 128 roundings allow for the callable and for the interpolation.
-        resolved = max_misfit <= 128 * np.maximum(rounding, EPS * rms)
+        resolved = max_misfit <= 128 * np.maximum(rounding, EPS * size)
         errors[max_misfit <= 128 * EPS * np.abs(values).max(axis=1)] = 0
         weighted = errors if uniform else errors * root_widths
         # Squares of these allowances sum to less than tol^2, on any partition reached here.
         allowed = tol if uniform else tol / 2 * np.maximum(root_widths, 1 / math.sqrt(MAX_PIECES))
-        floor = rms * EPS if not uniform else 0.0
+        floor = size * EPS if not uniform else 0.0
         unresolved = ~resolved & (weighted > np.maximum(allowed, floor))
         worst_errors.append(float(weighted[unresolved].max(initial=0)))
         worst_span = spans[int(np.argmax(weighted * unresolved))]
-        _refuse_growth(function, worst_errors, worst_span[0], uniform)
+        _refuse_growth(function, worst_errors, worst_span[0], p)
         pieces = len(done) + len(spans) + unresolved.sum()
         at_limit = len(worst_errors) > _MAX_DEPTH or pieces > MAX_PIECES
         if uniform:  # across a jump, the middle value is closer than the interpolant
@@ -100,7 +100,7 @@ def estimated_fit(
 
 
 def _refuse_growth(
-    function: UserFunction, worst_errors: list[float], where: Fraction, uniform: bool
+    function: UserFunction, worst_errors: list[float], where: Fraction, p: float
 ) -> None:
     """Raise if 24 bisections in a row have not lowered the error.
 
@@ -110,12 +110,13 @@ def _refuse_growth(
     if len(worst_errors) < 36 or not worst_errors[-1]:
         return
     early, late = min(worst_errors[-36:-24]), min(worst_errors[-12:])
-    if uniform and late > 1.5 * early:
+    if p == math.inf and late > 1.5 * early:
         raise ArgumentError(
             f"{function.name} seems unbounded near {float(where):.6g}: it must be bounded"
         )
-    if not uniform and late > 0.9 * early:
+    if p < math.inf and late > 0.9 * early:
+        kind, limit = ("square-integrable", "|x|^(-1/2)") if p == 2 else ("integrable", "1 / |x|")
         raise ArgumentError(
-            f"{function.name} seems not to be square-integrable near {float(where):.6g}: "
-            "a singularity must be weaker than |x|^(-1/2)"
+            f"{function.name} seems not to be {kind} near {float(where):.6g}: "
+            f"a singularity must be weaker than {limit}"
         )

@@ -1,9 +1,11 @@
-"""Fitting a callable by a piecewise polynomial, with errors proved from its derivative bounds.
+"""Fitting a callable by a piecewise polynomial, with the best proof of its errors that there is.
 
-Interpolation at n Gauss nodes of a piece of width h errs by at most M_n h^n n! / (2n)!, where M_n
-bounds the n-th derivative. This is written (root h)^n. It tells, for each n, how many pieces the
-tolerance needs, and the n with the fewest is taken. Further samples, the probes, check that the
-bounds are not false. Without any finite M_n, `piecewise_estimate` takes over.
+The first choice is `piecewise_record`, which trusts no promise. The second are the user's
+derivative bounds. Interpolation at n Gauss nodes of a piece of width h errs by at most
+M_n h^n n! / (2n)!, where M_n bounds the n-th derivative. This is written (root h)^n. It tells, for
+each n, how many pieces the tolerance needs, and the n with the fewest is taken. Further samples,
+the probes, check that the bounds are not false. Without any finite M_n, `piecewise_estimate` takes
+over.
 
 The callable is sampled only well inside its smooth pieces. Everything after that is polynomial
 algebra between exact edges, so a jump can be resolved far below the spacing of floats.
@@ -12,8 +14,10 @@ algebra between exact edges, so a jump can be resolved far below the spacing of 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -21,15 +25,18 @@ from numpy.polynomial import legendre
 from .._errors import ArgumentError
 from .._linalg.rounding import EPS
 from .._types import Array
-from .legendre import at_nodes, gauss, interpolate
-from .piecewise import PiecewisePolynomial
+from .accuracy import LOOSE, WEAK_PROOF, beyond_rounding
+from .legendre import GAUSS_CONSTANTS, at_nodes, gauss, interpolate
+from .piecewise import PiecewisePolynomial, lp_norm
 from .piecewise_estimate import MAX_PIECES, NODES, estimated_fit
 from .spans import Span, cut_span, holds_no_float, points_inside, sample, smooth_spans, span_ends
 from .user_function import UserFunction
 
+if TYPE_CHECKING:
+    from .piecewise_record import Weight
+
 _COUNTS = np.arange(1, NODES + 1)
-_GAUSS_CONSTANTS = np.array([math.factorial(n) / math.factorial(2 * n) for n in _COUNTS.tolist()])
-_ROUNDING = 64 * EPS  # a misfit up to this share of the values is not counted
+_GAUSS_CONSTANTS = GAUSS_CONSTANTS[_COUNTS] / np.cumprod(_COUNTS, dtype=float)  # n! / (2n)!
 _LOW_COUNT = 8  # interpolation at so few nodes may need thousands of pieces
 _FEW_PIECES = 256  # beyond this, proving a fit of high order by samples is tried first
 # The samples that prove a fit from a bound of low order. More take longer and prove a smaller
@@ -46,48 +53,98 @@ def fit_piecewise(
     pieces. What is out of reach stays in `errors`. With `uniform`, an unbounded function is
     refused; otherwise, one that is not square-integrable.
     """
-    spans = smooth_spans(function, domain)
+    return fit_in_norm(function, domain, tol, math.inf if uniform else 2)
+
+
+def fit_in_norm(
+    function: UserFunction, domain: tuple[float, float], tol: float, p: float
+) -> PiecewisePolynomial:
+    """`fit_piecewise` in Lp, for p = 1, 2 or inf. Beside a singularity, an error is an Lp mean."""
+    proved = fit_record(function, domain, tol, p)
+    if proved is None:
+        return _without_record(function, smooth_spans(function, domain), tol, p)
+    sizes = replace(proved, errors=np.abs(proved.coefficients).max(axis=1))
+    error = proved.mean_error(min(p, 2))
+    if error > max(tol, WEAK_PROOF * sizes.mean_error(min(p, 2))):
+        with suppress(ArgumentError):  # what the samples suspect is proved to be false
+            other = _without_record(function, smooth_spans(function, domain), tol, p)
+            if other.mean_error(min(p, 2)) < error / 1e3:
+                function.drop_record(LOOSE)
+                return other
+    return proved
+
+
+def fit_record(
+    function: UserFunction,
+    domain: tuple[float, float],
+    tol: float = 0.0,
+    p: float = 2,
+    weight: Weight | None = None,
+) -> PiecewisePolynomial | None:
+    """The fit that the function's record proves, or None. `recorded_fit` explains the arguments."""
+    if function.record([domain]) is None:
+        return None
+    from .piecewise_record import recorded_fit
+
+    fit = recorded_fit(function, domain, tol, p, weight)
+    if fit is not None and (roots := _roots(function)) is not None:
+        # The bounds are not needed, but whoever gave false ones will want to know.
+        _Plan(function, smooth_spans(function, domain), tol, roots).interpolant(_FEW_PIECES)
+    return fit
+
+
+def _roots(function: UserFunction) -> Array | None:
+    """The root for each order, or None if no derivative is bounded."""
+    bounds = np.array([function.derivative_bound(n) for n in _COUNTS.tolist()])
+    roots: Array = bounds ** (1 / _COUNTS) * _GAUSS_CONSTANTS ** (1 / _COUNTS)  # lest it underflow
+    return roots if np.isfinite(bounds).any() else None
+
+
+def _without_record(
+    function: UserFunction, spans: list[Span], tol: float, p: float
+) -> PiecewisePolynomial:
     if function.constant is not None:
         edges = spans[0][0], spans[-1][1]
         return PiecewisePolynomial(edges, np.full((1, 1), function.constant), np.zeros(1), True)
-    bounds = np.array([function.derivative_bound(n) for n in _COUNTS.tolist()])
-    if not np.isfinite(bounds).any():
-        return estimated_fit(function, spans, tol, uniform)
-    roots = bounds ** (1 / _COUNTS) * _GAUSS_CONSTANTS ** (1 / _COUNTS)  # apart, lest it underflow
-    return _with_slivers(function, _proved_fit(function, spans, tol, roots))
-
-
-def _proved_fit(
-    function: UserFunction, spans: list[Span], tol: float, roots: Array
-) -> PiecewisePolynomial:
-    """A fit of the order that needs the fewest pieces. `roots` holds the root for each order."""
-    ends = span_ends(spans)
-    magnitude = float(np.abs(sample(function, ends, gauss(NODES + 3)[0])[0]).max())
-    with np.errstate(over="ignore"):
-        if magnitude == 0:  # the samples may all have missed the function
-            magnitude = float(((roots * ends[:, 2].max()) ** _COUNTS).min())
-        target = max(tol, magnitude * EPS / 16, 5e-324)
-        needed = np.outer(roots / target ** (1 / _COUNTS), ends[:, 2])
-        # Cutting at dyadic points makes parts up to 7% wider.
-        pieces = np.where(needed > 1, np.ceil(np.minimum(1.07 * needed, 1e300)), 1)
-    best = int(pieces.sum(axis=1).argmin() if roots.all() else roots.argmin())
-    count, root, total = best + 1, roots[best], pieces[best].sum()
-
-    def interpolant(max_pieces: int) -> PiecewisePolynomial:
-        splits = np.ceil(pieces[best] * min(1, max_pieces / total)).astype(int).tolist()
-        domain, pairs = (spans[0][0], spans[-1][1]), zip(spans, splits, strict=True)
-        parts = [part for span, n in pairs for part in cut_span(span, n, domain)]
-        return _interpolant(function, parts, count, root)
-
-    if count <= _LOW_COUNT and total > len(spans) + _FEW_PIECES:
-        interpolant(_FEW_PIECES)  # refuses a bound that is false
-        estimate = estimated_fit(function, spans, tol, True)
-        smooth = _with_proved_errors(function, estimate, count, root)
+    if (roots := _roots(function)) is None:
+        return estimated_fit(function, spans, tol, p)
+    plan = _Plan(function, spans, tol, roots)
+    if plan.count <= _LOW_COUNT and plan.total > len(spans) + _FEW_PIECES:
+        plan.interpolant(_FEW_PIECES)  # refuses a bound that is false
+        estimate = estimated_fit(function, spans, tol, math.inf)
+        smooth = _with_proved_errors(function, estimate, plan.count, plan.root)
         with np.errstate(over="ignore"):
-            finest = (root * smooth.widths.sum() / min(total, MAX_PIECES)) ** count
-        if smooth.errors.max() <= 4 * finest + _ROUNDING * magnitude:
-            return smooth
-    return interpolant(MAX_PIECES)
+            finest = (plan.root * smooth.widths.sum() / min(plan.total, MAX_PIECES)) ** plan.count
+        if smooth.errors.max() <= 4 * finest + 256 * EPS * plan.magnitude:
+            return _with_slivers(function, smooth)
+    return _with_slivers(function, plan.interpolant(MAX_PIECES))
+
+
+class _Plan:
+    """The order that needs the fewest pieces, its root, and how many pieces each span needs."""
+
+    def __init__(self, function: UserFunction, spans: list[Span], tol: float, roots: Array) -> None:
+        self._function, self._spans, ends = function, spans, span_ends(spans)
+        self.magnitude = float(np.abs(sample(function, ends, gauss(NODES + 3)[0])[0]).max())
+        with np.errstate(over="ignore"):
+            if self.magnitude == 0:  # the samples may all have missed the function
+                self.magnitude = float(((roots * ends[:, 2].max()) ** _COUNTS).min())
+            target = max(tol, self.magnitude * EPS / 16, 5e-324)
+            needed = np.outer(roots / target ** (1 / _COUNTS), ends[:, 2])
+            # Cutting at dyadic points makes parts up to 7% wider.
+            pieces = np.where(needed > 1, np.ceil(np.minimum(1.07 * needed, 1e300)), 1)
+        best = int(pieces.sum(axis=1).argmin() if roots.all() else roots.argmin())
+        self.count, self.root, self._pieces = best + 1, roots[best], pieces[best]
+        self.total = self._pieces.sum()
+
+    def interpolant(self, max_pieces: int) -> PiecewisePolynomial:
+        splits = np.ceil(self._pieces * min(1, max_pieces / self.total)).astype(int).tolist()
+        domain, pairs = (
+            (self._spans[0][0], self._spans[-1][1]),
+            zip(self._spans, splits, strict=True),
+        )
+        parts = [part for span, n in pairs for part in cut_span(span, n, domain)]
+        return _interpolant(self._function, parts, self.count, self.root)
 
 
 def _interpolant(
@@ -99,7 +156,8 @@ def _interpolant(
     coefficients = interpolate(sample(function, ends, gauss(count)[0])[0])
     errors, magnitude = (root * ends[:, 2]) ** count, np.abs(values).max()
 
-    misfit = np.abs(values - coefficients @ at_nodes(len(probes), count).T).max(axis=1)
+    misfits = values - coefficients @ at_nodes(len(probes), count).T
+    misfit = np.abs(misfits).max(axis=1)
     # The wide margin keeps a callable that loses some digits from being refused.
     excess = np.where(holds_no_float(ends), 0, misfit - errors - 1e3 * (rounding + EPS * magnitude))
     if excess.max() > 0:
@@ -108,11 +166,18 @@ def _interpolant(
             f"the values of {function.name} between {float(a):.6g} and {float(b):.6g} contradict "
             f"derivative_bound({count}): correct it, or add the missing point to breaks"
         )
-    # A misfit well above rounding counts, twice for the points not probed: a callable may lose
-    # digits, and floats far from 0 are few.
-    ignored = np.minimum(64 * rounding, _ROUNDING * magnitude)
-    errors += np.where(misfit > errors + ignored, 2 * misfit, 0)
+    # A callable may lose digits, and floats far from 0 are few. So a misfit that the remainder does
+    # not explain counts, twice for the points not probed.
+    noise = np.hypot.reduce(misfits * np.sqrt(gauss(len(probes))[1]), axis=1)
+    is_noisy = beyond_rounding(noise, _sizes(coefficients, ends[:, 2])) > 0
+    errors += np.where(is_noisy & (misfit > errors), 2 * misfit, 0)
     return PiecewisePolynomial((spans[0][0], *(b for _, b in spans)), coefficients, errors, True)
+
+
+def _sizes(coefficients: Array, widths: Array) -> Array:
+    """The root mean square on each piece, or on the whole domain if that is larger."""
+    sizes = np.hypot.reduce(np.abs(coefficients), axis=1)
+    return np.asarray(np.maximum(sizes, lp_norm(sizes * np.sqrt(widths / widths.sum()), 2)))
 
 
 def _with_proved_errors(
@@ -123,7 +188,7 @@ def _with_proved_errors(
     series = fit.coefficients * np.sqrt(2 * np.arange(fit.coefficients.shape[1]) + 1.0)
     # |P_k| <= 1, so these bound the derivatives of q by the position in its piece.
     fit_bounds = np.abs(legendre.legder(series, count, scl=2, axis=1)).sum(axis=1)
-    rounding = _ROUNDING * np.abs(series).sum(axis=1)
+    sizes = _sizes(fit.coefficients, fit.widths)
     for piece, width in enumerate(fit.widths):
         cells = max(math.ceil(_PROOF_SAMPLES / count * width / fit.widths.sum()), 16)
         t = ((np.arange(cells)[:, None] + gauss(count)[0]) / cells).ravel()
@@ -133,7 +198,7 @@ def _with_proved_errors(
         residual_bounds = np.abs(residual_series) @ np.sqrt(2 * _COUNTS[:count] - 1.0)
         errors[piece] = (root * width / cells) ** count
         errors[piece] += fit_bounds[piece] * _GAUSS_CONSTANTS[count - 1] / float(cells) ** count
-        errors[piece] += residual_bounds.max() if residual_bounds.max() > rounding[piece] else 0.0
+        errors[piece] += beyond_rounding(residual_bounds.max(), sizes[piece])
     return replace(fit, errors=errors, guaranteed=True)
 
 
@@ -148,5 +213,5 @@ def _with_slivers(function: UserFunction, fit: PiecewisePolynomial) -> Piecewise
         return fit
     errors, means = fit.errors.copy(), fit.coefficients[slivers, :1]
     gaps = np.abs(function(ends[slivers, :2]) - means).max(axis=1)
-    errors[slivers] += np.where(gaps > _ROUNDING * np.abs(fit.coefficients).max(), gaps, 0)
+    errors[slivers] += beyond_rounding(gaps, _sizes(fit.coefficients, fit.widths)[slivers])
     return replace(fit, errors=errors)

@@ -49,6 +49,12 @@ def points_inside(ends: Array, t: Array) -> Array:
     return np.clip(ends[:, :1] + ends[:, 2:] * t, *inside)
 
 
+def scattered(count: int, dimension: int = 0) -> Array:
+    """Evenly spread positions in (0, 1) that avoid round numbers, and differ between dimensions."""
+    step = (np.sqrt(2.0) + dimension) ** 0.5 if dimension else (np.sqrt(5.0) - 1) / 2
+    return np.asarray(np.arange(1, count + 1) * step % 1)
+
+
 def sample(function: UserFunction, ends: Array, t: Array) -> tuple[Array, Array]:
     """The values at the relative positions t of each span, (spans, len(t)).
 

@@ -17,6 +17,7 @@ from .._errors import ArgumentError
 from .._linalg.bounds import Bounds
 from .._linalg.rounding import EPS
 from .._types import Array
+from .growth import Growth
 from .user_function import UserFunction
 
 
@@ -60,6 +61,7 @@ def multiplier_bounds(
     value_range: tuple[float, float],
     widening: float,
     proved: bool,
+    beyond: Growth | None = None,
 ) -> Bounds:
     """The bounds of multiplying by `function`. Refuses promises that its range contradicts.
 
@@ -69,6 +71,7 @@ def multiplier_bounds(
         value_range: The range of its fit, widened by the fit's error.
         widening: By how much that range may be too wide.
         proved: Whether all values are known to lie in that range.
+        beyond: On an infinite domain, what the function's record proves beyond the fit.
     """
     low, high = value_range
     magnitude = max(-low, high)
@@ -81,7 +84,9 @@ def multiplier_bounds(
     norm = min(promises.values())
     if function.constant is not None:
         return Bounds(lower=function.constant, upper=function.constant, symmetric=True)
-    if not proved and function.guaranteed and norm < math.inf:
+    if beyond is not None and beyond.is_bounded:
+        low, high, proved = min(low, beyond.low), max(high, beyond.high), True
+    if not proved and (function.guaranteed or function.record()) and norm < math.inf:
         return Bounds(norm, symmetric=True)  # samples prove nothing about the ends of the range
     rounding = 4 * EPS * magnitude
     return Bounds(norm, low - rounding, high + rounding, symmetric=True, guaranteed=proved)

@@ -56,7 +56,10 @@ class _Wave:
 
     def expanded(self, basis: Basis, *, bounded: bool = True) -> Expansion:
         breaks = [self.jump] if self.jump < math.inf else None
-        return basis.expand(UserFunction(self, breaks, self.derivative_bound if bounded else None))
+        function = UserFunction(self, breaks, self.derivative_bound if bounded else None)
+        if not bounded:
+            function.drop_record("is only known by its samples")
+        return basis.expand(function)
 
 
 def _compare(basis: Basis, hints: Hints, g: _Wave, expansion: Expansion, floor: float) -> None:

@@ -50,6 +50,5 @@ class KernelFactor(Factor):
         return self.fit.caveats
 
     def transpose(self) -> Factor:
-        # A symmetric fit may have missed a skew part, which F - F.T must then not lose.
-        is_self_adjoint = self.fit.symmetric and self.fit.guaranteed and self.projects
-        return self if is_self_adjoint else replace(self, fit=self.fit.transposed())
+        transposed = self.fit.transposed()
+        return self if transposed is self.fit else replace(self, fit=transposed)

@@ -1,19 +1,26 @@
 """Names for plugin authors that are still on trial. Any release may change or drop them."""
 
+from typing import TYPE_CHECKING
+
 from .._algebra.affine_form import AffineForm
 from .._algebra.like_terms import collected, likeness
 from .._algebra.symmetry import adjoint
 from .._analysis.pointwise import ProjectingBasis
 from .._caching import cached_property
 from .._catalogue.constructors import built_in_method, operator
+from .._fitting.accuracy import LOOSE, WEAK_PROOF, beyond_rounding
 from .._fitting.caveats import (
     caveat_subject,
     close_breaks_caveat,
     far_range_caveats,
     sampling_caveats,
 )
+from .._fitting.growth import far_growth
 from .._fitting.identity import fit_identifies
+from .._fitting.piecewise import piece_minima
+from .._fitting.piecewise_fit import fit_in_norm, fit_record
 from .._fitting.quadrature import Integrand, QuadratureRule
+from .._fitting.spans import scattered
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
 from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of, norm_on_with_error
 from .._interfaces.kronecker_form import KroneckerForm
@@ -79,10 +86,25 @@ from ._protocols import (
 )
 from ._truncation import remaining_tolerance, truncated_rows
 
+if TYPE_CHECKING:
+    from .._fitting.boxes import BoxBounds
+else:
+
+    def __getattr__(name):
+        if name != "BoxBounds":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from .._fitting.boxes import BoxBounds  # it needs python-flint, which is slow to import
+
+        return BoxBounds
+
+
 __all__ = [
     "EPS",
+    "LOOSE",
     "NEGLIGIBLE_SKEW",
+    "WEAK_PROOF",
     "AffineForm",
+    "BoxBounds",
     "CertifiedMethod",
     "Cholesky",
     "CholeskyCoordinates",
@@ -115,6 +137,7 @@ __all__ = [
     "UnboundedBasis",
     "absolute_norm",
     "adjoint",
+    "beyond_rounding",
     "built_in_method",
     "cached_property",
     "caveat_subject",
@@ -127,10 +150,13 @@ __all__ = [
     "eigenvalue_range",
     "entries",
     "factorised",
+    "far_growth",
     "far_range",
     "far_range_caveats",
     "filled",
     "fit_identifies",
+    "fit_in_norm",
+    "fit_record",
     "frobenius",
     "index_range",
     "interruptibly",
@@ -150,6 +176,7 @@ __all__ = [
     "operations_so_far",
     "operator",
     "optional_norm",
+    "piece_minima",
     "point_blocks",
     "product_from_below",
     "proved_floor",
@@ -162,6 +189,7 @@ __all__ = [
     "running_sum",
     "sampling_caveats",
     "scale_of",
+    "scattered",
     "singular_value_range",
     "sparse",
     "stored",

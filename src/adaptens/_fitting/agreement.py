@@ -1,0 +1,62 @@
+"""The check that a record is the callable that it was taken from.
+
+A callable may act differently while it is recorded, by looking at the type or the length of its
+argument, or by keeping a state. So its values must lie where the record puts them, allowing for
+what the same operations may lose in floats.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from flint import arb
+
+from .._errors import ArgumentError
+from .._linalg.rounding import EPS
+from .._types import Array
+from .records.branches import UnprovedError
+from .records.elementary import magnitude, precision
+from .records.evaluation import values_at
+from .records.record import Record
+from .user_function import UserFunction
+
+# NumPy's and SciPy's functions err by a few roundings where balls of 53 bits grow by one.
+_MARGIN = 64
+# A callable that is further than this share from its own formula may mean to be: x + 2^52 - 2^52
+# rounds x to an integer.
+_LOST_DIGITS = 1e-6
+
+
+def values_of(function: UserFunction, points: Sequence[Array]) -> Array:
+    """The callable's values. If it has none, sampling may still do without these points."""
+    try:
+        return function(*points)
+    except ArgumentError as error:
+        raise UnprovedError(f"fails at a point where its record was checked ({error})") from None
+
+
+def differences(
+    record: Record, points: Sequence[Array], values: Array, size: Array | float
+) -> Array:
+    """How far rounding has moved the callable's `values` from the record's, at each point.
+
+    Raises if rounding does not explain that. `size` is what counts as a large value at each point.
+    """
+    balls = [list(map(arb, x.tolist())) for x in points]
+    with precision():
+        exact = np.array([float(ball) for ball in values_at(record, balls)])
+    with precision(53):
+        lost = np.array([magnitude(ball.rad()) for ball in values_at(record, balls)])
+    distances = np.abs(values - exact)
+    is_explained = distances <= _MARGIN * (lost + EPS * (np.abs(exact) + size)) + 1e-300
+    if not is_explained.all():
+        where = ", ".join(f"{x[is_explained.argmin()]:.6g}" for x in points)
+        raise UnprovedError(f"differs from its record at {where}")
+    return np.asarray(distances)
+
+
+def refuse_lost_digits(distances: Array, size: Array | float) -> None:
+    """Raise if the callable is far from its formula at points that were not picked for trouble."""
+    if (distances > _LOST_DIGITS * size + 1e-300).any():
+        raise UnprovedError("loses most of its digits to rounding")
