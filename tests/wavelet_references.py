@@ -37,7 +37,7 @@ def scattered(basis, count, depth, rank, seed=0):
 
 def errors(basis, found, exact, points):
     """The true tail and defect of `found`, where exact(x) gives the values, (len(x), r)."""
-    x, w = rule(points, 20)
+    x, w = rule(points, max(20, 2 * getattr(basis, "order", 0)))
     w = w * basis.mass / (basis.domain[1] - basis.domain[0])
     members, values = basis.evaluate(found.indices, x), exact(x).reshape(len(x), -1)
     coefficients = members.T @ (w[:, None] * values)

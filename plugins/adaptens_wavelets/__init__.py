@@ -14,6 +14,7 @@ _FACTORS = {
     ("volterra", "alpert"): "volterra:volterra",
     ("multiply", "alpert"): "multiply:Multiply",
     ("kernel", "alpert"): "integral_operator:IntegralOperator.of",
+    ("convolution", "alpert"): "convolution.factor:convolution",
     ("stiffness", "integrated_alpert"): "multiply:Multiply",
 }
 

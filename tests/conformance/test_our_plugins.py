@@ -125,6 +125,7 @@ BASES = {
     "mixed_product": at.basis("product", bases=[HERMITE, WEIGHTED]),
 }
 FACTORS = {
+    "convolution": at.factor("convolution", ALPERT, kernel=lambda t: (1 + t) * abs(t) ** -0.5),
     "identity": at.factor("identity", ALPERT),
     "volterra_alpert": T,
     "volterra_legendre": (V, {"reference": volterra_on_legendre}),
