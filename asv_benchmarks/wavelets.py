@@ -1,5 +1,6 @@
 """Expansions and factors in Alpert's basis."""
 
+import time
 from fractions import Fraction
 
 import numpy as np
@@ -66,3 +67,28 @@ class Factors:
 
     def time_construct(self, name, rank):
         at.factor(name, self.basis, **FACTORS[name][1]).bounds()
+
+
+KERNELS = {"abel": lambda t: abs(t) ** -0.5, "narrow": lambda t: 1000 * np.exp(-2000 * abs(t))}
+
+
+class Convolutions:
+    """The cost should grow about linearly with the number of wavelets."""
+
+    params = (("abel", "narrow"), (1024, 8192, 65536))
+    param_names = ("kernel", "wavelets")
+
+    def setup(self, name, count):
+        basis = at.basis("alpert")
+        self.factor = at.factor("convolution", basis, kernel=KERNELS[name])
+        self.indices = basis.first(count)
+        self.frame = np.random.default_rng(0).normal(size=(count, 1)) / np.sqrt(count)
+        self.time_apply(name, count)
+
+    def time_apply(self, name, count):
+        self.factor.apply(self.indices, self.frame, 1e-4)
+
+    def track_microseconds_a_wavelet(self, name, count):
+        start = time.process_time()
+        self.time_apply(name, count)
+        return 1e6 * (time.process_time() - start) / count
