@@ -34,6 +34,7 @@ nav:
       - Find a stationary law: how-to/stationary-law.md
       - Use an unbounded diagonal: how-to/ornstein-uhlenbeck.md
       - Find a failure probability: how-to/groundwater.md
+      - Use a narrow or singular kernel: how-to/singular-kernels.md
       - Precondition: how-to/preconditioner.md
       - Step in time with train cores: how-to/time-steps.md
       - Approximate a black box: how-to/black-box.md

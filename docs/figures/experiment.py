@@ -1,6 +1,5 @@
 """Reruns the experiment of Bachmayr and Dahmen's section 6, and redraws its figures."""
 
-from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,13 +15,11 @@ DIMENSIONS = (32, 64, 128)
 def separate_modes(d: int) -> tuple[at.Operator, at.RightHandSide]:
     """The problem "rank1" with a function object of its own in each mode, so no work is shared."""
     A, _ = at.problem("volterra", d=d)
-    frequency, amplitude, end = 2 * np.pi**2, np.sqrt(2 * np.pi), Fraction(1 / np.pi)
+    frequency, amplitude, end = 2 * np.pi**2, np.sqrt(2 * np.pi), 1 / np.pi
     functions = [
         at.function(
-            lambda x: np.where(x < float(end), amplitude * np.cos(frequency * x), 0),
+            lambda x: np.where(x < end, amplitude * np.cos(frequency * x), 0),
             basis,
-            breaks=[end],
-            derivative_bound=lambda n: amplitude * frequency**n,
         )
         for basis in A.bases
     ]

@@ -12,12 +12,7 @@ HERE = Path(__file__).parent
 
 def first_solve() -> Figure:
     A, _ = at.problem("volterra", d=128)
-    g = at.function(
-        lambda x: np.where(x < 0.9, np.cos(np.pi * x / 2), 0),
-        A.bases[0],
-        breaks=[0.9],
-        derivative_bound=lambda n: (np.pi / 2) ** n,
-    )
+    g = at.function(lambda x: np.where(x < 0.9, np.cos(np.pi * x / 2), 0), A.bases[0])
     return at.solve(A, at.outer([g / g.norm()] * 128), rtol=1e-8).plot()
 
 

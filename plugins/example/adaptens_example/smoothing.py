@@ -2,7 +2,7 @@
 
 import adaptens as at
 import numpy as np
-from adaptens.toolkit import Array, mode_count, real_number
+from adaptens.toolkit import mode_count, real_number
 
 
 def smoothing(d: int = 3, weight: float = 1.0) -> tuple[at.Operator, at.RightHandSide]:
@@ -13,14 +13,5 @@ def smoothing(d: int = 3, weight: float = 1.0) -> tuple[at.Operator, at.RightHan
     d, weight = mode_count("d", d), real_number("weight", weight, minimum=0.0)
     basis = at.basis("sine")
     A = at.identity([basis] * d) + weight * at.kron([np.pi**2 * at.factor("green", basis)] * d)
-    g = at.function(_parabola, basis, derivative_bound=_parabola_bound)
+    g = at.function(lambda x: x * (1 - x), basis)
     return A, at.outer([g / g.norm()] * d)
-
-
-# At module level, so that the problem pickles.
-def _parabola(x: Array) -> Array:
-    return x * (1 - x)
-
-
-def _parabola_bound(n: int) -> float:
-    return (0.25, 1.0, 2.0)[n] if n < 3 else 0.0
