@@ -24,6 +24,7 @@ from adaptens.toolkit import (
     count_operations,
     reserve,
 )
+from adaptens.toolkit.provisional import qr
 
 MAX_MODES = 62  # NumPy has 64 axes; the root's rank takes one, and changing trees another
 
@@ -74,7 +75,7 @@ class Tucker(TensorFormat[Network]):
 
 def _added(parts: list[list[Array]]) -> list[Array]:
     """The orthonormal frames and the core of a sum, with no block-diagonal core on the way."""
-    factors = [np.linalg.qr(np.hstack(frames)) for frames in list(zip(*parts, strict=True))[:-1]]
+    factors = [qr(np.hstack(frames)) for frames in list(zip(*parts, strict=True))[:-1]]
     shape = [len(r) for _, r in factors]
     remedy = 'loosen the tolerance, or use format="ht", whose cores have three axes'
     reserve(4 * math.prod(shape), "a core of a sum", remedy)

@@ -11,6 +11,7 @@ from adaptens import Tensor
 from adaptens.toolkit import (
     ArgumentError,
     Equation,
+    Identity,
     Network,
     Tree,
 )
@@ -48,8 +49,12 @@ class Sweep(CertifiedMethod):
         form = equation.operator.parametric_form(len(equation.bases), math.inf)
         if form is None or equation.rhs.open_ended or len(form.order) < 2:
             return None
-        size = form.bases[form.order[0]].size
-        if size is not None and size < _LARGE_MODE and equation.metric.is_l2:
+        is_coupled = any(not isinstance(F, Identity) for A_j in form.spatial[1:] for _, F in A_j)
+        if not (is_coupled or equation.error_sampler):
+            return None
+        # In l2 the general sweeps serve a small mode as well, and show up false constants.
+        is_small = (form.bases[form.order[0]].size or math.inf) < _LARGE_MODE
+        if equation.metric.is_l2 and (is_small or equation.constants.given):
             return None
         norm = SpatialNorm.of(equation, form)
         return norm and ParametricRounds(equation, form, norm)

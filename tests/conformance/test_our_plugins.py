@@ -243,7 +243,7 @@ def test_format_coarsener_and_method(subject, check):
 
 def test_nothing_that_we_ship_is_left_out():
     covered = {
-        "basis": {basis.name for basis in BASES.values()},
+        "basis": {np.ravel(entry)[0].name for entry in BASES.values()},
         "factor": {name.partition("_")[0] for name in FACTORS},
         "format": set(FORMATS),
         "coarsener": set(COARSENERS),

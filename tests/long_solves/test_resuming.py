@@ -140,7 +140,8 @@ def test_x0_with_fewer_or_more_modes(before, after, format):
     first, fresh = (at.solve(*problem, rtol=rtol) for rtol in (before, after))
     assert len(first.u.bases) != len(fresh.u.bases)
     solution = at.solve(*problem, rtol=after, format=format, x0=first.u)
-    assert len(solution.history) < len(fresh.history)
+    assert len(solution.history) <= len(fresh.history)
+    assert solution.history[0].error_bound < fresh.history[0].error_bound / 30
     point = np.array([0.3, *[0.5] * 1000])
     values = [s.u(point[: len(s.u.bases)]) for s in (solution, fresh)]
     assert values[0] == pytest.approx(values[1], rel=0.05)

@@ -72,6 +72,15 @@ def test_the_proof_of_lambda_takes_few_factorisations(monkeypatch):
     assert len(sizes) <= 5
 
 
+def test_a_load_whose_first_terms_are_zero():
+    matrices, load = blocks(12, 2)
+    A, f = at.problem("affine", matrices=matrices, load=load, intervals=(0.5, 1))
+    late = at.series(lambda k: (k == 12) * 0.5**k * f, lambda n: 2 * 0.5**n * f.norm_bound())
+    solution = at.solve(A, late, rtol=1e-3)
+    error = energy_error(solution.u, matrices, [load / 2**12], [(0.5, 1)] * 2, 10)
+    assert error <= solution.error_bound
+
+
 def test_a_start_is_used():
     matrices, load = blocks(30, 2)
     problem = at.problem("affine", matrices=matrices, load=load, intervals=(0.1, 1))

@@ -142,6 +142,16 @@ def test_a_long_vector(modes, format):
     assert abs(value - values.size / 2) <= bound
 
 
+@pytest.mark.parametrize("format", ["ht", "tucker"])
+def test_a_sum_of_long_frames(format):
+    bases = [finite(10**6), finite(2)]
+    alternating = at.outer([at.function(np.arange(basis.size) % 2, basis) for basis in bases])
+    u, v = (f.approximate(format=format) for f in (ones(bases), alternating))
+    grid = [np.arange(basis.size) for basis in bases]
+    errors = (u + v).on_grid(grid) - u.on_grid(grid) - v.on_grid(grid)
+    assert np.linalg.norm(errors) <= 4e-15 * (u + v).norm()
+
+
 @pytest.mark.parametrize(
     ("size", "form"), [(10**6, sparse.csr_array), (1500, sparse.coo_array.toarray)]
 )

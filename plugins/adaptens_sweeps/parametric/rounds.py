@@ -79,6 +79,8 @@ class ParametricRounds(Stepper):
     def advance(self, u: Tensor, residual: Residual) -> tuple[Tensor, float]:
         if not self._equation.rhs_bound():
             return u.scaled(Scale.of(0.0)), 0.0
+        if not (u.magnitude() or residual.norm):  # f was approximated by zero: look more closely
+            return u, residual.error / 16
         if 0 < self._aim < residual.bound:
             self._caution *= min(max(0.85 * self._aim / residual.bound, 0.2), 0.8)
             self._lines = min(4 * self._lines, _MOST_LINES)
@@ -86,7 +88,7 @@ class ParametricRounds(Stepper):
         try:
             with np.errstate(all="ignore"):
                 u = self._round(u)
-        except (FloatingPointError, np.linalg.LinAlgError):
+        except (ArithmeticError, np.linalg.LinAlgError):
             self._idle_rounds = _PATIENCE
         self._work += 1 + operations_so_far() - started
         return u, 1.5 * self._tol
@@ -130,7 +132,7 @@ class ParametricRounds(Stepper):
 
     def _data(self, u: Tensor, aim: float, norm: float) -> tuple[Train, list[Axis]]:
         """Takes the operator and f as accurately as this aim requires. Also gives plain axes."""
-        load = self._equation.approximate_rhs(0.07 * aim).tensor
+        load = self._equation.approximate_rhs(0.07 * min(aim, self._residual.norm)).tensor
         modes = max(len(u.bases), len(load.bases))
         form = self._equation.operator.parametric_form(modes, _FOR_TERMS * aim / norm)
         assert form is not None
