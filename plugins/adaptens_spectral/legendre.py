@@ -4,25 +4,44 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import final
+from typing import Any, final
 
 import numpy as np
 from numpy.polynomial.legendre import legder
 
-from adaptens.toolkit import Array, Indices
+from adaptens.toolkit import ArgumentError, Array, Indices
 from adaptens.toolkit.provisional import filled
 
 from .family import IntervalFamily
 from .recurrences import three_term_table
 
+_CONDITIONS = ("dirichlet", "neumann")
+
 
 @final
 class Legendre(IntervalFamily):
-    """Orthonormal polynomials. The label is the degree."""
+    """Orthonormal polynomials. The label is the degree.
+
+    Attributes:
+        boundary: The conditions at the two ends, or None. They change no member, and only tell
+            differential factors on which functions they act.
+    """
 
     name = "legendre"
     max_label = 2**16
     max_count = 4097
+
+    def __init__(
+        self, domain: Any = (0.0, 1.0), measure: str = "lebesgue", boundary: Any = None
+    ) -> None:
+        super().__init__(domain, measure)
+        self.boundary = None if boundary is None else _two_ends(boundary)
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | ({"boundary": self.boundary} if self.boundary else {})
+
+    def without_conditions(self) -> Legendre:
+        return Legendre(self.domain, self.measure) if self.boundary else self
 
     def jacobi(self, start: int, stop: int) -> Array:
         """At these degrees, the diagonal of multiplication by 2 t - 1 and the entries beside it."""
@@ -44,6 +63,16 @@ class Legendre(IntervalFamily):
 
     def product_count(self, count: int) -> int:
         return 2 * count - 1
+
+
+def _two_ends(boundary: Any) -> tuple[str, str]:
+    ends = boundary if isinstance(boundary, tuple | list) else (boundary, boundary)
+    if len(ends) != 2 or not all(isinstance(end, str) and end in _CONDITIONS for end in ends):
+        raise ArgumentError(
+            'boundary must be "dirichlet", "neumann", or a tuple of these for the two ends, not '
+            f'{boundary!r}. For periodic functions, use basis("fourier")'
+        )
+    return str(ends[0]), str(ends[1])
 
 
 @lru_cache(maxsize=64)

@@ -106,7 +106,7 @@ def expanded_weight(name: str, weight: Any, basis: Basis) -> tuple[float, Expans
     """A weight as a multiple of an expansion."""
     if not isinstance(weight, Function):
         return 1.0, basis.expand(UserFunction(weight, name=name))
-    if weight.basis != basis:
+    if not weight.basis.fits(basis):
         raise ArgumentError(
             f"{name} is on {weight.basis!r}, but its variable is on {basis!r}: "
             "build the function on that basis"

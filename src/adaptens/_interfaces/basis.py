@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
@@ -106,6 +106,19 @@ class Basis(Named, ABC):
     def parts(self) -> tuple[Basis, ...]:
         """One basis for each variable. A row of this basis is their rows, side by side."""
         return (self,)
+
+    def without_conditions(self) -> Basis:
+        """The same members without boundary conditions, if this basis carries any."""
+        return self
+
+    @final
+    def fits(self, other: Basis) -> bool:
+        """Whether the two can meet in one mode: data need not state the boundary conditions."""
+        return (
+            self == other
+            or self == other.without_conditions()
+            or self.without_conditions() == other
+        )
 
     def contains(self, x: Array) -> Any:
         """For each point, whether it lies in the domain."""

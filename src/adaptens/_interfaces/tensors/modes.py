@@ -31,13 +31,14 @@ def common_bases(what: str, operands: Iterable[OnModes], *, pad: bool = False) -
         if bases is longest or (bases == longest[: len(bases)] and (pad or bases == longest)):
             continue
         for mode, (basis, other) in enumerate(zip(bases, longest, strict=False)):
-            if basis != other:
+            if not basis.fits(other):
                 raise ArgumentError(
                     f"{what} have different bases in mode {mode}, {other!r} and {basis!r}: "
                     "build both on the same bases"
                 )
-        raise ArgumentError(
-            f"{what} have different numbers of modes, {len(longest)} and {len(bases)}: "
-            "build both on the same bases"
-        )
+        if len(bases) < len(longest) and not pad:
+            raise ArgumentError(
+                f"{what} have different numbers of modes, {len(longest)} and {len(bases)}: "
+                "build both on the same bases"
+            )
     return longest
