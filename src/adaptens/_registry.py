@@ -26,7 +26,7 @@ _CATALOGUES = {
     "operator": "adaptens_operators",
 }
 # Built in since the first release. A plugin may have had such a name before, so its claim wins.
-_LATER_NAMES = {("method", "sweep"), ("problem", "lyapunov")}
+_LATER_NAMES = {("basis", "hermite_functions"), ("method", "sweep"), ("problem", "lyapunov")}
 
 core_plugins: list[object] = []
 """The core's own hooks. The package lists them, since they lie in a layer above this one."""
@@ -206,11 +206,15 @@ def create(kind: str, name: object, options: Mapping[str, Any]) -> Any:
     return call_with_options(f"{kind} {name!r}", lookup(kind, name), options)
 
 
-def first_factor(name: str, basis: object, options: Mapping[str, Any]) -> Any:
-    """The first plugin's answer to `factor(name, basis, **options)`, or None."""
-    manager = _loaded().manager
+def first_factor(
+    name: str, basis: object, options: Mapping[str, Any], *, built_in: bool = False
+) -> Any:
+    """The first answer to `factor(name, basis, **options)`, or None; with `built_in`, our own."""
+    registry = _loaded()
+    manager = registry.manager
     # A hook that takes no options would drop them in silence, so it is not asked.
     hooks = manager.hook.adaptens_factor.get_hookimpls()
     without_options = [hook.plugin for hook in hooks if options and "options" not in hook.argnames]
-    ask = manager.subset_hook_caller("adaptens_factor", without_options)
+    foreign = [hook.plugin for hook in hooks if built_in and not registry.is_ours(hook.plugin_name)]
+    ask = manager.subset_hook_caller("adaptens_factor", without_options + foreign)
     return ask(name=name, basis=basis, options=options)

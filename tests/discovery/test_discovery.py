@@ -191,6 +191,21 @@ def test_a_plugin_keeps_a_name_that_has_since_become_built_in(site):
     """)
 
 
+def test_a_plugin_keeps_its_hermite_functions_and_its_derivative(site):
+    factors = """
+@adaptens.hookimpl
+def adaptens_factor(name):
+    return "theirs" if name in ("derivative", "position") else None
+"""
+    site.install("guest", offering("hermite_functions").replace("problems", "bases") + factors)
+    site.run("""
+        assert at.basis("hermite_functions") == ("guest", {})
+        for name in ("derivative", "position"):
+            assert at.factor(name, at.basis("legendre")) == "theirs"
+        assert at.solve(*at.problem("poisson", d=2), rtol=1e-2).converged
+    """)
+
+
 def test_one_plugin_may_implement_a_hook_twice(site):
     second = """
 @adaptens.hookimpl(specname="adaptens_problems")

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import reduce
 from operator import is_
 from typing import final
@@ -28,6 +29,7 @@ from .._interfaces.factor import (
     norm_on_with_error,
     require_hashable,
 )
+from .._interfaces.symbol import Symbol
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times
 from .._linalg.indices import add_blocks
 from .._linalg.matrices import diagonal, linear_combination, stored
@@ -35,6 +37,9 @@ from .._linalg.weights import weight_product
 from .._types import Array, Indices
 from .like_terms import collected
 from .symmetry import product_bounds, sum_bounds
+
+_LARGEST_WEIGHT = 1e100  # in a symbol, whose values must stay floats
+_MOST_FITS = 8  # in a product's symbol; the degree grows with each, and the work by its cube
 
 
 @final
@@ -50,6 +55,9 @@ class Identity(Factor):
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         return Coefficients(indices, frame)
+
+    def symbol(self) -> Symbol:
+        return Symbol(self.basis.domain, (Fraction(1),))
 
     def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
         return GalerkinMatrix(diagonal(np.ones(len(indices))))
@@ -88,10 +96,32 @@ class FactorSum(Factor):
 
     @cached_property
     def _bounds(self) -> Bounds:
-        return sum_bounds(self.terms)
+        bounds, functions = sum_bounds(self.terms), self._functions
+        if len(functions) - any(isinstance(part, Identity) for _, part in self.terms) < 2:
+            return bounds
+        others = [(w, part) for w, part in self.terms if not part.symbol()]
+        pointwise = [Symbol.sum(functions).bounds(), *([sum_bounds(others)] if others else [])]
+        return bounds.narrowed(Bounds.sum(pointwise))
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    @cached_property
+    def _functions(self) -> list[tuple[float, Symbol]]:
+        """The terms that multiply by a function."""
+        if not all(abs(weight) < _LARGEST_WEIGHT for weight, _ in self.terms):
+            return []
+        return [(w, symbol) for w, part in self.terms if (symbol := part.symbol())]
+
+    @cached_property
+    def _symbol(self) -> Symbol | None:
+        return Symbol.sum(self._functions) if len(self._functions) == len(self.terms) else None
+
+    def symbol(self) -> Symbol | None:
+        return self._symbol
+
+    def is_pointwise(self) -> bool:
+        return all(part.is_pointwise() for _, part in self.terms)
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         inexact = sum(not isinstance(part, Identity) for _, part in self.terms)
@@ -166,7 +196,7 @@ class FactorSum(Factor):
 @final
 @dataclass(frozen=True)
 class FactorProduct(Factor):
-    """parts[0] @ parts[1] @ ..., of factors that are all bounded or all exact."""
+    """parts[0] @ parts[1] @ ..., in which no unbounded factor acts on another's error."""
 
     basis: Basis
     parts: tuple[Factor, ...]
@@ -186,17 +216,40 @@ class FactorProduct(Factor):
         if len(parts) < 2:
             return FactorSum.of([(weight, parts[0] if parts else Identity(basis))])
         exact = all(part.exact for part in parts)
-        if not exact and any(part.bounds().norm == np.inf for part in parts):
-            raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product with inexact factors"))
         simplified = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
+        if not (simplified or exact) and any(part.bounds().norm == np.inf for part in parts):
+            parts = _with_errors_last(parts)
         return FactorSum.of([(weight, simplified or FactorProduct(basis, tuple(parts), exact))])
 
     @cached_property
     def _bounds(self) -> Bounds:
-        return product_bounds(self.parts)
+        bounds = product_bounds(self.parts)
+        if self._symbol:
+            return bounds.narrowed(self._symbol.bounds())
+        if not self.is_pointwise():
+            return bounds
+        # The values multiply, as the spectra in a Kronecker product do.
+        powers = [s for part in self.parts if (s := part.symbol()) and not s.fit]
+        ranges = [part.bounds() for part in self.parts if not (s := part.symbol()) or s.fit]
+        ranges += [reduce(Symbol.times, powers).bounds()] if powers else []
+        return bounds.narrowed(reduce(Bounds.kron, ranges))
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    @cached_property
+    def _symbol(self) -> Symbol | None:
+        symbols = [symbol for part in self.parts if (symbol := part.symbol())]
+        is_short = sum(symbol.fit is not None for symbol in symbols) <= _MOST_FITS
+        return (
+            reduce(Symbol.times, symbols) if is_short and len(symbols) == len(self.parts) else None
+        )
+
+    def symbol(self) -> Symbol | None:
+        return self._symbol
+
+    def is_pointwise(self) -> bool:
+        return all(part.is_pointwise() for part in self.parts)
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         norms = [part.bounds().norm for part in self.parts]
@@ -233,24 +286,32 @@ class FactorProduct(Factor):
         if self._bounds.norm < np.inf:
             return reduce(times, (max(p.bounds().norm, p.norm_on(indices)) for p in self.parts))
         norm = 1.0
-        for part in reversed(self.parts):  # each acts on the support that those after it produce
+        for position, part in reversed(list(enumerate(self.parts))):
+            # Each acts on the support that those after it produce.
             norm = times(norm, norm_on_with_error(part, indices))
+            if not part.exact:  # only bounded ones are left
+                return reduce(times, (p.bounds().norm for p in self.parts[:position]), norm)
             # Random entries make it unlikely that an index of the image is lost by cancellation.
             generic = np.random.default_rng(0).uniform(1, 2, (len(indices), 1))
             indices = part.apply(indices, generic, 0.0).indices
         return norm
 
 
-UNBOUNDED_REFUSAL = (
-    "an unbounded factor cannot stand in {where}, as it would magnify errors without bound: "
-    "use it in a kronsum of symmetric semidefinite factors, plus a multiple of the identity"
-)
+def _with_errors_last(parts: Sequence[Factor]) -> list[Factor]:
+    """Commuting parts, in an order in which the unbounded ones act before any error is made."""
+    unbounded = [part for part in parts if part.bounds().norm == np.inf and not part.exact]
+    if len(unbounded) > 1 or not all(part.is_pointwise() for part in parts):
+        raise ArgumentError(
+            "an unbounded factor cannot stand in a product with inexact factors, as it would "
+            'magnify errors without bound. Only "position" and "multiply" can be combined so'
+        )
+    return sorted(parts, key=lambda part: (part.exact, part.bounds().norm == np.inf))
 
 
 def _common_basis(factors: Sequence[Factor]) -> Basis:
     require_hashable(factors)
     for factor in factors[1:]:
-        if factor.basis != factors[0].basis:
+        if not factor.basis.fits(factors[0].basis):
             raise ArgumentError(
                 f"the factors have different bases, {factors[0].basis!r} and {factor.basis!r}: "
                 "build both on the same basis"

@@ -33,7 +33,6 @@ from .._linalg.stability import Stability, product_from_below
 from .._linalg.tree import Tree
 from .._linalg.weights import weight_product
 from .affine_form import affine_sum
-from .factors import UNBOUNDED_REFUSAL
 from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
 from .norms import DividedInverse, in_metric, inverse_of_sum, require_l2, strongest_metric
 from .symmetry import product_bounds, sum_bounds
@@ -103,6 +102,7 @@ class _Composite(Operator):
         self.open_ended = any(part.open_ended for part in parts)
         hints = [part.tree for part in parts if part.open_ended or not self.open_ended]
         self.tree = next((hint for hint in hints if hint is not None), None)
+        self.prefers_sweeps = any(_split(part)[1].prefers_sweeps for part in parts)
 
     def metric(self) -> Metric:
         return self._metric
@@ -216,7 +216,25 @@ class OperatorSum(_Composite):
             return Stability()
         parts = [part.stability() for part in self._measured]
         total = Bounds.sum(Bounds(lower=part.coercivity) for part in parts)
-        return Stability(0.0, total.lower, all(part.guaranteed for part in parts))
+        apart = Stability(0.0, total.lower, all(part.guaranteed for part in parts))
+        return apart if self._metric.is_l2 else apart.sharpened(self._stability_when_shifted())
+
+    def _stability_when_shifted(self) -> Stability:
+        """With the parts in l2 replaced by the multiple of I below them, if the rest absorbs that.
+
+        On its own, a part that is coercive in l2 is only semidefinite in a stronger norm.
+        """
+        plain = [part.stability() for part in self.parts if part.metric().is_l2]
+        shift = Bounds.sum(Bounds(lower=part.coercivity) for part in plain).lower
+        if not 0 < shift < math.inf or self.open_ended:
+            return Stability()
+        others = [(1.0, part) for part in self.parts if not part.metric().is_l2]
+        identity = _registry.lookup("operator", "identity")(self.bases)
+        below = OperatorSum.of([*others, (shift, identity)])
+        if isinstance(below, OperatorSum) or below.metric().embedding_into(self._metric) != 1:
+            return Stability()
+        found = below.stability()
+        return Stability(0.0, found.coercivity, all(part.guaranteed for part in (found, *plain)))
 
     def transpose(self) -> Operator:
         return OperatorSum([part.T for part in self.parts])
@@ -241,11 +259,14 @@ class OperatorProduct(_Composite):
         for part_weight, operator in map(_split, operators):
             weight = weight_product(weight, part_weight)
             parts += operator.parts if isinstance(operator, OperatorProduct) else [operator]
-        if not all(part.metric().is_l2 for part in parts):
-            return OperatorSum.of([_as_multiple(weight, parts)])
         simplified = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
+        if simplified is None and not all(part.metric().is_l2 for part in parts):
+            return OperatorSum.of([_as_multiple(weight, parts)])
         if simplified is None and any(part.bounds().norm == math.inf for part in parts):
-            raise ArgumentError(UNBOUNDED_REFUSAL.format(where="a product"))
+            raise ArgumentError(
+                "an unbounded operator cannot stand in a product like this one, as it would "
+                "magnify errors without bound: multiply it out into a sum of kron and kronsum"
+            )
         return OperatorSum.of([(weight, simplified or OperatorProduct(parts))])
 
     @cached_property

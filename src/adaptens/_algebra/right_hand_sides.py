@@ -27,7 +27,6 @@ from .._linalg.rounding import chain_gain, relative_rounding
 from .._linalg.scale import Scale
 from .._resources import public_call
 from .._types import Array, Indices
-from .factors import UNBOUNDED_REFUSAL
 from .operators import OperatorSum
 
 
@@ -186,8 +185,10 @@ class Applied(Rescalable):
             self.rhs = padded(rhs, self.bases)
             self._gain = operator.norm_on(self.rhs)
         elif not operator.metric().is_l2 or operator.bounds().norm == float("inf"):
-            where = "A @ f unless f is a Tensor, such as f.approximate()"
-            raise ArgumentError(UNBOUNDED_REFUSAL.format(where=where))
+            raise ArgumentError(
+                "an unbounded operator cannot stand in A @ f, as it would magnify the errors of f "
+                "without bound, unless f is a Tensor, such as f.approximate()"
+            )
         else:
             self._gain = operator.bounds().norm * padding_gain(self.bases, len(rhs.bases))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,6 +18,8 @@ from .._interfaces.rhs import RightHandSide
 from .._resources import public_call
 
 _BASIS_REMEDY = 'get one from adaptens.basis("legendre"), say'
+_LINES = ': take "legendre" with a boundary, "fourier" or "hermite_functions"'
+_HOMES = {"derivative": _LINES, "stiffness": _LINES, "position": ': take "multiply" there'}
 FACTOR_REMEDY = "get one from adaptens.factor(name, basis)"
 
 
@@ -25,8 +27,8 @@ FACTOR_REMEDY = "get one from adaptens.factor(name, basis)"
 def basis(name: str, /, **options: Any) -> Basis:
     """The basis of one mode.
 
-    The names are "alpert", "integrated_alpert", "legendre", "fourier", "hermite", "finite" and
-    "product", and those that other plugins bring.
+    The names are "alpert", "integrated_alpert", "legendre", "fourier", "hermite",
+    "hermite_functions", "finite" and "product", and those that other plugins bring.
     """
     return _registry.create("basis", name, options)  # type: ignore[no-any-return]
 
@@ -51,8 +53,8 @@ def problem(name: str, /, **options: Any) -> tuple[Operator, RightHandSide]:
 def factor(name: str, basis: Basis, **options: Any) -> Factor:
     """An operator on one mode.
 
-    The names are "identity", "volterra", "kernel", "multiply", "matrix", "diagonal" and
-    "stiffness", and those that other plugins bring.
+    The names are "identity", "volterra", "kernel", "multiply", "matrix", "diagonal",
+    "position", "derivative" and "stiffness", and those that other plugins bring.
     """
     _checks.instance("name", name, str, 'write factor("volterra", basis), say')
     _checks.instance("basis", basis, Basis, _BASIS_REMEDY)
@@ -63,7 +65,9 @@ def factor(name: str, basis: Basis, **options: Any) -> Factor:
         return _checks.call_with_options("factor 'identity'", Identity, options, basis)
     known = sorted({"identity", *_registry.known_names("factor")})
     if name in known:
-        raise ArgumentError(f"no plugin offers the factor {name!r} on the basis {basis!r}")
+        raise ArgumentError(
+            f"no plugin offers the factor {name!r} on the basis {basis!r}{_HOMES.get(name, '')}"
+        )
     raise ArgumentError(f"unknown factor {name!r}; the known names are: {', '.join(known)}")
 
 
@@ -94,7 +98,13 @@ def kronsum(
 def _kronecker(name: str, factors: Any, bases: Any) -> Operator:
     placed, bases = _placed(factors, bases)
     require_hashable(placed.values())
-    return built_operator(name, placed, bases)
+    return measured(built_operator(name, placed, bases), placed.values())
+
+
+def measured(formal: Operator, factors: Iterable[Factor]) -> Operator:
+    """The operator that was built from these factors, in the norm that they call for."""
+    domain = next((factor.form_domain for factor in factors if factor.form_domain), None)
+    return domain.measured(formal) if domain else formal
 
 
 @public_call()
@@ -103,8 +113,14 @@ def built_in_method(name: str) -> Any:
     return _registry.lookup("method", name, built_in=True)()
 
 
+@public_call()
+def built_in_factor(name: str, basis: Basis) -> Factor:
+    """The same for a factor. Where adaptens offers none on this basis, any plugin's serves."""
+    return _registry.first_factor(name, basis, {}, built_in=True) or factor(name, basis)
+
+
 def operator(name: str, /, **options: Any) -> Operator:
-    """A built-in operator by name: "elliptic", "affine_expansion" or "affine_matrices"."""
+    """A built-in operator by name: "products", "differential" or an affine one."""
     return _registry.create("operator", name, options)  # type: ignore[no-any-return]
 
 
@@ -122,7 +138,7 @@ def _placed(factors: Any, bases: Any) -> tuple[dict[int, Factor], tuple[Basis, .
     for key, entry in factors.items():
         mode = _checks.integer("each mode in factors", key, 0, len(bases) - 1)
         placed[mode] = _checks.instance(f"factors[{mode}]", entry, Factor, FACTOR_REMEDY)
-        if entry.basis != bases[mode]:
+        if not entry.basis.fits(bases[mode]):
             raise ArgumentError(
                 f"factors[{mode}] is on {entry.basis!r}, but bases[{mode}] is {bases[mode]!r}: "
                 "build the factor on that basis"

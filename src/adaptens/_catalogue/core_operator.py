@@ -19,7 +19,7 @@ from .._linalg.network import Network
 from .._linalg.rounding import relative_rounding
 from .._linalg.tree import Tree
 from .._resources import public_call
-from .constructors import FACTOR_REMEDY, built_operator
+from .constructors import FACTOR_REMEDY, built_operator, measured
 
 
 @public_call()
@@ -39,10 +39,11 @@ def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operat
     ]
     for mode, mode_factors in enumerate(checked):
         require_hashable(mode_factors)
-        if any(entry.basis != mode_factors[0].basis for entry in mode_factors):
+        if any(not entry.basis.fits(mode_factors[0].basis) for entry in mode_factors):
             raise ArgumentError(f"factors[{mode}] mixes bases: a mode has one basis")
     network = _core_network(core, list(map(len, checked)))
-    return built_operator("operator_from_core", network, checked, _rounding_of(core, checked))
+    formal = built_operator("operator_from_core", network, checked, _rounding_of(core, checked))
+    return measured(formal, (entry for mode_factors in checked for entry in mode_factors))
 
 
 def _rounding_of(core: Any, lists: Sequence[Sequence[Factor]]) -> float:

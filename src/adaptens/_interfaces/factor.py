@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import final
+from typing import TYPE_CHECKING, final
 
 import numpy as np
 
@@ -21,6 +21,10 @@ from .._types import Array, Indices
 from .arithmetic import LinearMap
 from .basis import Basis
 from .coefficients import Coefficients
+from .symbol import Symbol
+
+if TYPE_CHECKING:
+    from .operator import Operator
 
 # How many unit vectors a factor is applied to at once. Larger blocks need fewer calls but larger
 # dense images. A local factor's image of a block has few rows, so the whole work is linear.
@@ -85,6 +89,10 @@ class FormDomain(ABC):
     def dual_norm(self, indices: Indices, frame: Array) -> float:
         """The root of the sum of the columns' squared norms, as functionals on the domain."""
 
+    def measured(self, formal: Operator) -> Operator:
+        """`formal`, which was built from factors with this domain, in a norm that suits them."""
+        return formal
+
 
 class Factor(LinearMap, ABC):
     """A linear operator F on one mode, as an infinite matrix in `basis`. It has `+ - * @ .T`.
@@ -94,8 +102,8 @@ class Factor(LinearMap, ABC):
         projects: True if `apply` gives exact values and errs by its tail alone. That allows each
             mode of a Kronecker product a looser tolerance.
         exact: True if `apply` makes no error at all. That saves weighting its argument.
-        form_domain: For a differential factor, where it is defined. Only an operator with a
-            matching `metric` may hold such a factor.
+        form_domain: For a differential factor, where it is defined. It gives each operator that
+            holds the factor its norm.
     """
 
     basis: Basis
@@ -137,6 +145,21 @@ class Factor(LinearMap, ABC):
     def norm_on(self, indices: Indices) -> float:
         """A bound of the norm on these members alone, finite even if F is unbounded."""
         return self.bounds().norm
+
+    def gain_on(self, indices: Indices, frame: Array) -> float:
+        """A bound of the norm on the span of these orthonormal columns, if F is unbounded.
+
+        The errors of the other factors in a Kronecker product are multiplied by it.
+        """
+        return self.norm_on(indices)
+
+    def symbol(self) -> Symbol | None:
+        """The function by which F multiplies, if it does. Sums are then bounded point by point."""
+        return None
+
+    def is_pointwise(self) -> bool:
+        """Whether F multiplies by a function, even one without a `symbol`. Such factors commute."""
+        return self.symbol() is not None
 
     def sharpened(self) -> Factor:
         """The same factor with sharper `bounds`, if F has a proof that is too slow for its own."""

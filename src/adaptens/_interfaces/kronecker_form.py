@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import final
 
 from .._linalg.network import Network
 from .factor import Factor
+
+KroneckerTerm = tuple[float, Mapping[int, Factor]]
+"""A weight, and by mode the factors of a Kronecker product. The other modes have the identity."""
 
 
 @final

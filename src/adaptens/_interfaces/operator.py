@@ -12,7 +12,7 @@ from .._linalg.stability import Stability
 from .._linalg.tree import Tree
 from .arithmetic import LinearMap
 from .basis import Basis
-from .kronecker_form import KroneckerForm
+from .kronecker_form import KroneckerForm, KroneckerTerm
 from .metric import Metric, Preconditioner
 from .parametric_form import ParametricForm
 from .rhs import Approximation, RightHandSide
@@ -30,11 +30,13 @@ class Operator(LinearMap, ABC):
         bases: One basis for each mode; for the first few, if it is `open_ended`.
         open_ended: True if `apply` may switch on further modes. These have measures of mass 1.
         tree: The tree that it suggests to "ht": a `Tree`, "balanced", "linear" or None.
+        prefers_sweeps: Whether "auto" should start with sweeps, though A has a preconditioner.
     """
 
     bases: tuple[Basis, ...]
     open_ended: bool = False
     tree: Tree | str | None = None
+    prefers_sweeps: bool = False
 
     @abstractmethod
     def bounds(self) -> Bounds:
@@ -66,6 +68,10 @@ class Operator(LinearMap, ABC):
 
     def error_sampler(self, f: RightHandSide) -> Callable[[Tensor], float] | None:
         """For an A without a bounded inverse: a map from u to an estimate of its error."""
+        return None
+
+    def kronecker_terms(self) -> Sequence[KroneckerTerm] | None:
+        """A as a short sum of Kronecker products, or None. No two of them act on one mode alone."""
         return None
 
     def stability(self) -> Stability:

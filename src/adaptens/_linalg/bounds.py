@@ -95,6 +95,18 @@ class Bounds:
             all(part.guaranteed for part in parts),
         )
 
+    def narrowed(self, other: Bounds) -> Bounds:
+        """With what `other` says of the same operator, unless that turns a proof into a guess."""
+        if self.guaranteed and not other.guaranteed:
+            return self
+        return replace(
+            self,
+            norm=min(self.norm, other.norm),
+            lower=max(self.lower, other.lower),
+            upper=min(self.upper, other.upper),
+            symmetric=self.symmetric or other.symmetric,
+        )
+
     def product(self, other: Bounds) -> Bounds:
         """Of A B, where `other` is of B."""
         center, shift = _rounded_product(self.center, other.center)

@@ -34,6 +34,7 @@ class Auto(CertifiedMethod):
     |---|---|
     | has an exact inverse of its own | that inverse |
     | is a function of parameters, by its `parametric_form` | sweeps in a reduced space |
+    | `prefers_sweeps`, as most with differential factors do | sweeps |
     | has a preconditioner, or no Kronecker form | a truncated iteration |
     | is unbounded, or not coercive by the sum of its terms' bounds | sweeps |
     | has at most 12 modes, all finite, and a condition number above 300 | sweeps |
@@ -60,7 +61,7 @@ def _sweep() -> CertifiedMethod:
 def _starts_with_sweeps(equation: Equation) -> bool:
     constants = equation.constants
     if equation.preconditioner is not None:
-        return False
+        return equation.operator.prefers_sweeps and not equation.direct
     if not constants.given and not equation.operator.bounds().lower > 0:
         return True
     is_small = len(equation.bases) <= _FEW_MODES and all(basis.size for basis in equation.bases)

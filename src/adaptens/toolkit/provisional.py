@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 from .._algebra.affine_form import AffineForm
 from .._algebra.like_terms import collected, likeness
+from .._algebra.norms import DividedInverse
 from .._algebra.symmetry import adjoint
 from .._analysis.pointwise import ProjectingBasis
 from .._caching import cached_property
-from .._catalogue.constructors import built_in_method, operator
+from .._catalogue.constructors import built_in_factor, built_in_method, operator
 from .._fitting.accuracy import LOOSE, WEAK_PROOF, beyond_rounding
 from .._fitting.caveats import (
     caveat_subject,
@@ -23,13 +24,14 @@ from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.spans import scattered
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
 from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of, norm_on_with_error
-from .._interfaces.kronecker_form import KroneckerForm
+from .._interfaces.kronecker_form import KroneckerForm, KroneckerTerm
 from .._interfaces.metric import Coordinates
 from .._interfaces.parametric_form import Nodes, ParametricForm
+from .._interfaces.symbol import Symbol
 from .._interfaces.tensors.compression import running_sum, total_support
 from .._interfaces.tensors.conversion import tensor_sum
 from .._interfaces.tensors.trains import Train
-from .._linalg.bounds import widened
+from .._linalg.bounds import is_multiple_of_identity, widened
 from .._linalg.channels import without_parallel_channels
 from .._linalg.cholesky import Cholesky
 from .._linalg.dense import frobenius, left_singular, point_blocks, qr, scale_of
@@ -110,11 +112,13 @@ __all__ = [
     "CholeskyCoordinates",
     "ContradictionError",
     "Coordinates",
+    "DividedInverse",
     "FormDomain",
     "GalerkinMatrix",
     "Integrand",
     "KernelFactor",
     "KroneckerForm",
+    "KroneckerTerm",
     "LinearMultiplier",
     "ListedExpansion",
     "Matrix",
@@ -133,11 +137,13 @@ __all__ = [
     "SparseLU",
     "Stability",
     "Stepper",
+    "Symbol",
     "Train",
     "UnboundedBasis",
     "absolute_norm",
     "adjoint",
     "beyond_rounding",
+    "built_in_factor",
     "built_in_method",
     "cached_property",
     "caveat_subject",
@@ -162,6 +168,7 @@ __all__ = [
     "interruptibly",
     "is_affordable",
     "is_diagonal",
+    "is_multiple_of_identity",
     "is_slow_to_factorise",
     "lapack_margin",
     "largest_ritz_pair",
