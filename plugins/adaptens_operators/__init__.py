@@ -13,7 +13,7 @@ def adaptens_operators() -> dict[str, Callable[..., Operator]]:
     from .affine.matrices import AffineMatrices
     from .core_operator import CoreOperator
     from .lognormal.operator import LogNormalMatrices
-    from .product_sum import identity, kron, kronsum
+    from .product_sum import identity, kron, kronsum, products
 
     return {
         "affine_expansion": AffineExpansion,
@@ -23,4 +23,5 @@ def adaptens_operators() -> dict[str, Callable[..., Operator]]:
         "kronsum": kronsum,
         "lognormal_matrices": LogNormalMatrices,
         "operator_from_core": CoreOperator,
+        "products": products,
     }

@@ -29,6 +29,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     KroneckerForm,
+    KroneckerTerm,
     Stability,
     cached_property,
     caveats_of,
@@ -152,6 +153,10 @@ class CoreOperator(Operator):
         if self._as_products is not None and (tree != self._binary.tree or self._terms_cancel):
             return self._as_products.kronecker_form(tree)
         return KroneckerForm(self._binary, self._lists)
+
+    def kronecker_terms(self) -> list[KroneckerTerm] | None:
+        terms = self._as_products
+        return terms.kronecker_terms() if terms and not self._error else None
 
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(self._table.factors)

@@ -98,7 +98,7 @@ class FactorTable(ABC):
         if v.format not in self._cores:
             network = self.coefficients(v.format.tree(len(v.bases)))
             self._cores[v.format] = operator_core(network, v.format)
-        if all(factor.exact for factor in self.factors):
+        if is_exact := all(factor.exact for factor in self.factors):
             frames = frames_of(v).map(lambda frame: (*frame, np.ones(frame[1].shape[1])))
         else:
             v, frames = singular_frames(v)
@@ -116,7 +116,7 @@ class FactorTable(ABC):
                 tolerances = (factor_tol * shares).tolist()
             pairs = zip(jobs.distinct, tolerances, strict=True)
             work = PerMode([(factors, frame, tols) for (factors, frame), tols in pairs], jobs.kind)
-            images = work.map(lambda job: _apply_to_mode(*job), parallel=parallel)
+            images = work.map(lambda job: _apply_to_mode(*job, is_exact), parallel=parallel)
             previous, error = error, self._error_of(images)
             # A round that gains less than 30% shows that the factors can do no better.
             if error <= target or error > 0.7 * previous or not target:
@@ -148,15 +148,23 @@ def table(rows: PerMode[Sequence[float]]) -> Array:
 
 
 def _apply_to_mode(
-    factors: tuple[Factor, ...], frame: tuple[Indices, Array, Array], tolerances: list[float]
+    factors: tuple[Factor, ...],
+    frame: tuple[Indices, Array, Array],
+    tolerances: list[float],
+    is_exact: bool,
 ) -> _Images:
-    """Apply each factor to a frame, given as (indices, singular vectors, singular values)."""
+    """Apply each factor to a frame, given as (indices, singular vectors, singular values).
+
+    `is_exact` says that no factor of any mode errs, so that no gain is needed.
+    """
     indices, vectors, values = frame
     # Weighted by the singular values, a frame's error in Frobenius norm is the tensor's error.
     weighted = vectors * values
     blocks, tails, defects, gains, guaranteed = [], [], [], [], True
     for factor, tol in zip(factors, tolerances, strict=False):
         gain = factor.bounds().norm
+        if gain == math.inf and not is_exact:
+            gain = factor.gain_on(indices, vectors)
         if isinstance(factor, Identity):
             blocks.append((indices, vectors))
             tail = defect = 0.0

@@ -8,10 +8,12 @@ applied in parts, with truncations between them.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
+from operator import is_, matmul
 from typing import Any, final
 
 from adaptens import AdaptensError, Basis, Factor, Operator, Tensor
@@ -30,6 +32,7 @@ from adaptens.toolkit import (
 from adaptens.toolkit.provisional import (
     AffineForm,
     KroneckerForm,
+    KroneckerTerm,
     Stability,
     cached_property,
     caveats_of,
@@ -49,6 +52,10 @@ from .terms import Nested, flattened, merged
 _SMALL_CORE = 4  # nearest-neighbour terms need no more; such a core is always applied whole
 # Above this rank of the image, the operator is applied in parts: more truncations, but small ones.
 _LARGE_IMAGE = 64
+# The whole image costs (core's rank * r)^3, and truncating after a piece about 20 r^3. So many
+# pieces on a moderate core, as in a ring, go whole. A larger core would take too much memory.
+_COST_OF_A_PIECE, _MODERATE_CORE = 20, 8
+_MOST_MULTIPLIED_OUT = 4096  # terms of a product of sums
 
 
 def identity(bases: tuple[Basis, ...]) -> Operator:
@@ -56,13 +63,16 @@ def identity(bases: tuple[Basis, ...]) -> Operator:
 
 
 def kron(factors: Mapping[int, Factor], bases: tuple[Basis, ...]) -> Operator:
-    product = Product.of(factors.items())
-    product.refuse_unbounded()
-    return ProductSum(bases, ((1.0, product),))
+    return products([(1.0, factors)], bases)
 
 
 def kronsum(factors: Mapping[int, Factor], bases: tuple[Basis, ...]) -> Operator:
-    return ProductSum(bases, tuple((1.0, Product.of([pair])) for pair in factors.items()))
+    return products([(1.0, {mode: factor}) for mode, factor in factors.items()], bases)
+
+
+def products(terms: Iterable[KroneckerTerm], bases: tuple[Basis, ...]) -> Operator:
+    """The sum of the terms as an operator in l2, even if some factors are differential."""
+    return ProductSum(bases, tuple((w, Product.of(factors.items())) for w, factors in terms))
 
 
 @final
@@ -131,6 +141,9 @@ class ProductSum(Operator):
     def _affine_form(self) -> AffineForm | None:
         return affine_form(self.bases, self.terms)
 
+    def kronecker_terms(self) -> list[KroneckerTerm]:
+        return [(w, dict(zip(p.modes, p.factors, strict=True))) for w, p in self.terms]
+
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(self._table(self.bases).factors)
 
@@ -148,7 +161,8 @@ class ProductSum(Operator):
             if rank > _SMALL_CORE and rank * largest_rank(v) > _LARGE_IMAGE:
                 if self._affine and core.tree == Tree.linear(len(self.bases)):
                     return apply_factors(self._affine, self.bases, v, tol)
-                return apply_terms(self._pieces, v, tol)
+                if rank > _MODERATE_CORE or rank**3 > _COST_OF_A_PIECE * len(self._pieces):
+                    return apply_terms(self._pieces, v, tol)
         return table.apply(v, tol)
 
     @cached_property
@@ -236,12 +250,29 @@ class ProductSum(Operator):
 
     def simplified_product(self, operators: Sequence[Operator]) -> Operator | None:
         sums = self._on_same_bases(operators)
-        if len(sums) < len(operators) or any(len(operator.terms) > 1 for operator in sums):
+        count = math.prod(len(operator.terms) for operator in sums)
+        if len(sums) < len(operators):
             return None
-        weights, products = zip(*(operator.terms[0] for operator in sums), strict=True)
-        return ProductSum(
-            self.bases, ((reduce(weight_product, weights), reduce(_composed, products)),)
-        )
+        # Bounded sums are better applied one after the other, which unbounded ones do not allow.
+        if count > 1 and all(operator.bounds().norm < math.inf for operator in sums):
+            return _with_weights_in_front(sums)
+        if count > _MOST_MULTIPLIED_OUT:
+            return None
+        choices = (zip(*c, strict=True) for c in itertools.product(*(op.terms for op in sums)))
+        terms = ((reduce(weight_product, ws), reduce(_composed, ps)) for ws, ps in choices)
+        return ProductSum(self.bases, tuple(terms))
+
+
+def _with_weights_in_front(sums: Sequence[ProductSum]) -> Operator | None:
+    """c (G @ G) for (c G) @ G, so that it is seen to be a square. None if none is a multiple."""
+    weight, parts = 1.0, []
+    for part in sums:
+        (first, inner), *others = part._given
+        # An extreme weight may be what keeps the product within the floats.
+        if not (others or isinstance(inner, Product)) and 1e-50 < abs(first) < 1e50:
+            weight, part = weight_product(weight, first), ProductSum(part.bases, inner)
+        parts.append(part)
+    return None if all(map(is_, parts, sums)) else weight * reduce(matmul, parts)
 
 
 def _composed(left: Product, right: Product) -> Product:
@@ -252,6 +283,4 @@ def _composed(left: Product, right: Product) -> Product:
             key = id(factors[mode]), id(factor)
             factor = known[key] = known.get(key) or factors[mode] @ factor
         factors[mode] = factor
-    product = Product.of(factors.items())
-    product.refuse_unbounded()
-    return product
+    return Product.of(factors.items())

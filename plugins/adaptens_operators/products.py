@@ -10,7 +10,7 @@ from functools import lru_cache, reduce
 from typing import final
 
 from adaptens import Factor
-from adaptens.toolkit import ArgumentError, Bounds, Identity, PerMode, Scale
+from adaptens.toolkit import Bounds, Identity, PerMode, Scale
 from adaptens.toolkit.provisional import EPS, cached_property, reciprocal, widened
 
 _SAFE_EXPONENT = 500  # binary; a product of norms within it is far from the ends of the floats
@@ -32,6 +32,8 @@ class Product:
     @cached_property
     def distinct(self) -> list[tuple[Factor, int]]:
         """Each factor once, with its number of modes."""
+        if len(self.factors) == 1:  # a Kronecker sum has one of these for each mode
+            return [(self.factors[0], 1)]
         objects = PerMode.of(self.factors)
         counts: Counter[Factor] = Counter()
         for factor, count in zip(objects.distinct, objects.counts().tolist(), strict=True):
@@ -51,16 +53,6 @@ class Product:
     @cached_property
     def T(self) -> Product:
         return Product(self.modes, tuple(factor.T for factor in self.factors))
-
-    def refuse_unbounded(self) -> None:
-        """Raise if an unbounded factor would magnify the error that another mode's factor makes."""
-        if len(self.modes) == 1 or all(factor.exact for factor, _ in self.distinct):
-            return
-        if any(factor.bounds().norm == math.inf for factor, _ in self.distinct):
-            raise ArgumentError(
-                "an unbounded factor cannot stand in a kron with other factors, as it would "
-                "magnify their errors without bound: use it in a kronsum"
-            )
 
     @cached_property
     def _bounds(self) -> Bounds:

@@ -68,7 +68,7 @@ class TermTable(FactorTable):
     def _cofactors(self, norms: Array) -> Array:
         """For each entry, the norm of its term's weight times its term's other factors."""
         entry_norms = norms[self._position]
-        # An unbounded factor has only exact ones beside it, and a zero one may be overstated.
+        # An unbounded factor's gain is not known in advance, and a zero one may be overstated.
         logs = np.log(np.where(entry_norms == math.inf, 1.0, np.maximum(entry_norms, 1e-300)))
         with np.errstate(over="ignore", divide="ignore"):
             totals = np.bincount(self._term, logs) + np.log(self._weights)
@@ -98,7 +98,8 @@ class TermTable(FactorTable):
             products: Array = np.where(entry_errors > 0, self._cofactors(norms), 0.0) * entry_errors
             return products
 
-        tail_errors, defect_errors = weighted(tails, self.norms), weighted(defects, gains)
+        norms = np.where(self.norms < math.inf, self.norms, gains)
+        tail_errors, defect_errors = weighted(tails, norms), weighted(defects, gains)
         largest = max(tail_errors.max(), defect_errors.max())
         if not 0 < largest < math.inf:
             return float(largest)

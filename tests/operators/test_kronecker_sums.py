@@ -205,14 +205,27 @@ def test_sweeps_take_unbounded_factors_outside_a_definite_sum(build, diagonal):
     assert np.linalg.norm(block(solution.u, [rows, rows]) - exact) <= solution.error_bound
 
 
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda D, one, T: at.kronsum([one + D, one]) @ at.kronsum([one + D, one]),
-        lambda D, one, T: at.kron([one + D, at.factor("multiply", D.basis, function=np.exp)]),
-        lambda D, one, T: at.kronsum([D @ at.factor("multiply", D.basis, function=np.exp), one]),
-    ],
-)
-def test_an_unbounded_factor_beside_an_approximation_is_refused(build):
+def test_an_unbounded_factor_may_stand_beside_an_approximation():
+    D, one, _ = unbounded_factors()
+    M = at.factor("multiply", D.basis, function=np.exp, derivative_bound=lambda n: 3.0)
+    g, h = at.function(np.cos, D.basis), at.function(np.exp, D.basis)
+    solution = at.solve(at.kron([one + D, M]), at.outer([g, h]), rtol=1e-7)
+    rows = D.basis.first(20)
+    column = block(at.outer([g]).approximate(rtol=1e-14), [rows]) / (1 + rows[:, 0])
+    exact = np.outer(column, np.eye(20)[0])
+    assert np.linalg.norm(block(solution.u, [rows, rows]) - exact) <= solution.error_bound
+
+
+def test_a_product_of_unbounded_sums_is_multiplied_out():
+    D, one, _ = unbounded_factors()
+    A, rows = at.kronsum([one + D, D]), D.basis.first(20)
+    f = at.outer([at.function(np.exp, D.basis)] * 2).approximate(rtol=1e-12)
+    solution = at.solve(A @ A, f, rtol=1e-8)
+    exact = block(f, [rows, rows]) / (1 + rows + rows.T) ** 2
+    assert np.linalg.norm(block(solution.u, [rows, rows]) - exact) <= solution.error_bound
+
+
+def test_an_unbounded_factor_after_an_approximation_is_refused():
+    D, _, _ = unbounded_factors()
     with pytest.raises(ValueError, match="unbounded"):
-        build(*unbounded_factors())
+        D @ at.factor("multiply", D.basis, function=np.exp)

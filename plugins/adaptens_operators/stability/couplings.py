@@ -9,6 +9,10 @@ For symmetric factors with F >= f and G >= g, or with F <= f and G <= g, the pro
 
     F x G  >=  g F x I + f I x G - f g.
 
+Many couplings together are the form sum of C_ab <F_a v, F_b v> of a symmetric matrix C. If
+C + diag(t) is semidefinite, that form is at least -sum of t_a <F_a^T F_a v, v>. This is sharper
+than Young's inequality where the couplings cannot all be negative at once, as in (x + y + z)^2.
+
 So a coupling can be traded for one term on each of its modes, and the least eigenvalue of a
 Kronecker sum is the sum of those of its modes. Only arithmetic on factors is used, so the bases
 may be infinite and the factors unbounded: the bound is as sharp as the factors' own.
@@ -20,16 +24,20 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from itertools import chain
+
+import numpy as np
 
 from adaptens import AdaptensError, Factor
 from adaptens.toolkit import Bounds
-from adaptens.toolkit.provisional import EPS
+from adaptens.toolkit.provisional import EPS, eigenvalue_range, reciprocal, weight_product
 
 from ..products import Product, Term
 
 # Multiples of the t at which both parts of Young's bound have the same norm. Any t is valid, and
 # each trial costs new bounds for every mode, so the grid is coarse.
 _BALANCES = (1.0, 4.0, 1 / 4, 16.0, 1 / 16)
+_MOST_NODES = 2048  # rows of the matrix C, whose eigenvalues then take a second
 _NEGLIGIBLE = 1e-12  # relative; a semidefinite coupling's bound may lie this far below 0
 
 
@@ -50,9 +58,10 @@ def against_kronecker_sum(terms: Sequence[Term]) -> float:
     trades.insert(
         0 if max(couplings.values()) > 2 else 1, partial(_by_mccormick, couplings=couplings)
     )
+    together = (_by_matrix(terms, square, evenly) for evenly in (False, True))
     best = -math.inf
     try:
-        for trade in trades:
+        for trade in chain(trades[:2], together, trades[2:]):
             if (best := max(best, _bound(terms, trade))) > 0:
                 break
     except AdaptensError:  # a factor has no adjoint, or may not stand in a product
@@ -67,9 +76,52 @@ def _by_young(
     if bounds.lower >= 0 or -bounds.lower < _NEGLIGIBLE * bounds.norm < math.inf:
         return None
     (i, j), (F, G) = product.modes, product.factors
-    ratio = G.bounds().norm / F.bounds().norm
-    t = balance * (ratio if 0 < ratio < math.inf else 1.0)
-    return [(i, -abs(weight) * t / 2, square(F, True)), (j, -abs(weight) / t / 2, square(G, False))]
+    t, half = balance * _size(G) / _size(F), weight_product(abs(weight), -0.5)
+    return [
+        (i, weight_product(half, t), square(F, True)),
+        (j, weight_product(half, reciprocal(t)), square(G, False)),
+    ]
+
+
+def _size(factor: Factor) -> float:
+    """The norm; of an unbounded factor, that on a few members. Any positive number would do."""
+    norm = factor.bounds().norm
+    size = norm if norm < math.inf else factor.norm_on(factor.basis.first(2))
+    return min(max(size, 1e-100), 1e100)
+
+
+def _by_matrix(
+    terms: Sequence[Term], square: Callable[[Factor, bool], Factor], evenly: bool
+) -> Trade:
+    """Trades all couplings at once. Each t_a is the same, or in proportion to its row of |C|."""
+
+    def nodes(product: Product) -> list[tuple[int, Factor]]:
+        (i, j), (F, G) = product.modes, product.factors
+        return [(i, F), (j, G if G.bounds().symmetric else G.T)]
+
+    pairs = [(weight, product) for weight, product in terms if len(product.modes) == 2]
+    degrees = Counter(node for _, product in pairs for node in nodes(product))
+    if len(degrees) > _MOST_NODES:
+        return lambda weight, product: None
+    place = {node: a for a, node in enumerate(degrees)}
+    C = np.zeros((len(place), len(place)))  # for the factors scaled to the size 1
+    for weight, product in pairs:
+        a, b = map(place.__getitem__, nodes(product))
+        C[[a, b], [b, a]] += weight * math.prod(_size(F) for _, F in nodes(product)) / 2
+    rows = np.abs(C).sum(axis=1)
+    if not (rows.min() > 0 and rows.max() < math.inf):
+        return lambda weight, product: None
+    shares = np.ones(len(C)) if evenly else rows
+    roots = np.sqrt(shares)
+    t = -eigenvalue_range(C / roots / roots[:, None])[0] * shares * (1 + 1e-13)
+
+    def trade(weight: float, product: Product) -> Summands:
+        return [
+            (mode, -float(t[place[mode, F]]) / degrees[mode, F] / _size(F) ** 2, square(F, True))
+            for mode, F in nodes(product)
+        ]
+
+    return trade
 
 
 def _by_mccormick(weight: float, product: Product, couplings: Counter[int]) -> Summands | None:
@@ -107,7 +159,7 @@ def _bound(terms: Sequence[Term], trade: Trade) -> float:
             (w * factor for w, factor in summands[1:]), summands[0][0] * summands[0][1]
         )
         # The products and the sum are rounded relative to their terms, however these cancel.
-        size = sum(abs(w) * factor.bounds().norm for w, factor in summands)
-        rounding = 8 * EPS * (total.basis.size or 1) * size if size < math.inf else 0.0
+        sizes = (abs(w) * factor.bounds().norm for w, factor in summands)
+        rounding = 8 * EPS * (total.basis.size or 1) * sum(s for s in sizes if s < math.inf)
         parts.append(Bounds(lower=total.sharpened().bounds().lower - rounding).scaled(count))
     return Bounds.sum(parts).lower
