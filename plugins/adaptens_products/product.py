@@ -49,6 +49,10 @@ class Product(Basis):
         self._parts = tuple(part for basis in given for part in basis.parts)
         if len(self._parts) > MAX_VARIABLES:
             raise ArgumentError(f"bases may have {MAX_VARIABLES} variables at most: use more modes")
+        if any(part.mass == math.inf for part in self._parts):
+            raise ArgumentError(
+                'bases must have finite mass: give "hermite_functions" a mode of its own'
+            )
         self._ends = np.cumsum([part.width for part in self._parts])
         self.width = int(self._ends[-1])
         self.size = math.prod(part.size or 0 for part in self._parts) or None

@@ -1,4 +1,4 @@
-"""The orthogonal families "legendre", "fourier", "hermite" and "orthogonal", and their factors."""
+"""The orthogonal families, such as "legendre" and "fourier", and their factors."""
 
 from __future__ import annotations
 
@@ -13,15 +13,16 @@ from adaptens.toolkit import call_with_options
 def adaptens_bases() -> Mapping[str, Callable[..., Basis]]:
     from .fourier import Fourier
     from .hermite import Hermite
+    from .hermite_functions import HermiteFunctions
     from .legendre import Legendre
     from .orthogonal import Orthogonal
 
-    return {kind.name: kind for kind in (Legendre, Fourier, Hermite, Orthogonal)}
+    return {kind.name: kind for kind in (Legendre, Fourier, Hermite, HermiteFunctions, Orthogonal)}
 
 
 @hookimpl
 def adaptens_factor_names() -> Iterable[str]:
-    return ["kernel", "multiply", "volterra"]
+    return ["kernel", "multiply", "position", "volterra"]
 
 
 @hookimpl
@@ -37,6 +38,10 @@ def _factory(name: str, basis: Basis) -> Callable[..., Factor] | None:
         from .multiply import multiply_factor
 
         return multiply_factor
+    if name == "position" and isinstance(basis, Family) and hasattr(basis, "jacobi"):
+        from .position import Position
+
+        return Position
     if name == "volterra" and isinstance(basis, IntervalFamily):
         from .volterra import volterra_factor
 

@@ -1,4 +1,4 @@
-"""What Legendre, Fourier and Hermite share: members numbered 0, 1, ..., from a recurrence.
+"""What the orthogonal families share: members numbered 0, 1, ..., from a recurrence.
 
 A family supplies the values of its first members, and cuts of its domain into cells on which Gauss
 quadrature integrates their products to rounding. Evaluation, expansion and pointwise products all
@@ -42,7 +42,7 @@ from .expansion import FamilyExpansion
 
 
 class Family(Basis):
-    """An orthonormal system whose member 0 is constant.
+    """An orthonormal system. Its member 0 is constant, unless it overrides `constant`.
 
     Integrals are taken over a coordinate t with the plain measure dt. There, member k appears as
     row k of `table`, which includes the square root of the measure's density.
@@ -117,7 +117,7 @@ class Family(Basis):
     def integrals(self, indices: Indices) -> Array:
         return np.where(indices[:, 0] == 0, math.sqrt(self.mass), 0.0)
 
-    def constant(self) -> Coefficients:
+    def constant(self) -> Coefficients | None:
         return Coefficients(index_range(0, 1), np.array([math.sqrt(self.mass)]))
 
     def expand(self, function: UserFunction) -> Expansion:
@@ -127,8 +127,10 @@ class Family(Basis):
         """The factor that multiplies by `polynomial`, which need not be fitted first."""
         from .multiply import Multiplier
 
-        norm = max(map(abs, polynomial.value_range()))
-        return Multiplier(self, polynomial, Bounds(norm, symmetric=True))
+        low, high = polynomial.value_range()
+        if (float(polynomial.edges[0]), float(polynomial.edges[-1])) != self.domain:
+            low, high = min(low, 0.0), max(high, 0.0)  # it is 0 beyond its edges
+        return Multiplier(self, polynomial, Bounds(lower=low, upper=high, symmetric=True))
 
 
 class IntervalFamily(Family):

@@ -63,6 +63,10 @@ class Hermite(Family):
     def contains(self, x: Array) -> Any:
         return np.isfinite(x)
 
+    def jacobi(self, start: int, stop: int) -> Array:
+        """At these degrees, the diagonal of multiplication by x and the entries beside it."""
+        return np.array([np.zeros(stop - start), np.sqrt(np.arange(start, stop))])
+
     def members(self, x: Array, count: int) -> Array:
         return _polynomials(x, np.ones(len(x)), count)
 

@@ -39,6 +39,7 @@ from adaptens.toolkit.provisional import (
     EPS,
     GalerkinMatrix,
     Integrand,
+    Symbol,
     beyond_rounding,
     far_growth,
     far_range,
@@ -57,6 +58,7 @@ from adaptens.toolkit.provisional import (
 from .expansion import member_counts
 from .family import Family, IntervalFamily
 from .hermite import CUTOFF, padded_to_cutoff, with_regular_breaks
+from .hermite_functions import HermiteFunctions
 from .legendre import Legendre
 from .orthogonal import Orthogonal
 from .recurrences import legendre_times
@@ -81,6 +83,7 @@ def multiply_factor(
         fit = fit_piecewise(given, basis.domain, uniform=True)
         value_range, proved = _polynomial_range(fit), fit.guaranteed
     else:
+        given = basis.in_coordinate(given) if isinstance(basis, HermiteFunctions) else given
         far = far_range(given, given.name)
         # Without derivative bounds, one long piece could hide a narrow feature from the samples.
         subdivided = given if given.guaranteed else with_regular_breaks(given, CUTOFF)
@@ -139,7 +142,7 @@ class Multiplier(Factor):
         self._errors = replace(integrand, series=errors[:, None])
         self.projects = integrand.error <= EPS * bounds.norm  # a defect as small as rounding
         self._guaranteed = integrand.guaranteed and bounds.guaranteed
-        self._caveats = caveats
+        self._caveats, self._fit = caveats, fit
         self._series: Array | None = None
         if isinstance(basis, Legendre | Orthogonal) and len(integrand.series) == 1:
             series = integrand.series[0]
@@ -176,6 +179,13 @@ class Multiplier(Factor):
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    def symbol(self) -> Symbol | None:
+        covers = (float(self._fit.edges[0]), float(self._fit.edges[-1])) == self.basis.domain
+        return Symbol(self.basis.domain, fit=self._fit) if covers else None
+
+    def is_pointwise(self) -> bool:
+        return True
 
     def line(self) -> tuple[float, float] | None:
         """See `LinearMultiplier`."""

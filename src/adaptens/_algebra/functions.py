@@ -70,6 +70,7 @@ def function(
     *,
     breaks: Any = None,
     derivative_bound: Callable[[int], float] | None = None,
+    tail: Callable[[float], float] | None = None,
 ) -> Function:
     """A function of one mode.
 
@@ -80,9 +81,11 @@ def function(
         breaks: The points where g is not smooth. A `fractions.Fraction` is taken exactly.
         derivative_bound: For each n >= 0, a bound of the n-th derivative between the breaks.
             It proves the error for a g that cannot be recorded, which is otherwise only sampled.
+        tail: For each r, a bound of the L2 norm over |x| > r. A proof on "hermite_functions"
+            needs it.
     """
     _checks.instance("basis", basis, Basis, 'get one from adaptens.basis("legendre"), say')
-    user_function = UserFunction(g, breaks, derivative_bound, name="g")
+    user_function = UserFunction(g, breaks, derivative_bound, name="g", tail=tail)
     return Function(_Expanded(basis, basis.expand(user_function)), Scale.of(1.0))
 
 

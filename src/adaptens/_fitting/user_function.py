@@ -43,6 +43,7 @@ class UserFunction:
         values: The array, if one was given in place of a callable.
         constant: The number, if one was given.
         guaranteed: Whether `derivative_bound` is known. The fits can prove more, from the record.
+        tail: The user's bound of the L2 norm over |x| > r, as a callable of r.
     """
 
     def __init__(
@@ -51,7 +52,11 @@ class UserFunction:
         breaks: Any = None,
         derivative_bound: Callable[[int], float] | None = None,
         name: str = "function",
+        tail: Callable[[float], float] | None = None,
     ) -> None:
+        if tail is not None and not callable(tail):
+            raise ArgumentTypeError("tail must be a callable, such as lambda r: math.exp(-r)")
+        self.tail = tail
         if derivative_bound is not None and not callable(derivative_bound):
             raise ArgumentTypeError("derivative_bound must be a callable, such as lambda n: 2.0**n")
         if hasattr(function, "matvec"):  # it is callable, and would act on the list of points
@@ -130,6 +135,17 @@ class UserFunction:
                 f"derivative_bound({n}) of {self.name} raised {error!r}: it must take any integer "
                 "n >= 0, and return math.inf where no bound is known"
             ) from error
+
+    def promised_tail(self, edge: float, sampled: float) -> float:
+        """`tail(edge)`. It is refused if it lies far below what samples show of that norm."""
+        assert self.tail is not None
+        promised = real_number(f"tail({edge:g})", self.tail(edge), minimum=0.0)
+        if sampled > 2 * promised + 1e-300:
+            raise ArgumentError(
+                f"tail({edge:g}) is {promised:g}, but {self.name} has a norm of about "
+                f"{sampled:.3g} out there: raise it"
+            )
+        return promised
 
     def __call__(self, *coordinates: Array) -> Array:
         """Finite float64 values, in the shape that the arguments broadcast to."""

@@ -50,7 +50,7 @@ def far_range(function: Callable[[Array], Array], name: str) -> tuple[float, flo
     if max(band_peaks[-2:]) > 1.02 * max(band_peaks[:-2]):
         raise ArgumentError(
             f"{name} is unbounded on the real line, so multiplying by it would magnify errors "
-            "without bound: use a bounded function, such as tanh(x) in place of x"
+            'without bound: use a bounded function, or build a polynomial from factor("position")'
         )
     return min(float(band.min()) for band in bands), max(float(band.max()) for band in bands)
 

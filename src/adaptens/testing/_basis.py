@@ -44,6 +44,8 @@ def _members(basis: Basis) -> Indices:
 def _points(basis: Basis, hints: Hints) -> Array:
     """A few points, where the measure has weight."""
     x, weights = rule_for(basis, basis.first(3), hints)
+    if basis.mass == np.inf:  # then it is the members that have weight
+        weights = weights * np.square(basis.evaluate(basis.first(3), x)).sum(axis=1)
     return x[np.random.default_rng(0).choice(len(x), 25, p=weights / weights.sum())]
 
 
@@ -96,9 +98,9 @@ def orthonormality(basis: Basis, hints: Hints) -> None:
 def integrals(basis: Basis, hints: Hints) -> None:
     indices = _members(basis)
     x, weights = rule_for(basis, indices, hints)
-    require_close(
-        basis.mass, weights.sum(), _tolerance(basis) * basis.mass, "mass is not the measure's"
-    )
+    if basis.mass < np.inf:
+        message = "mass is not the measure's"
+        require_close(basis.mass, weights.sum(), _tolerance(basis) * basis.mass, message)
     values = basis.evaluate(indices, x)
     tol = _tolerance(basis) * norm(weights @ np.abs(values))
     for rows in (slice(None), slice(len(indices) // 2, None, 3)):
@@ -175,7 +177,7 @@ def products(basis: Basis, hints: Hints) -> None:
 
 def value_semantics(basis: Basis, hints: Hints) -> None:
     indices, x = _members(basis), _points(basis, hints)
-    require_named_value("basis", basis, lambda copy: [copy.evaluate(indices, x), copy.mass])
+    require_named_value("basis", basis, lambda copy: [copy.evaluate(indices, x), 1 / copy.mass])
 
 
 def save_and_load(basis: Basis, hints: Hints) -> None:

@@ -29,11 +29,15 @@ from ._values import require_pickles
 @final
 @dataclass(frozen=True)
 class _Wave:
-    """cos(0.4 + sum of frequencies[i] * (x_i - origins[i])), less 1 where x_0 > jump."""
+    """cos(0.4 + sum of frequencies[i] * (x_i - origins[i])), less 1 where x_0 > jump.
+
+    Under a measure of infinite mass it `decays`: it is multiplied by exp(-x_0^2 / 2).
+    """
 
     origins: tuple[float, ...]
     frequencies: tuple[float, ...]
     jump: float = math.inf
+    decays: bool = False
 
     @staticmethod
     def on(basis: Basis, *, jumps: bool = False) -> _Wave:
@@ -41,22 +45,30 @@ class _Wave:
         lengths = [b - a if 0 < b - a < math.inf else 4.0 for a, b in domains]
         origins = tuple(a if math.isfinite(a) else min(b - 4.0, 0.0) for a, b in domains)
         frequencies = tuple(5 / (1 + i) / length for i, length in enumerate(lengths))
-        return _Wave(origins, frequencies, origins[0] + 0.3 * lengths[0] if jumps else math.inf)
+        jump = origins[0] + 0.3 * lengths[0] if jumps else math.inf
+        return _Wave(origins, frequencies, jump, basis.mass == math.inf)
 
     def __call__(self, *x: Array) -> Array:
         terms = zip(self.frequencies, x, self.origins, strict=True)
         phase = 0.4 + sum(w * (coordinate - a) for w, coordinate, a in terms)
-        return np.cos(phase) - (x[0] > self.jump)
+        envelope = np.exp(-np.square(x[0]) / 2) if self.decays else 1.0
+        return np.asarray(envelope * (np.cos(phase) - (x[0] > self.jump)))
 
     def at(self, points: Array) -> Array:
         return self(*points.reshape(len(points), -1).T)
 
     def derivative_bound(self, n: int) -> float:
+        if self.decays:  # the Gaussian's frequencies have an n-th moment below sqrt(n)^n
+            return 2 * (sum(self.frequencies) + math.sqrt(n)) ** n
         return sum(self.frequencies) ** n if n else 2.0
+
+    def tail(self, r: float) -> float:
+        return 3 * math.exp(-r * r / 2)
 
     def expanded(self, basis: Basis, *, bounded: bool = True) -> Expansion:
         breaks = [self.jump] if self.jump < math.inf else None
-        function = UserFunction(self, breaks, self.derivative_bound if bounded else None)
+        bound, tail = self.derivative_bound if bounded else None, self.tail if self.decays else None
+        function = UserFunction(self, breaks, bound, tail=tail)
         if not bounded:
             function.drop_record("is only known by its samples")
         return basis.expand(function)

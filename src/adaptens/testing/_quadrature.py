@@ -102,6 +102,8 @@ def _measure(basis: Basis) -> tuple[float, float, Callable[[Array], Array]]:
     (low, high), mass = basis.domain, basis.mass
     if math.isfinite(high - low):
         return low, high, lambda x: np.full(len(x), mass / (high - low))
+    if mass == math.inf:  # Lebesgue's measure, under which the members themselves decay
+        return max(low, -_NORMAL_CUTOFF), min(high, _NORMAL_CUTOFF), np.ones_like
     if math.isfinite(low):
         return low, low + _EXPONENTIAL_CUTOFF, lambda x: mass * np.exp(low - x)
     if math.isfinite(high):
