@@ -2,6 +2,7 @@
 
 from . import _registry
 from ._algebra.functions import function, outer
+from ._algebra.semidefinite import semidefinite
 from ._algebra.series import series
 from ._catalogue.array_tensor import from_array
 from ._catalogue.constructors import basis, factor, format, identity, kron, kronsum, method, problem
@@ -59,6 +60,7 @@ __all__ = [
     "plugins",
     "problem",
     "register",
+    "semidefinite",
     "series",
     "solve",
     "solve_many",
