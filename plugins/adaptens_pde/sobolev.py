@@ -1,15 +1,17 @@
-"""The H1_0 norm of polynomials on the unit cube, and compression in it.
+"""The H1 norms, and compression in them.
 
-In one mode, let v have the singular vectors U_k and the singular values s_k. The derivative of v in
-that variable has the squared L2 norm sum of s_k^2 ||U_k'||^2. So the norm needs only each mode's
-singular frame, (degrees, r), of Legendre coefficients. Truncation and coarsening are guided by
-estimates: the solver measures their errors afterwards.
+In one mode, let v have the singular vectors U_k and the singular values s_k. The energy of v in
+that variable is the sum of s_k^2 times the energy of U_k. So the norm needs only each mode's
+singular frame. Truncation and coarsening are guided by estimates: the solver measures their errors
+afterwards.
 """
 
 from __future__ import annotations
 
 import math
-from typing import final
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeVar, final
 
 import numpy as np
 
@@ -17,94 +19,99 @@ from adaptens import Coarsener, Tensor
 from adaptens.toolkit import (
     ArgumentError,
     Array,
-    Indices,
+    Integers,
+    Mask,
     Metric,
     PerMode,
     frames_of,
     largest_rank,
+    network_of,
     recompressed,
     singular_frames,
     supports,
     with_frames,
 )
+from adaptens.toolkit.provisional import EPS
 
 from .dual_norm import dual_norm
-from .polynomials import (
-    boundary_part,
-    degrees,
-    derivative,
-    derivative_norm_squared,
-    filled,
-    primitive,
-)
+from .interval import Interval
+from .lines import Advected, Line, RealLine, Variable
+
+T = TypeVar("T")
+
+
+@lru_cache(maxsize=16)  # so that operators on one space share their norm
+def sobolev_metric(variables: tuple[Variable, ...], reaction: float, suffix: str) -> SobolevMetric:
+    """H1_0 if all lines have Dirichlet ends, and otherwise H1; with a reaction, its energy norm."""
+    modes = PerMode.of(variables, key=lambda variable: variable)
+    lines = [line for line in modes.distinct if isinstance(line, Line)]
+    advected = [str(m) for m, variable in enumerate(variables) if isinstance(variable, Advected)]
+    if lines and advected:
+        suffix += f"; L2 in variable {', '.join(advected)}"
+    if reaction:
+        name = "energy"
+    elif not lines:
+        name, reaction = "L2", 1.0
+    elif all(isinstance(line, Interval) and not any(line.free) for line in lines):
+        name = "H1_0"
+    else:
+        is_confined = any(isinstance(line, RealLine) and line.confined for line in lines)
+        name, reaction = "H1 with ||x u||" if is_confined else "H1", 1.0
+    return SobolevMetric(name + suffix, modes, reaction)
 
 
 @final
 class SobolevMetric(Metric):
-    """||v||^2 = the integral of |grad v|^2 + reaction * v^2, for v that vanish on the boundary."""
+    """||v||^2 = the sum of the variables' energies + reaction * the squared L2 norm."""
 
-    def __init__(self, modes: int, reaction: float) -> None:
-        super().__init__("energy" if reaction else "H1_0")
-        self.modes, self.reaction = modes, reaction
-        self.embedding = 1 / math.sqrt(modes * math.pi**2 + reaction)
+    def __init__(self, name: str, variables: PerMode[Variable], reaction: float) -> None:
+        super().__init__(name)
+        self.variables, self.reaction = variables, reaction
+        least = reaction + _total(variables.map(lambda variable: variable.poincare))
+        self.embedding = (1 + 4 * EPS) / math.sqrt(least)
 
     def embedding_into(self, other: Metric) -> float | None:
-        if isinstance(other, SobolevMetric) and other.modes == self.modes:
+        if isinstance(other, SobolevMetric) and list(other.variables) == list(self.variables):
             return max(self.embedding / other.embedding, 1.0)  # reached by the lowest eigenfunction
         return super().embedding_into(other)
 
-    def _spectrum(self, v: Tensor) -> tuple[Array, Array, Array]:
-        """For each singular vector U of each distinct mode: s / ||v||_L2, ||U'||^2, and a count.
-
-        The count is the number of modes that share U.
-        """
-        frames = singular_frames(v)[1]
-        slopes = [np.square(derivative(filled(i, u))).sum(axis=0) for i, u, _ in frames.distinct]
-        counts = np.repeat(frames.counts(), [len(slope) for slope in slopes]).astype(np.float64)
-        return np.concatenate([s for _, _, s in frames.distinct]), np.concatenate(slopes), counts
+    def _by_mode(self, function: Callable[..., T], values: PerMode[Any]) -> PerMode[T]:
+        """function(variable, *value) for each mode."""
+        if len(values) > len(self.variables):
+            raise ArgumentError(
+                f"A is a differential operator in {len(self.variables)} variables, but f or a "
+                "term of A switches on further ones, which its norm does not cover: keep a series "
+                'to those, or use problem("parametric_diffusion") or problem("affine") for random '
+                "parameters"
+            )
+        return PerMode.zip(self.variables, values).map(lambda pair: function(pair[0], *pair[1]))
 
     def _mean_energy(self, v: Tensor) -> float:
         """||v||^2 over its L2 norm squared."""
-        values, slopes, counts = self._spectrum(v)
-        return float(counts @ (values**2 * slopes)) + self.reaction
-
-    def _largest_norm_ratio(self, v: Tensor) -> float:
-        """The largest ratio of this norm to the L2 norm, with the degrees of v."""
-        per_mode = supports(v).map(lambda indices: derivative_norm_squared(int(indices[-1, 0])))
-        return math.sqrt(
-            max(float(per_mode.counts() @ per_mode.distinct) + self.reaction, self.embedding**-2)
-        )
-
-    def _require_no_further_modes(self, v: Tensor) -> None:
-        if len(v.bases) > self.modes:
-            raise ArgumentError(
-                f"A is elliptic in {self.modes} variables, but f or a term of A switches on "
-                "further ones, which its norm does not cover: keep a series to those, or use "
-                'problem("parametric_diffusion") or problem("affine") for random parameters'
-            )
+        energies = self._by_mode(lambda x, i, u, s: x.energies(i, u) @ s**2, singular_frames(v)[1])
+        return _total(energies) + self.reaction
 
     def norm(self, v: Tensor) -> float:
-        self._require_no_further_modes(v)
         return v.norm() * math.sqrt(self._mean_energy(v))
 
     def noise(self, v: Tensor) -> float:
-        return v.norm() * self._largest_norm_ratio(v)
+        largest = self._by_mode(lambda x, i: x.largest_energy(i), supports(v).map(lambda i: [i]))
+        return v.norm() * math.sqrt(max(_total(largest) + self.reaction, self.embedding**-2))
 
     def distance(self, v: Tensor) -> float:
-        frames = singular_frames(v)[1]
-        squares = [np.square(boundary_part(filled(i, u * s))).sum() for i, u, s in frames.distinct]
-        return math.sqrt(frames.counts() @ squares) * self.noise(v)
+        squares = self._by_mode(lambda x, i, u, s: x.violation(i, u * s), singular_frames(v)[1])
+        return math.sqrt(_total(squares)) * self.noise(v)
 
     def admit(self, v: Tensor) -> Tensor:
-        def projected(frame: tuple[Indices, Array]) -> tuple[Indices, Array]:
-            full = filled(*frame, 3)
-            return degrees(len(full)), full - boundary_part(full)
-
-        return with_frames(v, frames_of(v).map(projected))
+        return with_frames(v, self._by_mode(lambda x, i, u: x.admitted(i, u), frames_of(v)))
 
     def dual_norm(self, r: Tensor) -> float:
-        self._require_no_further_modes(r)
-        return dual_norm(r, self.reaction)
+        if not r.norm():
+            return 0.0
+        network = network_of(r / r.norm())
+        frames = PerMode.zip(supports(r), PerMode.of(network.frames))
+        modes = self._by_mode(lambda x, i, u: x.below_energy(i, u), frames)
+        return r.norm() * dual_norm(network, modes, self.reaction)
 
     def recompress(self, v: Tensor, tol: float, max_rank: int | None = None) -> Tensor:
         """Truncates in L2, by `tol` over the energy that a direction in the frames has on average.
@@ -118,33 +125,42 @@ class SobolevMetric(Metric):
         return v
 
     def _roughness(self, v: Tensor) -> float:
-        """The mean of ||U'||^2 over the frames' columns and the modes, plus the least energy."""
-        per_mode = frames_of(v).map(
-            lambda frame: np.square(derivative(filled(*frame))).sum(axis=0).mean()
-        )
-        return float(per_mode.counts() @ per_mode.distinct) / len(per_mode) + self.embedding**-2
+        """The mean energy over the frames' columns and the modes, plus the least energy."""
+        means = self._by_mode(lambda x, i, u: x.energies(i, u).mean(), frames_of(v))
+        return _total(means) / len(means) + self.embedding**-2
 
     def coarsen(self, v: Tensor, tol: float, coarsener: Coarsener) -> Tensor:
-        """Lowers the degrees. Dropping coefficients of the derivative keeps the boundary values."""
+        return self._coarsened(v, tol, lambda *arguments: coarsener.select(*arguments)[0])
+
+    def trimmed(self, v: Tensor, tol: float) -> Tensor:
+        """v with lower ranks and fewer indices, about `tol` or less away."""
+
+        def above_even_share(contractions: Array, counts: Integers, tol: float) -> Mask:
+            return contractions > tol / math.sqrt(counts.sum())
+
+        return self._coarsened(self.recompress(v, tol), tol, above_even_share)
+
+    def _coarsened(
+        self, v: Tensor, tol: float, select: Callable[[Array, Integers, float], Mask]
+    ) -> Tensor:
         if not v.norm():
             return v
-        mean_energy = self._mean_energy(v)
+        energy = self._mean_energy(v)
         v, frames = singular_frames(v)
-        slopes = [derivative(filled(indices, u, 3)) for indices, u, _ in frames.distinct]
-        # Dropping degree n of the derivative changes v by about 1 / (2 n + 1) times as much, and
-        # that change counts in the other modes' derivatives.
-        contractions = [
-            np.linalg.norm(slope * s, axis=1)
-            * np.sqrt(1 + mean_energy / (2 * np.arange(len(slope)) + 1) ** 2)
-            for slope, (_, _, s) in zip(slopes, frames.distinct, strict=True)
-        ]
-        sizes = [len(slope) for slope in slopes]
-        counts = np.repeat(frames.counts(), sizes)
-        keep, _ = coarsener.select(np.concatenate(contractions), counts, tol / v.norm())
-        lengths = [
-            mask.nonzero()[0].max(initial=1) + 1 for mask in np.split(keep, np.cumsum(sizes)[:-1])
-        ]
+        modes = self._by_mode(
+            lambda x, i, u, s: (x, i, u, x.contractions(i, u * s, energy)), frames
+        )
+        contractions = [of_mode for *_, of_mode in modes.distinct]
+        sizes = [len(of_mode) for of_mode in contractions]
+        counts = np.repeat(modes.counts(), sizes)
+        keep = select(np.concatenate(contractions), counts, tol / v.norm())
+        masks = np.split(keep, np.cumsum(sizes)[:-1])
         kept = [
-            (degrees(n + 1), primitive(slope[:n])) for slope, n in zip(slopes, lengths, strict=True)
+            variable.coarsened(indices, u, mask)
+            for (variable, indices, u, _), mask in zip(modes.distinct, masks, strict=True)
         ]
-        return with_frames(v, PerMode(kept, frames.kind))
+        return with_frames(v, PerMode(kept, modes.kind))
+
+
+def _total(numbers: PerMode[Any]) -> float:
+    return float(numbers.counts() @ numbers.distinct)

@@ -45,6 +45,8 @@ def adaptens_factor(name: str, basis: Basis, options: Mapping[str, Any]) -> Fact
 
     if not isinstance(basis, DyadicBasis):
         return None
+    if name == "stiffness":
+        options = {"function": 1.0, **options}
     factory: Callable[..., Factor] = resolve_name(f"{__name__}.{place}")
     return call_with_options(f"factor {name!r}", factory, options, basis)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from adaptens_pde.factors import Stiffness
 
 import adaptens as at
 from adaptens import testing
@@ -111,9 +110,8 @@ class Volterra(Faulty, at.Factor):
 
 
 class Diffusion(Faulty, at.Factor):
-    basis = at.basis("legendre")
-    coefficient = at.factor("multiply", basis, function=np.exp, derivative_bound=lambda n: 3.0)
-    whole = Stiffness(basis, coefficient, 2, exact=False)
+    basis = at.basis("legendre", boundary="dirichlet")
+    whole = at.factor("stiffness", basis, function=np.exp, derivative_bound=lambda n: 3.0)
     form_domain, norm_on = whole.form_domain, whole.norm_on
 
     def bounds(self):
@@ -122,7 +120,7 @@ class Diffusion(Faulty, at.Factor):
     def apply(self, indices, frame, tol):
         image = self.whole.apply(indices, frame, tol / self.by("tolerance"))
         drift = (1 - self.by("symmetric")) * np.roll(image.values, 1, axis=0)
-        return replace(image, values=image.values + drift, tail=self.by("error") * image.tail)
+        return replace(image, values=image.values + drift, defect=self.by("error") * image.defect)
 
     def diagonalise(self, indices, frame, accuracy):
         space = self.whole.diagonalise(indices, frame, accuracy)

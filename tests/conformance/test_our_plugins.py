@@ -8,7 +8,6 @@ import scipy.special
 import scipy.stats
 from adaptens_coarseners.binning import Binning
 from adaptens_coarseners.sorting import Sorting
-from adaptens_pde.factors import Derivative, Stiffness
 
 import adaptens as at
 from adaptens.testing import parametrize_with_checks
@@ -18,6 +17,15 @@ HERMITE, PRIMITIVES = at.basis("hermite"), at.basis("integrated_alpert", order=3
 FINITE, WEIGHTED = at.basis("finite", size=4), at.basis("finite", weights=[0.5, 2, 1, 0.1, 3])
 PRODUCT = at.basis("product", bases=[LEGENDRE, at.basis("alpert", order=3)])
 JACOBI_RULE = scipy.special.roots_jacobi(150, 2, 1)
+DIRICHLET, NEUMANN = (at.basis("legendre", boundary=end) for end in ("dirichlet", "neumann"))
+MIXED = at.basis("legendre", domain=(-1, 2), boundary=("neumann", "dirichlet"))
+REAL_LINE = at.basis("hermite_functions", scale=0.7)
+LINES = {
+    "dirichlet": DIRICHLET,
+    "mixed": MIXED,
+    "periodic": at.basis("fourier", domain=(0, 2 * np.pi)),
+    "real": REAL_LINE,
+}
 MATRIX = np.random.default_rng(0).standard_normal((4, 4))
 
 
@@ -113,11 +121,13 @@ BASES = {
     "integrated_alpert": PRIMITIVES,
     "legendre": at.basis("legendre", domain=(-1, 3)),
     "fourier": at.basis("fourier", domain=(1, 4), measure="probability"),
+    "legendre_with_ends": MIXED,
     "hermite": HERMITE,
     "orthogonal": (
         at.basis("orthogonal", distribution=scipy.stats.beta(2, 3, -1, 2)),
         {"quadrature": (JACOBI_RULE[0], JACOBI_RULE[1] / JACOBI_RULE[1].sum())},
     ),
+    "hermite_functions": REAL_LINE,
     "finite": FINITE,
     "weighted": WEIGHTED,
     "point": at.basis("finite", size=1),
@@ -136,9 +146,22 @@ FACTORS = {
     },
     "multiply_step": at.factor("multiply", ALPERT, function=step, breaks=[0.3]),
     "stiffness": at.factor("stiffness", PRIMITIVES, function=wave, derivative_bound=wave_bound),
-    "stiffness_legendre": (Stiffness(LEGENDRE, 1.0, 2, exact=True), {"reference": dirichlet_form}),
-    "stiffness_legendre_varying": Stiffness(LEGENDRE, M, 2, exact=False),
-    "derivative": Derivative(LEGENDRE),
+    "stiffness_dirichlet": (at.factor("stiffness", DIRICHLET), {"reference": dirichlet_form}),
+    "stiffness_neumann": (at.factor("stiffness", NEUMANN), {"reference": dirichlet_form}),
+    **{
+        f"stiffness_varying_{name}": at.factor(
+            "stiffness", basis, function=wave, derivative_bound=wave_bound
+        )
+        for name, basis in LINES.items()
+    },
+    **{f"derivative_{name}": at.factor("derivative", basis) for name, basis in LINES.items()},
+    **{
+        f"position_{basis.name}": at.factor("position", basis)
+        for basis in (MIXED, HERMITE, REAL_LINE)
+    },
+    "position_times_multiply": at.factor("position", REAL_LINE) @ multiply(REAL_LINE),
+    "multiply_hermite_functions": multiply(REAL_LINE),
+    "semidefinite": at.semidefinite(at.factor("kernel", LEGENDRE, kernel=kink)),
     "kernel_alpert": at.factor("kernel", ALPERT, kernel=kink),
     "kernel_legendre": at.factor("kernel", LEGENDRE, kernel=skew_kernel),
     "kernel_fourier": at.factor("kernel", FOURIER, kernel=kink),
@@ -191,6 +214,9 @@ OPERATORS = {
         f"{name}_shifted": at.identity(operator.bases) + 0.1 * operator
         for name, (operator, _) in PROBLEMS.items()
     },
+    "differential": at.kronsum([at.factor("stiffness", basis) for basis in (MIXED, REAL_LINE)])
+    + at.kron([multiply(MIXED), at.factor("derivative", REAL_LINE)]),
+    "semidefinite": at.semidefinite(at.kron([M, M]) - at.identity([LEGENDRE] * 2)),
     "poisson_with_a_kernel": PROBLEMS["poisson"][0] - at.kron([V, M, V]),
     "sum_of_two_diffusions": PROBLEMS["diffusion"][0] + PROBLEMS["diffusion_anisotropic"][0],
 }

@@ -1,1 +1,1 @@
-"""Diffusion in many variables, on Legendre polynomials that vanish on the boundary."""
+"""Diffusion in many variables, on a box."""

@@ -27,10 +27,14 @@ def diffusion(
     f: Any = 1.0,
     breaks: Any = None,
     derivative_bound: Callable[[int], float] | None = None,
+    b: Any = 0.0,
+    domain: Any = (0.0, 1.0),
+    boundary: Any = "dirichlet",
 ) -> tuple[at.Operator, at.RightHandSide]:
-    """-div(a grad u) + c u = f on (0, 1)^d, with u = 0 on the boundary.
+    """-div(a grad u) + b . grad u + c u = f on a box, with u = 0 or du/dn = 0 on each face.
 
-    The bound is in the H1_0 norm; in the larger energy norm if a = 1 and c is a positive number.
+    The bound is in the H1_0 norm, or with a Neumann end in H1. Where a = 1, b = 0, c is a positive
+    number and all ends are Dirichlet, it is in the larger energy norm.
 
     Args:
         d: The number of variables.
@@ -39,22 +43,25 @@ def diffusion(
         f: The same.
         breaks: The points at which any of the callables is not smooth.
         derivative_bound: A bound of the n-th derivative of every callable, to prove the result.
+        b: A number or a callable b_i(x_i) for all variables, or a list with one for each.
+        domain: The two ends of all variables as a tuple, or a list with a tuple for each.
+        boundary: "dirichlet", "neumann" or a tuple of these for the two ends, or a list of d such.
     """
-    d = mode_count("d", d)
-    reader = Reader(d, breaks=breaks, derivative_bound=derivative_bound)
-    (diagonal, beside), reaction = reader.diffusivity(a), reader.reaction(c)
-    if isinstance(reaction, float):
-        A, least = (
-            operator("elliptic", diagonal=diagonal, beside=beside, reaction=reaction),
-            reaction,
-        )
-    else:
-        A, least = operator("elliptic", diagonal=diagonal, beside=beside), reaction.bounds().lower
-        A += reaction
-    if A.bounds().lower <= 0:
-        limit = least - A.bounds().lower / A.metric().embedding ** 2
-        raise ArgumentError(
-            f"c may fall to {least:.3g}, but must stay above -d pi^2 min(a) = {limit:.3g} for the "
-            "operator to be coercive"
-        )
+    reader = Reader(
+        mode_count("d", d), domain, boundary, breaks=breaks, derivative_bound=derivative_bound
+    )
+    (diagonal, mixed), drifts = reader.diffusivity(a), reader.drifts(b)
+    D, bases, reaction = reader.derivatives, reader.bases, reader.reaction(c)
+    A = at.kronsum(diagonal) + (at.kronsum(drifts, bases) + reaction if drifts else reaction)
+    for i, entry in mixed.items():
+        A -= 2 * entry * at.kron({i: D[i], i + 1: D[i + 1]}, bases)
+    if not (drifts or isinstance(c, list | tuple)):  # then the bound from below is nearly sharp
+        if c > 0 and reader.is_laplacian(diagonal) and not mixed:
+            A = operator("differential", formal=A, reaction=float(c))
+        if A.bounds().lower <= 0:
+            limit = c - A.bounds().lower / A.metric().embedding ** 2
+            raise ArgumentError(
+                f"c may fall to {c:.3g}, but must stay above {limit:.3g} for the operator to be "
+                "coercive"
+            )
     return A, reader.load(f)

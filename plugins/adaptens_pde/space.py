@@ -1,0 +1,109 @@
+"""The space of a differential operator, which follows from its factors.
+
+A mode is a line if some term differentiates it. The norm holds the derivative in each line, but for
+the *advected* ones, which have terms of first order alone: no residual bounds that derivative.
+
+The real line is *confined*, so that the norm holds ||x v|| too, if a potential grows in it. Without
+such a potential no operator is coercive in that norm, and none is if the potential is flat along a
+valley, as (x - y)^2 is. The norm is then H1.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import final
+
+from adaptens import Basis
+from adaptens.toolkit.provisional import KroneckerTerm, cached_property
+
+from .coercivity import Coercivity
+from .factors import Differential
+from .lines import Advected, Line, RealLine, Variable
+from .monomials import Monomial
+from .sobolev import sobolev_metric
+
+
+@final
+class Space:
+    """The lines of an operator A, its norm, and its bounds from below in that norm.
+
+    Attributes:
+        advected: The lines that no term of second order differentiates.
+        confined: The modes in which the norm holds ||x v||.
+        sign: That of the terms of second order. A generator, such as +Laplace, has -1.
+    """
+
+    def __init__(
+        self,
+        bases: tuple[Basis, ...],
+        lines: dict[int, Line],
+        monomials: Sequence[Monomial],
+        reaction: float,
+    ) -> None:
+        self.lines, self.sign = lines, _sign(monomials)
+        self._bases, self._monomials = bases, monomials
+        self.confined = {m for m, line in lines.items() if getattr(line, "confined", False)}
+        self.advected = lines.keys() - _diffusing(monomials)
+        variables = [Variable()] * len(bases)
+        for mode, line in lines.items():
+            variables[mode] = Advected(line) if mode in self.advected else line
+        self.metric = sobolev_metric(tuple(variables), reaction, _other_norms(bases))
+
+    @cached_property
+    def coercivity(self) -> Coercivity:
+        """Of sign * A."""
+        signed = [replace(m, weight=-m.weight) if self.sign < 0 else m for m in self._monomials]
+        return Coercivity(self._bases, self.lines, self.advected, signed)
+
+    @cached_property
+    def lower(self) -> float:
+        """lambda of sign * A."""
+        return self.coercivity.in_norm(self.metric.reaction, self.metric.embedding)
+
+
+def space_of(
+    bases: tuple[Basis, ...],
+    terms: Sequence[KroneckerTerm],
+    monomials: Sequence[Monomial],
+    reaction: float,
+) -> Space:
+    """For the operator with these terms, whose monomials are given."""
+    lines = {m: F.line for _, on in terms for m, F in on.items() if isinstance(F, Differential)}
+    diffusing = _diffusing(monomials)
+    confined: dict[int, Line] = {
+        mode: replace(line, confined=True)
+        for monomial in monomials
+        for mode, B in monomial.coefficients.items()
+        if isinstance(line := lines.get(mode), RealLine)
+        and mode in diffusing
+        and monomial.block == (None, None)
+        and (B.bounds().lower == -math.inf) != (B.bounds().upper == math.inf)
+    }
+    free = Space(bases, lines, monomials, reaction)
+    if not confined:
+        return free
+    stronger = Space(bases, lines | confined, monomials, reaction)
+    return stronger if stronger.lower > 0 or free.lower <= 0 else free
+
+
+def _diffusing(monomials: Sequence[Monomial]) -> set[int | None]:
+    return {mode for monomial in monomials if None not in monomial.block for mode in monomial.block}
+
+
+def _other_norms(bases: tuple[Basis, ...]) -> str:
+    """For the norm's name: the variables whose bases are not orthonormal in L2."""
+    parts = enumerate(part for basis in bases for part in basis.parts)
+    return "".join(f"; {p.orthonormal_in} in variable {k}" for k, p in parts if p.orthonormal_in)
+
+
+def _sign(monomials: Sequence[Monomial]) -> float:
+    """The sign that most of the definite terms on the diagonal of second order have."""
+    total = 0.0
+    for monomial in monomials:
+        if monomial.block[0] is not None and monomial.block[0] == monomial.block[1]:
+            bounds = (B.bounds() for B in monomial.coefficients.values())
+            signs = ((part.lower >= 0) - (part.upper <= 0) for part in bounds)
+            total += math.copysign(1, monomial.weight) * math.prod(signs)
+    return -1.0 if total < 0 else 1.0
