@@ -28,10 +28,12 @@ nav:
       - Parametric diffusion: parametric-diffusion.md
       - Your own finite elements: finite-elements.md
       - Diffusion in many variables: diffusion.md
+      - Write your own PDE: own-pde.md
   - How to:
       - Solve a Lyapunov equation: how-to/lyapunov.md
       - Solve with a Markov generator: how-to/markov-chain.md
       - Find a stationary law: how-to/stationary-law.md
+      - Solve a Kolmogorov or Fokker-Planck equation: how-to/kolmogorov.md
       - Use an unbounded diagonal: how-to/ornstein-uhlenbeck.md
       - Find a failure probability: how-to/groundwater.md
       - Use a narrow or singular kernel: how-to/singular-kernels.md
