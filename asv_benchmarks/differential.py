@@ -47,7 +47,7 @@ class NeumannEnds:
     def solve(self) -> at.Solution:
         x = at.basis("legendre", boundary="neumann")
         A = at.kronsum([at.factor("stiffness", x)] * 20) + at.identity([x] * 20)
-        g = at.function(lambda t: 2 * t, x, derivative_bound=lambda n: 2.0 * (n < 2))
+        g = at.function(lambda t: 2 * t, x)
         return checked(A, at.outer([g] * 20), 1e-6, 8.23133867)
 
 
@@ -59,10 +59,10 @@ class PeriodicRing:
         d, x = 10, at.basis("fourier", domain=(0, 2 * math.pi))
         A = at.kronsum([at.factor("stiffness", x)] * d) + (1 + d) * at.identity([x] * d)
         for wave in (np.cos, np.sin):  # cos(s - t) = cos s cos t + sin s sin t
-            F = at.factor("multiply", x, function=wave, derivative_bound=lambda n: 1.0)
+            F = at.factor("multiply", x, function=wave)
             for i in range(d):
                 A -= at.kron({i: F, (i + 1) % d: F}, [x] * d)
-        g = at.function(lambda t: 1 + np.cos(t) / 2, x, derivative_bound=lambda n: 1.5)
+        g = at.function(lambda t: 1 + np.cos(t) / 2, x)
         return proved(at.solve(A, at.outer([g] * d), rtol=1e-4))
 
 
@@ -74,10 +74,5 @@ class RealLine:
         A = at.kronsum([at.factor("stiffness", x) + X @ X] * d)
         for i in range(d - 1):
             A += 0.5 * at.kron({i: X, i + 1: X}, [x] * d)
-        ground = at.function(
-            lambda t: np.pi**-0.25 * np.exp(-t * t / 2),
-            x,
-            derivative_bound=lambda n: math.sqrt(math.factorial(n)),
-            tail=lambda r: math.exp(-r * r / 2),
-        )
+        ground = at.function(lambda t: np.pi**-0.25 * np.exp(-t * t / 2), x)
         return checked(A, at.outer([ground] * d), 1e-6, 0.0200227642)

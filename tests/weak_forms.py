@@ -75,7 +75,6 @@ class Smooth:
     function: Callable
     derivative_bound: Callable
     tail: Callable | None = None
-    parts: tuple | None = None  # a mean and the rest; on the real line, no sign is proved otherwise
 
     def __call__(self, x):
         return self.function(x)
@@ -85,7 +84,6 @@ def wave(mean, height, rate, phase=0.0):
     return Smooth(
         lambda x: mean + height * np.cos(rate * x + phase),
         lambda n: abs(height) * rate**n + abs(mean) * (n == 0),
-        parts=(mean, wave(0.0, height, rate, phase)) if mean else None,
     )
 
 
@@ -104,8 +102,6 @@ def function(g, basis):
 
 def multiplier(g, basis):
     one = at.factor("identity", basis)
-    if isinstance(g, Smooth) and g.parts and basis.name == "hermite_functions":
-        return g.parts[0] * one + multiplier(g.parts[1], basis)
     if isinstance(g, Smooth):
         return at.factor(
             "multiply", basis, function=g.function, derivative_bound=g.derivative_bound

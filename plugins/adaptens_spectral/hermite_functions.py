@@ -25,7 +25,16 @@ from adaptens.toolkit import (
     fit_piecewise,
     real_number,
 )
-from adaptens.toolkit.provisional import Integrand, caveat_subject, filled, sampling_caveats
+from adaptens.toolkit.provisional import (
+    EPS,
+    WEAK_PROOF,
+    Integrand,
+    caveat_subject,
+    far_growth,
+    filled,
+    frobenius,
+    sampling_caveats,
+)
 
 from .expansion import FamilyExpansion
 from .family import Family
@@ -119,23 +128,37 @@ class HermiteFunctions(Family):
         return super().polynomial_multiplier(replace(polynomial, edges=edges))
 
     def expand(self, function: UserFunction) -> Expansion:
-        caveats = sampling_caveats(function)
-        if function.given is not None and function.tail is None:
+        return FamilyExpansion(self, *self._fitted(function))
+
+    def integrand(self, function: UserFunction) -> Integrand:
+        return self._fitted(function)[0]
+
+    def _fitted(self, function: UserFunction) -> tuple[Integrand, tuple[str, ...]]:
+        """The integrand and its caveats."""
+        of_t, root_unit = self.in_coordinate(function), math.sqrt(self.unit)
+        outside = root_unit * _sampled_norm_beyond(of_t)
+        fit = fit_piecewise(with_regular_breaks(of_t, CUTOFF), (-CUTOFF, CUTOFF))
+        caveats, proved = sampling_caveats(of_t), root_unit * _recorded_norm_beyond(of_t)
+        if function.tail is not None:
+            outside = min(proved, function.promised_tail(CUTOFF * self.unit, outside))
+        elif proved <= max(100 * outside, WEAK_PROOF * root_unit * frobenius(fit.coefficients)):
+            outside = proved
+        else:
             caveats += (
                 f"{caveat_subject(function)} was only sampled far out on the real line; give its "
                 "tail to get a proof.",
             )
-        return FamilyExpansion(self, self.integrand(function), caveats)
-
-    def integrand(self, function: UserFunction) -> Integrand:
-        of_t, root_unit = self.in_coordinate(function), math.sqrt(self.unit)
-        outside = root_unit * _sampled_norm_beyond(of_t)
-        fit = fit_piecewise(with_regular_breaks(of_t, CUTOFF), (-CUTOFF, CUTOFF))
-        if function.tail is not None:
-            outside = function.promised_tail(CUTOFF * self.unit, outside)
         error = math.hypot(root_unit * math.sqrt(2 * CUTOFF) * fit.rms_error, outside)
-        proved = fit.guaranteed and (function.given is None or function.tail is not None)
-        return replace(Integrand.of(fit, error, scale=root_unit), guaranteed=proved)
+        integrand = Integrand.of(fit, error, scale=root_unit)
+        return replace(integrand, guaranteed=fit.guaranteed and not caveats), caveats
+
+
+def _recorded_norm_beyond(function: UserFunction) -> float:
+    """A bound of the L2 norm over |t| > CUTOFF, from one of t times the function; or inf."""
+    if function.record() is None:
+        return 0.0 if function.constant == 0 else math.inf
+    far = far_growth(UserFunction(lambda t: t * function(t)), [HermiteFunctions.domain], CUTOFF)
+    return max(-far.low, far.high) * math.sqrt(2 / CUTOFF) * (1 + 4 * EPS)
 
 
 def _sampled_norm_beyond(function: UserFunction) -> float:

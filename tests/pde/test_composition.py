@@ -182,7 +182,8 @@ def test_functions_of_one_variable_are_added_before_they_are_bounded():
 def test_an_unbounded_diagonal_with_a_potential_that_is_declared_semidefinite():
     x = at.basis("hermite")
     degree = at.factor("diagonal", x, values=lambda n: n, lower_bound=0)
-    V = at.factor("multiply", x, function=lambda t: 1 + np.cos(t), derivative_bound=lambda n: 2.0)
+    unrecorded = np.vectorize(lambda t: 1 + math.cos(t))  # so only its size is known
+    V = at.factor("multiply", x, function=unrecorded, derivative_bound=lambda n: 2.0)
     one = at.factor("identity", x)
     plain, declared = (
         at.solve(at.kronsum([degree + W + one] * 3), ones([x] * 3), rtol=1e-6)
@@ -224,6 +225,21 @@ def test_a_false_declaration_is_caught():
 def test_a_solution_that_is_constant_between_neumann_ends_stays_short():
     A, f = at.problem("diffusion", d=2, b=1.0, boundary=["neumann", "dirichlet"])
     assert len(at.solve(A, f, rtol=1e-3).u.support(0)) <= 3
+
+
+@pytest.mark.parametrize("scale", [1.0, 0.4])
+def test_the_decay_of_a_load_is_read_from_its_formula(scale):
+    x = at.basis("hermite_functions", scale=scale)
+
+    def solved(g, **promises):
+        return at.solve(at.identity([x]), at.outer([at.function(g, x, **promises)]), rtol=0.1)
+
+    assert solved(lambda t: np.exp(-t * t)).guaranteed
+    assert solved(lambda t: 1 / np.cosh(t), tail=lambda r: 2 * math.exp(-r)).guaranteed
+    far_bump = solved(lambda t: np.exp(-t * t) + np.exp(-((t - 5e4) ** 2)))
+    assert "give its tail" in far_bump.caveats[0]
+    slow = solved(lambda t: 1 / (1 + t * t))  # its squared norm is pi / 2
+    assert math.sqrt(math.pi / 2 - slow.u.norm() ** 2) <= slow.error_bound
 
 
 def test_data_need_not_state_the_boundary():

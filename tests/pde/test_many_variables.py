@@ -63,7 +63,7 @@ def test_mixed_ends():
 def test_neumann_ends_with_a_load_that_does_not_meet_them():
     x = at.basis("legendre", boundary="neumann")
     A = at.kronsum([at.factor("stiffness", x)] * 20) + at.identity([x] * 20)
-    g = at.function(lambda t: 2 * t, x, derivative_bound=lambda n: 2.0 * (n < 2))
+    g = at.function(lambda t: 2 * t, x)
     assert_value(A, at.outer([g] * 20), 1e-6, "H1", 8.23133867, 1e-8)
 
 
@@ -111,7 +111,7 @@ def test_coupled_oscillators_on_the_real_line():
     X = at.factor("position", x)
     A = at.kronsum([at.factor("stiffness", x) + X @ X] * d)
     A += 0.5 * sum(at.kron({i: X, i + 1: X}, [x] * d) for i in range(d - 1))
-    f = at.outer([weak.function(weak.gaussian(math.pi**-0.25), x)] * d)
+    f = at.outer([at.function(lambda t: np.pi**-0.25 * np.exp(-(t**2) / 2), x)] * d)
     assert_value(A, f, 1e-6, "H1 with ||x u||", 0.0200227642, 1e-10)
 
 

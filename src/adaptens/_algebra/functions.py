@@ -82,7 +82,7 @@ def function(
         derivative_bound: For each n >= 0, a bound of the n-th derivative between the breaks.
             It proves the error for a g that cannot be recorded, which is otherwise only sampled.
         tail: For each r, a bound of the L2 norm over |x| > r. A proof on "hermite_functions"
-            needs it.
+            needs it if the record of g shows no decay.
     """
     _checks.instance("basis", basis, Basis, 'get one from adaptens.basis("legendre"), say')
     user_function = UserFunction(g, breaks, derivative_bound, name="g", tail=tail)
