@@ -50,6 +50,11 @@ class Law:
             name in ("uniform", "loguniform", "reciprocal")
             or (name == "beta" and max(shapes) <= _LARGEST_PROVED_SHAPE)
         )
+        # SciPy subtracts logarithms for a log-uniform law, which costs a narrow one its digits.
+        # Its density is proportional to 1 / (t + pole).
+        is_logarithmic = is_named and name in ("loguniform", "reciprocal")
+        pole = self._low / (self._high - self._low)
+        self._pole = pole if is_logarithmic and pole > 1e-200 else None
         self.cuts = np.unique([0.0, *_GRADING, 0.5, *(1 - _GRADING), 1.0])
         if not self.is_proved:
             self._cut_where_rough()
@@ -60,12 +65,17 @@ class Law:
     def density(self, t: Array) -> Array:
         """With respect to dt. In the last cell at either end, it is kept finite."""
         inside = np.clip(t, _GRADING[-1] / 2, 1 - _GRADING[-1] / 2)
+        if self._pole:
+            return np.asarray(1 / (math.log1p(1 / self._pole) * (inside + self._pole)))
         with np.errstate(all="ignore"):
             values = (self._high - self._low) * self._standard.pdf(self._points(inside))
         return np.asarray(np.nan_to_num(values, posinf=1e100))
 
     def masses(self, edges: Array) -> Array:
         """The probabilities between these ascending t. Small ones keep their digits."""
+        if self._pole:
+            ratios = np.diff(edges).clip(0.0) / (edges[:-1] + self._pole)
+            return np.asarray(np.log1p(ratios) / math.log1p(1 / self._pole))
         x = self._points(edges)
         with np.errstate(all="ignore"):
             below, above = self._standard.cdf(x), self._standard.sf(x)

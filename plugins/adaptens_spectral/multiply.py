@@ -39,6 +39,7 @@ from adaptens.toolkit.provisional import (
     EPS,
     GalerkinMatrix,
     Integrand,
+    QuadratureRule,
     Symbol,
     beyond_rounding,
     far_growth,
@@ -63,9 +64,12 @@ from .legendre import Legendre
 from .orthogonal import Orthogonal
 from .recurrences import legendre_times
 
+
 # Shared by all multipliers, so that memory does not grow with their number. A rule keeps at most 4
 # MiB of its table, and a multiplier uses up to 9 rules, so several multipliers fit.
-_recent_rule = lru_cache(maxsize=48)(Family.rule)
+@lru_cache(maxsize=48)
+def _recent_rule(basis: Family, integrand: Integrand, count: int) -> QuadratureRule:
+    return basis.rule(integrand, count)
 
 
 def multiply_factor(

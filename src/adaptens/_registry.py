@@ -26,7 +26,13 @@ _CATALOGUES = {
     "operator": "adaptens_operators",
 }
 # Built in since the first release. A plugin may have had such a name before, so its claim wins.
-_LATER_NAMES = {("basis", "hermite_functions"), ("method", "sweep"), ("problem", "lyapunov")}
+_LATER_NAMES = {
+    ("basis", "hermite_functions"),
+    ("basis", "orthogonal"),
+    ("method", "sweep"),
+    ("problem", "lognormal"),
+    ("problem", "lyapunov"),
+}
 
 core_plugins: list[object] = []
 """The core's own hooks. The package lists them, since they lie in a layer above this one."""

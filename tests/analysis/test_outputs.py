@@ -154,3 +154,11 @@ def test_the_bound_of_an_output_can_be_attained():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(at.AdaptensError, match=message):
         call(random_tensor(field_bases(), at.format("ht")))
+
+
+@pytest.mark.parametrize("statistic", ["mean", "variance", "sobol"])
+def test_an_infinite_measure_has_no_statistics(statistic):
+    u = random_tensor([at.basis("legendre"), at.basis("hermite_functions")], at.format("ht"))
+    with pytest.raises(at.AdaptensError, match="use integrate"):
+        getattr(u, statistic)()
+    assert u.variance([0]).norm() > 0

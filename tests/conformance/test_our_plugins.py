@@ -37,6 +37,10 @@ def wave_bound(n):
     return 1.0 if n else 3.0
 
 
+def assemble(a):
+    return np.diag(a[:6]) + a[6] * STIFFNESS
+
+
 def step(x):
     return np.where(x < 0.3, 1.0, 2.0)
 
@@ -209,6 +213,12 @@ OPERATORS = {
     "series": at.series(operator_term, halving),
     "series_open_ended": at.series(widening_term, halving),
     "volterra": at.problem("volterra", d=12)[0],
+    "lognormal": at.problem(
+        "lognormal",
+        assemble=assemble,
+        modes=np.cos(np.outer([1, 2], range(7))) / 4,
+        load=np.ones(6),
+    )[0],
     **{name: operator for name, (operator, _) in PROBLEMS.items()},
     **{
         f"{name}_shifted": at.identity(operator.bases) + 0.1 * operator

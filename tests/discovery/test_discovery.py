@@ -206,6 +206,19 @@ def adaptens_factor(name):
     """)
 
 
+def test_a_plugin_keeps_its_orthogonal_basis_and_its_lognormal_problem(site):
+    site.install(
+        "guest", offering("orthogonal").replace("problems", "bases") + offering("lognormal")
+    )
+    site.run("""
+        from scipy import stats
+        assert at.basis("orthogonal") == at.problem("lognormal") == ("guest", {})
+        law = stats.beta(2, 3, 1)
+        A, f = at.problem("affine", matrices=[[[0]], [[1]]], load=[1], distributions=law)
+        assert A.bases[1].domain == (1, 2)
+    """)
+
+
 def test_one_plugin_may_implement_a_hook_twice(site):
     second = """
 @adaptens.hookimpl(specname="adaptens_problems")

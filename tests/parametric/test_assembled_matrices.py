@@ -1,6 +1,7 @@
 """The problem "affine" with convection, and with Dirichlet rows as assembly leaves them."""
 
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -111,11 +112,41 @@ def test_dirichlet_rows(style, values):
     assert (
         error_by_rules(solution.u, exact, norm, [uniform_rule(0.2, 1)] * 2) <= solution.error_bound
     )
+    assert ("Dirichlet rows" in solution.error_norm) == (style != "rows and columns")
     assert solution.u.fields([0.3, 0.9])[ends] == pytest.approx(values, abs=1e-4)
 
 
 def test_a_weak_penalty_is_kept_and_named():
     matrices, load = all_nodes()
     matrices[0][[0, 10], [0, 10]] = 1e15
-    with pytest.warns(UserWarning, match="raise it to 1e30"):
+    with pytest.warns(UserWarning, match=r"raise it to 1e\+21"):
         at.problem("affine", matrices=matrices, load=load, intervals=(0.2, 1))
+
+
+@pytest.mark.parametrize(
+    ("value", "slope", "interval"),
+    [(2e-19, 1e-19, (1, 2)), (1, 1e-21, (1e21, 2e21)), (1, 1, (1, 2))],
+)
+def test_a_boundary_value_that_varies_is_refused(value, slope, interval):
+    K, loads = sum(all_nodes()[0]), np.zeros((2, 11))
+    K[0, 0], loads[:, 0] = 1e30, (1e30 * value, 1e30 * slope)
+    with pytest.raises(at.AdaptensError, match="node 0 a value that depends"):
+        at.problem("affine", matrices=[K, 0 * K], load=list(loads), intervals=interval)
+
+
+def test_a_penalty_outweighs_the_ordinary_loads_of_its_row():
+    (matrices, load), y = all_nodes(), [0.3, 0.9]
+    matrices[0][0, 0] = 1e30
+    problem = at.problem("affine", matrices=matrices, load=[load] * 3, intervals=(0.2, 1))
+    exact = np.linalg.solve(at_point(matrices, y), 2.2 * load)
+    assert at.solve(*problem, rtol=1e-6).u.fields(y) == pytest.approx(exact, abs=1e-3)
+
+
+def test_the_rounding_of_a_lifted_load_is_kept():
+    """The second row is 3 u_1 - u_0 = y - c, with u_0 = 0.7 and loads that cancel."""
+    c, A0 = 1e10, np.array([[1.0, 0], [-1, 3]])
+    loads = [[0.7, -c], [0, 1]]
+    problem = at.problem("affine", matrices=[A0, 0 * A0], load=loads, intervals=(c, c + 1))
+    solution = at.solve(*problem, rtol=1e-9)
+    exact = (Fraction(0.7) + Fraction(1, 2)) / 3
+    assert abs(solution.u.restrict({0: 1}).mean() - exact) <= solution.error_bound

@@ -35,6 +35,14 @@ def test_a_log_uniform_law_is_orthonormal():
     np.testing.assert_allclose(values.T * w / 2 @ values, np.eye(30), atol=1e-10)
 
 
+@pytest.mark.parametrize(("low", "width"), [(1000, 1), (2e11, 2e8), (1e9, 1)])
+def test_a_narrow_log_uniform_law_keeps_its_digits(low, width):
+    basis = at.basis("orthogonal", distribution=stats.loguniform(low, low + width))
+    s, w = np.polynomial.legendre.leggauss(10)
+    mean = np.average(s, weights=w / (low + width * (s + 1) / 2))
+    assert basis.jacobi(0, 1)[0, 0] == pytest.approx(mean, rel=0, abs=2e-15)
+
+
 def test_a_normal_law_gives_hermite_polynomials():
     basis, x = at.basis("orthogonal", distribution=stats.norm(3, 2)), np.linspace(-3, 3, 7)
     expected = at.basis("hermite").evaluate(basis.first(12), x)
@@ -54,6 +62,13 @@ def test_the_bound_holds_in_the_measure(shapes, rtol):
     error = np.sqrt(w @ (solution.u(y) - np.sin(y) / (2 + np.cos(y))) ** 2)
     assert solution.guaranteed
     assert solution.error_bound / 100 < error <= solution.error_bound
+
+
+def test_a_multiplier_of_several_pieces_under_a_singular_density():
+    basis = at.basis("orthogonal", distribution=stats.beta(0.1, 0.1))
+    step = at.factor("multiply", basis, function=lambda y: np.where(y < 0.5, 1.0, 3.0))
+    image = step.apply(basis.first(1), np.ones((1, 1)), 0.1)
+    assert image.values[0, 0] == pytest.approx(2, abs=1e-13)
 
 
 def test_statistics_are_in_the_measure():

@@ -58,11 +58,14 @@ class AffineMatrices(at.Operator):
     Args:
         matrices: [A_0, ..., A_m], in CSR format and of one size.
         parameters: theta_j for each j >= 1.
+        remark: What the norm's name says further of its matrix.
     """
 
     tree = "linear"
 
-    def __init__(self, matrices: list[Matrix], parameters: Sequence[Parameter]) -> None:
+    def __init__(
+        self, matrices: list[Matrix], parameters: Sequence[Parameter], remark: str = ""
+    ) -> None:
         self._parametric = [parameter.factor for parameter in parameters]
         self._ranges = [parameter.ends[1] - parameter.ends[0] for parameter in parameters]
         nodes = at.basis("finite", size=matrices[0].shape[0])
@@ -103,7 +106,7 @@ class AffineMatrices(at.Operator):
         )
         name = "the midpoint matrix" if self._is_symmetric else "the midpoint's symmetric part"
         self._energy, self._uncertainty = (
-            Energy(pencil, self._scales, rounding, name),
+            Energy(pencil, self._scales, rounding, name + remark),
             pencil.uncertainty,
         )
 

@@ -50,8 +50,8 @@ class Pencil:
         if factor is None:
             raise ArgumentError(
                 f"{name} is not positive definite, so lambda <= 0. Keep the coefficient positive, "
-                "and eliminate the Dirichlet nodes from rows and columns. A convection must not "
-                "flow in through a boundary that has no Dirichlet condition"
+                "and give Dirichlet nodes values that depend on no parameter. A convection must "
+                "not flow in through a boundary that has no Dirichlet condition"
             )
         self.midpoint, self.factor, self.uncertainty = midpoint, factor, uncertainty
         self.least = self.least_against(np.ones(midpoint.shape[0]))

@@ -111,7 +111,9 @@ class LogNormalMatrices(at.Operator):
     def apply(self, v: at.Tensor, tol: float) -> Approximation:
         """Term by term. The errors of the separation, and of the higher degrees, are estimates."""
         v, energy = padded(v, self.bases), self._energy
-        form = self.parametric_form(len(self.bases), tol / (energy.norm(v) or 1.0))
+        form = self.parametric_form(
+            len(self.bases), tol / 2 / (self.norm_on(v) * energy.norm(v) or 1)
+        )
         assert form is not None
         (nodes, frame), *others = frames_of(v)
 

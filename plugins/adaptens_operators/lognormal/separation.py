@@ -42,5 +42,6 @@ def separated(modes: Array, tol: float) -> tuple[Integers, Array]:
         pivots.append(int(squared_errors.argmax()))
     lower = lower[: len(pivots)]
     interpolation = scipy.linalg.solve_triangular(lower[:, pivots], lower)
+    interpolation[:, pivots] = np.eye(len(pivots))  # the exponentials would magnify its rounding
     distances = scipy.spatial.distance.cdist(modes.T[pivots], modes.T, "sqeuclidean")
     return np.array(pivots), interpolation * np.exp(-distances)

@@ -11,7 +11,7 @@ import scipy
 
 import adaptens as at
 from adaptens.toolkit import ArgumentError, ArgumentTypeError, UserFunction, interval, real_array
-from adaptens.toolkit.provisional import Parameter
+from adaptens.toolkit.provisional import Parameter, built_in_basis
 
 _GROWS = 0.01  # of the range: what a coefficient must gain far out in a tail to count as unbounded
 
@@ -54,7 +54,7 @@ def _basis_of(name: str, law: Any) -> at.Basis:
             f"{name} must be a frozen distribution such as scipy.stats.beta(2, 3), not {law!r:.60}"
         )
     try:
-        basis = at.basis("orthogonal", distribution=law)
+        basis = built_in_basis("orthogonal", distribution=law)
     except at.AdaptensError as error:
         raise type(error)(f"{name}: {error}") from None
     return _uniform(basis.domain) if type(law.dist) is type(scipy.stats.uniform) else basis

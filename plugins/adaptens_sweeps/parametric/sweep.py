@@ -99,7 +99,8 @@ class ReducedProblem:
 
         It may gain the share `growth` of its rank. `weights` multiply the residuals at the samples.
         """
-        dtype: Any = np.float32 if cut >= _SINGLE_PRECISION else np.float64
+        largest = max(float(np.abs(axis.nodes.values).max()) for axis in self.axes)
+        dtype: Any = np.float32 if cut >= _SINGLE_PRECISION * max(largest / 10, 1.0) else np.float64
         sides = self._right_sides(cores, dtype)
         beyond, coefficients = samples.beyond_edges(cores[1:]), samples.coefficients
         terms, left, load = np.arange(len(self._last)), self.matrices.astype(dtype), self.load

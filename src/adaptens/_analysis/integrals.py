@@ -23,7 +23,7 @@ from .._linalg.per_mode import PerMode
 from .._types import Array, Indices
 from .multi_indices import distinct_rows
 from .networks import Mode, assembled, modes_of, normalised, unit_network
-from .variables import chosen, fixed, spans, variable_bases
+from .variables import chosen, finite_mass, fixed, spans, variable_bases
 
 Functional = Callable[[Basis, Indices], Array]
 """A linear functional, as its values, (n,), on some members of one variable's basis."""
@@ -74,7 +74,7 @@ def _integrals(basis: Basis, indices: Indices) -> Array:
 
 
 def _means(basis: Basis, indices: Indices) -> Array:
-    return basis.integrals(indices) / basis.mass
+    return basis.integrals(indices) / finite_mass(basis)
 
 
 def one_weight_each(weights: Any, variables: Any, count: int) -> list[Any]:

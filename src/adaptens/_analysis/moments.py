@@ -25,6 +25,7 @@ from .._linalg.network import Network
 from .._linalg.rounding import EPS
 from .._types import Array
 from .networks import Mode, normalised
+from .variables import finite_mass
 
 
 @final
@@ -73,12 +74,12 @@ def _triangle(matrix: Array) -> Array:
 def of_mode(mode: Mode) -> Moments:
     """The moments of the functions in a frame."""
     basis, indices, frame = mode
-    constant = basis.constant()
+    root_mass, constant = math.sqrt(finite_mass(basis)), basis.constant()
     if constant is not None:
         wider = union([indices, constant.indices])[0]
         indices, frame = wider, gather(indices, frame, wider)
     # Coordinates that are orthonormal in L2: of the frame, and of the unit constant's projection.
-    one = basis.integrals(indices) / math.sqrt(basis.mass)
+    one = basis.integrals(indices) / root_mass
     gram = basis.gram(indices)
     if gram is not None:
         lower = np.linalg.cholesky(gram)
@@ -90,7 +91,7 @@ def of_mode(mode: Mode) -> Moments:
         missing, one = 0.0, one / math.sqrt(inside)
     mean = one @ frame
     centred = np.vstack([frame - np.outer(one, mean), math.sqrt(missing) * mean])
-    return Moments.of(mean / math.sqrt(basis.mass), centred / math.sqrt(basis.mass))
+    return Moments.of(mean / root_mass, centred / root_mass)
 
 
 def joined(core: Array, factors: Mapping[int, Moments]) -> Moments:

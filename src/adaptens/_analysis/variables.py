@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from itertools import accumulate, pairwise
 from typing import Any
@@ -23,6 +24,16 @@ def spans(bases: Iterable[Basis]) -> list[range]:
     """The variables of each mode."""
     ends = accumulate((len(basis.parts) for basis in bases), initial=0)
     return [range(start, stop) for start, stop in pairwise(ends)]
+
+
+def finite_mass(basis: Basis) -> float:
+    """The mass of a variable over which a mean is taken."""
+    if basis.mass == math.inf:
+        raise ArgumentError(
+            f"the measure of {basis!r} is infinite, so a variable on it has no mean, variance or "
+            "Sobol index: use integrate, with a density as the weight"
+        )
+    return basis.mass
 
 
 def chosen(variables: Any, count: int, name: str = "variables") -> list[int]:

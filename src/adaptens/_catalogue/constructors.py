@@ -28,7 +28,7 @@ def basis(name: str, /, **options: Any) -> Basis:
     """The basis of one mode.
 
     The names are "alpert", "integrated_alpert", "legendre", "fourier", "hermite",
-    "hermite_functions", "finite" and "product", and those that other plugins bring.
+    "hermite_functions", "orthogonal", "finite" and "product", and those that other plugins bring.
     """
     return _registry.create("basis", name, options)  # type: ignore[no-any-return]
 
@@ -111,6 +111,11 @@ def measured(formal: Operator, factors: Iterable[Factor]) -> Operator:
 def built_in_method(name: str) -> Any:
     """The method that adaptens itself offers under this name, even if a plugin has taken it."""
     return _registry.lookup("method", name, built_in=True)()
+
+
+def built_in_basis(name: str, /, **options: Any) -> Basis:
+    """The same for a basis."""
+    return _registry.lookup("basis", name, built_in=True)(**options)  # type: ignore[no-any-return]
 
 
 @public_call()

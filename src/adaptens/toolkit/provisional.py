@@ -8,7 +8,7 @@ from .._algebra.norms import DividedInverse
 from .._algebra.symmetry import adjoint
 from .._analysis.pointwise import ProjectingBasis
 from .._caching import cached_property
-from .._catalogue.constructors import built_in_factor, built_in_method, operator
+from .._catalogue.constructors import built_in_basis, built_in_factor, built_in_method, operator
 from .._fitting.accuracy import LOOSE, WEAK_PROOF, beyond_rounding
 from .._fitting.caveats import (
     caveat_subject,
@@ -143,6 +143,7 @@ __all__ = [
     "absolute_norm",
     "adjoint",
     "beyond_rounding",
+    "built_in_basis",
     "built_in_factor",
     "built_in_method",
     "cached_property",
