@@ -179,6 +179,24 @@ def test_functions_of_one_variable_are_added_before_they_are_bounded():
     assert -0.25 - 1e-9 < (X @ X - X).bounds().lower <= -0.25
 
 
+@pytest.mark.parametrize("small", [1e-12, 1e-15, 0.1 + 0.2 - 0.3, 1e-70])
+def test_a_small_leading_coefficient_hides_no_extremum(small):
+    V = X @ X - 0.6 * X + small * X @ X @ X
+    assert -0.09 - 1e-12 < V.bounds().lower == -(-V).bounds().upper <= -0.09 + 0.028 * small + 1e-16
+    Y = at.factor("position", at.basis("hermite_functions"))
+    assert -1 - 1e-12 < (Y @ Y - 2 * Y + small * Y @ Y @ Y @ Y).bounds().lower <= -1 + small
+
+
+def test_a_small_leading_coefficient_leaves_the_bound_true():
+    A = at.kron([X @ X - 0.6 * X + 0.091 * at.factor("identity", DIRICHLET) + 1e-17 * X @ X @ X])
+    solution = at.solve(A, ones(A.bases), rtol=1e-2)
+    t, w = np.polynomial.legendre.leggauss(400)
+    x = (t + 1) / 2
+    error = solution.u(x[:, None]) - 1 / ((x - 0.3) ** 2 + 0.001)
+    assert solution.guaranteed
+    assert math.sqrt(w @ error**2 / 2) <= solution.error_bound
+
+
 def test_an_unbounded_diagonal_with_a_potential_that_is_declared_semidefinite():
     x = at.basis("hermite")
     degree = at.factor("diagonal", x, values=lambda n: n, lower_bound=0)

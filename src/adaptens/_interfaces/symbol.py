@@ -16,7 +16,6 @@ from itertools import pairwise, zip_longest
 from typing import final
 
 import numpy as np
-from numpy.polynomial import polynomial as power_series
 
 from .._caching import cached_property
 from .._fitting.legendre import gauss, interpolate, legendre_values
@@ -91,7 +90,8 @@ def _product(left: Powers, right: Powers) -> Powers:
 def _minimum(powers: Powers, domain: tuple[float, float]) -> float:
     """A bound from below of a polynomial, from its ends and the roots of its derivative."""
     degree = max((k for k, c in enumerate(powers) if c), default=0)
-    if degree and any(math.isinf(x) and powers[degree] * x**degree < 0 for x in domain):
+    far_sides = (1 if x > 0 else -1 for x in domain if math.isinf(x))
+    if degree and any(powers[degree] * side**degree < 0 for side in far_sides):
         return -math.inf
     ends = [Fraction(x) for x in domain if math.isfinite(x)]
     # About the middle, the roots keep their digits on an interval that lies far from 0.
@@ -100,20 +100,31 @@ def _minimum(powers: Powers, domain: tuple[float, float]) -> float:
     for c in reversed(powers[: degree + 1]):
         constant, *others = _product(centred, (middle, Fraction(1)))
         centred = (constant + c, *others)
+    slope = _derivative(centred[: degree + 1])
+    curvature = tuple(map(abs, _derivative(slope)))
+    values = [_value(powers, x) for x in ends] + [
+        _value(centred, t) - _value(curvature, abs(t) + radius) * radius**2 / 2  # by Taylor
+        for t, radius in _real_roots(slope)
+        if domain[0] < middle + t + radius and middle + t - radius < domain[1]
+    ]
+    least = min(values or [_value(powers, middle)])
     try:
-        slope = [float(k * centred[k] / centred[degree]) for k in range(1, degree + 1)]
-        roots = power_series.polyroots(slope).real.tolist() if degree > 1 else []
-        inside = [t for t in map(Fraction, roots) if domain[0] < middle + t < domain[1]]
-        # A root that is off by 1e-8 of itself moves the value by the square of that.
-        sizes = (Fraction(), *map(abs, centred[1:]))
-        least = min(
-            [_value(powers, x) for x in ends]
-            + [_value(centred, t) - _value(sizes, abs(t)) / 10**13 for t in inside]
-            or [_value(powers, middle)]
-        )
         return float(least) if float(least) <= least else math.nextafter(float(least), -math.inf)
     except OverflowError:
         return -math.inf
+
+
+def _derivative(powers: Powers) -> Powers:
+    return tuple(k * c for k, c in enumerate(powers) if k)
+
+
+def _real_roots(powers: Powers) -> list[tuple[Fraction, Fraction]]:
+    """The centre and the radius of an interval around each. The last coefficient must not be 0."""
+    if len(powers) < 3:
+        return [(-powers[0] / powers[1], Fraction())] if len(powers) == 2 else []
+    from .._fitting.records.roots import enclosed_roots  # python-flint is slow to import
+
+    return enclosed_roots(powers)
 
 
 def _heights(fit: PiecewisePolynomial) -> Array:
