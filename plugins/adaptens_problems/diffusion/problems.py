@@ -55,13 +55,13 @@ def diffusion(
     A = at.kronsum(diagonal) + (at.kronsum(drifts, bases) + reaction if drifts else reaction)
     for i, entry in mixed.items():
         A -= 2 * entry * at.kron({i: D[i], i + 1: D[i + 1]}, bases)
-    if not (drifts or isinstance(c, list | tuple)):  # then the bound from below is nearly sharp
+    if not (drifts or isinstance(c, list | tuple)):  # sharp if a is a number for each variable
         if c > 0 and reader.is_laplacian(diagonal) and not mixed:
             A = operator("differential", formal=A, reaction=float(c))
         if A.bounds().lower <= 0:
             limit = c - A.bounds().lower / A.metric().embedding ** 2
             raise ArgumentError(
                 f"c may fall to {c:.3g}, but must stay above {limit:.3g} for the operator to be "
-                "coercive"
+                "proved coercive"
             )
     return A, reader.load(f)
