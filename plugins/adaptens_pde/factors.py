@@ -62,11 +62,14 @@ class Setting:
             larger by its inverse, since the operator multiplies all errors by it.
         modes: The number of differentiated variables. The corners sharpen with it.
         shift: The least eigenvalue of the other modes' terms. Boundary layers thin out with it.
+        strong: Whether the argument may have a slope at a Neumann end. Otherwise the flux that an
+            exact factor finds there is rounding, and is taken off.
     """
 
     embedding: float = 1.0
     modes: int = 1
     shift: float = 0.0
+    strong: bool = False
 
 
 @final
@@ -220,7 +223,8 @@ class Differential(Factor):
             image = B.apply(*arguments[right], share * weight)
             values, outflow = full_frame(image.indices, image.values), 0.0
             if left:
-                flux = line.without_outflow(values)
+                is_kept = self.exact and self.setting.strong
+                flux = values if is_kept else line.without_outflow(values)
                 # Of an exact flux it is rounding, which the distance from the space covers.
                 outflow = 0.0 if self.exact or flux is values else frobenius(flux - values)
                 values = -line.derivative(flux)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, reduce
 from operator import add, matmul
-from typing import final
+from typing import Any, final
 
 from adaptens import Basis, Factor, Operator, Tensor
 from adaptens.toolkit import (
@@ -35,7 +35,7 @@ from adaptens.toolkit.provisional import (
     operator,
 )
 
-from .factors import Differential, Setting
+from .factors import Differential
 from .interval import Interval
 from .model import model_inverse
 from .monomials import (
@@ -178,10 +178,28 @@ class DifferentialOperator(Operator):
         """The formal operator, with factors whose errors are all in one measure."""
         if all(factor.exact for _, factors in self._summands for factor in factors.values()):
             return self.formal
-        setting = Setting(self._space.metric.embedding)
-        told = cache(lambda F: replace(F, setting=setting) if isinstance(F, Differential) else F)
+        return self._with_setting(embedding=self._space.metric.embedding)
+
+    def _with_setting(self, **changes: Any) -> Operator:
+        """The formal operator, with these changes to the setting of each differential factor."""
+
+        @cache
+        def told(F: Factor) -> Factor:
+            if not isinstance(F, Differential):
+                return F
+            return replace(F, setting=replace(F.setting, **changes))
+
         terms = [(w, {m: told(F) for m, F in factors.items()}) for w, factors in self._summands]
         return _products(terms, self.bases)
+
+    def strong_form(self) -> Operator:
+        return self._strong or self
+
+    @cached_property
+    def _strong(self) -> Operator | None:
+        if not any(any(line.neumann) for line in self._space.lines.values()):
+            return None
+        return DifferentialOperator(self._with_setting(strong=True), self._reaction)
 
     @cached_property
     def _bare_fluxes(self) -> set[int]:

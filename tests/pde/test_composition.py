@@ -36,6 +36,19 @@ def assert_bound_holds(A, axes, terms, load=None, rtol=1e-2, guaranteed=True):
     return solution
 
 
+@pytest.mark.parametrize("boundary", ["dirichlet", "neumann", ("dirichlet", "neumann")])
+@pytest.mark.parametrize("declared", [False, True])
+def test_the_image_of_a_tensor_that_misses_the_conditions(boundary, declared):
+    x = at.basis("legendre", boundary=boundary)
+    potential = at.kron([at.factor("position", x)])
+    potential = at.semidefinite(potential) if declared else potential
+    A = 2 * (at.kron([at.factor("stiffness", x)]) + potential)
+    u = at.outer([at.function(lambda t: t**3, x)]).approximate(rtol=1e-12)
+    t = np.linspace(0, 1, 7)
+    image = (A @ u).approximate(rtol=1e-9)
+    assert image(t[:, None]) == pytest.approx(2 * (t**4 - 6 * t), abs=1e-7)
+
+
 def test_a_finite_mode_switches_the_diffusion():
     states, rates, a = (
         at.basis("finite", size=2),

@@ -78,6 +78,9 @@ class OperatorMultiple(Operator):
     def transpose(self) -> Operator:
         return OperatorMultiple(self.weight, self.operator.T)
 
+    def strong_form(self) -> Operator:
+        return OperatorMultiple(self.weight, self.operator.strong_form())
+
     def metric(self) -> Metric:
         return self.operator.metric()
 
@@ -238,6 +241,9 @@ class OperatorSum(_Composite):
 
     def transpose(self) -> Operator:
         return OperatorSum([part.T for part in self.parts])
+
+    def strong_form(self) -> Operator:
+        return OperatorSum([part.strong_form() for part in self.parts])
 
     def norm_on(self, v: Tensor) -> float:
         return sum(part.norm_on(v) for part in self._measured)

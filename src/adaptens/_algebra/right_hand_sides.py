@@ -206,6 +206,10 @@ class Applied(Rescalable):
         return self._uncancelled_image
 
     @cached_property
+    def _strong(self) -> Operator:
+        return self.operator.strong_form()
+
+    @cached_property
     def _uncancelled_image(self) -> Scale:
         """The l2 size of A u if nothing cancelled, for an A whose bounds are in another norm.
 
@@ -218,7 +222,7 @@ class Applied(Rescalable):
             return mode[0], mode[1] * np.random.default_rng(0).choice([-1, 1], (len(mode[0]), 1))
 
         arguments = v, with_frames(v, frames_of(v).map(with_signs))
-        parts = self.operator.parts if isinstance(self.operator, OperatorSum) else [self.operator]
+        parts = self._strong.parts if isinstance(self._strong, OperatorSum) else [self._strong]
         images = (self._exact_image(part, w) for part in parts for w in arguments)
         size = Scale.sum(image.tensor.magnitude() for image in images)
         return size * (uncancelled_magnitude(v) / v.magnitude()) if v.magnitude() else size
@@ -237,7 +241,7 @@ class Applied(Rescalable):
         argument = self.rhs.to_tolerance(tol / 2 / (self._gain or 1), format)
         v, propagated = padded(argument.tensor, self.bases), times(self._gain, argument.error)
         if not self.operator.metric().is_l2:
-            return self._exact_image(self.operator, v)
+            return self._exact_image(self._strong, v)
         image = self.operator.apply(v, max(tol - propagated, tol / 2))
         guaranteed = argument.guaranteed and (not propagated or self.operator.bounds().guaranteed)
         error = propagated + image.error

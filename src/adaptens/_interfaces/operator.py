@@ -121,6 +121,10 @@ class Operator(LinearMap, ABC):
         """The same for A + shift I, if A has a norm of its own. It preconditions sums with A."""
         return None
 
+    def strong_form(self) -> Operator:
+        """What `A @ u` applies, if `apply` takes for granted that u meets boundary conditions."""
+        return self
+
     def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:
         """One operator for the sum of weight * operator, of which A is a term; or None.
 
