@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NoReturn, final
 from weakref import WeakValueDictionary
@@ -17,6 +17,9 @@ from .record import Tape, rational
 
 # Bounding takes about 20 microseconds a step, on each of up to thousands of cells.
 _MAX_STEPS = 50_000
+
+KINDS = (bool, int, float)
+"""The types that NumPy would give to terms. Each holds the values of those before it."""
 
 
 class UnrecordableError(Exception):
@@ -44,7 +47,7 @@ class Recorder:
         if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
             self.refuse(f"the value {value!r:.40}")
         position = self.tape.constant(rational(float(value)))
-        return Term(self, position, isinstance(value, bool | np.bool_))
+        return Term(self, position, kind_of(value))
 
     def apply(self, name: str, *values: Any) -> Term:
         """The ufunc of this name, or "where", at one point."""
@@ -54,18 +57,36 @@ class Recorder:
             no_limit = math.inf if name == "minimum" else -math.inf
             limits = [v for v in values if isinstance(v, Term) or v != no_limit]
             values = limits[0], limits[-1]
-        terms = [self.term(value) for value in values]
-        if name in _ON_BOOLEANS and all(term.is_boolean for term in terms):
-            name = _ON_BOOLEANS[name]
+        terms, kind = [self.term(value) for value in values], widest(values[name == "where" :])
+        if kind is bool:
+            name = _ON_BOOLEANS.get(name, name)
         if name not in FORMULAS:
             self.refuse(name)
-        return FORMULAS[name](*terms)
+        result = FORMULAS[name](*terms)
+        return result.typed(kind) if name in _KEEP_KIND else result
+
+
+def kind_of(value: Any) -> type:
+    """Which of `KINDS` a term or a number has."""
+    if isinstance(value, Term):
+        return value.kind
+    if isinstance(value, bool | np.bool_):
+        return bool
+    return int if isinstance(value, int | np.integer) else float
+
+
+def widest(values: Iterable[Any]) -> type:
+    """The kind of an array of these terms and numbers."""
+    return max(map(kind_of, values), key=KINDS.index, default=float)
 
 
 def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
     def method(self: Term, *others: Any) -> Any:
         if any(isinstance(other, np.ndarray) for other in others):
             return NotImplemented
+        if name in ("add", "multiply") and widest([self, *others]) is bool:
+            # A plain array of terms does not tell np.sum, which counts, from +, which is "or".
+            self.recorder.refuse("arithmetic on comparisons in a list, without astype(float)")
         return self.recorder.apply(name, *((*others, self) if reflected else (self, *others)))
 
     return method
@@ -75,8 +96,8 @@ def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
 class Term:
     """The value at one point: a step on the tape. NumPy's arrays of objects can compute with it."""
 
-    def __init__(self, recorder: Recorder, position: int, is_boolean: bool = False) -> None:
-        self.recorder, self.position, self.is_boolean = recorder, position, is_boolean
+    def __init__(self, recorder: Recorder, position: int, kind: type = float) -> None:
+        self.recorder, self.position, self.kind = recorder, position, kind
 
     def step(self, operation: str, *others: Any, parameter: Any = None) -> Term:
         """A primitive operation, whose first argument is this term."""
@@ -86,9 +107,9 @@ class Term:
         )
         return Term(self.recorder, position)
 
-    def typed(self, is_boolean: bool) -> Term:
+    def typed(self, kind: type) -> Term:
         """The same values. Booleans differ from the numbers 0 and 1 in their sums."""
-        return Term(self.recorder, self.position, is_boolean)
+        return Term(self.recorder, self.position, kind)
 
     __add__, __radd__ = _operator("add"), _operator("add", True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
@@ -118,15 +139,17 @@ class Term:
 
 
 def _truth(a: Term) -> Term:
-    return a if a.is_boolean else _differ(a, a.recorder.term(0))
+    return a if a.kind is bool else _differ(a, a.recorder.term(0))
 
 
 def _greater(a: Term, b: Term) -> Term:
-    return (a - b).step("positive").typed(True)  # type: ignore[no-any-return]
+    if a.position == b.position and a.recorder.tape.steps[a.position].operation != "affine":
+        a.recorder.refuse("a comparison of a value with itself, which tests for nan")
+    return (a - b).step("positive").typed(bool)  # type: ignore[no-any-return]
 
 
 def _differ(a: Term, b: Term) -> Term:
-    return _greater(a, b).step("add", _greater(b, a)).typed(True)
+    return _greater(a, b).step("add", _greater(b, a)).typed(bool)
 
 
 def _not(a: Term) -> Term:
@@ -134,7 +157,7 @@ def _not(a: Term) -> Term:
 
 
 def _where(condition: Term, a: Term, b: Term) -> Term:
-    return _truth(condition).step("where", a, b).typed(a.is_boolean and b.is_boolean)
+    return _truth(condition).step("where", a, b).typed(widest([a, b]))
 
 
 def _maximum(a: Term, b: Term) -> Term:
@@ -177,6 +200,12 @@ _ON_BOOLEANS = {
     "invert": "logical_not",
     "absolute": "positive",
 }
+
+# These make integers of integers.
+_KEEP_KIND = frozenset(
+    {"add", "subtract", "multiply", "floor_divide", "remainder", "power", "square", "negative"}
+    | {"absolute", "sign", "maximum", "minimum", "floor", "ceil", "trunc"}
+)
 
 FORMULAS: dict[str, Callable[..., Term]] = {
     **{name: partial(Term.step, operation=name) for name in FUNCTIONS},

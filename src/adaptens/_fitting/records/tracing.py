@@ -17,7 +17,7 @@ from flint import arb
 
 from .elementary import precision
 from .evaluation import values_at
-from .formulas import FORMULAS, Recorder, Term, UnrecordableError
+from .formulas import FORMULAS, KINDS, Recorder, Term, UnrecordableError, widest
 from .record import Record, in_variables
 
 _POINTS = 2
@@ -89,11 +89,23 @@ def _traced(value: Any, recorder: Recorder) -> Any:
     if isinstance(value, Term) or (type(value) is np.ndarray and value.dtype == object):
         value = np.asarray(value, object).view(Traced)
         value.join(recorder)
+        entries = np.asarray(value)
+        kind = widest(entries.flat)
+        if any(isinstance(term, Term) and term.kind is not kind for term in entries.flat):
+            return value.cast(value, kind)  # NumPy has one type for all, as after np.stack
     return value
 
 
 def _is_float64(dtype: Any) -> bool:
     return dtype is None or np.dtype(dtype) == np.float64
+
+
+def _type_of(value: Any) -> Any:
+    """As NumPy's promotion sees it: Python's numbers give way to any array."""
+    if type(value) in (int, float):
+        return type(value)
+    array = _plain(value)
+    return np.dtype(widest(array.flat)) if array.dtype == object else array.dtype
 
 
 @final
@@ -114,10 +126,37 @@ class Traced(np.ndarray[Any, Any]):
         ufunc = np.frompyfunc(partial(self.recorder.apply, name), len(values), 1)
         return _traced(ufunc(*map(_plain, values)), self.recorder)
 
+    def cast(self, values: Any, kind: type) -> Any:
+        """A copy of `values` in a kind that holds them all."""
+        if KINDS.index(widest(_plain(values).flat)) > KINDS.index(kind):
+            self.recorder.refuse(f"writing to an array of {kind.__name__}, which cuts values off")
+        ufunc = np.frompyfunc(lambda value: self.recorder.term(value).typed(kind), 1, 1)
+        return _traced(ufunc(_plain(values)), self.recorder)
+
+    @property
+    def kind(self) -> type:
+        """The type that the array has when the callable is given numbers."""
+        return widest(_plain(self).flat)
+
+    def _refuse_short_types(self, ufunc: Any, inputs: Sequence[Any]) -> None:
+        """Without a float64 among its arguments, a ufunc may compute in float16, or in int8."""
+        types = list(map(_type_of, inputs))
+        if ufunc.__name__ in FORMULAS and not any(t is np.dtype(float) for t in types):
+            result = ufunc.resolve_dtypes((*types, None))[-1]
+            if result not in KINDS or (ufunc is np.reciprocal and result.kind != "f"):
+                self.recorder.refuse(f"{ufunc.__name__} in {result.name}")
+
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         name, (out,) = ufunc.__name__, options.pop("out", [None])[:1]
         options = {key: value for key, value in options.items() if key not in ("casting", "subok")}
-        is_plain = _is_float64(options.pop("dtype", None)) and options.pop("where", True) is True
+        dtype = options.pop("dtype", None)
+        is_plain = _is_float64(dtype) and options.pop("where", True) is True
+        if dtype is not None:
+            inputs = tuple(self.cast(values, float) for values in inputs)
+        elif method == "reduce" and name in ("add", "multiply") and self.kind is bool:
+            inputs = (self.cast(inputs[0], int),)  # a sum counts
+        elif method in ("__call__", "outer"):
+            self._refuse_short_types(ufunc, inputs)
         if is_plain and method == "reduce" and name in FORMULAS:
             pairwise = np.frompyfunc(partial(self.recorder.apply, name), 2, 1)
             result = _traced(pairwise.reduce(_plain(inputs[0]), **options), self.recorder)
@@ -138,13 +177,13 @@ class Traced(np.ndarray[Any, Any]):
 
     def _stored(self, result: Traced, out: Any) -> Any:
         if out.dtype == object:
-            _plain(out)[...] = result
+            _plain(out)[...] = self.cast(result, out.kind) if isinstance(out, Traced) else result
             return _traced(out, self.recorder)
         if out.dtype != np.float64 or out.shape != result.shape:
             self.recorder.refuse("writing to an array of other values")
         # `out += x` goes on with the result. Any other name for `out` must not see old values.
         out[...] = np.nan
-        return self.each("multiply", result, 1.0)
+        return self.cast(result, float)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         name = function.__name__
@@ -163,19 +202,20 @@ class Traced(np.ndarray[Any, Any]):
     def __setitem__(self, key: Any, value: Any) -> None:
         if self._is_mask(key):
             key, value = ..., self.each("where", key, value, self)
-        _plain(self)[key] = _plain(self.each("multiply", value, 1.0) if self._is_real() else value)
+        _plain(self)[key] = _plain(self.cast(value, self.kind))
 
     def _is_mask(self, key: Any) -> bool:
-        return isinstance(key, Traced) and key.shape == self.shape and not key._is_real()
+        return isinstance(key, Traced) and key.shape == self.shape and key.kind is bool
 
-    def _is_real(self) -> bool:
-        return not all(self.recorder.term(entry).is_boolean for entry in _plain(self).flat)
-
-    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
-        is_count = np.dtype(dtype) == np.int64 and not self._is_real()
+    def astype(self, dtype: Any, *_: Any, copy: bool = True, **__: Any) -> Any:  # type: ignore[override]
+        is_count = np.dtype(dtype) == np.int64 and self.kind is not float
         if not (_is_float64(dtype) or is_count):
             self.recorder.refuse(f"astype({np.dtype(dtype).name})")
-        return self.each("multiply", self, 1.0)
+        kind = int if is_count else float
+        return self if kind is self.kind and not copy else self.cast(self, kind)
+
+    def mean(self, *arguments: Any, **options: Any) -> Any:
+        return np.ndarray.mean(self.cast(self, float), *arguments, **options)
 
     def round(self, decimals: int = 0) -> Any:  # type: ignore[override]
         return np.rint(self * 10.0**decimals) / 10.0**decimals
@@ -193,9 +233,9 @@ class Traced(np.ndarray[Any, Any]):
 
 
 def _filled(x: Traced, like: Any, value: Any, dtype: Any = None) -> Any:
-    if not (_is_float64(dtype) and (dtype is not None or x._is_real())):
+    if not (_is_float64(dtype) and (dtype is not None or x.kind is float)):
         x.recorder.refuse("an array of another type than float")
-    return x.each("multiply", np.broadcast_to(_plain(value), like.shape), 1.0)
+    return x.cast(np.broadcast_to(_plain(value), like.shape), float)
 
 
 def _select(x: Traced, conditions: Any, choices: Any, default: Any = 0) -> Any:
@@ -207,7 +247,7 @@ def _piecewise(x: Traced, points: Any, conditions: Any, functions: Any) -> Any:
     conditions = [conditions] if isinstance(conditions, Traced) else list(conditions)
     values = [g(points.copy()) if callable(g) else g for g in functions]
     default = values.pop() if len(values) > len(conditions) else 0.0
-    return x.each("multiply", _select(x, conditions[::-1], values[::-1], default), 1.0)
+    return x.cast(_select(x, conditions[::-1], values[::-1], default), points.kind)
 
 
 def _interp(x: Traced, points: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:

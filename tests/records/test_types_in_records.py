@@ -1,0 +1,83 @@
+"""A record follows NumPy's types, also where they matter on a set that no check meets."""
+
+import numpy as np
+import pytest
+
+from adaptens.toolkit import UserFunction, fit_piecewise
+
+INSIDE = np.array([0.3 + 5e-11])
+
+
+def overlapping(x):
+    return [x < 0.3 + 1e-10, x > 0.3]
+
+
+def narrow(x):
+    return abs(x - 0.3) < 1e-10
+
+
+def written(y, x, value):
+    y[narrow(x)] = value
+    return y
+
+
+def through_an_alias(x):
+    y = np.ones_like(x)
+    written(y.astype(float, copy=False), x, 5)
+    return y
+
+
+def compared_into_floats(x):
+    y = np.zeros_like(x)
+    np.less(x, 0.3 + 1e-10, out=y)
+    return y + (x > 0.3)
+
+
+def not_nan(x):
+    y = np.sqrt((x - 0.3) ** 2 - 1e-20)
+    return np.where(y == y, 1, 5)
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda x: np.stack(overlapping(x)).sum(axis=0),
+        lambda x: np.mean(np.stack(overlapping(x)), axis=0),
+        lambda x: np.stack([*overlapping(x), x]).sum(axis=0),
+        lambda x: np.add(*np.stack([*overlapping(x), x])[:2]),
+        lambda x: np.stack([x < 0.3 + 1e-10] * 2).prod(axis=0) + (x > 0.3),
+        lambda x: np.add(*overlapping(x), dtype=float),
+        lambda x: np.add(*overlapping(x)),
+        lambda x: sum(overlapping(x)),
+        lambda x: written(np.where(x < 2, 1, 0), x, 3),
+        lambda x: written(np.where(x < 2, 1.0, 0), x, 0.5),
+        lambda x: written((x < 2) / 2, x, 0.25),
+        lambda x: np.float32(0.5) * x + 0.1 * narrow(x),
+        through_an_alias,
+        compared_into_floats,
+    ],
+)
+def test_the_record_has_the_value_that_numpy_computes(g):
+    fit = fit_piecewise(UserFunction(g), (0, 1))
+    assert fit.guaranteed
+    np.testing.assert_allclose(fit(INSIDE), g(INSIDE), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("g", "words"),
+    [
+        (lambda x: np.sum(overlapping(x), axis=0), "comparisons in a list"),
+        (lambda x: written(np.where(x < 2, 1, 0), x, 0.5), "an array of int"),
+        (lambda x: written(2 * (x < 2) - 1, x, 0.5), "an array of int"),
+        (lambda x: written(x > 2, x, 5), "an array of bool"),
+        (lambda x: np.full_like(1 * (x < 2), 0.5) * narrow(x), "another type than float"),
+        (lambda x: np.exp(narrow(x)), "exp in float16"),
+        (lambda x: np.float32(1) * narrow(x) / 3, "multiply in float32"),
+        (lambda x: np.reciprocal(1 + narrow(x)), "reciprocal in int64"),
+        (not_nan, "tests for nan"),
+    ],
+)
+def test_what_a_record_cannot_follow_is_named(g, words):
+    function = UserFunction(g)
+    assert function.record() is None
+    assert words in function.obstacle
