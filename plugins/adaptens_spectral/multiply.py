@@ -213,6 +213,9 @@ class Multiplier(Factor):
         if self._series is None and fit_error > tol / 16:
             fit_error = min(fit_error, self._local_fit_error(indices, frame))
         defect = 0.0 if self.projects else fit_error
+        if self._series is None and isinstance(self.basis, Orthogonal):
+            dense = filled(indices, frame, 0, int(indices[-1, 0]) + 1)
+            fit_error += self.basis.blur(self._integrand, dense)
         allowed, outside = remaining_tolerance(tol, defect) - fit_error, 0.0
         if self._series is None:
             image_bound = frame_norm * self._bounds.norm

@@ -41,6 +41,7 @@ from .laws import Law
 
 _CELL_NODES = 48
 _COUNTS = (65, 257, 1025, 4097)  # the recurrence is found in these stages, as it is needed
+_REACH = 8 * EPS  # covers the rounding of an edge, and the law's last cell at either end
 _FOR_DENSITY = 300  # a density that falls to 1e-100 and below takes cells as this many members do
 
 
@@ -162,9 +163,36 @@ class Orthogonal(Family):
         )
         masses = self._law.masses(np.clip(ends, 0, 1).ravel())[::2]
         is_proved = fit.guaranteed and self._law.is_proved
-        return replace(
-            integrand, error=frobenius(fit.errors * np.sqrt(masses + EPS)), guaranteed=is_proved
+        error = frobenius(fit.errors * np.sqrt(masses + EPS)) + self.blur(
+            integrand, np.ones((1, 1))
         )
+        return replace(integrand, error=error, guaranteed=is_proved)
+
+    def blur(self, integrand: Integrand, frame: Array) -> float:
+        """A bound in L2 of what quadrature loses, as it moves probability across each edge.
+
+        That can be a whole piece, if it is narrow and the density there is large. `integrand` is
+        multiplied by the functions whose first coefficients are `frame`.
+        """
+        edges, series = integrand.starts[1:], integrand.series
+        if not len(edges):
+            return 0.0
+        degrees = np.arange(series.shape[1])
+        jumps = np.abs(series[1:] @ (-1.0) ** degrees - series[:-1].sum(axis=1))
+        # By Markov's inequality, for the change of each piece within the reach of one edge.
+        slopes = np.abs(series) @ (degrees * (degrees + 1.0))
+        changes = slopes * 2 * _REACH / np.maximum(integrand.widths, 2 * _REACH)
+        windows = np.clip(edges[:, None] + [-_REACH, _REACH], 0, 1)
+        spreads = [
+            jumps[i:j].sum() + changes[i : j + 1].sum()
+            for i, j in zip(
+                edges.searchsorted(windows[:, 0]),
+                edges.searchsorted(windows[:, 1], "right"),
+                strict=True,
+            )
+        ]
+        losses = np.array(spreads) * np.sqrt(self._law.masses(windows.ravel())[::2])
+        return 2 * frobenius(self._polynomials(edges, losses, len(frame)).T @ frame)
 
     def expand(self, function: UserFunction) -> Expansion:
         if function.constant is not None:

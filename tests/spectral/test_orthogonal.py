@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import adaptens as at
+from adaptens.toolkit import UserFunction
 
 
 def beta_rule(a, b, count):
@@ -108,3 +109,21 @@ def test_a_histogram_is_a_law():
     basis = at.basis("orthogonal", distribution=law())
     u = at.solve(at.identity([basis]), at.outer([at.function(lambda y: y, basis)]), rtol=1e-9).u
     assert (u.mean(), u.variance()) == pytest.approx((law.mean(), law.var()))
+
+
+@pytest.mark.parametrize(
+    ("shapes", "g", "probability"),
+    [
+        ((0.05, 1), lambda x: 1 + (x < 1e-40), 0.01),
+        ((1, 0.25), lambda x: 1 + (1 - x < 1e-20), 1e-5),
+        ((1, 1), lambda x: 1 + (abs(x - 0.3) < 1e-18), 2e-18),
+    ],
+)
+def test_a_piece_below_the_spacing_of_floats_is_counted(shapes, g, probability):
+    basis = at.basis("orthogonal", distribution=stats.beta(*shapes))
+    found = basis.expand(UserFunction(g)).approximate(1e-12)
+    assert found.guaranteed
+    # No polynomial of the result's degree takes up half of the step.
+    assert probability**0.5 / 2 <= found.error < 1e3 * probability**0.5
+    image = at.factor("multiply", basis, function=g).apply(basis.first(1), np.ones((1, 1)), 1e-12)
+    assert probability**0.5 / 2 <= image.tail < 1e3 * probability**0.5
