@@ -97,6 +97,13 @@ def test_a_function_on_the_real_line(g, mean):
     assert abs(solution.u.integral() - mean) <= solution.error_bound <= 1e-9
 
 
+def test_a_spike_is_kept_where_the_basis_cuts_the_real_line():
+    spike = UserFunction(lambda x: 1 + 1e16 * (abs(x - 2) < 4e-16))
+    found = HERMITE.expand(spike).approximate(1e-8)
+    assert found.values[0] == pytest.approx(1 + 8 * scipy.stats.norm.pdf(2))
+    assert found.error > 6e7  # the spike's norm
+
+
 def test_growth_beyond_all_samples_is_not_proved():
     late = HERMITE.expand(UserFunction(lambda x: np.where(x < 60, 1, np.exp(x * x / 3))))
     check_caveats(late, "could not be bounded beyond")

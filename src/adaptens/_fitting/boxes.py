@@ -43,7 +43,7 @@ class BoxBounds:
 
     def __init__(self, function: UserFunction, record: Record, domains: Sequence[Span]) -> None:
         self._function, self._record, self._work = function, record, 0
-        self._declared = set(map(rational, function.breaks))
+        self._declared = set(map(rational, function.declared))
         cells = [(rational(a), rational(b)) for a, b in domains]
         with precision():
             found = breaks_by_variable(record, cells, self._declared)

@@ -97,7 +97,8 @@ def recorded_fit(
     try:
         with precision():
             low, high = (rational(Fraction(end)) for end in domain)
-            parts = branches(record, (low, high), set(map(rational, function.breaks)))
+            declared, cuts = (set(map(rational, x)) for x in (function.declared, function.breaks))
+            parts = branches(record, (low, high), declared, cuts)
             smooth = [((fraction(a), fraction(b)), formula) for (a, b), formula in parts]
             fit = _Bisection(smooth, tol, p, weight).fit()
         _compare(function, record, fit, weight)

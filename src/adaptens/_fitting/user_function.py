@@ -39,6 +39,7 @@ class UserFunction:
         name: The argument that errors name.
         breaks: Exact, sorted and distinct points where the function may fail to be smooth.
             `fit_piecewise` adds those that it finds in the record.
+        declared: The breaks that the user gave. A recorded one within rounding moves to these only.
         given: The callable, if one was given. Sample it by calling this object.
         values: The array, if one was given in place of a callable.
         constant: The number, if one was given.
@@ -65,7 +66,7 @@ class UserFunction:
                 'factor("matrix", basis, matrix=...)'
             )
         self.name = name
-        self.breaks = _exact_breaks(breaks)
+        self.breaks = self.declared = _exact_breaks(breaks)
         self.constant = real_number(name, function) if is_scalar(function) else None
         sampled = callable(function) or self.constant is not None
         self.values = None if sampled else real_array(name, function)

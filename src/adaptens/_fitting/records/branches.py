@@ -87,9 +87,11 @@ def inside(cell: Cell, declared: Set[fmpq]) -> Cell:
     return (a, b) if a < b else cell
 
 
-def branches(record: Record, domain: Cell, declared: Set[fmpq]) -> list[tuple[Cell, Record]]:
+def branches(
+    record: Record, domain: Cell, declared: Set[fmpq], cuts: Set[fmpq] = frozenset()
+) -> list[tuple[Cell, Record]]:
     """The domain of a record of one variable, cut at all breaks, with each part's own formula."""
-    edges = sorted({*domain, *(x for x in declared if domain[0] < x < domain[1])})
+    edges = sorted({*domain, *(x for x in declared | cuts if domain[0] < x < domain[1])})
     parts: list[tuple[Cell, Record]] = []
     for cell in pairwise(edges):
         cells, formulas = zip(
