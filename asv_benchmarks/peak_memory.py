@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import re
 from collections.abc import Callable
@@ -11,8 +12,10 @@ from typing import Any
 
 
 def peak_memory(call: Callable[[], object]) -> float:
-    """The most bytes that `call` adds to the process. It is NaN on any system but Linux."""
+    """The most bytes that `call` adds to the process. It is NaN except on Linux with glibc."""
     try:
+        # Memory that the process has freed but kept would hide what the call needs.
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")  # sets the peak back to the present size
     except OSError:
         return math.nan

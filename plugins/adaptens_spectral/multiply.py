@@ -236,6 +236,8 @@ class Multiplier(Factor):
         matrix = members.T @ ((rule.weights * rule.values)[:, None] * members)
         count_operations(2 * len(members) * matrix.size)
         error = self._integrand.error + count * EPS * self._bounds.norm
+        if isinstance(self.basis, Orthogonal):
+            error += self.basis.blur(self._integrand, np.eye(count))
         return GalerkinMatrix(matrix, error, self._guaranteed)
 
     def _local_fit_error(self, indices: Indices, frame: Array) -> float:

@@ -25,16 +25,17 @@ def after_every_step(monkeypatch):
 @pytest.mark.parametrize(("method", "atol"), [("auto", 1e-8), ("richardson", 1e-4)])
 def test_a_killed_solve_resumes_in_fewer_steps(method, atol, path):
     script = """
-        import os, signal, sys, time
+        import os, signal, sys
         import adaptens as at
+        from adaptens._driver import checkpoint
         from solve_cases import coupled
 
+        checkpoint._SHARE_OF_TIME = float("inf")  # a write after every step, on any machine
         path, method, atol = sys.argv[1], sys.argv[2], float(sys.argv[3])
 
         def die(step):
             if at.load(path).error_bound < 100 * atol:
                 os.kill(os.getpid(), signal.SIGKILL)
-            time.sleep(0.02)  # so that writing stays below its share of the time
 
         at.solve(*coupled(), atol=atol, method=method, checkpoint=path, callback=die)
     """

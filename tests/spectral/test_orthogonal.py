@@ -72,6 +72,13 @@ def test_a_multiplier_of_several_pieces_under_a_singular_density():
     assert image.values[0, 0] == pytest.approx(2, abs=1e-13)
 
 
+def test_a_galerkin_matrix_counts_a_piece_below_the_spacing_of_floats():
+    basis = at.basis("orthogonal", distribution=stats.beta(0.05, 1))
+    step = at.factor("multiply", basis, function=lambda y: 1 + (y < 1e-40))
+    galerkin = step.galerkin_matrix(basis.first(1), 1e-3)
+    assert abs(galerkin.matrix[0, 0] - 1.01) <= galerkin.error
+
+
 def test_statistics_are_in_the_measure():
     laws = [stats.beta(2, 3, 1, 4), stats.triang(0.3)]
     bases = [at.basis("orthogonal", distribution=law) for law in laws]
