@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING, Any, final
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, cast, final
 
 from .display import solution_html, solution_text
 from .metric import Metric
@@ -21,6 +22,13 @@ _UNRECORDED = (
     "Something in this bound was estimated, but what it was has not been recorded; solve the "
     "equation again to learn it, and how to get a proof."
 )
+
+
+def _analysis() -> ModuleType:
+    """The layer above, which is written in terms of `Solution`, and so is imported on first use."""
+    from .._analysis import solution_methods
+
+    return solution_methods
 
 
 @final
@@ -89,18 +97,14 @@ class Solution:
 
         The pair's attribute `guaranteed` is true if this solution and the expansion of g both are.
         """
-        from .._analysis.functional import functional
-
-        return functional(self, g)
+        return cast("Pairing", _analysis().functional(self, g))
 
     def integrate(self, variables: Any, weights: Sequence[Any] | None = None) -> Solution:
         """`u.integrate`, as a solution in the other variables with an L2 bound of its own.
 
         Under probability measures, that also bounds the errors of its mean and standard deviation.
         """
-        from .._analysis.outputs import output
-
-        return output(self, variables, weights)
+        return cast(Solution, _analysis().output(self, variables, weights))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write to a file that `load` reads. An existing file is replaced atomically."""
