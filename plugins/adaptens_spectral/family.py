@@ -83,6 +83,10 @@ class Family(Basis):
             reserve(float(count) ** 2, f"quadrature for {count} members", "use lower labels")
         return QuadratureRule(self.table, self.cuts(count), integrand, count)
 
+    def coordinate(self) -> tuple[Fraction, Fraction]:
+        """The exact origin and unit of t, if that is the relative position in a finite domain."""
+        return Fraction(self.domain[0]), Fraction(self.domain[1]) - Fraction(self.domain[0])
+
     def first(self, count: int) -> Indices:
         return index_range(0, count)
 
@@ -160,10 +164,6 @@ class IntervalFamily(Family):
     def integrand(self, function: UserFunction) -> Integrand:
         fit, root_mass = fit_piecewise(function, self.domain), math.sqrt(self.mass)
         return Integrand.of(fit, root_mass * fit.rms_error, *self.coordinate(), scale=root_mass)
-
-    def coordinate(self) -> tuple[Fraction, Fraction]:
-        """The exact origin and unit of t."""
-        return Fraction(self.domain[0]), Fraction(self.domain[1]) - Fraction(self.domain[0])
 
     def products(self, indices: Indices, left: Array, right: Array) -> tuple[Basis, Indices, Array]:
         count = int(indices[-1, 0]) + 1

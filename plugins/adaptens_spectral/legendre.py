@@ -45,11 +45,10 @@ class Legendre(IntervalFamily):
 
     def jacobi(self, start: int, stop: int) -> Array:
         """At these degrees, the diagonal of multiplication by 2 t - 1 and the entries beside it."""
-        k = np.arange(start, stop, dtype=np.float64)
-        return np.array([np.zeros(len(k)), k / np.sqrt(np.abs(4 * k * k - 1))])
+        return np.array([np.zeros(stop - start), _beta(start, stop)])
 
     def table(self, t: Array, count: int) -> Array:
-        return three_term_table(2 * t - 1, np.ones(len(t)), _beta(count))
+        return three_term_table(2 * t - 1, np.ones(len(t)), _beta(0, count))
 
     def slopes(self, indices: Indices, frame: Array, x: Array) -> Array:
         count = int(indices[-1, 0]) + 1
@@ -76,7 +75,7 @@ def _two_ends(boundary: Any) -> tuple[str, str]:
 
 
 @lru_cache(maxsize=64)
-def _beta(count: int) -> Array:
+def _beta(start: int, stop: int) -> Array:
     """The coefficients of the three-term recurrence on [-1, 1], for `three_term_table`."""
-    k = np.arange(count, dtype=np.float64)
+    k = np.arange(start, stop, dtype=np.float64)
     return k / np.sqrt(np.abs(4 * k * k - 1))

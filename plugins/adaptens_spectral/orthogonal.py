@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any, final
 
 import numpy as np
@@ -73,10 +72,6 @@ class Orthogonal(Family):
             f"The polynomials of {self!r} come from samples of its density, with any infinite tail "
             "cut off; take a uniform, a log-uniform or a beta distribution to get a proof.",
         )
-
-    def coordinate(self) -> tuple[Fraction, Fraction]:
-        """The exact origin and unit of t."""
-        return Fraction(self.domain[0]), Fraction(self.domain[1]) - Fraction(self.domain[0])
 
     def recurrence(self, count: int) -> Array:
         """(a, b), with t p_k = b[k+1] p_(k+1) + a[k] p_k + b[k] p_(k-1) for the first members."""

@@ -15,7 +15,14 @@ from typing import final
 import numpy as np
 
 from adaptens.toolkit import Array, locate
-from adaptens.toolkit.provisional import EPS, Nodes, ParametricForm, Train, left_singular
+from adaptens.toolkit.provisional import (
+    EPS,
+    Nodes,
+    ParametricForm,
+    Train,
+    left_singular,
+    truncation,
+)
 
 from .samples import Axis, Samples, core_at
 from .space import ReducedSpace
@@ -70,7 +77,8 @@ class _Lines:
         (coefficients, size), is_confirmed = self._solved(count, range(used)), False
         while True:
             allowed = max(share, 4 * count * EPS) * size  # the second is the nodes' rounding
-            needed, members = _count_above(coefficients, allowed / 2), len(coefficients)
+            needed = truncation(np.linalg.norm(coefficients, axis=1), allowed / 2)[0]
+            members = len(coefficients)
             # The last coefficients of a Galerkin solution are too small, so some must be to spare.
             # Two are the least, as every other coefficient of an even function is zero.
             if needed > members - 2 - members // 8 and members == count < most:
@@ -103,17 +111,12 @@ class _Lines:
         return nodes.vectors @ at_nodes, float(min(np.linalg.norm(at_nodes), np.linalg.norm(loads)))
 
 
-def _count_above(rows: Array, tol: float) -> int:
-    """How many leading rows to keep, so that the others have a norm of at most `tol`."""
-    return max(int(np.count_nonzero(np.cumsum(np.square(rows[::-1]).sum(axis=1)) > tol**2)), 1)
-
-
 def _compressed(nodes: Nodes, coefficients: Array, tol: float) -> Nodes:
     """Nodes within the leading singular vectors. Several terms would have no common ones."""
     if len(nodes.terms) > 1:
         return nodes
     frame, singular_values = left_singular(coefficients)
-    frame = frame[:, : _count_above(singular_values[:, None], tol)]
+    frame = frame[:, : truncation(singular_values, tol)[0]]
     mixing = nodes.vectors.T @ frame
     values, rotation = np.linalg.eigh((mixing.T * nodes.values[0]) @ mixing)
     return replace(nodes, vectors=frame @ rotation, values=values[None])

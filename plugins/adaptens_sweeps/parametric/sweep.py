@@ -21,7 +21,7 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import Array, Integers, count_operations, reserve, svd
-from adaptens.toolkit.provisional import qr
+from adaptens.toolkit.provisional import qr, truncation
 
 from ..directions import leading_directions
 from ..gmres import gmres
@@ -140,7 +140,7 @@ class ReducedProblem:
 def _truncated(matrix: Array, tol: float, max_rank: int) -> tuple[Array, Array]:
     """Orthonormal columns, and the matrix in their coordinates."""
     U, s, Vt = svd(matrix)
-    rank = min(max(int(np.count_nonzero(np.cumsum(np.square(s[::-1])) > tol**2)), 1), max_rank)
+    rank = min(truncation(s, tol)[0], max_rank)
     return U[:, :rank], s[:rank, None] * Vt[:rank]
 
 

@@ -14,8 +14,6 @@ import numpy as np
 
 from .._interfaces.tensors.trains import Train
 from .._linalg.network import Network
-from .._linalg.restructure import restructure
-from .._linalg.tree import Tree
 from .._resources import reserve
 from .._types import Array
 from .moments import of_mode
@@ -36,8 +34,6 @@ class NodalVariance:
             frame if k == finite else of_mode((basis, indices, frame)).rows
             for k, (basis, indices, frame) in enumerate(modes)
         )
-        if network.tree != (tree := Tree.train(order)):
-            network = restructure(network, tree)
         train = Train.of_network(network, [indices for _, indices, _ in modes], order)
         self._cores = [
             frame @ core for frame, core in zip(train.frames[1:], train.cores, strict=True)

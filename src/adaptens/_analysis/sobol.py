@@ -69,13 +69,12 @@ class SobolIndices:
             return _shares(nodal.closed(members), nodal, len(modes))
         if not self.total_order.any():
             return 0.0
-        means = {
-            k: Moments(moments.rows[:1], moments.exponent) for k, moments in _leaves(modes).items()
+        leaves = _leaves(modes)
+        averaged = {
+            k: leaf if k in members else Moments(leaf.rows[:1], leaf.exponent)
+            for k, leaf in leaves.items()
         }
-        whole, part = (
-            inside(network, leaves)[network.tree.root]
-            for leaves in (_leaves(modes), means | {k: of_mode(modes[k]) for k in members})
-        )
+        whole, part = (inside(network, given)[network.tree.root] for given in (leaves, averaged))
         ratio = np.linalg.norm(part.centred) / np.linalg.norm(whole.centred)
         return min(math.ldexp(ratio, part.exponent - whole.exponent) ** 2, 1.0)
 

@@ -70,6 +70,7 @@ from .._linalg.matrices import (
 )
 from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW, relative_rounding
 from .._linalg.stability import Stability, product_from_below
+from .._linalg.truncation import truncation
 from .._linalg.weights import reciprocal, weight_product, weight_remainder
 from .._methods.certified import CertifiedMethod, Stepper
 from .._methods.equation import ContradictionError, Residual
@@ -204,6 +205,7 @@ __all__ = [
     "tensor_sum",
     "total_support",
     "truncated_rows",
+    "truncation",
     "two_product",
     "two_sum",
     "weight_product",

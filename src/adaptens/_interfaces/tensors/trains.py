@@ -40,13 +40,13 @@ class Train:
     @staticmethod
     def of(v: Tensor, order: Sequence[int]) -> Train:
         """The cores have orthonormal rows, and all frames but the first orthonormal columns."""
-        network, tree = network_of(v), Tree.train(order)
-        network = network if network.tree == tree else restructure(network, tree)
-        return Train.of_network(network, list(supports(v)), order)
+        return Train.of_network(network_of(v), list(supports(v)), order)
 
     @staticmethod
     def of_network(network: Network, indices: Sequence[Indices], order: Sequence[int]) -> Train:
-        """The same for a network on `Tree.train(order)`."""
+        """The same for a network on any tree."""
+        if network.tree != (tree := Tree.train(order)):
+            network = restructure(network, tree)
         carry = network.cores[0] if len(order) == 1 else np.ones((1, 1))
         frames, cores = [], []
         for mode, core in zip(order[:0:-1], network.cores[::-1], strict=False):
