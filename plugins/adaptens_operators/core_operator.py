@@ -19,6 +19,7 @@ import adaptens as at
 from adaptens import Factor, Operator, Tensor
 from adaptens.toolkit import (
     Approximation,
+    Array,
     Bounds,
     Identity,
     Metric,
@@ -34,6 +35,7 @@ from adaptens.toolkit.provisional import (
     cached_property,
     caveats_of,
     relative_rounding,
+    rounded_down,
     weight_product,
     widened,
 )
@@ -43,7 +45,7 @@ from .core_table import CoreTable, contract
 from .images import table
 from .product_sum import ProductSum
 from .products import Product
-from .stability.small import dense_bounds, dense_stability
+from .stability.small import dense_bounds, dense_floors, dense_stability
 
 _Path = tuple[float, tuple[tuple[int, Factor], ...]]  # a weight, and the factors by mode
 # Up to this factor, a core is applied as it is, at the cost of a higher floor of rounding.
@@ -148,6 +150,12 @@ class CoreOperator(Operator):
         if self._as_products is not None and (not suffices or self._as_products.has_slow_proofs):
             return best.sharpened(self._as_products.stability())
         return best if suffices else best.sharpened(dense_stability(self._table))
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        terms = self._as_products
+        floors = terms.eigenvalue_floors(count) if terms else dense_floors(self._table, count)
+        lower = np.full(count, self.bounds().lower)
+        return lower if floors is None else np.maximum(lower, rounded_down(floors - self._error))
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm:
         if self._as_products is not None and (tree != self._binary.tree or self._terms_cancel):

@@ -16,9 +16,12 @@ from functools import reduce
 from operator import is_, matmul
 from typing import Any, final
 
+import numpy as np
+
 from adaptens import AdaptensError, Basis, Factor, Operator, Tensor
 from adaptens.toolkit import (
     Approximation,
+    Array,
     Bounds,
     Metric,
     Preconditioner,
@@ -44,8 +47,9 @@ from adaptens.toolkit.provisional import (
 from .affine.factors import affine_factors, affine_form, apply_factors
 from .inverses import KronInverse, KronsumInverse
 from .products import Product, Term
+from .stability.floors import floors_of_terms
 from .stability.routes import stability_of_terms
-from .stability.small import dense_bounds, dense_stability
+from .stability.small import dense_bounds, dense_floors, dense_stability
 from .term_table import TermTable
 from .terms import Nested, flattened, merged
 
@@ -129,6 +133,13 @@ class ProductSum(Operator):
 
     def stability(self) -> Stability:
         return self._stability
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        is_coupled = any(len(product.modes) > 1 for _, product in self.terms)
+        floors = dense_floors(self._table(self.bases), count) if is_coupled else None
+        if floors is None:
+            floors = floors_of_terms(self.bases, self.terms, count, self._rounding_error)
+        return np.maximum(floors, self._bounds.lower)
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm:
         table = self._table(self.bases)

@@ -22,7 +22,7 @@ from typing import final
 import numpy as np
 
 from adaptens import Basis, Factor, Operator
-from adaptens.toolkit import Bounds, Identity
+from adaptens.toolkit import Array, Bounds, Identity
 from adaptens.toolkit.provisional import (
     EPS,
     KroneckerTerm,
@@ -106,6 +106,13 @@ class Coercivity:
                 break
         return best
 
+    def floors(self, count: int) -> Array:
+        """Bounds from below of the lowest eigenvalues of A's symmetric part."""
+        floors = np.full(count, -math.inf)
+        for terms in self._reduced(0.0):
+            floors = np.maximum(floors, _formal(self._bases, terms).eigenvalue_floors(count))
+        return floors
+
     def _reduced(self, theta: float) -> Iterator[list[KroneckerTerm]]:
         """Operators below A - theta * the energies that have no derivatives but Laplacians."""
         if min(self.ellipticity.values(), default=theta) < theta:
@@ -136,8 +143,12 @@ def _laplacian(line: Line) -> Factor:
     return Differential(plain, ((FLUX, Identity(line.basis)),))
 
 
+def _formal(bases: tuple[Basis, ...], terms: Sequence[KroneckerTerm]) -> Operator:
+    return operator("products", terms=[term for term in terms if term[0]], bases=bases)
+
+
 def _lower_bound(bases: tuple[Basis, ...], terms: Sequence[KroneckerTerm], enough: float) -> float:
-    formal: Operator = operator("products", terms=[t for t in terms if t[0]], bases=bases)
+    formal = _formal(bases, terms)
     lower = formal.bounds().lower
     return lower if lower >= enough else max(lower, formal.stability().coercivity)
 

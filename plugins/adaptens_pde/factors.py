@@ -33,7 +33,7 @@ from adaptens.toolkit.provisional import (
     index_range,
 )
 
-from .least_eigenvalue import least_eigenvalue
+from .least_eigenvalue import least_eigenvalues
 from .lines import Line, full_frame, with_rows
 from .sections import Section, Sections, form_matrix
 from .words import (
@@ -183,14 +183,21 @@ class Differential(Factor):
 
     @cached_property
     def _sharpened(self) -> Factor:
-        flux, potential = map(self.coefficients.get, (FLUX, POTENTIAL))
-        if not (flux and potential and len(self.words) == 2) or is_number(potential):
+        if (potential := self.coefficients.get(POTENTIAL)) is None or is_number(potential):
             return self
-        floor = least_eigenvalue(self.line, flux.bounds().lower, potential)
+        floor = float(self.eigenvalue_floors(1)[0])
         return replace(self, floor=floor) if floor > self._bounds.lower else self
 
     def sharpened(self) -> Factor:
         return self._sharpened if self.floor == -math.inf else self
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        flux = self.coefficients.get(FLUX)
+        if flux is None or self.coefficients.keys() - {FLUX, POTENTIAL}:
+            return np.full(count, self._bounds.lower)
+        potential = self.coefficients.get(POTENTIAL) or 0.0 * Identity(self.basis)
+        floors = least_eigenvalues(self.line, flux.bounds().lower, potential, count)
+        return np.maximum(floors, self._bounds.lower)
 
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(B for _, B in self.words)

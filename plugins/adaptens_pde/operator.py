@@ -14,10 +14,13 @@ from functools import cache, reduce
 from operator import add, matmul
 from typing import Any, final
 
+import numpy as np
+
 from adaptens import Basis, Factor, Operator, Tensor
 from adaptens.toolkit import (
     Approximation,
     ArgumentError,
+    Array,
     Bounds,
     Metric,
     Preconditioner,
@@ -127,6 +130,15 @@ class DifferentialOperator(Operator):
         return self._bounds
 
     def stability(self) -> Stability:
+        self._require_outflow()
+        return super().stability()
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        self._require_outflow()
+        space = self._space
+        return space.coercivity.floors(count) if space.sign > 0 else np.full(count, -math.inf)
+
+    def _require_outflow(self) -> None:
         """Refuses a flow through an interval that is held at both ends, as nothing can solve it."""
         for mode in self._space.advected:
             line = self._space.lines[mode]
@@ -138,7 +150,6 @@ class DifferentialOperator(Operator):
                     'ends: add a factor("stiffness"), or give the end where the flow leaves the '
                     'boundary "neumann"'
                 )
-        return super().stability()
 
     def norm_on(self, v: Tensor) -> float:
         return self._norm_if_bounded if self._norm_if_bounded < math.inf else self._norm_on(v)

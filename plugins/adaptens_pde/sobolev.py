@@ -17,7 +17,6 @@ import numpy as np
 
 from adaptens import Coarsener, Tensor
 from adaptens.toolkit import (
-    ArgumentError,
     Array,
     Integers,
     Mask,
@@ -76,15 +75,12 @@ class SobolevMetric(Metric):
         return super().embedding_into(other)
 
     def _by_mode(self, function: Callable[..., T], values: PerMode[Any]) -> PerMode[T]:
-        """function(variable, *value) for each mode."""
-        if len(values) > len(self.variables):
-            raise ArgumentError(
-                f"A is a differential operator in {len(self.variables)} variables, but f or a "
-                "term of A switches on further ones, which its norm does not cover: keep a series "
-                'to those, or use problem("parametric_diffusion") or problem("affine") for random '
-                "parameters"
-            )
-        return PerMode.zip(self.variables, values).map(lambda pair: function(pair[0], *pair[1]))
+        """function(variable, *value) for each mode. Further modes, such as time, count in L2."""
+        variables = self.variables
+        if further := len(values) - len(variables):
+            kinds = np.concatenate([variables.kind, np.full(further, len(variables.distinct))])
+            variables = PerMode([*variables.distinct, Variable()], kinds)
+        return PerMode.zip(variables, values).map(lambda pair: function(pair[0], *pair[1]))
 
     def _mean_energy(self, v: Tensor) -> float:
         """||v||^2 over its L2 norm squared."""

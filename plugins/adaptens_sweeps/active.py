@@ -19,8 +19,10 @@ from adaptens.toolkit import (
     Equation,
     Identity,
     Indices,
+    Integers,
     Network,
     PerMode,
+    coarsened,
     gather,
     locate,
     network_of,
@@ -29,16 +31,29 @@ from adaptens.toolkit import (
     tensor_from_network,
     union,
 )
-from adaptens.toolkit.provisional import FormDomain, KroneckerForm, dense, entries, sparse
+from adaptens.toolkit.provisional import (
+    FormDomain,
+    KroneckerForm,
+    cached_property,
+    dense,
+    entries,
+    sparse,
+    total_support,
+)
 
 from .legs import NO_IDENTITY, Matrices
 from .system import GalerkinSystem
 
 # Up to the first size, a mode's eigenvectors cost less than sparse factorisations at many shifts.
 # Beyond the second they cost more than any factorisation that has the same memory.
-_LARGEST_DENSE, _LARGEST_FILLED = 400, 2000
+LARGEST_DENSE, _LARGEST_FILLED = 400, 2000
 _DENSE_SHARE = 1 / 16  # of nonzero entries, from which a sparse factor fills in completely
+_SUPPORT_GROWTH = 4  # the most by which the residual multiplies the active indices in a round
 _LEAD = 1.5  # the growth of a run of leading members, where the residual asks for the next one
+NEEDS_FACTORS = (
+    'method="sweep" needs an operator that is built from factors, by kron, kronsum, cores, and '
+    'sums and products of these: use method="auto" for this one'
+)
 
 
 @final
@@ -47,7 +62,7 @@ class ActiveSpace:
 
     def __init__(self, equation: Equation, form: KroneckerForm) -> None:
         self._equation, self._form = equation, form
-        self._factors = PerMode.of(map(tuple, form.factors), key=lambda factors: factors)
+        self._factors = _factors_of(form)
         self._format = at.format("ht", tree=form.core.tree)
         self.indices = PerMode.of(equation.bases).map(lambda basis: basis.first(1))
         self._domains = self._factors.map(_form_domain)
@@ -55,7 +70,7 @@ class ActiveSpace:
         self.is_constrained = any(self._domains.distinct)
         self.is_finite = all(basis.size is not None for basis in equation.bases)
 
-    def activate(self, u: Tensor, wanted: Sequence[Tensor], least: int = 1) -> bool:
+    def activate(self, u: Tensor, wanted: Sequence[Tensor], least: int | Integers = 1) -> bool:
         """Take the supports of u and `wanted`, and `least` first members. True if a set changed."""
         groups: dict[Hashable, list[int]] = {}
         for mode, kind in enumerate(self._factors.kind.tolist()):
@@ -63,12 +78,35 @@ class ActiveSpace:
             data = [supports(v)[mode].tobytes() for v in wanted[:1]]
             groups.setdefault((kind, *data), []).append(mode)
         spaces: dict[int, tuple[Indices, Array | None]] = {}
+        counts = np.broadcast_to(least, len(self._factors))
         for modes in groups.values():
-            grown, domain = self._grown(modes, u, wanted, least), self._domains[modes[0]]
+            grown = self._grown(modes, u, wanted, int(counts[modes].max()))
+            domain = self._domains[modes[0]]
             spaces |= dict.fromkeys(modes, domain.members(grown) if domain else (grown, None))
         old, new = self.indices, PerMode.of(spaces[mode] for mode in range(len(spaces)))
         self.indices, self._members = new.map(lambda pair: pair[0]), new.map(lambda pair: pair[1])
         return not all(map(np.array_equal, old, self.indices))
+
+    def members_ahead(self, coarse: Sequence[Tensor]) -> Integers:
+        """How many first members each mode should have, for iterates without needless indices.
+
+        What boundary conditions keep out of the space is a residual on the same indices, so the
+        residual asks for no further ones there.
+        """
+        counts = np.ones(len(self._domains), np.int64)
+        for mode, has_conditions in enumerate(self._has_conditions):
+            if has_conditions:
+                counts[mode] = _LEAD * max(int(supports(v)[mode][-1, 0]) for v in coarse) + 3
+        return counts
+
+    @cached_property
+    def _has_conditions(self) -> PerMode[bool]:
+        def of_mode(pair: tuple[FormDomain | None, Basis]) -> bool:
+            domain, basis = pair
+            rows, columns = domain.members(basis.first(4))[1].shape if domain else (0, 0)
+            return bool(columns < rows)
+
+        return PerMode.zip(self._domains, PerMode.of(self._equation.bases)).map(of_mode)
 
     def _grown(self, modes: list[int], u: Tensor, wanted: Sequence[Tensor], least: int) -> Indices:
         basis = self._equation.bases[modes[0]]
@@ -82,9 +120,24 @@ class ActiveSpace:
             grown = union([grown, basis.first(int(_LEAD * leading) + 1)])[0]
         return grown
 
-    def system(self, f: Tensor, tol: float) -> GalerkinSystem:
-        """With this right-hand side, and the factors' matrices to the relative accuracy `tol`."""
-        return self._system_on(self.indices, f, tol)
+    def largest_part(self, residual: Tensor, known: Sequence[Tensor], tol: float) -> Tensor:
+        """The residual on the indices that carry all but `tol` of it, if there are few enough."""
+        equation = self._equation
+        most = _SUPPORT_GROWTH * max(*map(total_support, known), 8 * len(equation.bases))
+        while True:
+            residual = coarsened(
+                residual, tol / equation.metric.embedding, equation.coarsener
+            ).tensor
+            if total_support(residual) <= most:
+                return residual
+            tol = max(2 * tol, 1e-6 * residual.norm())
+
+    def system(self, f: Tensor, tol: float, form: KroneckerForm | None = None) -> GalerkinSystem:
+        """With this right-hand side, and the factors' matrices to the relative accuracy `tol`.
+
+        `form` is that of another operator on the same tree, such as a mass.
+        """
+        return self._system_on(self.indices, f, tol, form)
 
     def normal_equations(self, f: Tensor, tol: float) -> GalerkinSystem:
         """The system whose solution has the least residual, on these indices and beyond them."""
@@ -92,12 +145,14 @@ class ActiveSpace:
         columns = PerMode.zip(self.indices, wider).map(lambda pair: locate(*pair))
         return self._system_on(wider, f, tol).normal_equations(columns)
 
-    def _system_on(self, indices: PerMode[Indices], f: Tensor, tol: float) -> GalerkinSystem:
+    def _system_on(
+        self, indices: PerMode[Indices], f: Tensor, tol: float, form: KroneckerForm | None = None
+    ) -> GalerkinSystem:
         # For each list of factors and index set: the matrices, and their relative error.
         cache: dict[Hashable, tuple[Matrices, float]] = self._equation.cache.setdefault(
             ActiveSpace, {}
         )
-        modes = PerMode.zip(self._factors, indices, self._members)
+        modes = PerMode.zip(_factors_of(form) if form else self._factors, indices, self._members)
         keys = modes.map(lambda pair: (pair[0], pair[1].tobytes()))
         for key in [key for key in cache if key[1] not in {rows for _, rows in keys.distinct}]:  # type: ignore[index]
             del cache[key]
@@ -106,7 +161,7 @@ class ActiveSpace:
                 cache[key] = _galerkin_matrices(factors, rows, members, tol / 16)
         matrices = keys.map(lambda key: cache[key][0])
         return GalerkinSystem(
-            _without_exponent(self._form.core), matrices, self.network(f, indices)
+            _without_exponent((form or self._form).core), matrices, self.network(f, indices)
         )
 
     def network(self, v: Tensor, indices: PerMode[Indices] | None = None) -> Network:
@@ -129,6 +184,10 @@ class ActiveSpace:
         return tensor_from_network(
             self._equation.bases, self.indices, network, self._equation.format
         )
+
+
+def _factors_of(form: KroneckerForm) -> PerMode[tuple[Factor, ...]]:
+    return PerMode.of(map(tuple, form.factors), key=lambda factors: factors)
 
 
 def _form_domain(factors: tuple[Factor, ...]) -> FormDomain | None:
@@ -175,7 +234,7 @@ def _galerkin_matrices(
     is_filled = max(entries(matrix).size for matrix in matrices) > _DENSE_SHARE * size**2
     identity = next((k for k, f in enumerate(factors) if isinstance(f, Identity)), NO_IDENTITY)
     error = tol if any(section.error for section in sections) else 0.0
-    if size > (_LARGEST_FILLED if is_filled else _LARGEST_DENSE):
+    if size > (_LARGEST_FILLED if is_filled else LARGEST_DENSE):
         return Matrices([sparse(matrix) for matrix in matrices], identity), error
     reserve(2 * len(factors) * size**2, "the Galerkin matrices of a mode")
     return Matrices(np.array([dense(matrix) for matrix in matrices]), identity), error

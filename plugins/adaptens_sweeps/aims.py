@@ -12,7 +12,7 @@ from adaptens import Tensor
 from adaptens.toolkit import Equation
 from adaptens.toolkit.provisional import EPS, Residual, relative_rounding
 
-_STAGE = 1e-3  # a round's share of the last residual; a smaller one needs indices not yet in sight
+STAGE = 1e-3  # a round's share of the last residual; a smaller one needs indices not yet in sight
 
 
 @final
@@ -29,7 +29,7 @@ class Aims:
     ) -> None:
         self._equation, self._caution, metric = equation, caution, equation.metric
         self.operator_norm = equation.operator.norm_on(u)
-        self._stage = 0.0 if is_exact else _STAGE * residual.bound
+        self._stage = 0.0 if is_exact else STAGE * residual.bound
         # Approximations of f and of A u take their part of the goal, if there are any.
         self._share = 0.85 if is_exact else 0.6
         self._rounding = relative_rounding(len(u.bases))

@@ -18,8 +18,8 @@ With the core unfolded as a matrix (p q, r), whose last axis is the way out:
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable
-from itertools import cycle
 from typing import final
 
 import numpy as np
@@ -32,11 +32,11 @@ from .kernels.weights import term_norms
 from .legs import Leg, Matrices
 from .local import LocalSystem
 from .local_solver import LocalSolver
-from .sites import Site, Sites, returning
+from .sites import Move, Site, Sites, returning
 from .system import GalerkinSystem
 
 # The time of a solve varies by under 10% over a tenfold range of each of these three.
-_REDUCTION = 0.02  # of the local residual, by one solve
+REDUCTION = 0.02  # of the local residual, by one solve
 _TRUNCATION = 0.2  # what a truncation may add, relative to what the solve has left
 _LEAST_ENRICHMENT = 0.3  # the smallest direction worth adding, relative to that truncation
 # An edge gains 4 directions in a step, and a fifth of its rank; while progress is slow, half.
@@ -58,9 +58,9 @@ class Alternation:
     ) -> None:
         self.sites, self._max_rank = Sites(system, start), max_rank or 2**31
         self._solvers = {site: LocalSolver(symmetric) for site in self.sites.by_node.values()}
-        tour = self.sites.tour()
+        tour = self._tour()
         edges = max(len(tour) // 2, 1)
-        self._moves, self.length = cycle(tour), edges if self.sites.is_chain() else len(tour)
+        self._moves, self.length = deque(tour), edges if self.sites.is_chain() else len(tour)
         self._share = 1 / math.sqrt(edges)  # what the edges drop adds in squares
         self._sketches = _RandomMatrices()
         self.norm = self.work = 0.0
@@ -71,35 +71,37 @@ class Alternation:
             count_operations(4 * x.size * x.shape[2])
             frame, carry = np.linalg.qr(x.reshape(-1, x.shape[2]))
             frame = np.ascontiguousarray(frame).reshape(*x.shape[:2], -1)
-            self._move(site, local, frame, carry, local.tested_half(frame), local.tested_load())
+            self._move(site, local, frame, carry, self._half(local, frame), local.tested_load())
+
+    def _tour(self) -> list[Move]:
+        return self.sites.tour()
 
     def step(self, tolerance: Callable[[float], float]) -> float:
         """Work on the next site, and return an estimate of the residual's norm after that.
 
         `tolerance` gives the residual to reach for an iterate of a given norm.
         """
-        site, out = next(self._moves)
+        site, out = self._moves[0]
+        self._moves.rotate(-1)
         local = LocalSystem(site, out)
-        x, load = np.ascontiguousarray(site.x.transpose(local.view.order)), local.tested_load()
+        x, load = np.ascontiguousarray(local.arranged(site.x)), local.tested_load()
         x, misfit, limit = self._updated(self._solvers[site], local, x, load, tolerance)
         self.work += local.work
         if out not in site.neighbours:
             site.x = x
             return misfit
 
-        p, q, r = x.shape
-        U, s, Vt = svd(x.reshape(p * q, r))
-        carry = s[:, None] * Vt
+        p, q = x.shape[:2]
+        U, s, Vt = svd(x.reshape(p * q, -1))
+        carry = (s[:, None] * Vt).reshape(len(s), *x.shape[2:])
         # A x is the sum over the channels c of half[c] @ beyond[c].
-        half, beyond = (
-            local.tested_half(U.reshape(p, q, -1)),
-            carry @ local.right.tested.swapaxes(1, 2),
-        )
+        half, beyond = self._half(local, U.reshape(p, q, -1)), self._beyond(local, carry)
         dropped = np.cumsum(term_norms(half, beyond)[::-1])
-        rank = min(max(int(np.count_nonzero(dropped > limit**2)), 1), self._max_rank)
+        rank = max(int(np.count_nonzero(dropped > limit**2)), self._least_rank(s))
+        rank = min(rank, self._max_rank)
         U, carry, half = U[:, :rank], carry[:rank], half[:, :, :rank]
         count_operations(2 * half.size * beyond.shape[2])
-        residual = load.reshape(-1, load.shape[2]) @ local.legs[2].loads.T
+        residual = self._load(local, load)
         for left, right in zip(half, beyond, strict=True):
             residual -= left @ right[:rank]
         residual = residual.reshape(*load.shape[:2], -1)
@@ -111,10 +113,27 @@ class Alternation:
         if self.is_slow and 0 < extra.shape[1] < most and local.inverse:
             extra = self._filled_up(extra, U, local.inverse, x.shape, most)
         if extra.size:
-            half = np.concatenate([half, local.tested_half(extra.reshape(p, q, -1))], axis=2)
-            U, carry = np.hstack([U, extra]), np.vstack([carry, np.zeros((extra.shape[1], r))])
+            half = np.concatenate([half, self._half(local, extra.reshape(p, q, -1))], axis=2)
+            U = np.hstack([U, extra])
+            carry = np.concatenate([carry, np.zeros((extra.shape[1], *x.shape[2:]))])
         self._move(site, local, U.reshape(p, q, -1), carry, half, load)
         return float(np.linalg.norm(residual))
+
+    def _half(self, local: LocalSystem, frame: Array) -> Array:
+        """The operator's first two axes times the frame, (channels, p' q', rank)."""
+        return local.tested_half(frame)
+
+    def _beyond(self, local: LocalSystem, carry: Array) -> Array:
+        """Its last axis times the weights, (channels, rank, r')."""
+        return np.asarray(carry @ local.right.tested.swapaxes(1, 2))
+
+    def _load(self, local: LocalSystem, load: Array) -> Array:
+        """The right-hand side, (p' q', r')."""
+        return load.reshape(-1, load.shape[2]) @ local.legs[2].loads.T
+
+    def _least_rank(self, singular_values: Array) -> int:
+        """The rank to keep even if the residual does not ask for it."""
+        return 1
 
     def _sketch_size(self, rank: int) -> int:
         """The rows of an edge's sketch, and so the most directions that it gains in one step."""
@@ -146,7 +165,7 @@ class Alternation:
         p, q, r = x.shape
         residual = load[:p, :q] @ local.legs[2].loads[:r].T - local.apply(x)
         misfit, self.norm = float(np.linalg.norm(residual)), float(np.linalg.norm(x))
-        aim = max(self._share * tolerance(self.norm) / 2, _REDUCTION * misfit)
+        aim = max(self._share * tolerance(self.norm) / 2, REDUCTION * misfit)
         if misfit > aim:
             step, misfit = solver.solve(local, residual, aim)
             x = x + step
@@ -172,12 +191,17 @@ class Alternation:
         tests = tests.reshape(len(tests), rows)
         sketch = self._sketches.draw(count, rows) / math.sqrt(count)
         tests[rank:] = sketch - (sketch @ tests[:rank].T) @ tests[:rank]
+        self._pass_on(site, local, tests @ half, tests @ load.reshape(rows, -1))
         neighbour, axis = site.neighbours[order[2]]
-        neighbour.legs[axis] = Leg(
-            Matrices(tests @ half, local.view.identity), tests @ load.reshape(rows, -1)
-        )
-        neighbour.x = (neighbour.x.swapaxes(axis, 2) @ carry.T).swapaxes(axis, 2)
+        weights = carry.swapaxes(0, 1).reshape(carry.shape[1], -1)
+        x = neighbour.x.swapaxes(axis, 2) @ weights
+        neighbour.x = x.reshape(*x.shape[:2], rank, *carry.shape[2:]).swapaxes(axis, 2)
         site.x = frame.transpose([order.index(axis) for axis in range(3)])
+
+    def _pass_on(self, site: Site, local: LocalSystem, tested: Array, loads: Array) -> None:
+        """Give the neighbour its new leg."""
+        neighbour, axis = site.neighbours[local.view.order[2]]
+        neighbour.legs[axis] = Leg(Matrices(tested, local.view.identity), loads)
 
 
 @final

@@ -27,7 +27,7 @@ class LocalSystem:
     """
 
     def __init__(self, site: Site, out: int) -> None:
-        self.view = view = site.view(out)
+        self.site, self.view = site, (view := site.view(out))
         self.legs = [site.legs[axis] for axis in view.order]
         self.left, self.middle, self.right = (leg.matrices for leg in self.legs)
         self.coupling = view.coupling
@@ -41,6 +41,10 @@ class LocalSystem:
         self._work_per_entry = 2 * (
             len(self.left.tested) * self.left.size + dense_blocks
         )  # an entry of x
+
+    def arranged(self, x: Array) -> Array:
+        """A core of the site, with its three axes in the order of the view."""
+        return x.transpose(*self.view.order, *range(3, x.ndim))
 
     def spend(self, flops: float) -> None:
         """Count operations, here and for the running solve."""

@@ -15,10 +15,18 @@ from adaptens.toolkit import (
     Network,
     Tree,
 )
-from adaptens.toolkit.provisional import EPS, CertifiedMethod, KroneckerForm, Stepper
+from adaptens.toolkit.provisional import (
+    EPS,
+    CertifiedMethod,
+    Eigenproblem,
+    EigenStepper,
+    KroneckerForm,
+    Stepper,
+)
 
-from .active import ActiveSpace
+from .active import NEEDS_FACTORS, ActiveSpace
 from .alternation import InverseIteration
+from .eigen.rounds import EigenRounds
 from .parametric.norms import SpatialNorm
 from .parametric.rounds import ParametricRounds
 from .rounds import Rounds
@@ -36,11 +44,11 @@ class Sweep(CertifiedMethod):
         if parametric := self.fastest_stepper(equation):
             return parametric
         if (form := _form_of(equation)) is None:
-            raise ArgumentError(
-                'method="sweep" needs an operator that is built from factors, by kron, kronsum, '
-                'cores, and sums and products of these: use method="auto" for this one'
-            )
+            raise ArgumentError(NEEDS_FACTORS)
         return Rounds(equation, form)
+
+    def eigen_stepper(self, problem: Eigenproblem) -> EigenStepper:
+        return EigenRounds(problem)
 
     def fastest_stepper(self, equation: Equation) -> Stepper | None:
         """Sweeps in a reduced space, for a coercive operator whose spatial mode is worth it."""

@@ -9,13 +9,14 @@ mass matrix, as in a Kronecker sum or in I + K x K x K. The diagonal needs a sym
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, final
 
 import numpy as np
 from scipy import linalg
 
 from adaptens.toolkit import Array, count_operations, reserve
-from adaptens.toolkit.provisional import EPS
+from adaptens.toolkit.provisional import EPS, dense
 
 from .gmres import Map
 from .kernels.products import transformed
@@ -41,7 +42,7 @@ class Reduction:
 def diagonal_inverse(local: LocalSystem) -> Map:
     """Of the diagonal in the eigenvectors of the mean fields' symmetric parts."""
     axes = reductions(local, triangular=False)
-    pivots = regularised(_contracted(local.coupling.core, [axis.reduced for axis in axes]))
+    pivots = regularised(diagonal_of(local, axes))
     tests, trials = [axis.test for axis in axes], [axis.trial for axis in axes]
 
     def inverse(r: Array) -> Array:
@@ -49,6 +50,22 @@ def diagonal_inverse(local: LocalSystem) -> Map:
         return transformed(transformed(r, *tests) / pivots, *trials)
 
     return inverse
+
+
+def diagonal_of(local: LocalSystem, axes: list[Reduction]) -> Array:
+    """The operator's diagonal in the vectors of its own axes, (p, q, r)."""
+    return np.asarray(_contracted(local.coupling.core, [axis.reduced for axis in axes]))
+
+
+def vectors_diagonal(local: LocalSystem | None, trials: list[Array]) -> Array:
+    """The same in any vectors. None stands for the identity."""
+    if local is None:
+        return np.asarray(reduce(np.multiply.outer, (np.square(t).sum(axis=0) for t in trials)))
+    axes = zip((local.left, local.middle, local.right), trials, strict=True)
+    diagonals = [
+        np.array([((matrix @ t) * t).sum(axis=0) for matrix in axis.galerkin]) for axis, t in axes
+    ]
+    return np.asarray(_contracted(local.coupling.core, diagonals))
 
 
 def triangular_inverse(local: LocalSystem) -> Map:
@@ -69,18 +86,21 @@ def triangular_inverse(local: LocalSystem) -> Map:
     return inverse
 
 
-def exact_inverse(local: LocalSystem) -> Map:
-    """By an LU factorisation of the whole local matrix."""
-    matrices = [axis.galerkin for axis in (local.left, local.middle, local.right)]
-    p, q, r = (stack.shape[1] for stack in matrices)
+def local_matrix(local: LocalSystem) -> Array:
+    """The whole matrix, (p q r, p q r)."""
+    axes = local.left, local.middle, local.right
+    p, q, r = (axis.size for axis in axes)
     size = p * q * r
     reserve(3 * size**2, "the matrix of a local system")
     local.spend(size**3)
-    entries = _contracted(
-        local.coupling.core, [stack.reshape(len(stack), -1) for stack in matrices]
-    )
-    matrix = entries.reshape(p, p, q, q, r, r).transpose(0, 2, 4, 1, 3, 5).reshape(size, size)
-    factors, rows, _ = linalg.lapack.dgetrf(matrix)
+    stacks = (np.array(list(map(dense, a.galerkin))) if a.is_sparse else a.galerkin for a in axes)
+    entries = _contracted(local.coupling.core, [stack.reshape(len(stack), -1) for stack in stacks])
+    return entries.reshape(p, p, q, q, r, r).transpose(0, 2, 4, 1, 3, 5).reshape(size, size)  # type: ignore[no-any-return]
+
+
+def exact_inverse(local: LocalSystem) -> Map:
+    """By an LU factorisation of the whole local matrix."""
+    factors, rows, _ = linalg.lapack.dgetrf(local_matrix(local))
     np.fill_diagonal(factors, regularised(factors.diagonal()))
     return lambda v: linalg.lapack.dgetrs(factors, rows, v.ravel())[0].reshape(v.shape)
 

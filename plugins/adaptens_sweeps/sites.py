@@ -47,6 +47,8 @@ class View:
 class Site:
     """The cores of the operator, of the right-hand side and of the iterate x at one node.
 
+    Where several iterates share all other cores, x has a fourth axis that numbers them.
+
     Attributes:
         mode_axis: The axis that is a mode, if one is.
         legs: For each axis, what lies beyond it.
@@ -132,15 +134,16 @@ class Sites:
         """Of all the iterate's cores."""
         return sum(site.x.size for site in self.by_node.values())
 
-    def network(self) -> Network:
-        """The iterate."""
+    def network(self, number: int = 0) -> Network:
+        """The iterate; of several, the one with this number."""
         tree: Tree = self.tree
         arrays: dict[int, Array] = {}
         for node, site in self.by_node.items():
+            core = site.x if site.x.ndim == 3 else site.x[..., number]
             if node < tree.modes:
-                arrays[node] = site.x[0]
+                arrays[node] = core[0]
                 continue
-            children, core = tree.children[node - tree.modes], site.x
+            children = tree.children[node - tree.modes]
             if site.mode_axis is not None:
                 leaf = children[site.mode_axis - 2 + len(children)]
                 arrays[leaf], core = _split_off(core, site.mode_axis)

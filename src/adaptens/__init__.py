@@ -10,6 +10,8 @@ from ._catalogue.core_operator import operator_from_core
 from ._catalogue.cross.right_hand_side import cross
 from ._catalogue.train_operator import operator_from_tt_cores
 from ._catalogue.train_tensor import from_tt_cores
+from ._driver.eigs import eigs
+from ._driver.evolve import evolve
 from ._driver.many import solve_many
 from ._driver.solve import solve
 from ._errors import AdaptensError, ConvergenceWarning
@@ -43,6 +45,8 @@ __all__ = [
     "TensorFormat",
     "basis",
     "cross",
+    "eigs",
+    "evolve",
     "factor",
     "format",
     "from_array",

@@ -12,7 +12,7 @@ RELEASED = {
     for name, _, parameters in (line.partition("(") for line in LINES if not line.startswith("#"))
 }
 UNRELEASED = {
-    "adaptens": {"cross", "from_array", "method", "semidefinite"},
+    "adaptens": {"cross", "eigs", "evolve", "from_array", "method", "semidefinite"},
     "adaptens.toolkit": set(),
     "adaptens.testing": set(),
 }

@@ -13,7 +13,7 @@ from many_cases import Sabotaged
 from solve_cases import Chain, output_of, start_script
 
 import adaptens as at
-from adaptens._driver.progress import Progress
+from adaptens._driver.progress import Progress, Standing
 from adaptens._interfaces.solution import Step
 
 SCRIPT = """
@@ -51,7 +51,7 @@ def test_the_bar_moves_after_a_first_step_without_a_bound():
     bar = types.SimpleNamespace(n=None, set_description_str=lambda text: None)
     progress, shown = Progress(bar, None), []
     for number, bound in enumerate([float("inf"), 1.0, 1e-2, 1e-4], 1):
-        progress.show(number, Step(bound, 1.0, 1, 1, 0.0, 0.0, 1), 1e-4)
+        progress.show(number, Step(bound, 1.0, 1, 1, 0.0, 0.0, 1), Standing(1e-4, is_done=False))
         shown.append(bar.n)
     assert shown == pytest.approx([0, 0, 50, 100])
 

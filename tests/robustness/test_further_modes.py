@@ -32,11 +32,21 @@ def random_reaction(bases, size=1.0):
     )
 
 
-def test_an_elliptic_operator_refuses_further_modes():
+def test_an_elliptic_operator_takes_further_modes_in_l2():
     A, f = at.problem("poisson", d=1)
-    for problem in [(A, f + random_load([X])), (A + random_reaction([X]), f)]:
-        with pytest.raises(ValueError, match=r"switches on further .*parametric_diffusion"):
-            at.solve(*problem, atol=0.25)
+    x, ones = at.function(lambda x: x * (1 - x) / 2, X), [at.function(1, Y)] * 12
+    line = at.function(lambda y: y, Y)
+    exact = at.outer([x, *ones]) + sum(
+        (0.1**k * at.outer([x, *ones[:k], line, *ones[k + 1 :]]) for k in range(1, 12)),
+        at.outer([x, line, *ones[1:]]),
+    )
+    solution = at.solve(A, f + random_load([X]), atol=1e-4)
+    error = A.metric().norm(exact.approximate(rtol=1e-12) - solution.u)
+    assert solution.guaranteed
+    assert solution.error_bound / 100 < error <= solution.error_bound
+
+    coarse, fine = (at.solve(A + random_reaction([X]), f, atol=atol) for atol in (1e-3, 1e-6))
+    assert 1e-6 < A.metric().norm(fine.u - coarse.u) <= coarse.error_bound + fine.error_bound
 
 
 @pytest.mark.parametrize("way", ["sum", "image"])

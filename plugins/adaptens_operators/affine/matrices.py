@@ -47,6 +47,11 @@ from .factors import as_products
 from .image import MOST_FOR_A_FORM, apply_affine, on_train
 from .spectrum import Pencil, nearly_symmetric, scaled, scales_of
 
+_REWRITTEN = (
+    "A has Dirichlet rows, which have no meaning beside a time derivative or an eigenvalue: "
+    "eliminate those nodes from the matrices, the load and the mass"
+)
+
 
 @final
 class AffineMatrices(at.Operator):
@@ -58,7 +63,7 @@ class AffineMatrices(at.Operator):
     Args:
         matrices: [A_0, ..., A_m], in CSR format and of one size.
         parameters: theta_j for each j >= 1.
-        remark: What the norm's name says further of its matrix.
+        remark: If Dirichlet rows have been rewritten, what the norm's name says of that.
     """
 
     tree = "linear"
@@ -109,6 +114,8 @@ class AffineMatrices(at.Operator):
             Energy(pencil, self._scales, rounding, name + remark),
             pencil.uncertainty,
         )
+        if remark:
+            self._energy.steady_only = _REWRITTEN
 
     def _parts(self) -> tuple[list[Matrix], list[Matrix]]:
         """The symmetric parts of the H_j, and their skew parts if there are any."""

@@ -22,21 +22,24 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache, partial
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
-from adaptens import AdaptensError, Factor
-from adaptens.toolkit import Bounds
+from adaptens import AdaptensError, Basis, Factor
+from adaptens.toolkit import Array, Bounds
 from adaptens.toolkit.provisional import EPS, eigenvalue_range, reciprocal, weight_product
 
 from ..products import Product, Term
+from .sum_below import SumBelow
 
 # Multiples of the t at which both parts of Young's bound have the same norm. Any t is valid, and
 # each trial costs new bounds for every mode, so the grid is coarse.
 _BALANCES = (1.0, 4.0, 1 / 4, 16.0, 1 / 16)
+_TRADES_FOR_FLOORS = 4  # the later balances serve a sign that is in doubt, and are seldom sharper
 _MOST_NODES = 2048  # rows of the matrix C, whose eigenvalues then take a second
 _NEGLIGIBLE = 1e-12  # relative; a semidefinite coupling's bound may lie this far below 0
 
@@ -49,9 +52,28 @@ Trade = Callable[[float, Product], Summands | None]
 
 def against_kronecker_sum(terms: Sequence[Term]) -> float:
     """A bound of the coercivity of the sum of these terms, or -inf."""
+    best = -math.inf
+    with suppress(AdaptensError):  # a factor has no adjoint, or may not stand in a product
+        for trade in _trades(terms):
+            if (best := max(best, _traded(terms, trade).least())) > 0:
+                break
+    return best
+
+
+def floors_by_kronecker_sums(bases: Sequence[Basis], terms: Sequence[Term], count: int) -> Array:
+    """Bounds from below of the `count` lowest eigenvalues of the sum of these terms."""
+    floors = _traded(terms, lambda weight, product: None).floors(bases, count)
+    with suppress(AdaptensError):
+        for trade in islice(_trades(terms), _TRADES_FOR_FLOORS):
+            floors = np.maximum(floors, _traded(terms, trade).floors(bases, count))
+    return floors
+
+
+def _trades(terms: Sequence[Term]) -> Iterator[Trade]:
+    """The most promising first. There is none without couplings."""
     couplings = Counter(m for _, product in terms if len(product.modes) == 2 for m in product.modes)
     if not couplings:
-        return -math.inf
+        return
     square = cache(lambda factor, left: factor.T @ factor if left else factor @ factor.T)
     trades: list[Trade] = [partial(_by_young, balance=t, square=square) for t in _BALANCES]
     # McCormick's is sharp where many couplings share one mode, and Young's along a chain.
@@ -59,14 +81,7 @@ def against_kronecker_sum(terms: Sequence[Term]) -> float:
         0 if max(couplings.values()) > 2 else 1, partial(_by_mccormick, couplings=couplings)
     )
     together = (_by_matrix(terms, square, evenly) for evenly in (False, True))
-    best = -math.inf
-    try:
-        for trade in chain(trades[:2], together, trades[2:]):
-            if (best := max(best, _bound(terms, trade))) > 0:
-                break
-    except AdaptensError:  # a factor has no adjoint, or may not stand in a product
-        pass
-    return best
+    yield from chain(trades[:2], together, trades[2:])
 
 
 def _by_young(
@@ -139,8 +154,8 @@ def _by_mccormick(weight: float, product: Product, couplings: Counter[int]) -> S
     return [(i, weight * g, F), (j, f, G), (None, -f * g, None)]
 
 
-def _bound(terms: Sequence[Term], trade: Trade) -> float:
-    """A bound of the coercivity, with each coupling replaced as `trade` says."""
+def _traded(terms: Sequence[Term], trade: Trade) -> SumBelow:
+    """The Kronecker sum in which each coupling is replaced as `trade` says."""
     on_mode: dict[int, list[tuple[float, Factor]]] = defaultdict(list)
     parts: list[Bounds] = []
     for weight, product in terms:
@@ -154,12 +169,4 @@ def _bound(terms: Sequence[Term], trade: Trade) -> float:
                     on_mode[mode].append((share, factor))
         else:
             parts.append(product.bounds().scaled(weight))
-    for summands, count in Counter(map(tuple, on_mode.values())).items():
-        total: Factor = sum(
-            (w * factor for w, factor in summands[1:]), summands[0][0] * summands[0][1]
-        )
-        # The products and the sum are rounded relative to their terms, however these cancel.
-        sizes = (abs(w) * factor.bounds().norm for w, factor in summands)
-        rounding = 8 * EPS * (total.basis.size or 1) * sum(s for s in sizes if s < math.inf)
-        parts.append(Bounds(lower=total.sharpened().bounds().lower - rounding).scaled(count))
-    return Bounds.sum(parts).lower
+    return SumBelow(parts, on_mode)

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import final
 
 import numpy as np
@@ -50,6 +50,25 @@ _SHARE_FOR_MARGINS = 0.05  # of the sum of the estimates, so that the proofs suc
 
 def by_local_groups(bases: Sequence[Basis], terms: Sequence[Term]) -> Iterator[float]:
     """Bounds of the coercivity from ever larger groups, while a positive one is in sight."""
+    previous = -math.inf
+    for estimate, proved in _coverings(bases, terms, _LARGEST_GROWN):
+        yield proved() if estimate > 0 else -math.inf
+        # The deficit about halves as groups double, so all further growth gains what the last did.
+        if not 2 * (estimate - previous) > -estimate:
+            return
+        previous = estimate
+
+
+def floor_by_local_groups(bases: Sequence[Basis], terms: Sequence[Term]) -> float:
+    """A bound of either sign, from the best groups that are quick to bound."""
+    best = max(_coverings(bases, terms, _LARGEST_DENSE), key=lambda pair: pair[0], default=None)
+    return best[1]() if best and best[0] > -math.inf else -math.inf
+
+
+def _coverings(
+    bases: Sequence[Basis], terms: Sequence[Term], largest: int
+) -> Iterator[tuple[float, Callable[[], float]]]:
+    """For groups that grow up to `largest` unknowns: an estimate of their bound, and its proof."""
     matrix_of = cache(lambda factor: whole_matrix(factor, _LARGEST_GROUP))
 
     def unknowns(modes: Group) -> float:
@@ -67,26 +86,21 @@ def by_local_groups(bases: Sequence[Basis], terms: Sequence[Term]) -> Iterator[f
 
     local = [term for term in terms if is_local(term)]
     others = [product.bounds().scaled(w) for w, product in terms if not is_local((w, product))]
-    groups, previous = _maximal({product.modes for _, product in local}), -math.inf
+    groups = _maximal({product.modes for _, product in local})
+
+    def proved(spectra: list[tuple[_Spectrum, int]], margin: float) -> float:
+        parts = [Bounds(lower=spectrum.bound(margin)).scaled(count) for spectrum, count in spectra]
+        return Bounds.sum([*others, *parts]).lower
+
     while groups:
         operators = Counter(_group_operators(bases, local, groups))
         spectra = [(_Spectrum(operator, matrix_of), count) for operator, count in operators.items()]
         estimate = Bounds.sum(others).lower + sum(
             count * spectrum.estimate for spectrum, count in spectra
         )
-        if estimate > 0:
-            margin = _SHARE_FOR_MARGINS * estimate / len(groups)
-            proved = [
-                Bounds(lower=spectrum.bound(margin)).scaled(count) for spectrum, count in spectra
-            ]
-            yield Bounds.sum([*others, *proved]).lower
-        else:
-            yield -math.inf
-        # The deficit about halves as groups double, so all further growth gains what the last did.
-        if not 2 * (estimate - previous) > -estimate:
-            return
-        larger = _maximal(set(_joined(groups, lambda modes: unknowns(modes) <= _LARGEST_GROWN)))
-        groups, previous = [] if larger == groups else larger, estimate
+        yield estimate, partial(proved, spectra, _SHARE_FOR_MARGINS * abs(estimate) / len(groups))
+        larger = _maximal(set(_joined(groups, lambda modes: unknowns(modes) <= largest)))
+        groups = [] if larger == groups else larger
 
 
 def _by_mode(groups: Sequence[Group]) -> dict[int, list[Group]]:

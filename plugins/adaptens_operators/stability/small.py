@@ -7,7 +7,14 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array, Bounds, Tree, count_operations
-from adaptens.toolkit.provisional import NEGLIGIBLE_SKEW, Stability, dense, singular_value_range
+from adaptens.toolkit.provisional import (
+    NEGLIGIBLE_SKEW,
+    Stability,
+    dense,
+    matrix_floors,
+    rounded_down,
+    singular_value_range,
+)
 
 from ..images import FactorTable
 from .matrices import LARGEST_DENSE, whole_matrix
@@ -31,6 +38,15 @@ def dense_stability(table: FactorTable) -> Stability:
         return Stability()
     matrix, unit, rounding = written
     return Stability(unit * (singular_value_range(matrix)[0] - rounding))
+
+
+def dense_floors(table: FactorTable, count: int) -> Array | None:
+    """Bounds from below of the lowest eigenvalues, if the matrix is small."""
+    if (written := _written_out(table, LARGEST_DENSE)) is None:
+        return None
+    matrix, unit, rounding = written
+    floors = matrix_floors((matrix + matrix.T) / 2, count) - rounding
+    return np.asarray(rounded_down(unit * floors))
 
 
 def _written_out(table: FactorTable, largest: int) -> tuple[Array, float, float] | None:

@@ -14,6 +14,8 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import final
 
+import numpy as np
+
 from .. import _registry
 from .._caching import cached_property
 from .._errors import ArgumentError
@@ -28,10 +30,11 @@ from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, is_multiple_of_identity, times
-from .._linalg.rounding import chain_gain, relative_rounding
+from .._linalg.rounding import chain_gain, relative_rounding, rounded_down
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.tree import Tree
 from .._linalg.weights import weight_product
+from .._types import Array
 from .affine_form import affine_sum
 from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
 from .norms import DividedInverse, in_metric, inverse_of_sum, require_l2, strongest_metric
@@ -71,6 +74,12 @@ class OperatorMultiple(Operator):
 
     def stability(self) -> Stability:
         return super().stability().sharpened(self.operator.stability().scaled(self.weight))
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        if self.weight > 0:
+            return np.asarray(rounded_down(self.weight * self.operator.eigenvalue_floors(count)))
+        flattened = OperatorSum([self]).floors_of_flattened(count)
+        return super().eigenvalue_floors(count) if flattened is None else flattened
 
     def caveats(self) -> tuple[str, ...]:
         return self.operator.caveats()
@@ -142,6 +151,18 @@ class _Composite(Operator):
             operator, error = self._for_proofs
             best = best.sharpened(operator.stability().lowered(error))
         return best if best.suffices(self.bounds()) else best.sharpened(self._stability_of_parts())
+
+    def floors_of_flattened(self, count: int) -> Array | None:
+        """`eigenvalue_floors` by the proofs of one core over factors, if there is one."""
+        if not self._for_proofs:
+            return None
+        operator, error = self._for_proofs
+        floors: Array = rounded_down(operator.eigenvalue_floors(count) - error)
+        return np.maximum(floors, self.bounds().lower)
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        flattened = self.floors_of_flattened(count)
+        return super().eigenvalue_floors(count) if flattened is None else flattened
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._flattened.inverse(metric) if self._flattened else None
@@ -238,6 +259,16 @@ class OperatorSum(_Composite):
             return Stability()
         found = below.stability()
         return Stability(0.0, found.coercivity, all(part.guaranteed for part in (found, *plain)))
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        """By Weyl's inequality too: the floors of one part, plus the first of each other."""
+        parts = np.array([part.eigenvalue_floors(count) for part in self.parts])
+        least = Bounds.sum(Bounds(lower=floor) for floor in parts[:, 0]).lower
+        floors = super().eigenvalue_floors(count)
+        if least == -math.inf:
+            return floors
+        rises = rounded_down(parts - parts[:, :1]).max(axis=0)
+        return np.asarray(np.maximum(floors, rounded_down(least + rises)))
 
     def transpose(self) -> Operator:
         return OperatorSum([part.T for part in self.parts])

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from .._fitting.caveats import unexplained_estimate
 from .._methods.equation import Equation
+from .._methods.evolution.problem import Evolution
+from .._methods.mass import Mass
 
 _ESTIMATED = (
     "The least singular value of A was estimated by inverse iteration, which may overstate it. "
@@ -45,3 +48,22 @@ def caveats_of_solve(equation: Equation, status: str) -> tuple[str, ...]:
     if not (caveats or equation.guaranteed):
         caveats.append(unexplained_estimate("The method"))
     return tuple(dict.fromkeys(caveats))
+
+
+def caveats_of_mass(mass: Mass) -> tuple[str, ...]:
+    """The same for the mass of `eigs` or `evolve`."""
+    return () if mass.guaranteed else mass.operator.caveats() or (unexplained_estimate("The mass"),)
+
+
+def caveats_of_evolution(problem: Evolution, status: str) -> tuple[str, ...]:
+    """The same for `evolve`, but for its rate."""
+    equation, caveats = problem.equation, list[str]()
+    for source, data, name in (("start", problem.u0, "u0"), ("rhs", problem.f, "f")):
+        if data and source in equation.estimates:
+            caveats += data.caveats() or [unexplained_estimate(name)]
+    # The load of a step holds the mass too, which then has a caveat of its own.
+    of_operator = replace(equation, estimates=equation.estimates & {"operator"})
+    of_mass = caveats_of_mass(problem.pencil.mass)
+    if "rhs" in equation.estimates and not (problem.f or of_mass):
+        of_mass = (unexplained_estimate("The mass"),)
+    return tuple(dict.fromkeys([*caveats_of_solve(of_operator, status), *caveats, *of_mass]))

@@ -1,10 +1,11 @@
-"""The options of `solve` that do not depend on the problem, checked and in their clean form."""
+"""The options of a run that do not depend on the problem, checked and in their clean form."""
 
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, final
 
 import numpy as np
@@ -42,6 +43,12 @@ class Options:
     callback: Callable[[Step], object] | None
     progress: bool | None
     threads: int
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def deadline(self) -> float:
+        """When `max_seconds` is over, on the clock of `started`."""
+        return self.started + self.max_seconds
 
 
 def checked_options(given: Mapping[str, Any]) -> Options:

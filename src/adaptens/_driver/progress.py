@@ -6,19 +6,39 @@ import logging
 import math
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, final
 
 from numba.core import event
 
-from .._interfaces.solution import Step
+from .._errors import ConvergenceWarning
+from .._interfaces.eigenpairs import Eigenpairs
+from .._interfaces.solution import Solution, Step
 
 logger = logging.getLogger("adaptens")
 
 _COMPILING = "compiling kernels; later runs load them from a cache"
+
+
+@final
+@dataclass(frozen=True)
+class Standing:
+    """Where a run stands after a step.
+
+    Attributes:
+        target: The bound that would meet the tolerance. It is 0 while that is not known.
+        is_done: Whether the run may end.
+        share: How much of the work is done, if the bounds do not tell.
+    """
+
+    target: float
+    is_done: bool
+    share: float | None = None
 
 
 @final
@@ -39,28 +59,35 @@ class Progress:
             if self._bar is not None:
                 self._bar.write(f"adaptens: {_COMPILING}", file=sys.stderr)
 
-    def show(self, number: int, step: Step, target: float) -> None:
+    def show(self, number: int, step: Step, standing: Standing) -> None:
         """Report one step."""
-        text = (
-            f"bound {step.error_bound:.1e} -> {target:.1e}, "
-            f"rank {step.max_rank}, support {step.support}"
-        )
+        target = f" -> {standing.target:.1e}" if standing.target else ""
+        text = f"bound {step.error_bound:.1e}{target}, rank {step.max_rank}, support {step.support}"
         logger.debug(
             "step %d: %s, residual %.2e, %.3g s", number, text, step.residual, step.seconds
         )
         if self._bar is not None:
             if self._first == math.inf:
                 self._first = step.error_bound
-            self._draw(step, target, text)
+            share = standing.share
+            self._bar.n = 100 * (self._digits_done(step, standing) if share is None else share)
+            self._bar.set_description_str(text)
         if self._callback is not None:
             self._context.run(self._callback, step)
 
-    def _draw(self, step: Step, target: float, text: str) -> None:
-        done = float(step.error_bound <= target)
+    def _digits_done(self, step: Step, standing: Standing) -> float:
+        target = standing.target
         if 0 < target < step.error_bound < self._first < math.inf:
-            done = math.log(self._first / step.error_bound) / math.log(self._first / target)
-        self._bar.n = 100 * done
-        self._bar.set_description_str(text)
+            return math.log(self._first / step.error_bound) / math.log(self._first / target)
+        return float(step.error_bound <= target)
+
+
+def announce(call: str, result: Solution | Eigenpairs, bound: float) -> None:
+    """Log how a public function has ended, and warn its caller if that was short of the goal."""
+    logger.info("%s after %d steps", result.status, len(result.history))
+    if not result.converged:
+        text = f"{call} ended at the bound {bound:.3g}: {result.message}"
+        warnings.warn(text, ConvergenceWarning, stacklevel=3)
 
 
 def progress_bar(**options: Any) -> Any:

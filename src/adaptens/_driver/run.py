@@ -1,218 +1,146 @@
-"""One run of a method: its history, its limits, its best iterate and its status.
+"""One run of a method: its history, its limits, its progress and Ctrl-C.
 
-A method only yields iterates with their bounds. The loop here records each, keeps the best, and
-stops at the tolerance or at a limit. If the method ends first, its last residual and its ranks tell
-why. The method works on the scaled equation, so all that is reported is multiplied by `Units`.
+`solve`, `eigs` and `evolve` share this loop. A method only yields iterates. Each of the three says
+in a subclass how an iterate is recorded, and what the result is.
 """
 
 from __future__ import annotations
 
 import math
 import time
-from dataclasses import replace
-from typing import final
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeVar
 
-from .._algebra.norms import norm_name
 from .._errors import DeadlineError
-from .._interfaces.method import Iterate
-from .._interfaces.solution import Solution, Step
+from .._interfaces.solution import Step
 from .._interfaces.tensors.compression import largest_rank, total_support
-from .._interfaces.tensors.conversion import with_size_of_terms
 from .._interfaces.tensors.tensor import Tensor
 from .._machine import resident_bytes
-from .._methods.equation import ContradictionError, Equation
-from .._methods.estimation import SingularError, iterate_with_estimate
-from .._resources import LIVE_COPIES, Budget, spending
-from .caveats import caveats_of_solve
-from .checkpoint import Checkpoint
+from .._methods.equation import ContradictionError
+from .._methods.estimation import SingularError
+from .._resources import LIVE_COPIES, LONG_CALL, Budget, public_call, spending
 from .options import Options
-from .progress import Progress
-from .statement import Units
-from .statuses import message_of
+from .progress import Progress, Standing, reporting
+
+T = TypeVar("T")  # an iterate
+R = TypeVar("R")  # the result
 
 _LEAST_METERED = 1e8  # bytes; less is lost among what Python and the compiler allocate
+# Bytes for a request in a proof. With less, even small matrices would go without a bound.
+_LEAST_FOR_PROOFS = 2.0**25
 
 
-@final
-class Run:
-    """Drives a method on the scaled equation, and reports in the user's scale."""
+class Run(ABC, Generic[T, R]):
+    """Asks for iterates until the tolerance or a limit is reached.
 
-    def __init__(
-        self,
-        equation: Equation,
-        units: Units,
-        options: Options,
-        started: float,
-        checkpoint: Checkpoint | None,
-    ) -> None:
-        self._equation, self._units, self._options = equation, units, options
-        self._started, self._checkpoint = started, checkpoint
+    Attributes:
+        history: One `Step` for each iterate, in the user's scale.
+    """
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.history: list[Step] = []
         self._budget = Budget(threads=options.threads)
         if _LEAST_METERED < options.max_memory < math.inf and resident_bytes() < math.inf:
             self._budget.ceiling = resident_bytes() + options.max_memory
-        self._history: list[Step] = []
-        self._best: tuple[Iterate, float] | None = None  # with its norm
-        self._previous: Iterate | None = None
-        self._sigma = equation.constants.least_singular  # on which the recorded bounds rest
 
-    def until_done(self, start: Tensor, progress: Progress) -> Solution:
-        """The best iterate, once the tolerance or a limit is reached."""
+    @abstractmethod
+    def iterates(self) -> Iterator[T]:
+        """The method's iterates. They end when it can make no further progress."""
+
+    @abstractmethod
+    def record(self, iterate: T) -> Standing:
+        """Append a step to the history, and keep the iterate if it is the best so far."""
+
+    @abstractmethod
+    def diagnosis(self) -> str:
+        """The status, if the iterates have ended."""
+
+    @abstractmethod
+    def contradicted(self, error: ContradictionError) -> str:
+        """Take note that the spectral bounds are false, and return what showed it."""
+
+    @abstractmethod
+    def result(self, status: str, detail: str = "") -> R:
+        """The best that the run has found."""
+
+    def step(self, u: Tensor, error_bound: float, residual: float, rank: int = 0) -> Step:
+        """The entry of the history for u. `rank` is the largest on the way to it."""
+        return Step(
+            error_bound,
+            residual,
+            largest_rank(u),
+            total_support(u),
+            self._budget.operations(),
+            time.perf_counter() - self.options.started,
+            max(largest_rank(u), rank),
+        )
+
+    def until_done(self, progress: Progress) -> R:
+        """The result, once the tolerance or a limit is reached."""
         with spending(self._budget):
-            status, detail = self._steps(start, progress)
-        return self._saved(self._solution(status, detail))
+            status, detail = self._steps(progress)
+        return self.result(status, detail)
 
-    def interrupted(self) -> Solution | None:
-        """The best iterate so far, if there is one."""
-        return self._saved(self._solution("interrupted")) if self._best else None
-
-    def _saved(self, solution: Solution) -> Solution:
-        if self._checkpoint:
-            self._checkpoint.write(solution)
-        return solution
-
-    def _steps(self, start: Tensor, progress: Progress) -> tuple[str, str]:
-        equation, limits, budget = self._equation, self._options, self._budget
-        if equation.constants.least_singular:
-            iterates = iter(limits.method.iterate(equation, start))
-        else:
-            iterates = iterate_with_estimate(limits.method, equation, start)
+    def _steps(self, progress: Progress) -> tuple[str, str]:
+        limits, budget, iterates = self.options, self._budget, self.iterates()
         while True:
             try:
                 # The limits bind the method alone, and only once there is something to return.
-                if self._best:
-                    budget.deadline = self._started + limits.max_seconds
+                if self.history:
+                    budget.deadline = limits.deadline
                     budget.memory = limits.max_memory / LIVE_COPIES
                 iterate = next(iterates)
                 budget.deadline = budget.memory = math.inf
-                met, target = self._record(iterate)
+                standing = self.record(iterate)
             except StopIteration:
-                return self._diagnosis(), ""
+                return self.diagnosis(), ""
             except DeadlineError:
                 return "max_seconds", ""
             except SingularError as error:
                 return "singular", str(error)
             except ContradictionError as error:
-                self._best = self._best or (Iterate(start, math.inf, math.inf), 0.0)
-                shift = self._units.u.exponent - self._units.f.exponent
-                scaled = f", with A scaled by 2^{shift}" if shift else ""
-                return "spectral_bounds_contradicted", f"{error}{scaled}"
+                return "spectral_bounds_contradicted", self.contradicted(error)
             except MemoryError as error:
-                if self._best is None or (
-                    len(self._history) == 1 and limits.max_memory == math.inf
-                ):
+                if not self.history or (len(self.history) == 1 and limits.max_memory == math.inf):
                     raise
                 return "max_memory", str(error)
-            step = self._history[-1]
-            if self._checkpoint:
-                self._checkpoint.offer(lambda: self._solution("running"), step.seconds)
-            progress.show(len(self._history), step, float(abs(self._units.u) * target))
-            if met and iterate.final:
+            progress.show(len(self.history), self.history[-1], standing)
+            if standing.is_done:
                 return "converged", ""
-            if len(self._history) >= limits.maxiter:
+            if len(self.history) >= limits.maxiter:
                 return "maxiter", ""
-            if time.perf_counter() - self._started >= limits.max_seconds:
+            if time.perf_counter() >= limits.deadline:
                 return "max_seconds", ""
 
-    def _record(self, iterate: Iterate) -> tuple[bool, float]:
-        """Whether this iterate meets the tolerance, and the bound that would."""
-        equation, rank = self._equation, largest_rank(iterate.u)
-        norm = equation.metric.norm(iterate.u)
-        self._follow_estimate()
-        self._test_against_previous(iterate)
-        met = equation.is_met(iterate.error_bound, norm)
-        self._history.append(
-            Step(
-                (abs(self._units.u) * iterate.error_bound).rounded_up(),
-                float(self._units.f * iterate.residual),
-                rank,
-                total_support(iterate.u),
-                self._budget.operations(),
-                time.perf_counter() - self._started,
-                max(rank, iterate.largest_rank),
-            )
-        )
-        if met or self._best is None or _quality(iterate) <= _quality(self._best[0]):
-            self._best = iterate, norm
-        return met, equation.target(norm)
 
-    def _follow_estimate(self) -> None:
-        """If the estimate of the least singular value fell, raise the earlier bounds to match."""
-        old, new = self._sigma, self._equation.constants.least_singular
-        self._sigma = new
-        if new < old and self._best:
+def driven(
+    options: Options,
+    prepared: Callable[[], Run[T, R]],
+    unstarted: Callable[[str, str], R],
+) -> R:
+    """The result of the run that `prepared` returns, which is where spectral bounds are proved.
 
-            def raised(bound: float) -> float:
-                return bound * (old / new) if new else math.inf
-
-            self._history = [replace(s, error_bound=raised(s.error_bound)) for s in self._history]
-            best, norm = self._best
-            self._best = replace(best, error_bound=raised(best.error_bound)), norm
-
-    def _test_against_previous(self, iterate: Iterate) -> None:
-        """Two iterates cannot lie further apart than their bounds allow."""
-        previous, self._previous = self._previous, iterate
-        constants = self._equation.constants
-        is_estimate = constants.estimated or self._equation.error_sampler
-        if previous is None or constants.proved or is_estimate:
-            return
-        distance = self._equation.metric.norm(iterate.u - previous.u)
-        # The margin keeps rounding in the distance from raising a false alarm.
-        if distance > 1.001 * (iterate.error_bound + previous.error_bound):
-            raise ContradictionError("two iterates lie further apart than lambda allows")
-
-    def _diagnosis(self) -> str:
-        """Why the method gave up."""
-        if self._best is None:
-            raise ValueError("the method ended without a single iterate")
-        self._follow_estimate()
-        equation, (best, norm) = self._equation, self._best
-        if equation.is_met(best.error_bound, norm):
-            return "converged"
-        if (residual := equation.latest) is not None and equation.constants.least_singular:
-            floor = residual.floor / equation.constants.least_singular
-            # What no step can remove is blamed if it is within a digit of the bound.
-            if floor > best.error_bound / 10:
-                is_rounding = residual.rounding > residual.unresolved
-                return "rounding_limit" if is_rounding else "float_resolution_limit"
-        capped = max(step.max_rank for step in self._history) >= (equation.max_rank or math.inf)
-        return "max_rank" if capped else "stalled"
-
-    def _may_have_no_correct_digit(self) -> bool:
-        """Whether the bound leaves open that the best iterate has no correct digit."""
-        assert self._best is not None
-        best, norm = self._best
-        return best.error_bound >= norm / 2
-
-    def _solution(self, status: str, detail: str = "") -> Solution:
-        self._follow_estimate()
-        assert self._best is not None
-        equation, (best, norm) = self._equation, self._best
-        constants_hold = status != "spectral_bounds_contradicted"
-        bound = best.error_bound if constants_hold else math.inf
-        converged = equation.is_met(bound, norm)
-        if converged:
-            status, detail = "converged", ""
-        history = self._history
-        if not constants_hold:  # each step's bound rested on the same constants
-            history = [replace(step, error_bound=math.inf) for step in history]
-        relative = bound / norm if norm else math.inf if bound else 0.0
-        caveats = caveats_of_solve(equation, status)
-        return Solution(
-            u=with_size_of_terms(best.u.scaled(self._units.u), None),  # the bound covers those
-            error_bound=(abs(self._units.u) * bound).rounded_up(),
-            relative_error_bound=relative,
-            error_norm=norm_name(equation.metric, best.u.bases),
-            guaranteed=not caveats,
-            converged=converged,
-            status=status,
-            message=message_of(status, detail, far=self._may_have_no_correct_digit()),
-            history=tuple(history),
-            _embedding=equation.metric.embedding,
-            _metric=equation.metric,
-            caveats=caveats,
-        )
-
-
-def _quality(iterate: Iterate) -> tuple[float, float]:
-    """Lower is better. Among iterates without a bound, the residual decides."""
-    return iterate.error_bound, iterate.residual if iterate.error_bound == math.inf else 0.0
+    If a limit ends those proofs, `unstarted(status, detail)` is the result. Ctrl-C raises a
+    `KeyboardInterrupt` whose attribute `solution` is the result so far, or None.
+    """
+    run = None
+    # A quick, small proof is always completed, so that the tightest limits still give a bound.
+    memory = max(options.max_memory / LIVE_COPIES, _LEAST_FOR_PROOFS)
+    try:
+        with reporting(options.progress, options.callback) as progress, public_call():
+            try:
+                with spending(Budget(options.deadline, memory, grace=LONG_CALL)):
+                    run = prepared()
+            except DeadlineError:
+                return unstarted("max_seconds", "in the proof of the spectral bounds")
+            except MemoryError as error:
+                if options.max_memory == math.inf:
+                    raise
+                return unstarted("max_memory", str(error))
+            return run.until_done(progress)
+    except KeyboardInterrupt as interrupt:
+        result = run.result("interrupted") if run and run.history else None
+        interrupt.solution = result  # type: ignore[attr-defined]
+        raise

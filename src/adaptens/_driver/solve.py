@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import time
-import warnings
 from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
 from .. import _checks
-from .._errors import ConvergenceWarning, DeadlineError
+from .._algebra.norms import norm_name
 from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.solution import Solution, Step
+from .._interfaces.tensors.conversion import zero_tensor
+from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
-from .._resources import public_call, spending
 from .checkpoint import Checkpoint
+from .linear_run import LinearRun
 from .options import checked_options
-from .progress import logger, reporting
-from .proof_limits import budget_for_proofs, unstarted
-from .run import Run
-from .statement import first_iterate, stated
+from .progress import announce
+from .run import driven
+from .statement import stated
+from .statuses import message_of
+from .unbounded import ENDED_IN_PROOF, solution_without_bound, step_without_bound
 
 
 def solve(
@@ -74,31 +75,24 @@ def solve(
         threads: How many threads to use, by default one. The result does not depend on it.
         checkpoint: A file that is written after each step, and resumed from if it exists.
     """
-    given, started = dict(locals()), time.perf_counter()
-    run = None
-    try:
-        _checks.instance("A", A, Operator, "build it with identity, kron or kronsum")
-        _checks.instance("f", f, RightHandSide, "build it with outer([function(g, basis), ...])")
-        options = checked_options(given)
-        saved = None if checkpoint is None else Checkpoint(checkpoint)
-        with reporting(options.progress, options.callback) as report, public_call():
-            resumed = saved.resume() if saved else None
-            try:
-                with spending(budget_for_proofs(options, started)):
-                    equation, units = stated(A, f, options, hinted=isinstance(format, str))
-            except (DeadlineError, MemoryError) as error:
-                solution = unstarted(A, f, options, resumed or options.x0, error)
-            else:
-                start = first_iterate(equation, units.u, "x0", options.x0)
-                if resumed is not None:
-                    start = first_iterate(equation, units.u, "the tensor in checkpoint", resumed)
-                run = Run(equation, units, options, started, saved)
-                solution = run.until_done(start, report)
-    except KeyboardInterrupt as interrupt:
-        interrupt.solution = run and run.interrupted()  # type: ignore[attr-defined]
-        raise
-    logger.info("%s after %d steps", solution.status, len(solution.history))
-    if not solution.converged:
-        text = f"solve ended at the bound {solution.error_bound:.3g}: {solution.message}"
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+    given = dict(locals())
+    _checks.instance("A", A, Operator, "build it with identity, kron or kronsum")
+    _checks.instance("f", f, RightHandSide, "build it with outer([function(g, basis), ...])")
+    options = checked_options(given)
+    saved = None if checkpoint is None else Checkpoint(checkpoint)
+    resumed = saved.resume() if saved else None
+
+    def prepared() -> LinearRun:
+        equation, units = stated(A, f, options, hinted=isinstance(format, str))
+        return LinearRun(equation, units, options, saved, resumed)
+
+    def unstarted(status: str, detail: str) -> Solution:
+        u = resumed or options.x0 or zero_tensor(common_bases("A and f", [A, f]), options.format)
+        history = (step_without_bound(u, options, status),)
+        norm, caveat = norm_name(A.metric(), u.bases), ENDED_IN_PROOF.format(limit=status)
+        message = message_of(status, detail, far=False)
+        return solution_without_bound(u, norm, status, message, history, caveat)
+
+    solution = driven(options, prepared, unstarted)
+    announce("solve", solution, solution.error_bound)
     return solution

@@ -1,4 +1,12 @@
-"""Why a solve can end, and what to do about each."""
+"""Why a run can end, and what to do about each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from .._interfaces.solution import Step
+from .._methods.equation import Residual
 
 MESSAGES = {
     "converged": "the bound meets the tolerance",
@@ -26,6 +34,16 @@ MESSAGES = {
         "A is singular, or too near to it for a bound of the error, so the equation has no "
         "solution or many; add the condition that fixes one, or a small multiple of the identity"
     ),
+    "unbounded_below": (
+        "the values keep falling as the basis grows, so A seems to have no lowest eigenvalue; add "
+        "a term that confines it, pass -A, or state it on finite bases"
+    ),
+    "error_growth": (
+        "A lets errors grow so much faster than the solution that no accuracy of the steps gives a "
+        "useful bound at this time, though u may be accurate; ask for earlier times, give atol, "
+        "measure in a mass or in weights in which A is coercive, or pass a better lambda in "
+        "spectral_bounds"
+    ),
     "spectral_bounds_contradicted": (
         "the iteration contradicts the spectral bounds, so there is no bound of the error; "
         "correct spectral_bounds, or the norm_bound of a factor"
@@ -45,3 +63,27 @@ def message_of(status: str, detail: str, *, far: bool) -> str:
     limited = far and status in ("maxiter", "max_seconds")
     text = _FAR_FROM_THE_SOLUTION.format(limit=status) if limited else MESSAGES[status]
     return f"{text} ({detail})" if detail else text
+
+
+def eigen_message(status: str, detail: str) -> str:
+    """The same for `eigs`."""
+    text = message_of(status, detail, far=False).replace("this u as", "this result as")
+    return f"{text}, or give atol if a value is near 0" if status == "rounding_limit" else text
+
+
+def evolution_message(status: str, detail: str) -> str:
+    """The same for `evolve`, which goes on from a result as its start."""
+    going_on = "evolve the last result that has converged"
+    return message_of(status, detail, far=False).replace("pass this u as x0 to go on", going_on)
+
+
+def obstacle(
+    residual: Residual | None, reached: float, history: Sequence[Step], max_rank: int | None
+) -> str:
+    """Why a method gave up with this residual, after it had `reached` that bound of one."""
+    # What no step can remove is blamed if it is within a digit of the bound.
+    if residual is not None and residual.floor > reached / 10:
+        is_rounding = residual.rounding > residual.unresolved
+        return "rounding_limit" if is_rounding else "float_resolution_limit"
+    capped = max(step.max_rank for step in history) >= (max_rank or math.inf)
+    return "max_rank" if capped else "stalled"

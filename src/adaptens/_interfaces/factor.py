@@ -165,6 +165,13 @@ class Factor(LinearMap, ABC):
         """The same factor with sharper `bounds`, if F has a proof that is too slow for its own."""
         return self
 
+    def eigenvalue_floors(self, count: int) -> Array:
+        """Bounds from below of the `count` lowest eigenvalues of F's symmetric part, ascending.
+
+        Those of a small matrix are found without it.
+        """
+        return np.full(count, self.sharpened().bounds().lower)
+
     def rounding_error(self) -> float:
         """How far, in the spectral norm, rounding moved F from what the user stated.
 

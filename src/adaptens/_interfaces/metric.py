@@ -48,10 +48,13 @@ class Metric:
         embedding: ||v||_l2 <= embedding ||v||, and so ||r||_* <= embedding ||r||_l2.
         is_l2: Whether this is the l2 norm of the coefficients, under any name. A subclass that
             overrides `norm`, `dual_norm` or `distance` has False, unless it says otherwise.
+        steady_only: If the operator was rewritten in a way that keeps only the solution of A u = f,
+            the sentence with which `eigs` and `evolve` refuse it. Sums and multiples inherit it.
     """
 
     embedding: float = 1.0
     is_l2: bool = True
+    steady_only: str = ""
 
     def __init__(self, name: str = "L2") -> None:
         self.name = name

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from .._caching import cached_property
 from .._errors import ArgumentError
 from .._linalg.bounds import Bounds
+from .._linalg.rounding import EPS
 from .._linalg.stability import Stability
 from .._linalg.tree import Tree
+from .._types import Array
 from .arithmetic import LinearMap
 from .basis import Basis
 from .kronecker_form import KroneckerForm, KroneckerTerm
@@ -80,6 +85,19 @@ class Operator(LinearMap, ABC):
         `solve` calls it once, and only if `bounds` has not sufficed.
         """
         return Stability.of(self.bounds())
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        """Bounds from below of the `count` lowest eigenvalues of A's symmetric part, ascending.
+
+        They are in l2, whatever the metric, and may have either sign. They are proved if `bounds`
+        is. The first is the growth rate of `evolve`, and the others make `eigs` complete.
+        """
+        metric, lower = self.metric(), self.bounds().lower
+        if (stability := self.stability()).guaranteed:
+            lower = max(lower, stability.coercivity)
+        if not metric.is_l2:
+            lower = lower / metric.embedding**2 * (1 - 4 * EPS) if lower >= 0 else -math.inf
+        return np.full(count, lower)
 
     def transpose(self) -> Operator:
         """The adjoint. Override it unless A is symmetric."""

@@ -31,6 +31,13 @@ def _analysis() -> ModuleType:
     return solution_methods
 
 
+def plots() -> ModuleType:
+    """The pictures, which are imported on first use too, as Matplotlib is optional."""
+    from .. import _plots
+
+    return _plots
+
+
 @final
 @dataclass(frozen=True)
 class Step:
@@ -114,9 +121,7 @@ class Solution:
 
     def plot(self, mode: int = 0) -> Figure:
         """Draw the convergence, the ranks over the tree, and the active indices of one mode."""
-        from .._plots import plot_solution
-
-        return plot_solution(self, mode)
+        return cast("Figure", plots().plot_solution(self, mode))
 
     def __repr__(self) -> str:
         return solution_text(self)

@@ -7,6 +7,7 @@ proposes a number t, and a Cholesky factor of matrix - t I proves that no eigenv
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy
@@ -31,12 +32,22 @@ def lapack_margin(size: int) -> float:
 
 def eigenvalue_range(matrix: Array) -> tuple[float, float]:
     """Bounds of all eigenvalues of a dense symmetric matrix."""
+    values, margin = _eigenvalues(matrix)
+    return float(values[0]) - margin, float(values[-1]) + margin
+
+
+def matrix_floors(matrix: Array, count: int) -> Array:
+    """Bounds from below of its `count` lowest eigenvalues. Those that it lacks are inf."""
+    values, margin = _eigenvalues(matrix)
+    return np.concatenate([values - margin, np.full(count, math.inf)])[:count]
+
+
+def _eigenvalues(matrix: Array) -> tuple[Array, float]:
+    """Ascending, and a bound of their errors."""
     reserve(3 * matrix.size, "a matrix's eigenvalues", "give a sparse matrix")
     count_operations(2 * len(matrix) ** 3)
-    values = interruptibly(lambda: np.linalg.eigvalsh(matrix), 2 * len(matrix) ** 3)
-    lowest, highest = values[[0, -1]].tolist()
-    margin = lapack_margin(len(matrix)) * max(-lowest, highest)
-    return lowest - margin, highest + margin
+    values: Any = interruptibly(lambda: np.linalg.eigvalsh(matrix), 2 * len(matrix) ** 3)
+    return values, lapack_margin(len(matrix)) * float(max(-values[0], values[-1]))
 
 
 def singular_value_range(matrix: Array) -> tuple[float, float]:

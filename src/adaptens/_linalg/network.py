@@ -44,18 +44,24 @@ class Network:
 
     def extended(self, frames: Sequence[Array]) -> Network:
         """The product with one further mode for each frame, (n, 1), joined above the root."""
-        old_modes, modes = self.tree.modes, self.tree.modes + len(frames)
-        children = [
-            tuple(c + len(frames) * (c >= old_modes) for c in row) for row in self.tree.children
-        ]
-        cores = list(self.cores)
-        if len(children[-1]) == 1:  # such a root takes the first new mode as its second child
-            children[-1], cores[-1] = (*children[-1], old_modes), cores[-1][:, None]
-            old_modes += 1
-        for mode in range(old_modes, modes):
-            children.append((modes + len(children) - 1, mode))
-            cores.append(np.ones((1, 1, 1)))
-        return Network(Tree(modes, tuple(children)), [*self.frames, *frames, *cores], self.exponent)
+        cores, tree = list(self.cores), self.tree.extended(len(frames))
+        if len(self.tree.children[-1]) == 1:  # such a root has gained a second child
+            cores[-1] = cores[-1][:, None]
+        cores += [np.ones((1, 1, 1)) for _ in range(len(tree.children) - len(cores))]
+        return Network(tree, [*self.frames, *frames, *cores], self.exponent)
+
+    def without_last(self, rows: Array) -> Network:
+        """The inverse of `extended` by one mode, which is contracted with each of `rows`, (m, n).
+
+        The new root has the rank m.
+        """
+        modes = self.tree.modes - 1
+        top = self.cores[-1][..., 0] @ (rows @ self.frames[-1]).T  # (r, m)
+        if modes == 1:
+            return Network(Tree.flat(1), [self.frames[0], top], self.exponent)
+        children = tuple(tuple(c - (c > modes) for c in row) for row in self.tree.children[:-1])
+        arrays = [*self.frames[:-1], *self.cores[:-2], self.cores[-2] @ top]
+        return Network(Tree(modes, children), arrays, self.exponent)
 
 
 @final

@@ -1,5 +1,9 @@
 """The model of rounding on which the bounds rest."""
 
+from typing import Any
+
+import numpy as np
+
 EPS = 2.0**-52
 """The spacing of floats at 1: twice the unit roundoff."""
 
@@ -18,3 +22,8 @@ def relative_rounding(modes: int) -> float:
 def chain_gain(steps: int) -> float:
     """How many allowances cover so many sums or images, each of which rounds the last."""
     return max(1.0, steps / _STEPS_COVERED)
+
+
+def rounded_down(values: Any) -> Any:
+    """Bounds from below of numbers or arrays that a few operations have rounded."""
+    return values * (1 - 4 * EPS * np.sign(values))

@@ -31,6 +31,12 @@ class Scale:
         return Scale(mantissa, int(exponent) + shift if mantissa else 0)
 
     @staticmethod
+    def exp(x: float) -> Scale:
+        """e^x, to a relative error of about (1 + |x|) EPS. It ends at 2^(+-10^15)."""
+        octaves = min(max(x / math.log(2), -1e15), 1e15)
+        return Scale.of(2 ** (octaves - math.floor(octaves)), math.floor(octaves))
+
+    @staticmethod
     def of_weight(weight: float) -> Scale:
         """`of`, in twice the precision if the weight holds more than its float."""
         return Scale._of_pair(weight, weight_remainder(weight), 0)

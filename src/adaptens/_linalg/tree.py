@@ -104,6 +104,17 @@ class Tree:
         """One node over all the leaves."""
         return Tree(modes, (tuple(range(modes)),))
 
+    def extended(self, count: int) -> Tree:
+        """With so many further modes, each joined above the root."""
+        old_modes, modes = self.modes, self.modes + count
+        children = [tuple(c + count * (c >= old_modes) for c in row) for row in self.children]
+        if len(children[-1]) == 1:  # such a root takes the first new mode as its second child
+            children[-1] = (*children[-1], old_modes)
+            old_modes += 1
+        for mode in range(old_modes, modes):
+            children.append((modes + len(children) - 1, mode))
+        return Tree(modes, tuple(children))
+
     @property
     def root(self) -> int:
         """The root's number."""

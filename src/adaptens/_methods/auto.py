@@ -13,6 +13,7 @@ from .._interfaces.tensors.conversion import supports
 from .._interfaces.tensors.tensor import Tensor
 from .._resources import operations_so_far
 from .certified import CertifiedMethod, Stepper
+from .eigen.problem import Eigenproblem, EigenStepper
 from .equation import Equation, Residual
 from .truncated import FIXED_STEP_RHO, TruncatedIteration, iterative_update
 from .updates import DirectInverse
@@ -48,6 +49,12 @@ class Auto(CertifiedMethod):
 
     def stepper(self, equation: Equation) -> Stepper:
         return _Choice(equation)
+
+    def eigen_stepper(self, problem: Eigenproblem) -> EigenStepper:
+        try:
+            return _sweep().eigen_stepper(problem)
+        except ArgumentError:  # A has no Kronecker form
+            return super().eigen_stepper(problem)
 
     def near_null_vector(self, equation: Equation, u: Tensor) -> Tensor | None:
         return _sweep().near_null_vector(equation, u)

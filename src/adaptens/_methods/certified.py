@@ -11,13 +11,25 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from .._interfaces.method import Iterate, Method
 from .._interfaces.tensors.compression import largest_rank
 from .._interfaces.tensors.conversion import padded
 from .._interfaces.tensors.tensor import Tensor
+from .eigen.problem import Eigenproblem, EigenStepper
+from .eigen.truncated import TruncatedSubspace
 from .equation import SHARE_FOR_RESIDUAL, Equation, Residual
 from .finish import finish
+
+
+class Measured(NamedTuple):
+    """An iterate, its residual, the largest rank of that, and whether the iteration ends here."""
+
+    u: Tensor
+    residual: Residual
+    rank: int
+    is_last: bool
 
 
 class Stepper(ABC):
@@ -56,7 +68,12 @@ class CertifiedMethod(Method):
         """A new stepper, but only if the equation has a structure on which no other competes."""
         return None
 
-    def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
+    def eigen_stepper(self, problem: Eigenproblem) -> EigenStepper:
+        """A new stepper for `eigs`. Raise `ArgumentError` to refuse the problem."""
+        return TruncatedSubspace(problem)
+
+    def residuals(self, equation: Equation, start: Tensor) -> Iterator[Measured]:
+        """Each iterate with its residual, until that meets the goal or the stepper has stalled."""
         sigma, metric = equation.constants.least_singular, equation.metric
         stepper = self.stepper(equation)
         # The first residual only sets the scale of the first step, so a rough one will do.
@@ -68,16 +85,24 @@ class CertifiedMethod(Method):
             if residual is None:
                 residual = equation.residual(u, max(tol, 1e-16 * equation.rhs_bound()))
                 u, rank = padded(u, residual.tensor.bases), largest_rank(residual.tensor)
-            norm, bound = metric.norm(u), residual.bound / sigma
-            is_met = residual.bound <= equation.goal(norm, residual.floor, stepper.acceptable)
-            if is_met or stepper.has_stalled(u, residual):
-                # False constants may be the cause of a stall, and `apply` tests them.
-                if not is_met and equation.constants.given:
-                    equation.apply(residual.tensor, 0.01 * sigma * residual.norm)
-                u, distance = finish(equation, u, equation.target(norm) - bound)
+            goal = equation.goal(metric.norm(u), residual.floor, stepper.acceptable)
+            is_stalled = not residual.bound <= goal and stepper.has_stalled(u, residual)
+            # False constants may be the cause of a stall, and `apply` tests them.
+            if is_stalled and equation.constants.given:
+                equation.apply(residual.tensor, 0.01 * sigma * residual.norm)
+            is_last = is_stalled or residual.bound <= goal
+            yield Measured(u, residual, rank, is_last)
+            if is_last:
+                return
+            u, tol = stepper.advance(u, residual)
+
+    def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
+        sigma = equation.constants.least_singular
+        for u, residual, rank, is_last in self.residuals(equation, start):
+            bound = residual.bound / sigma
+            if is_last:
+                u, distance = finish(equation, u, equation.target(equation.metric.norm(u)) - bound)
                 # An estimate should be sharp, and the triangle inequality is not.
                 sampled = equation.error_sampler(u) if equation.error_sampler else math.inf
-                yield Iterate(u, min(bound + distance, sampled), residual.norm, rank)
-                return
-            yield Iterate(u, bound, residual.norm, rank, final=False)
-            u, tol = stepper.advance(u, residual)
+                bound = min(bound + distance, sampled)
+            yield Iterate(u, bound, residual.norm, rank, final=is_last)

@@ -190,7 +190,20 @@ class Equation:
 
     def residual(self, u: Tensor, tol: float) -> Residual:
         """f - A u within `tol`."""
-        f, image = self._both_sides(u, tol)
+        return self._residual_of(u, *self._both_sides(u, tol), tol)
+
+    def residual_for(
+        self, load: RightHandSide, u: Tensor, image: Approximation, tol: float
+    ) -> Residual:
+        """load - A u within `tol`, if A u has been computed within half of that."""
+        other = self.with_rhs(load)
+        residual = other._residual_of(u, other.approximate_rhs(tol / 2), image, tol)
+        self.guaranteed, self.latest = other.guaranteed, residual
+        return residual
+
+    def _residual_of(
+        self, u: Tensor, f: Approximation, image: Approximation, tol: float
+    ) -> Residual:
         tensor = f.tensor - image.tensor
         norm = distance(image.tensor, f.tensor) if self.metric.is_l2 else None
         norm = self.metric.dual_norm(tensor) if norm is None else norm

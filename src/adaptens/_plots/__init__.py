@@ -10,8 +10,9 @@ except ImportError as error:
         'run pip install ".[plot]"'
     ) from error
 
+from .eigenpairs import plot_eigenpairs
 from .slices import plot_slice
 from .sobol import plot_sobol
 from .solution import plot_solution
 
-__all__ = ["plot_slice", "plot_sobol", "plot_solution"]
+__all__ = ["plot_eigenpairs", "plot_slice", "plot_sobol", "plot_solution"]

@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter
 
 from .. import _checks
 from .._analysis.multi_indices import distinct_rows
-from .._interfaces.display import bound_text
+from .._interfaces.display import bound_text, status_text
 from .._interfaces.tensors.frames import singular_frames
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.tree import Tree
@@ -35,17 +35,17 @@ def plot_solution(solution: Solution, mode: int = 0) -> Figure:
     mode = _checks.integer("mode", mode, -len(u.bases), len(u.bases) - 1) % len(u.bases)
     figure = new_figure(13.0, 4.0)
     left, middle, right = figure.subplots(1, 3, width_ratios=[1, 1.15, 1.15])
-    _convergence(left, solution.history, solution.guaranteed)
-    _ranks(figure, middle, u)
+    draw_convergence(left, solution.history, solution.guaranteed)
+    draw_ranks(figure, middle, u)
     _indices(figure, right, u, mode)
     bound = "proved error bound" if solution.guaranteed else "estimated error"
-    status = solution.status if solution.converged else f"not converged ({solution.status})"
-    text = f"{status}: {bound} {bound_text(solution.error_bound)}, norm: {solution.error_norm}"
-    figure.suptitle(literal(text))
+    text = f"{bound} {bound_text(solution.error_bound)}, norm: {solution.error_norm}"
+    figure.suptitle(literal(f"{status_text(solution)}: {text}"))
     return figure
 
 
-def _convergence(axes: Axes, history: Sequence[Step], guaranteed: bool) -> None:
+def draw_convergence(axes: Axes, history: Sequence[Step], guaranteed: bool) -> None:
+    """The bound and the residual of each step."""
     axes.set(title="Convergence", xlabel="step")
     curves = {
         "error bound" if guaranteed else "error estimate": [step.error_bound for step in history],
@@ -65,7 +65,7 @@ def _convergence(axes: Axes, history: Sequence[Step], guaranteed: bool) -> None:
         note(axes, "no step with an error to show")
 
 
-def _ranks(figure: Figure, axes: Axes, u: Tensor) -> None:
+def draw_ranks(figure: Figure, axes: Axes, u: Tensor) -> None:
     """The tree with its leaves at the bottom, and each node coloured by its rank."""
     tree = u.format.tree(len(u.bases))
     ranks = np.empty(tree.root + 1, dtype=np.int64)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .._algebra.affine_form import AffineForm
+from .._algebra.kronecker_forms import form_of_sum, forms_on_one_tree
 from .._algebra.like_terms import collected, likeness
 from .._algebra.norms import DividedInverse
 from .._algebra.symmetry import adjoint
@@ -40,6 +41,7 @@ from .._linalg.eigenvalues import (
     lapack_margin,
     least_eigenvalue,
     least_pencil_eigenvalue,
+    matrix_floors,
     proved_floor,
     singular_value_range,
 )
@@ -68,11 +70,13 @@ from .._linalg.matrices import (
     sparse,
     stored,
 )
-from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW, relative_rounding
+from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW, relative_rounding, rounded_down
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.truncation import truncation
 from .._linalg.weights import reciprocal, weight_product, weight_remainder
 from .._methods.certified import CertifiedMethod, Stepper
+from .._methods.eigen.problem import Eigenproblem, EigenStepper, RitzPairs
+from .._methods.eigen.start import completed_start
 from .._methods.equation import ContradictionError, Residual
 from .._resources import interruptibly, operations_so_far
 from ._cholesky_coordinates import CholeskyCoordinates
@@ -114,6 +118,8 @@ __all__ = [
     "ContradictionError",
     "Coordinates",
     "DividedInverse",
+    "EigenStepper",
+    "Eigenproblem",
     "FormDomain",
     "GalerkinMatrix",
     "Integrand",
@@ -134,6 +140,7 @@ __all__ = [
     "ProjectingBasis",
     "QuadratureRule",
     "Residual",
+    "RitzPairs",
     "Solver",
     "SparseLU",
     "Stability",
@@ -153,6 +160,7 @@ __all__ = [
     "check_norm",
     "close_breaks_caveat",
     "collected",
+    "completed_start",
     "dense",
     "diagonal",
     "eigenvalue_range",
@@ -165,6 +173,8 @@ __all__ = [
     "fit_identifies",
     "fit_in_norm",
     "fit_record",
+    "form_of_sum",
+    "forms_on_one_tree",
     "frobenius",
     "index_range",
     "interruptibly",
@@ -179,6 +189,7 @@ __all__ = [
     "left_singular",
     "likeness",
     "linear_combination",
+    "matrix_floors",
     "multiplier",
     "multiplier_bounds",
     "norm_on_with_error",
@@ -194,6 +205,7 @@ __all__ = [
     "reciprocal",
     "relative_rounding",
     "remaining_tolerance",
+    "rounded_down",
     "row_sum_norm",
     "running_sum",
     "sampling_caveats",

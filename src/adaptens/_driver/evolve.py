@@ -1,0 +1,155 @@
+"""`evolve`: checks its arguments, has the equation stated, and marches through time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import ArgumentError
+from .._interfaces.operator import Operator
+from .._interfaces.rhs import RightHandSide
+from .._interfaces.solution import Solution, Step
+from .._interfaces.tensors.conversion import uncancelled_magnitude, zero_tensor
+from .._interfaces.tensors.modes import common_bases
+from .._linalg.scale import Scale
+from .._methods.evolution.march import March
+from .._methods.evolution.separated import KroneckerSum, SeparatedMarch
+from .._resources import public_call
+from .._types import Array
+from .evolution_run import EvolutionRun, norm_of_states
+from .evolution_statement import Statement
+from .options import checked_options
+from .progress import announce
+from .run import driven
+from .spectral_statement import (
+    chain_format,
+    checked_mass,
+    proved_mass,
+    require_spectrum,
+)
+from .statuses import evolution_message
+from .unbounded import ENDED_IN_PROOF, solution_without_bound, step_without_bound
+
+_DATA_REMEDY = "build it with outer([function(g, basis), ...]), or pass a tensor"
+
+
+def evolve(
+    A: Operator,
+    u0: RightHandSide | Solution,
+    times: Any,
+    *,
+    f: RightHandSide | None = None,
+    mass: Any = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    format: Any = "ht",
+    method: Any = "auto",
+    coarsener: Any = "sort",
+    spectral_bounds: tuple[float, float] | None = None,
+    maxiter: int | None = None,
+    max_rank: int | None = None,
+    max_seconds: float | None = None,
+    max_memory: float | None = None,
+    callback: Callable[[Step], object] | None = None,
+    progress: bool | None = None,
+    threads: int | None = None,
+) -> list[Solution]:
+    """Solve `mass u' + A u = f` from u(0) = u0, and bound the error at each of the `times`.
+
+    Each bound covers the approximation of u0, all steps of time and all truncations. It is in L2,
+    or in the norm of `mass`. Limits and Ctrl-C act as in `solve`, which also explains the other
+    options. A time that was not reached then has the bound inf.
+
+    Args:
+        A: An operator that is bounded from below. For `u' = Q u`, pass -Q.
+        u0: The start. Of a `Solution`, only its u counts, and not its bound.
+        times: The times, none of them negative, in any order. There is one result for each.
+        f: A source that is constant in time.
+        mass: A positive definite operator, or a matrix for a finite variable 0.
+        rtol: Stop when each bound is at most this times the norm of the solution at its time. With
+            neither tolerance it is 1e-6; with one, the other is 0.
+        atol: Stop when each bound is at most this.
+        format: "ht", "tt", "tucker", or an object. "ht" takes the tree that A suggests, or a train.
+        method: "auto" or "sweep", for the linear equation of each step.
+        spectral_bounds: (lambda, Lambda), where `<A v, v> >= lambda <mass v, v>`. lambda may have
+            either sign, and the bound rests on it. Lambda is not used, and may be inf.
+        maxiter: The most steps of time to take.
+    """
+    options = checked_options({**locals(), "spectral_bounds": None})
+    with public_call():
+        stepping, wanted = require_spectrum("evolve", A, mass, options), _checked_times(times)
+        start = _checked_data("u0", u0.u if isinstance(u0, Solution) else u0, A)
+        source = None if f is None else _checked_data("f", f, A)
+        rate, M = _checked_rate(spectral_bounds), checked_mass(mass, A)
+    ascending, numbers = np.unique(wanted, return_inverse=True)
+    tensor_format = chain_format(A, options, hinted=isinstance(format, str))
+
+    def prepared() -> EvolutionRun:
+        end = float(ascending[-1])
+        size = uncancelled_magnitude(start), uncancelled_magnitude(source or start) * end
+        unit = Scale.of(1.0, Scale.sum(size if source else size[:1]).exponent)
+        first, forcing = (g and g.scaled(Scale.of(1.0) / unit) for g in (start, source))
+        assert first is not None
+        statement = Statement(stepping, options, end)
+        problem, caveats = statement.of(
+            A, proved_mass(M, A.bases), first, forcing, rate, tensor_format
+        )
+        march: Any = March
+        is_plain = problem.is_rate_proved and M is None and source is None
+        if is_plain and (separated := KroneckerSum.of(A, statement.of_one_mode)):
+            march = partial(SeparatedMarch, operator=separated)
+        return EvolutionRun(problem, march, ascending, unit, tensor_format, caveats, options)
+
+    def unstarted(status: str, detail: str) -> list[Solution]:
+        u, caveat = zero_tensor(A.bases, tensor_format), ENDED_IN_PROOF.format(limit=status)
+        history, message = (
+            (step_without_bound(u, options, status),),
+            evolution_message(status, detail),
+        )
+        name = norm_of_states(M is not None)
+        return [solution_without_bound(u, name, status, message, history, caveat)] * len(ascending)
+
+    try:
+        found = driven(options, prepared, unstarted)
+    except KeyboardInterrupt as interrupt:
+        so_far = interrupt.solution  # type: ignore[attr-defined]
+        interrupt.solution = so_far and [so_far[n] for n in numbers]  # type: ignore[attr-defined]
+        raise
+    reported = next((solution for solution in found if not solution.converged), found[-1])
+    announce("evolve", reported, reported.error_bound)
+    return [found[number] for number in numbers]
+
+
+def _checked_times(times: Any) -> Array:
+    checked = np.atleast_1d(_checks.real_array("times", times))
+    if checked.ndim != 1 or not len(checked):
+        raise ArgumentError("times must be a list of at least one time, such as [0.5, 1.0]")
+    if checked.min() < 0:
+        raise ArgumentError(
+            f"times holds {checked.min():g}, but evolve starts at 0 and goes forwards: to go "
+            "backwards, pass -A, -f and the positive time"
+        )
+    return checked
+
+
+def _checked_data(name: str, data: Any, A: Operator) -> RightHandSide:
+    checked: RightHandSide = _checks.instance(name, data, RightHandSide, _DATA_REMEDY)
+    if checked.open_ended:
+        raise ArgumentError(
+            f"{name} switches on ever further variables, and evolve needs a fixed number: add up "
+            "the first terms of its series"
+        )
+    common_bases(f"A and {name}", [A, checked])
+    return checked
+
+
+def _checked_rate(bounds: Any) -> float | None:
+    if bounds is None:
+        return None
+    if not isinstance(bounds, tuple | list | np.ndarray) or np.shape(bounds) != (2,):
+        raise ArgumentError("spectral_bounds must be a pair (lambda, Lambda)")
+    return _checks.real_number("lambda in spectral_bounds", bounds[0])

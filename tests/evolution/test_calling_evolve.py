@@ -1,0 +1,144 @@
+"""The arguments of `evolve`, its limits, and what it says where its bound is of no use."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+import scipy
+from spectral_cases import Opaque, entries, laplacian, matrix_factor
+
+import adaptens as at
+from adaptens.toolkit import Bounds
+
+# Its eigenvalues are 1 and 2, but its symmetric part has the eigenvalue -8.5.
+SHEAR = np.array([[1.0, 20.0], [0.0, 2.0]])
+A = at.kron([matrix_factor(SHEAR)])
+START = at.from_array(np.array([1.0, 1.0]))
+
+
+def error_at(t, solution):
+    return np.linalg.norm(entries(solution.u) - scipy.linalg.expm(-t * SHEAR) @ np.ones(2))
+
+
+@pytest.mark.parametrize(
+    ("call", "text"),
+    [
+        (lambda: at.evolve(SHEAR, START, [1]), "A must be a Operator"),
+        (lambda: at.evolve(A, np.ones(2), [1]), "u0 must be a RightHandSide"),
+        (lambda: at.evolve(A, START, [1], f=lambda t: t), "f must be a RightHandSide"),
+        (lambda: at.evolve(A, at.from_array(np.ones(3)), [1]), "A and u0 have different bases"),
+        (lambda: at.evolve(A, START, []), "times must be a list of at least one"),
+        (lambda: at.evolve(A, START, [[1, 2]]), "times must be a list"),
+        (lambda: at.evolve(A, START, [1, -1]), "times holds -1.*pass -A"),
+        (lambda: at.evolve(A, START, [math.inf]), "times holds NaN or inf"),
+        (lambda: at.evolve(A, START, [1], mass=SHEAR), "mass must be bounded, symmetric"),
+        (lambda: at.evolve(A, START, [1], spectral_bounds=1), "must be a pair"),
+        (lambda: at.evolve(A, START, [1], rtol=-1), "rtol must be positive"),
+        (lambda: at.evolve(-laplacian(1), at.problem("poisson", d=1)[1], [1]), "pass -A"),
+    ],
+)
+def test_bad_input_names_the_remedy(call, text):
+    with pytest.raises(at.AdaptensError, match=text):
+        call()
+
+
+def test_times_come_back_in_the_order_given():
+    times = [0.5, 0.0, 0.1, 0.5]
+    solutions = at.evolve(A, START, times)
+    for t, solution in zip(times, solutions, strict=True):
+        assert solution.converged
+        assert error_at(t, solution) <= solution.error_bound
+        assert solution.history[-1].error_bound == solution.error_bound
+    assert at.evolve(A, START, 0)[0].converged
+
+
+def test_zero_stays_zero():
+    (solution,) = at.evolve(A, 0 * START, [1])
+    assert solution.converged
+    assert solution.u.norm() == solution.error_bound == 0
+
+
+def test_a_bound_that_grows_beyond_use_says_so():
+    with pytest.warns(at.ConvergenceWarning, match="earlier times.*mass"):
+        early, late = at.evolve(A, START, [0.5, 6.0], rtol=1e-5)
+    assert early.converged
+    assert late.status == "error_growth"
+    assert late.guaranteed
+    assert error_at(6, late) < 1e-3 * late.u.norm() < late.error_bound
+
+
+def test_a_mass_in_which_a_is_coercive_is_a_remedy():
+    M = scipy.linalg.solve_continuous_lyapunov(SHEAR.T, np.eye(2))
+    M = (M + M.T) / 2
+    (solution,) = at.evolve(at.kron([matrix_factor(M @ SHEAR)]), START, [6.0], mass=M, rtol=1e-5)
+    assert solution.converged
+    assert error_at(6, solution) < 1e-4 * solution.u.norm()
+
+
+def test_a_rate_that_is_not_proved_is_estimated():
+    loose = Opaque(A, Bounds(norm=1e3))
+    loose.transpose = lambda: Opaque(A.T, Bounds(norm=1e3))
+    (solution,) = at.evolve(loose, START, [0.5], rtol=1e-3)
+    assert solution.converged
+    assert not solution.guaranteed
+    assert 8.5 < float(re.search(r"estimated, as ([\d.]+)\. ", solution.caveats[0])[1]) < 10
+    assert error_at(0.5, solution) <= solution.error_bound
+
+
+def test_a_given_rate_is_trusted_but_tested():
+    loose = Opaque(A, Bounds(norm=1e3))
+    (solution,) = at.evolve(loose, START, [0.2], rtol=1e-3, spectral_bounds=(-9, math.inf))
+    assert solution.guaranteed
+    assert error_at(0.2, solution) <= solution.error_bound
+    with pytest.warns(at.ConvergenceWarning, match="contradicts the spectral bounds"):
+        (solution,) = at.evolve(A, START, [1], spectral_bounds=(1, math.inf))
+    assert solution.error_bound == math.inf
+    assert not solution.guaranteed
+
+
+def test_sampled_data_give_a_caveat():
+    x = at.basis("legendre")
+    sampled, one = at.outer([at.function(np.vectorize(math.cos), x)]), at.outer([at.function(1, x)])
+    for u0, f in [(sampled, None), (one, sampled)]:
+        (solution,) = at.evolve(at.identity([x]), u0, [1], f=f)
+        assert solution.converged
+        assert solution.caveats == sampled.caveats() != ()
+
+
+def test_a_tolerance_below_rounding_ends_soon():
+    with pytest.warns(at.ConvergenceWarning):
+        (solution,) = at.evolve(A, START, [0.1], rtol=1e-15)
+    assert solution.status == "rounding_limit"
+    assert error_at(0.1, solution) <= solution.error_bound < 1e-9
+
+
+@pytest.mark.parametrize("limit", [{"maxiter": 1}, {"max_seconds": 1e-6}])
+def test_a_time_that_is_not_reached_has_no_bound(limit):
+    with pytest.warns(at.ConvergenceWarning, match="evolve ended"):
+        early, late = at.evolve(A, START, [0.001, 2.0], **limit)
+    assert late.status == next(iter(limit))
+    assert error_at(0.001, early) <= early.error_bound < 0.1
+    assert late.error_bound == math.inf
+    assert not late.guaranteed
+
+
+def test_ctrl_c_keeps_one_result_for_each_time():
+    def interrupt(step):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        at.evolve(A, START, [2.0, 0.001, 2.0], callback=interrupt)
+    late, early, again = caught.value.solution
+    assert late is again
+    assert late.status == "interrupted"
+    assert error_at(0.001, early) <= early.error_bound < late.error_bound
+
+
+def test_a_result_is_a_solution_like_any_other(tmp_path):
+    (solution,) = at.evolve(A, START, [0.3], mass=np.eye(2))
+    value, bound = solution.functional(START)
+    assert abs(value - (scipy.linalg.expm(-0.3 * SHEAR) @ np.ones(2)).sum()) <= bound < 1e-4
+    solution.save(tmp_path / "state.npz")
+    (later,) = at.evolve(A, at.load(tmp_path / "state.npz"), [0.2])
+    assert error_at(0.5, later) < 1e-4

@@ -1,0 +1,144 @@
+"""The arguments of `eigs`, its limits, and how its result shows itself."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from spectral_cases import (
+    ising,
+    ising_levels,
+    laplacian,
+    linear_elements,
+    matrix_factor,
+    oscillators,
+)
+
+import adaptens as at
+
+SHIFT = matrix_factor(np.eye(3, k=1))
+
+
+def with_dirichlet_rows():
+    K = linear_elements(6)[0].toarray()
+    K[0], K[0, 0] = 0, 1
+    return at.problem("affine", matrices=[K, 0.1 * np.diag(np.arange(6.0))], load=np.ones(6))[0]
+
+
+def on_integrated_wavelets():
+    return at.kron([at.factor("stiffness", at.basis("integrated_alpert"))])
+
+
+@pytest.mark.parametrize(
+    ("call", "text"),
+    [
+        (lambda: at.eigs(np.eye(3)), "A must be a Operator"),
+        (lambda: at.eigs(at.kronsum([SHIFT] * 2)), r"symmetric.*\(A \+ A.T\) / 2"),
+        (lambda: at.eigs(ising(3), 0), "k must be from 1"),
+        (lambda: at.eigs(ising(3), 2.5), "k must be an integer"),
+        (lambda: at.eigs(ising(3), 9), "k must be at most 8"),
+        (lambda: at.eigs(-laplacian(2)), "pass -A"),
+        (lambda: at.eigs(ising(3), method="richardson"), 'method must be "auto" or "sweep"'),
+        (lambda: at.eigs(ising(3), x0=np.ones(8)), "x0 must be a Tensor"),
+        (lambda: at.eigs(ising(3), x0=at.eigs(ising(4))), "x0 and A have different numbers"),
+        (lambda: at.eigs(ising(3), mass=np.eye(3)), "mass does not fit"),
+        (lambda: at.eigs(ising(3), mass="M"), "mass is a str"),
+        (lambda: at.eigs(ising(3), mass=ising(3)), "mass must be .* positive definite"),
+        (lambda: at.eigs(laplacian(2), mass=laplacian(2)), "without derivatives"),
+        (lambda: at.eigs(on_integrated_wavelets()), "not orthonormal in L2"),
+        (lambda: at.eigs(with_dirichlet_rows()), "eliminate those nodes"),
+        (lambda: at.eigs(2 * with_dirichlet_rows()), "eliminate those nodes"),
+        (lambda: at.eigs(at.problem("parametric_diffusion", family="cosine")[0]), "fixed number"),
+    ],
+)
+def test_bad_input_names_the_remedy(call, text):
+    with pytest.raises(at.AdaptensError, match=text):
+        call()
+
+
+def test_the_symmetric_part_is_accepted():
+    A = at.kronsum([SHIFT] * 2) + at.kron([SHIFT, SHIFT])
+    S, one = np.eye(3, k=1), np.eye(3)
+    matrix = np.kron(S, one) + np.kron(one, S) + np.kron(S, S)
+    lowest = np.linalg.eigvalsh(matrix + matrix.T)[0] / 2
+    assert at.eigs((A + A.T) / 2).values[0] == pytest.approx(lowest)
+
+
+@pytest.mark.parametrize(
+    "limit", [{"maxiter": 1}, {"max_seconds": 1e-3}, {"max_rank": 3}, {"max_memory": 2e4}]
+)
+def test_a_limit_leaves_true_intervals(limit):
+    with pytest.warns(at.ConvergenceWarning, match="eigs ended at the bound"):
+        pairs = at.eigs(ising(24), 2, rtol=1e-11, **limit)
+    assert pairs.status == next(iter(limit))
+    assert pairs.guaranteed
+    assert not pairs.converged
+    assert (np.abs(pairs.values - ising_levels(24)) <= pairs.error_bounds).all()
+    assert pairs.error_bounds.max() < 2
+
+
+def test_ctrl_c_keeps_the_result_which_can_start_another_run():
+    seen = []
+
+    def interrupt(step):
+        seen.append(step)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        at.eigs(oscillators(5, 0.5), 2, rtol=1e-8, callback=interrupt)
+    pairs = caught.value.solution
+    assert pairs.status == "interrupted"
+    assert list(pairs.history) == seen
+    assert pairs.history[0].error_bound in pairs.error_bounds
+    again = at.eigs(oscillators(5, 0.5), 2, rtol=1e-8, x0=pairs)
+    assert again.converged
+    assert (np.abs(again.values - pairs.values) <= pairs.error_bounds).all()
+
+
+def test_a_limit_may_end_the_proofs():
+    rng = np.random.default_rng(0)
+    large = rng.normal(size=(1500, 1500))
+    A = at.kronsum([matrix_factor(large + large.T)] * 2)
+    with pytest.warns(at.ConvergenceWarning):
+        pairs = at.eigs(A, 2, max_seconds=1e-6)
+    assert pairs.status == "max_seconds"
+    assert not pairs.guaranteed
+    assert pairs.caveats
+    assert pairs.error_bounds.tolist() == [math.inf] * 2
+    assert "inf" in repr(pairs)
+
+
+def test_sampled_data_give_a_caveat():
+    x = at.basis("legendre", boundary="dirichlet")
+    sampled = at.factor("multiply", x, function=np.vectorize(math.cos))
+    pairs = at.eigs(at.kron([at.factor("stiffness", x) + sampled]))
+    assert pairs.converged
+    assert not (pairs.guaranteed)
+    assert not (pairs.complete)
+    assert "estimated bounds" in repr(pairs)
+    assert pairs.caveats[0][:30] in repr(pairs)
+
+
+def test_the_printed_intervals_hold():
+    pairs = pickle.loads(pickle.dumps(at.eigs(ising(6), 2)))
+    lines = repr(pairs).splitlines()
+    for line, exact in zip(lines[1:3], ising_levels(6), strict=True):
+        value, bound = map(float, line.split("+-"))
+        assert abs(value - exact) <= bound < 1e-5
+    assert "These are the lowest" in lines[3]
+    assert float(lines[3].split()[-1].rstrip(".")) <= ising_levels(6)[0]
+    assert "not proved to be the lowest" in repr(at.eigs(laplacian(2), 2))
+
+
+def test_the_result_does_not_depend_on_the_threads():
+    one, two = (at.eigs(ising(14), 2, threads=threads) for threads in (1, 2))
+    assert one.values.tolist() == two.values.tolist()
+
+
+def test_the_picture_shows_the_values_and_their_floor():
+    pairs = at.eigs(ising(6), 3)
+    figure = pairs.plot()
+    values, floor = figure.axes[1].lines[0], figure.axes[1].lines[-1]
+    assert values.get_ydata().tolist() == pairs.values.tolist()
+    assert floor.get_ydata()[0] == pairs.lower_bound
+    assert "these are the lowest" in figure.get_suptitle()
