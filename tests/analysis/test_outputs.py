@@ -162,3 +162,13 @@ def test_an_infinite_measure_has_no_statistics(statistic):
     with pytest.raises(at.AdaptensError, match="use integrate"):
         getattr(u, statistic)()
     assert u.variance([0]).norm() > 0
+
+
+@pytest.mark.parametrize("is_one_mode", [False, True])
+def test_the_bound_covers_a_long_sum(is_one_mode):
+    bases = [at.basis("finite", size=100_000), at.basis("finite", size=2)]
+    bases = [at.basis("product", bases=bases)] if is_one_mode else bases
+    f = at.outer([at.function(1, basis) for basis in bases])
+    output = at.solve(3 * at.identity(bases), f, rtol=1e-13).integrate(0)
+    errors = output.u(np.array([[0], [1]])) - 100_000 / 3
+    assert np.linalg.norm(errors) <= output.error_bound < 1e-8

@@ -18,6 +18,8 @@ from .._errors import ArgumentError, ArgumentTypeError
 from .._fitting.user_function import UserFunction
 from .._interfaces.basis import Basis, Expansion
 from .._interfaces.tensors.tensor import Tensor
+from .._linalg.long_sums import long_product, multiplier
+from .._linalg.matrices import sparse
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
 from .._types import Array, Indices
@@ -144,10 +146,10 @@ def _reduced(mode: Mode, functionals: tuple[Functional | None, ...]) -> tuple[Mo
             weights, shift = normalised(weights * functional(basis.parts[k], rows)[places])
             exponent += shift
     if not kept:
-        return (basis, indices, (weights @ frame)[None, :]), exponent
+        return (basis, indices, long_product(weights[None, :], frame)), exponent
     rows, places = distinct_rows(basis, indices, kept)
-    summed = np.zeros((len(rows), frame.shape[1]))
-    np.add.at(summed, places, weights[:, None] * frame)
+    by_row = sparse((weights, (places, np.arange(len(places)))), (len(rows), len(places)))
+    summed = multiplier(by_row)(frame)
     parts = [basis.parts[k] for k in kept]
     remaining = (
         parts[0] if len(parts) == 1 else _registry.create("basis", "product", {"bases": parts})
