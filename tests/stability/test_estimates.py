@@ -162,3 +162,16 @@ def test_advice_at_a_limit_fits_the_error():
     near = quietly(*at.problem("volterra", d=4), maxiter=4)
     assert "raise" not in far.message
     assert "raise" in near.message
+
+
+def test_a_large_error_of_the_operator_does_not_raise_the_estimate():
+    basis = at.basis("legendre")
+    a = at.factor(
+        "multiply",
+        basis,
+        function=lambda x: 2 + math.sin(x),
+        derivative_bound=lambda n: 1e8 if n < 2 else math.inf,
+    )
+    solution = quietly(at.kron([a]), at.outer([at.function(1, basis)]), rtol=1e-3)
+    assert not solution.guaranteed
+    assert solution.u.norm() + solution.error_bound >= 1 / 3  # u = 1 / (2 + sin x) is larger

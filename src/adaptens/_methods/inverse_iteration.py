@@ -79,7 +79,8 @@ class LeastQuotient:
         for _ in range(4 if tol else 0):
             image = operator.apply(w, tol)
             norm = metric.dual_norm(image.tensor)
-            self.observe(w, norm + image.error)
+            # An error that no tolerance removes may as well lower the norm as raise it.
+            self.observe(w, norm + (image.error if image.error <= 1.5 * tol else 0.0))
             if image.error <= norm:
                 return
             tol /= 1e4
@@ -163,7 +164,7 @@ def rough_solutions(
     )
     support = SupportWatch(f)
     for iterate in islice(method.iterate(rough, zero), _MOST_ITERATES):
-        error = rough.latest.error if rough.latest else 0.0
+        error = rough.latest.error - rough.latest.unresolved if rough.latest else 0.0
         least.observe(iterate.u, f_norm + iterate.residual + error)
         is_far = iterate.residual > 3 * _LOOSE * f_norm
         least.diverges |= support.shows_divergence(iterate.u) or (support.is_large and is_far)
