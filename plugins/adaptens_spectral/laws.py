@@ -8,6 +8,7 @@ end. The last cells are as narrow as the spacing of floats. Each cell gets its e
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any, final
 
 import numpy as np
@@ -29,6 +30,7 @@ class Law:
     Attributes:
         description: That list or, for a class that SciPy does not name, the distribution.
         domain: The support, with infinite ends cut off.
+        stretch: How far rounding has moved an end of `domain`, relative to its length.
         is_proved: Whether the density is known to be analytic, so that quadrature is exact.
         cuts: The ends of the cells.
     """
@@ -46,6 +48,9 @@ class Law:
             raise ArgumentError(
                 f"distribution has the support {self.domain}: give it valid shapes, and scale > 0"
             )
+        exact = (Fraction(loc) + Fraction(scale) * Fraction(end) for end in (self._low, self._high))
+        moved = max(abs(Fraction(x) - y) for x, y in zip(self.domain, exact, strict=True))
+        self.stretch = float(moved / Fraction(self.domain[1] - self.domain[0]))
         self.is_proved = is_named and (
             name in ("uniform", "loguniform", "reciprocal")
             or (name == "beta" and max(shapes) <= _LARGEST_PROVED_SHAPE)

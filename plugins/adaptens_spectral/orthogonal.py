@@ -41,6 +41,9 @@ from .laws import Law
 _CELL_NODES = 48
 _COUNTS = (65, 257, 1025, 4097)  # the recurrence is found in these stages, as it is needed
 _REACH = 8 * EPS  # covers the rounding of an edge, and the law's last cell at either end
+# The share of a law's width by which its ends may be rounded, as any data are. It is about the
+# tightest tolerance, and admits every law that lies within 4000 widths of 0.
+_HARMLESS_STRETCH = 1e-12
 _FOR_DENSITY = 300  # a density that falls to 1e-100 and below takes cells as this many members do
 
 
@@ -66,12 +69,19 @@ class Orthogonal(Family):
 
     def caveats(self) -> tuple[str, ...]:
         """Why integrals on this basis are estimates, if they are."""
-        if self._law.is_proved:
-            return ()
-        return (
-            f"The polynomials of {self!r} come from samples of its density, with any infinite tail "
-            "cut off; take a uniform, a log-uniform or a beta distribution to get a proof.",
-        )
+        if not self._law.is_proved:
+            return (
+                f"The polynomials of {self!r} come from samples of its density, with any infinite "
+                "tail cut off; take a uniform, a log-uniform or a beta distribution to get a "
+                "proof.",
+            )
+        if self._law.stretch > _HARMLESS_STRETCH:
+            return (
+                f"Rounding has moved an end of {self!r} by {self._law.stretch:.0e} of its width, "
+                "which is not counted; shift the variable towards 0, or take (loc + scale) - loc "
+                "as the scale, to get a proof.",
+            )
+        return ()
 
     def recurrence(self, count: int) -> Array:
         """(a, b), with t p_k = b[k+1] p_(k+1) + a[k] p_k + b[k] p_(k-1) for the first members."""
@@ -157,7 +167,7 @@ class Orthogonal(Family):
             [integrand.starts - EPS, integrand.starts + integrand.widths + 2 * EPS]
         )
         masses = self._law.masses(np.clip(ends, 0, 1).ravel())[::2]
-        is_proved = fit.guaranteed and self._law.is_proved
+        is_proved = fit.guaranteed and not self.caveats()
         error = frobenius(fit.errors * np.sqrt(masses + EPS)) + self.blur(
             integrand, np.ones((1, 1))
         )

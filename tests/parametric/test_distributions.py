@@ -154,3 +154,14 @@ K = stiffness(np.ones(4))
 def test_bad_input_is_refused(changes, message):
     with pytest.raises(at.AdaptensError, match=message):
         at.problem("affine", **{"matrices": [K, K / 2], "load": np.ones(3), **changes})
+
+
+@pytest.mark.parametrize("family", [stats.uniform, stats.beta(2, 3).dist])
+def test_a_law_that_rounding_has_stretched_gives_an_estimate(family):
+    def solved(scale):
+        law = family(*[2, 3][: family.numargs], loc=1e8, scale=scale)
+        matrices = [np.eye(2), 1e-8 * np.eye(2)]
+        return at.solve(*at.problem("affine", matrices=matrices, load=[1, 1], distributions=law))
+
+    assert "Rounding has moved an end" in solved(0.1).caveats[0]
+    assert solved((1e8 + 0.1) - 1e8).guaranteed

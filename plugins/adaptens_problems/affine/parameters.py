@@ -57,7 +57,8 @@ def _basis_of(name: str, law: Any) -> at.Basis:
         basis = built_in_basis("orthogonal", distribution=law)
     except at.AdaptensError as error:
         raise type(error)(f"{name}: {error}") from None
-    return _uniform(basis.domain) if type(law.dist) is type(scipy.stats.uniform) else basis
+    is_legendre = type(law.dist) is type(scipy.stats.uniform) and not basis.caveats()  # type: ignore[attr-defined]
+    return _uniform(basis.domain) if is_legendre else basis
 
 
 def _checked_intervals(intervals: Any, count: int) -> list[tuple[float, float]]:
