@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from adaptens.toolkit import Array, Eigenspace, Indices, count_operations, gather, reserve, svd
-from adaptens.toolkit.provisional import GalerkinMatrix, index_range
+from adaptens.toolkit.provisional import EPS, GalerkinMatrix, index_range
 
 from .lines import Line, with_rows
 from .polynomials import rounded_count
@@ -137,6 +137,21 @@ class Sections:
             shift -= max(V.bounds().lower, -V.norm_on(rows)) - 1e-12 * V.norm_on(rows)
         form = form_matrix(line, self._main, functions).matrix + shift * functions.T @ functions
         count_operations(25 * count**3)
-        lower = np.linalg.cholesky((form + form.T) / 2)
+        lower = _cholesky_despite_rounding((form + form.T) / 2)
         vectors, values, _ = svd(scipy.linalg.solve_triangular(lower, functions.T, lower=True).T)
         return Eigenspace(*line.admitted(rows, vectors), values**-2 - shift)
+
+
+def _cholesky_despite_rounding(form: Array) -> Array:
+    """The factor of a definite form, with its diagonal raised if rounding has made it indefinite.
+
+    That happens where coefficients differ by sixteen digits.
+    """
+    margin = 0.0
+    while True:
+        try:
+            return np.asarray(np.linalg.cholesky(form + margin * np.eye(len(form))))
+        except np.linalg.LinAlgError:
+            if not margin < len(form) * np.abs(form).max():  # the diagonal would dominate by now
+                raise
+            margin = 16 * margin or EPS * float(np.abs(form).max())

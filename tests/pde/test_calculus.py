@@ -8,6 +8,7 @@ import scipy
 import weak_forms as weak
 from adaptens_pde.polynomials import below_energy, energy_beyond
 from numpy.polynomial import Polynomial
+from solve_cases import quietly
 from weak_forms import ONE
 
 import adaptens as at
@@ -189,3 +190,10 @@ def test_equations_without_a_solution_get_no_bound():
         solution = at.solve(A, at.outer([at.function(1, NEUMANN)] * 2), rtol=1e-2)
     assert solution.status == "singular"
     assert solution.error_bound == math.inf
+
+
+def test_a_reaction_that_swamps_the_diffusion():
+    one, _, K, _ = factors(NEUMANN)
+    f = at.outer([at.function(1e20, NEUMANN)])
+    solution = quietly(at.kron([K + 1e20 * one]), f, rtol=1e-8)
+    assert abs(solution.u.integral() - 1) <= min(solution.error_bound, 1e-3)
