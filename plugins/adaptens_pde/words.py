@@ -13,6 +13,7 @@ known exactly for a polynomial alone.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,10 +21,16 @@ import numpy as np
 
 from adaptens import Factor
 from adaptens.toolkit import ArgumentError, Identity, PiecewisePolynomial
-from adaptens.toolkit.provisional import MultiplyingBasis, built_in_factor, is_multiple_of_identity
+from adaptens.toolkit.provisional import (
+    MultiplyingBasis,
+    built_in_factor,
+    exact_weight,
+    is_multiple_of_identity,
+)
 
 from . import polynomials
 from .lines import Line
+from .slope_rounding import SlopeRounding
 
 Sides = tuple[int, int]
 """What stands to the left of a coefficient: nothing (0), D^T (1) or D (-1); and D to its right."""
@@ -52,7 +59,15 @@ NEUMANN_REFUSAL = (
 def is_number(coefficient: Factor) -> bool:
     """Whether it is a multiple of the identity."""
     bounds = coefficient.bounds()
-    return coefficient.exact and bounds.guaranteed and is_multiple_of_identity(bounds)
+    if not (coefficient.exact and bounds.guaranteed and is_multiple_of_identity(bounds)):
+        return False
+    if not bounds.radius:
+        return True
+    # The bounds do not tell a rounded weight from 1e17 + x, whose slope is 1.
+    symbol = coefficient.symbol() or (coefficient / bounds.center).symbol()
+    if symbol is None or any(symbol.powers[1:]):
+        return False
+    return symbol.fit is None or symbol.fit.coefficients.shape == (1, 1)
 
 
 def slope_of(coefficient: Factor) -> Factor | None:
@@ -64,11 +79,19 @@ def slope_of(coefficient: Factor) -> Factor | None:
     if not (symbol and coefficient.exact) or (symbol.fit and not symbol.fit.guaranteed):
         return None
     if symbol.fit:
-        return multiplier(coefficient, slopes_of_pieces(symbol.pieces))
+        return _slope_of_fit(coefficient, symbol.pieces)
     x, slope = built_in_factor("position", basis), 0.0 * Identity(basis)
     for power in range(len(symbol.powers) - 1, 0, -1):
-        slope = slope @ x + float(power * symbol.powers[power]) * Identity(basis)
+        slope = slope @ x + exact_weight(power * symbol.powers[power]) * Identity(basis)
     return slope  # type: ignore[no-any-return]
+
+
+def _slope_of_fit(coefficient: Factor, fit: PiecewisePolynomial) -> Factor:
+    slope = multiplier(coefficient, slopes_of_pieces(fit))
+    if fit.coefficients.shape[1] == 1:
+        return slope
+    sign = math.copysign(1.0, fit.coefficients[0, -1])  # so that the errors for a and -a cancel
+    return slope + sign * SlopeRounding.of(sign * coefficient, fit)  # type: ignore[no-any-return]
 
 
 def slopes_of_pieces(fit: PiecewisePolynomial) -> PiecewisePolynomial:

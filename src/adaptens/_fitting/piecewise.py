@@ -45,6 +45,12 @@ class PiecewisePolynomial:
         return np.array([float(b - a) for a, b in pairwise(self.edges)])
 
     @property
+    def heights(self) -> Array:
+        """A bound of the size of each piece's polynomial."""
+        at_end = np.sqrt(2 * np.arange(self.coefficients.shape[1]) + 1.0)
+        return np.asarray(np.abs(self.coefficients) @ at_end)
+
+    @property
     def rms_error(self) -> float:
         """The L2 error, under the measure that gives the whole interval the mass 1."""
         return self.mean_error(2)

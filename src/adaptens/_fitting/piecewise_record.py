@@ -145,10 +145,13 @@ class _Bisection:
                 done.append(cell)
         cells = sorted(done + self._heap, key=lambda cell: cell.span[0])
         coefficients, errors = np.zeros((len(cells), NODES)), np.empty(len(cells))
+        count = 1
         for j, cell in enumerate(cells):
             series, errors[j] = self._interpolant(cell)
             coefficients[j, : len(series)] = series
-        count = int(np.flatnonzero(coefficients.any(axis=0)).max(initial=0)) + 1
+            if not errors[j]:  # a polynomial keeps its degree, or 1 + 1e-17 x would be a number
+                count = max(count, len(series))
+        count = max(count, int(np.flatnonzero(coefficients.any(axis=0)).max(initial=0)) + 1)
         edges = (self._domain[0], *(cell.span[1] for cell in cells))
         return PiecewisePolynomial(edges, coefficients[:, :count].copy(), errors, True)
 

@@ -127,11 +127,6 @@ def _real_roots(powers: Powers) -> list[tuple[Fraction, Fraction]]:
     return enclosed_roots(powers)
 
 
-def _heights(fit: PiecewisePolynomial) -> Array:
-    """A bound of each piece's polynomial."""
-    return np.abs(fit.coefficients) @ np.sqrt(2 * np.arange(fit.coefficients.shape[1]) + 1.0)  # type: ignore[no-any-return]
-
-
 def _sampled(
     fit: PiecewisePolynomial, edges: Sequence[Fraction], count: int
 ) -> tuple[Array, Array, Array]:
@@ -146,7 +141,7 @@ def _sampled(
     t = places[:, :1] + np.diff(places) * gauss(count)[0]
     members = legendre_values(t, fit.coefficients.shape[1])
     values = np.einsum("pnk,pk->pn", members, fit.coefficients[piece])
-    return values, fit.errors[piece], _heights(fit)[piece]
+    return values, fit.errors[piece], fit.heights[piece]
 
 
 def _interpolant(

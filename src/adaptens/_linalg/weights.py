@@ -31,17 +31,17 @@ class _Weight(float):
     __hash__ = float.__hash__
 
     def __neg__(self) -> float:
-        return _weight(-self.exact)
+        return exact_weight(-self.exact)
 
     def __abs__(self) -> float:
-        return _weight(abs(self.exact))
+        return exact_weight(abs(self.exact))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _weight, (self.exact,)
+        return exact_weight, (self.exact,)
 
 
-def _weight(exact: Fraction) -> float:
-    """A plain float wherever one is exact. Above the range of floats it is infinite."""
+def exact_weight(exact: Fraction) -> float:
+    """The fraction as a weight: a plain float if one is exact, and infinite beyond the floats."""
     try:
         nearest = float(exact)
     except OverflowError:
@@ -62,7 +62,7 @@ def weight_product(a: float, b: float) -> float:
     """a * b."""
     if a == 1 or b == 1:
         return b if a == 1 else a
-    return _weight(_exact(a) * _exact(b)) if math.isfinite(a) and math.isfinite(b) else a * b
+    return exact_weight(_exact(a) * _exact(b)) if math.isfinite(a) and math.isfinite(b) else a * b
 
 
 def weight_sum(weights: Iterable[float]) -> float:
@@ -72,12 +72,12 @@ def weight_sum(weights: Iterable[float]) -> float:
         return terms[0]
     if not all(map(math.isfinite, terms)):
         return sum(terms)
-    return _weight(sum(map(_exact, terms), Fraction()))
+    return exact_weight(sum(map(_exact, terms), Fraction()))
 
 
 def reciprocal(weight: float) -> float:
     """1 / weight, for a finite weight other than 0."""
-    return _weight(1 / _exact(weight))
+    return exact_weight(1 / _exact(weight))
 
 
 def weight_remainder(weight: float) -> float:

@@ -73,7 +73,7 @@ from .._linalg.matrices import (
 from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW, relative_rounding, rounded_down
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.truncation import truncation
-from .._linalg.weights import reciprocal, weight_product, weight_remainder
+from .._linalg.weights import exact_weight, reciprocal, weight_product, weight_remainder
 from .._methods.certified import CertifiedMethod, Stepper
 from .._methods.eigen.problem import Eigenproblem, EigenStepper, RitzPairs
 from .._methods.eigen.start import completed_start
@@ -165,6 +165,7 @@ __all__ = [
     "diagonal",
     "eigenvalue_range",
     "entries",
+    "exact_weight",
     "factorised",
     "far_growth",
     "far_range",
