@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, final
 
 import numpy as np
@@ -26,6 +27,7 @@ from adaptens.toolkit import (
     real_number,
 )
 from adaptens.toolkit.provisional import (
+    EPS,
     GalerkinMatrix,
     cached_property,
     fit_identifies,
@@ -43,6 +45,7 @@ from .tree_kernels import depth_first
 
 # Every float is dyadic. Steps deeper than this are resolved only as far as the tolerance asks.
 _EXACT_LEVELS = 24
+_ROUNDING = 8 * EPS  # of a fit's samples, as interpolation magnifies it
 
 
 @final
@@ -60,7 +63,7 @@ class Multiply(Factor):
         norm_bound: float | None = None,
     ) -> None:
         given = UserFunction(function, breaks, derivative_bound)
-        self.basis = basis
+        self.basis, self._is_number = basis, given.constant is not None
         self._fit = fit = fit_piecewise(given, basis.domain, uniform=True)
         name = "stiffness" if isinstance(basis, IntegratedAlpert) else "multiply"
         self._caveats = sampling_caveats(given, name)
@@ -87,7 +90,10 @@ class Multiply(Factor):
 
     @cached_property
     def _bounds(self) -> Bounds:
-        lower, upper = self._fit.value_range()
+        fit = self._fit
+        if not self._is_number:  # a fit's errors leave out its rounding; a piece of 0 keeps its 0
+            fit = replace(fit, errors=fit.errors + _ROUNDING * fit.heights)
+        lower, upper = fit.value_range()
         return Bounds(self._norm_bound, lower, upper, True, guaranteed=self._fit.guaranteed)
 
     def bounds(self) -> Bounds:

@@ -56,3 +56,20 @@ def test_a_drift_that_varies_below_rounding_is_not_skew():
     drift = (1e18 * ONE + 30 * X) @ D
     assert (K + drift).bounds().lower <= np.pi**2 - 15
     assert at.kron([K + drift]).bounds().lower < 0
+
+
+@pytest.mark.parametrize("offset", [1e10, 3e15, 1e17])
+@pytest.mark.parametrize("shape", [lambda x: x, lambda x: 1.0 * (x > 0.5)], ids=["line", "step"])
+@pytest.mark.parametrize(
+    ("name", "kind"), [("multiply", "alpert"), ("stiffness", "integrated_alpert")]
+)
+def test_the_range_of_a_multiplier_on_wavelets_is_rounded_outwards(name, kind, shape, offset):
+    basis = at.basis(kind)
+    a = at.factor(name, basis, function=lambda x: offset + 0.3 * shape(x))
+    bounds = (a - offset * at.factor("identity", basis)).bounds()
+    assert bounds.lower <= 0 < 0.3 <= bounds.upper
+
+
+def test_an_indicator_stays_semidefinite():
+    a = at.factor("multiply", at.basis("alpert"), function=lambda x: 1.0 * (x > 0.5))
+    assert a.bounds().lower == 0
