@@ -1,4 +1,4 @@
-"""The one decorator that compiles hot loops."""
+"""The decorators that compile hot loops."""
 
 from __future__ import annotations
 
@@ -17,6 +17,9 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from ._compiler_interrupts import interrupts_between_passes
 from ._compiler_locks import make_forks_wait
+from ._compiler_parts import register_part
+from ._compiler_passes import KernelCompiler
+from ._compiler_shortcuts import garbage_collection_paused, operators_remembered
 from ._errors import AdaptensError
 from ._kernel_cache import KernelCache
 
@@ -25,6 +28,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 _SCIPY_BLAS = scipy.__config__.CONFIG.get("Build Dependencies", {}).get("blas", {})
 _SCIPY_BITS = 64 if _SCIPY_BLAS.get("cython blas ilp64") else 32
 _NUMBA_BITS = 64 if getattr(numba._helperlib, "LAPACK_BUILD_ILP64", False) else 32
+
+_KERNEL_OPTIONS = {
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+}
+# A part is compiled once for all its callers, so it must inherit no option from the first.
+_PART_OPTIONS = {"error_model": "numpy", "fastmath": False, "forceinline": False, "_nrt": True}
 
 make_forks_wait()
 
@@ -36,7 +48,8 @@ def kernel(**options: Any) -> Callable[[F], F]: ...
 def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]:
     """Compile with Numba on first call: cached on disk where possible, and free of the GIL.
 
-    Options go to `numba.njit`. A kernel may use the kernels and constants of its own folder.
+    Options go to `numba.njit`. A kernel may use the kernels, parts and constants of its own
+    folder.
     """
 
     def compile_lazily(function: F) -> F:
@@ -46,7 +59,7 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
         # makes an edit to a callee or a constant in a neighbouring file miss the cache too.
         folder = Path(function.__code__.co_filename).parent
         function.__qualname__ += f"_{_digest(folder)}"
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        compiled = numba.njit(**{**_KERNEL_OPTIONS, **options})(function)
         with suppress(RuntimeError, OSError):  # no writable cache folder
             compiled._cache = KernelCache(function)
         compiled.compile = _guarded(compiled.compile)
@@ -55,11 +68,35 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
     return compile_lazily if function is None else compile_lazily(function)
 
 
+@overload
+def kernel_part(function: F, /) -> F: ...
+@overload
+def kernel_part(**options: Any) -> Callable[[F], F]: ...
+def kernel_part(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]:
+    """A function that kernels call. It is compiled into them, far sooner than a `kernel` would be.
+
+    Options are those of `numba.njit`. With `_nrt=False` it counts no references, and may not
+    allocate. It must have no default arguments, and must not call itself. Called from Python, it
+    is interpreted.
+    """
+
+    def register(function: F) -> F:
+        register_part(function, {**_PART_OPTIONS, **options})
+        return function
+
+    return register if function is None else register(function)
+
+
 def _guarded(compile_or_load: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def guarded(sig: Any) -> Any:
         _check_integer_width()
         # The lock comes first, so that Ctrl-C ends a wait for another thread at once.
-        with global_compiler_lock, interrupts_between_passes():
+        with (
+            global_compiler_lock,
+            interrupts_between_passes(),
+            garbage_collection_paused(),
+            operators_remembered(),
+        ):
             return compile_or_load(sig)
 
     return guarded
@@ -77,7 +114,7 @@ def _check_integer_width() -> None:
 @cache
 def _digest(folder: Path) -> str:
     digest = hashlib.sha256(f"{os.environ.get('NUMBA_BOUNDSCHECK', '')} {_SCIPY_BITS}".encode())
-    for path in [Path(__file__), *sorted(folder.glob("*.py"))]:
+    for path in [*sorted(Path(__file__).parent.glob("_compile*.py")), *sorted(folder.glob("*.py"))]:
         with suppress(OSError):  # what cannot be read was not imported
             digest.update(path.read_bytes())
     return digest.hexdigest()[:10]

@@ -22,14 +22,13 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array, Integers, kernel
-from adaptens.toolkit.provisional import EPS
+from adaptens.toolkit.provisional import EPS, kernel_part
 
 from .blas import (
     AS_IS,
     TRANSPOSED,
     add,
     clear,
-    kernel_part,
     multiply,
     power_of_two,
     scale,
@@ -43,7 +42,7 @@ from .symmetry import fold, symmetric, unfold
 _NARROW = 300  # exponents that differ by no more than this multiply without underflow
 
 
-@kernel
+@kernel(_nrt=False)
 def ascend(
     table: Integers,
     parts: Integers,
@@ -150,7 +149,7 @@ def _contract(
     return flops
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _mix(
     count: int,
     r: int,
@@ -190,7 +189,7 @@ def _mix(
     return nonzero
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _balance(
     r: int,
     r1: int,
@@ -245,7 +244,7 @@ def _balance(
                 out[target + i] = mantissa * power_of_two(exponent - factors[to + j])
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _powers(n: int, exponents: Array, at: int, out: Array, to: int) -> tuple[float, bool]:
     """out = 2^(exponents - top). Returns top, and whether all that are finite lie near it."""
     top, narrow = -math.inf, True

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 import scipy
 from llvmlite import binding, ir
 from numba import config, from_dtype, types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic, register_jitable
+from numba.extending import get_cython_function_address, intrinsic
 
 from adaptens.toolkit import Array
+from adaptens.toolkit.provisional import kernel_part
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-_PART = {"error_model": "numpy", "no_cfunc_wrapper": True}  # wrappers only cost compile time
 _TINY_PRODUCT = 100  # multiplications, below which calling BLAS costs more than it saves
 _SYMMETRIC_ROWS = 32  # from here on, computing half of a Gram matrix is faster
 _POWERS = np.array([2.0**exponent for exponent in range(-1074, 1024)])
@@ -33,15 +31,8 @@ for _routine in ("dgemm", "dsyrk", "dgesdd", "dgesvd", "dsyevd"):
     binding.add_symbol(f"adaptens_{_routine}", _address)
 
 
-def kernel_part(function: F) -> F:
-    """A function that only kernels call. It is compiled into them."""
-    return cast(F, register_jitable(**_PART)(function))
-
-
-def _kernel_loop(function: F) -> F:
-    """A part that allocates nothing, and whose sums may be reordered to vectorise."""
-    options = {**_PART, "fastmath": {"reassoc", "contract"}, "_nrt": False}
-    return cast(F, register_jitable(**options)(function))
+# For parts that allocate nothing, and whose sums may be reordered to vectorise.
+_kernel_loop = kernel_part(fastmath={"reassoc", "contract"}, _nrt=False)
 
 
 def _fortran(_: Any, name: Any, arguments: Any) -> Any:

@@ -23,8 +23,9 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array, Integers, kernel
+from adaptens.toolkit.provisional import kernel_part
 
-from .blas import AS_IS, TRANSPOSED, copy, dot, kernel_part, multiply, scale
+from .blas import AS_IS, TRANSPOSED, copy, dot, multiply, scale
 from .slots import FACTOR, LEFT, MODES, N1, N2, NODE, RANK, RIGHT, WIDTH, copy_row
 from .splitting import split, split_root
 
@@ -43,7 +44,7 @@ _AGREEMENT = 1e-6
 _TRIED = 16
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _children_size(table: Integers, slot: int) -> int:
     """The size of the spectra of a slot's two children."""
     r1, r2 = table[slot, N1], table[slot, N2]
@@ -69,14 +70,14 @@ def begin(table: Integers, node_count: int) -> tuple[Integers, Integers, int, in
     return queue, latest, 2 + _children_size(table, root), total, work / core_count
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _flops(table: Integers, slot: int) -> float:
     """Three products with the core, and for each child a small SVD, which takes about 10 r^3."""
     r1, r2, r = float(table[slot, N1]), float(table[slot, N2]), float(table[slot, RANK])
     return 2 * r * r1 * r2 * (r + r1 + r2) + 10 * (r1 * r1 * r1 + r2 * r2 * r2)
 
 
-@kernel
+@kernel(_nrt=False)
 def descend(
     table: Integers,
     cores: Array,
@@ -135,7 +136,7 @@ def descend(
     return head, tail, end, flops
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _enqueue(
     table: Integers,
     queue: Integers,

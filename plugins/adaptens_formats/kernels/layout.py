@@ -18,7 +18,7 @@ from .slots import AT, COLUMNS, FACTOR, LEFT, N1, N2, RANK, RIGHT
 _BATCH = 2.0**21
 
 
-@kernel
+@kernel(_nrt=False)
 def lay_out_frames(table: Integers, leaves: int, parts: Integers, sizes: Integers) -> int:
     """Place leaves of sizes[slot] rows that hold all the terms' columns. Returns their end."""
     end = 0
@@ -30,7 +30,7 @@ def lay_out_frames(table: Integers, leaves: int, parts: Integers, sizes: Integer
     return end
 
 
-@kernel
+@kernel(_nrt=False)
 def place(
     table: Integers,
     parts: Integers,
@@ -60,7 +60,7 @@ def place(
                 frames[to + j * n + rows[start + i]] = source[at + j * term_rows + i]
 
 
-@kernel
+@kernel(_nrt=False)
 def schedule(
     table: Integers,
     parts: Integers,

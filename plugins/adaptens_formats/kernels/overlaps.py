@@ -15,8 +15,9 @@ import math
 import numpy as np
 
 from adaptens.toolkit import ArgumentError, Array, Integers, kernel
+from adaptens.toolkit.provisional import kernel_part
 
-from .blas import AS_IS, TRANSPOSED, Matrix, clear, kernel_part, multiply, power_of_two, scale
+from .blas import AS_IS, TRANSPOSED, Matrix, clear, multiply, power_of_two, scale
 from .slots import AT, FACTOR, LEFT, N1, N2, RANK, RIGHT, size_of
 
 _BLOCK = 64  # terms that are summed in a row; their rounding stays below one mode's allowance

@@ -25,6 +25,7 @@ import math
 import numpy as np
 
 from adaptens.toolkit import ArgumentError, Array
+from adaptens.toolkit.provisional import kernel_part
 
 from .blas import (
     AS_IS,
@@ -35,7 +36,6 @@ from .blas import (
     copy,
     dot,
     gram_matrix,
-    kernel_part,
     multiply,
     power_of_two,
     scale,
@@ -105,7 +105,7 @@ def orthonormalise(
     return rank
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _safe_length(n: int, w: Array, at: int, exponents: Array, to: int) -> float:
     """The length of a vector, once it is scaled so that squares stay in range."""
     square = dot(n, w, at, w, at)
@@ -205,7 +205,7 @@ def _iterate(
     raise ArithmeticError("the orthogonalisation of a tensor did not converge")
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _pivot(state: Array, first: int, live: int, tol: float) -> int:
     """The vector of largest weighted residual, or -1 if that is below `tol` or unresolved."""
     best, largest = first, state[first, _RESIDUAL] * state[first, _WEIGHT]
@@ -220,7 +220,7 @@ def _pivot(state: Array, first: int, live: int, tol: float) -> int:
     return best if resolved and largest > (1 - 2 * _RESOLVED) * tol * tol else -1
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _exchange(
     i: int,
     j: int,
@@ -243,7 +243,7 @@ def _exchange(
             state[i, column], state[j, column] = state[j, column], state[i, column]
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _inverse_row(done: int, p: int, steps: Array, state: Array, inverse: Array) -> float:
     """Write orthonormal vector p in the present ones, taken at length 1; returns its growth."""
     count = len(state)
@@ -260,7 +260,7 @@ def _inverse_row(done: int, p: int, steps: Array, state: Array, inverse: Array) 
     return total
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _cholesky_row(done: int, p: int, live: int, gram: Array, steps: Array, state: Array) -> None:
     """steps[p, i] becomes the coefficient of orthonormal vector p in the pending vector i."""
     count = len(state)
@@ -278,7 +278,7 @@ def _cholesky_row(done: int, p: int, live: int, gram: Array, steps: Array, state
         state[i, _RESIDUAL] -= steps[row + i] * steps[row + i]
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _substitute(
     done: int, chosen: int, live: int, n: int, w: Array, at: int, steps: Array, count: int
 ) -> None:
@@ -299,7 +299,7 @@ def _substitute(
         _subtract(done, chosen, live, m, strip, steps, count)
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _subtract(
     first: int, middle: int, last: int, m: int, strip: Matrix, steps: Array, count: int
 ) -> None:

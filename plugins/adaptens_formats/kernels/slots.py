@@ -11,8 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from adaptens.toolkit import Array, Integers, kernel
+from adaptens.toolkit.provisional import kernel_part
 
-from .blas import copy, kernel_part
+from .blas import copy
 
 # The columns of the table.
 LEFT, RIGHT = 0, 1  # the children's slots; -1 at a leaf
@@ -82,20 +83,20 @@ def match(keys: Integers, kind: Integers, nodes: Integers) -> tuple[Integers, In
     return slots, used, leaves
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def copy_row(source: Integers, i: int, target: Integers, j: int) -> None:
     """target[j] = source[i]."""
     for column in range(WIDTH):
         target[j, column] = source[i, column]
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def size_of(table: Integers, slot: int) -> int:
     """The number of entries in a slot's array."""
     return table[slot, RANK] * table[slot, N1] * table[slot, N2]  # type: ignore[no-any-return]
 
 
-@kernel
+@kernel(_nrt=False)
 def close_gaps(table: Integers, start: int, stop: int, column: int, values: Array, end: int) -> int:
     """Move the arrays that `column` points to, AT or FACTOR, down to `end`. Returns their end."""
     for slot in range(start, stop):

@@ -12,8 +12,9 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array, Integers
+from adaptens.toolkit.provisional import kernel_part
 
-from .blas import AS_IS, TRANSPOSED, clear, copy, dot, kernel_part, multiply, scale
+from .blas import AS_IS, TRANSPOSED, clear, copy, dot, multiply, scale
 from .slots import AT, LEFT, N1, N2, RANK, RIGHT
 from .svd import gram_error, gram_spectrum, sort_spectrum, spectrum
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array
-from adaptens.toolkit.provisional import EPS
+from adaptens.toolkit.provisional import EPS, kernel_part
 
 from .blas import (
     UPPER,
@@ -21,7 +21,6 @@ from .blas import (
     dot,
     fortran,
     gram_matrix,
-    kernel_part,
     power_of_two,
     scale,
     set_identity,
@@ -104,7 +103,7 @@ def _lapack(r: int, n: int, x: Array, out: Array, to: int) -> bool:
     return False
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _jacobi(r: int, n: int, x: Array, out: Array, to: int) -> None:
     """Rotate pairs of rows until all are orthogonal. Their lengths are the singular values."""
     u = to + r
@@ -133,7 +132,7 @@ def _jacobi(r: int, n: int, x: Array, out: Array, to: int) -> None:
     sort_spectrum(r, out, to)
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def _rotate(n: int, cosine: float, sine: float, x: Array, i: int, j: int) -> None:
     for k in range(n):
         first, second = np.uint64(i + k), np.uint64(j + k)
@@ -141,7 +140,7 @@ def _rotate(n: int, cosine: float, sine: float, x: Array, i: int, j: int) -> Non
         x[first], x[second] = cosine * p - sine * q, sine * p + cosine * q
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def sort_spectrum(r: int, out: Array, to: int) -> None:
     """Put the largest singular values first, with their vectors."""
     for i in range(r - 1):

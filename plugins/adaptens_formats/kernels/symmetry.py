@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 
 from adaptens.toolkit import Array
+from adaptens.toolkit.provisional import kernel_part
 
-from .blas import dot, kernel_part
+from .blas import dot
 
 _HALF_ROOT = math.sqrt(0.5)
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def symmetric(count: int, k: int, w: Array, at: int, rounding: float) -> bool:
     """Whether `count` matrices, (k, k), at w[at] are all symmetric up to `rounding`.
 
@@ -33,7 +34,7 @@ def symmetric(count: int, k: int, w: Array, at: int, rounding: float) -> bool:
     return True
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def fold(count: int, k: int, w: Array, at: int) -> None:
     """Replace matrices by the triangles of their symmetric parts, keeping inner products."""
     to = at
@@ -45,7 +46,7 @@ def fold(count: int, k: int, w: Array, at: int) -> None:
                 to += 1
 
 
-@kernel_part
+@kernel_part(_nrt=False)
 def unfold(count: int, k: int, w: Array, at: int) -> None:
     """The inverse of `fold`."""
     source = at + count * (k * (k + 1) // 2)

@@ -10,6 +10,7 @@ from .._algebra.symmetry import adjoint
 from .._analysis.pointwise import ProjectingBasis
 from .._caching import cached_property
 from .._catalogue.constructors import built_in_basis, built_in_factor, built_in_method, operator
+from .._compile import kernel_part
 from .._fitting.accuracy import LOOSE, WEAK_PROOF, beyond_rounding
 from .._fitting.caveats import (
     caveat_subject,
@@ -183,6 +184,7 @@ __all__ = [
     "is_diagonal",
     "is_multiple_of_identity",
     "is_slow_to_factorise",
+    "kernel_part",
     "lapack_margin",
     "largest_ritz_pair",
     "least_eigenvalue",
