@@ -30,7 +30,7 @@ def drop_in_order(
     return keep, min(unit * math.sqrt(spent), tol)
 
 
-@kernel
+@kernel(_nrt=False)
 def _affordable(costs: Array, order: Integers, budget: float) -> tuple[int, float]:
     """How many of the first entries in `order` the budget pays for, and their total cost."""
     spent = 0.0

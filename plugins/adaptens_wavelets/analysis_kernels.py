@@ -10,6 +10,8 @@ functions, and block (child[cell] + 1) / 2 to a split cell. `tree_kernels` descr
 
 from __future__ import annotations
 
+import struct
+
 import numpy as np
 
 from adaptens.toolkit import Array, Indices, Integers, kernel
@@ -58,7 +60,6 @@ def analyse(
     return details, squares
 
 
-@kernel
 def select(
     child: Integers,
     level: Integers,
@@ -76,12 +77,27 @@ def select(
 
     Returns the other rows, at least one; their values times `unit`; and that sum.
     """
-    blocks, order, rank = details.shape
-    bits = squares.view(np.int64)
-    bin_sums = np.empty(_BINS + 1)
-    bin_sums[0] = budget  # only to read its bits
     # The last bin, _BINS, holds what exceeds the budget.
-    lowest = (bin_sums.view(np.int64)[0] >> _BIN_SHIFT) - _BINS + 1
+    lowest = (int.from_bytes(struct.pack(">d", budget), signed=True) >> _BIN_SHIFT) - _BINS + 1
+    bits = squares.view(np.int64)  # here, as a view takes long to compile
+    return _select(child, level, visits, details, squares, bits, lowest, budget, unit)
+
+
+@kernel
+def _select(
+    child: Integers,
+    level: Integers,
+    visits: Integers,
+    details: Array,
+    squares: Array,
+    bits: Integers,
+    lowest: int,
+    budget: float,
+    unit: float,
+) -> tuple[Indices, Array, float]:
+    """`bits` are those of `squares`, and `lowest` is the leading bits of the first bin."""
+    blocks, order, rank = details.shape
+    bin_sums = np.empty(_BINS + 1)
     for bin_ in range(_BINS + 1):
         bin_sums[bin_] = 0.0
     for block in range(blocks):

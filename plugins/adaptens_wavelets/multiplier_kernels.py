@@ -18,6 +18,7 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array, Integers, kernel
+from adaptens.toolkit.provisional import kernel_part
 
 from .two_scale import WIDTHS
 
@@ -28,7 +29,7 @@ NEGLIGIBLE = 2.0**-60  # relative to a polynomial's size, far below its rounding
 REMAINDER, RMS_ERROR, PEAK_ERROR = range(3)
 
 
-@kernel(_nrt=False)
+@kernel_part(_nrt=False)
 def significant(polys: Array, cell: int, count: int) -> int:
     """How many of a cell's first `count` coefficients precede the negligible ones; at least 1."""
     size = 0.0

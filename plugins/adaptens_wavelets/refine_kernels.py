@@ -31,6 +31,7 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array, Integers, kernel
+from adaptens.toolkit.provisional import kernel_part
 
 from .multiplier_kernels import PEAK_ERROR, REMAINDER, RMS_ERROR, significant
 from .rows import DEPTH
@@ -45,7 +46,7 @@ CHILD, LEVEL, SOURCE, TERMS, HEAP = range(5)
 TAIL, DEFECT, NORM, GOAL = range(4)
 
 
-@kernel(_nrt=False)
+@kernel_part(_nrt=False)
 def _inherit(
     cells: Integers,
     a: Array,
@@ -73,7 +74,7 @@ def _inherit(
         cells[SOURCE, half], cells[TERMS, half] = source, significant(a, half, terms)
 
 
-@kernel(_nrt=False, fastmath={"reassoc", "contract"})
+@kernel_part(_nrt=False, fastmath={"reassoc", "contract"})
 def _multiply(
     a: Array, terms: int, v: Array, cell: int, jacobi: Array, work: Array, low: Array
 ) -> float:
@@ -108,7 +109,7 @@ def _multiply(
     return high
 
 
-@kernel(_nrt=False, fastmath={"reassoc", "contract"})
+@kernel_part(_nrt=False, fastmath={"reassoc", "contract"})
 def _rms_and_max(v: Array, cell: int) -> tuple[float, float]:
     """The root mean square of the polynomials on a cell, and a bound of their maximum."""
     mean_square = maximum = 0.0
@@ -121,7 +122,7 @@ def _rms_and_max(v: Array, cell: int) -> tuple[float, float]:
     return math.sqrt(mean_square), maximum
 
 
-@kernel(_nrt=False)
+@kernel_part(_nrt=False)
 def _push(cells: Integers, tails: Array, heap_size: int, cell: int) -> None:
     """Add `cell` to a heap of `heap_size` entries."""
     while heap_size and tails[cells[HEAP, (heap_size - 1) >> 1]] < tails[cell]:
@@ -130,7 +131,7 @@ def _push(cells: Integers, tails: Array, heap_size: int, cell: int) -> None:
     cells[HEAP, heap_size] = cell
 
 
-@kernel(_nrt=False)
+@kernel_part(_nrt=False)
 def _pop(cells: Integers, tails: Array, heap_size: int) -> int:
     """Remove the leaf of largest tail from a heap of `heap_size` entries, and return it."""
     top, hole = cells[HEAP, 0], 0

@@ -17,6 +17,7 @@ import math
 import numpy as np
 
 from adaptens.toolkit import Array, Indices, Integers, kernel
+from adaptens.toolkit.provisional import kernel_part
 
 from .rows import DEPTH, MAX_ORDER, WORD_BITS, WORDS
 from .two_scale import ROOT_WIDTHS, WIDTHS
@@ -82,7 +83,7 @@ def depth_first(child: Integers) -> Integers:
     return order
 
 
-@kernel(_nrt=False)
+@kernel_part(_nrt=False)
 def restrict(polys: Array, cell: int, left: int, halves: Array) -> None:
     """Add the polynomials of `cell` to those of its halves, `left` and `left + 1`."""
     for i in range(polys.shape[1]):

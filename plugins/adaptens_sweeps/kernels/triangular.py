@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptens.toolkit import Array, Integers, kernel
+from adaptens.toolkit.provisional import kernel_part
 
 Complex = NDArray[np.complex128]
 
 
-@kernel(inline="always")
+@kernel_part(fastmath={"contract"}, forceinline=True, _nrt=False)
 def _add(weight: complex, source: Complex, target: Complex, count: int) -> None:
     """Add weight times the first entries of one vector to another. Zeros cost nothing."""
     if weight != 0:

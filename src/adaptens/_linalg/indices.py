@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._compile import kernel
+from .._compile import kernel, kernel_part
 from .._resources import reserve
 from .._types import Array, Indices, Integers
 
@@ -87,7 +87,7 @@ def _plain(indices: Indices) -> Indices:
     return np.array(indices, dtype=np.int64, order="C")
 
 
-@kernel(inline="always")
+@kernel_part(_nrt=False, forceinline=True)
 def _compare(a: Indices, i: int, b: Indices, j: int) -> int:
     for column in range(min(a.shape[1], b.shape[1])):
         if a[i, column] != b[j, column]:
