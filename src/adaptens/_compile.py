@@ -29,12 +29,7 @@ _SCIPY_BLAS = scipy.__config__.CONFIG.get("Build Dependencies", {}).get("blas", 
 _SCIPY_BITS = 64 if _SCIPY_BLAS.get("cython blas ilp64") else 32
 _NUMBA_BITS = 64 if getattr(numba._helperlib, "LAPACK_BUILD_ILP64", False) else 32
 
-_KERNEL_OPTIONS = {
-    "error_model": "numpy",
-    "nogil": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": KernelCompiler,
-}
+_KERNEL_OPTIONS = {"error_model": "numpy", "nogil": True, "pipeline_class": KernelCompiler}
 # A part is compiled once for all its callers, so it must inherit no option from the first.
 _PART_OPTIONS = {"error_model": "numpy", "fastmath": False, "forceinline": False, "_nrt": True}
 

@@ -13,6 +13,9 @@ from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# The entries from Python and from C. To optimise them would save a call only 50 ns.
+_WRAPPERS = ("_ZN7cpython", "cfunc.")
+
 
 class KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     """The code of a kernel, and of all that it calls."""
@@ -22,7 +25,10 @@ class KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         def _optimize_functions(self, module: Any) -> None:
             module.data_layout = str(self.codegen.target_data)
             for function in module.functions:
-                if not function.is_declaration:
+                if function.name.startswith(_WRAPPERS):
+                    function.add_function_attribute("noinline")
+                    function.add_function_attribute("optnone")
+                elif not function.is_declaration:
                     builder = self._pass_builder()
                     _run(builder.getFunctionPassManager(), function, builder)
 
