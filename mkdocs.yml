@@ -5,6 +5,10 @@ exclude_docs: |
 markdown_extensions:
   - tables
   - fenced_code
+  - pymdownx.arithmatex:
+      generic: true
+hooks:
+  - docs/mathml.py
 theme:
   name: mkdocs
   highlightjs: false
@@ -29,6 +33,8 @@ nav:
       - Your own finite elements: finite-elements.md
       - Diffusion in many variables: diffusion.md
       - Write your own PDE: own-pde.md
+      - A vibrational ground state: ground-state.md
+      - A chemical master equation: master-equation.md
   - How to:
       - Solve a Lyapunov equation: how-to/lyapunov.md
       - Solve with a Markov generator: how-to/markov-chain.md
@@ -38,7 +44,6 @@ nav:
       - Find a failure probability: how-to/groundwater.md
       - Use a narrow or singular kernel: how-to/singular-kernels.md
       - Precondition: how-to/preconditioner.md
-      - Step in time with train cores: how-to/time-steps.md
       - Approximate a black box: how-to/black-box.md
       - Run long solves: long-solves.md
       - Run many solves: many-solves.md

@@ -12,7 +12,17 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from rows import Group
 
-_PACKAGES = ("numpy", "scipy", "numba", "torch", "torchTT", "t3toolbox", "tensap", "pymor")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "torch",
+    "torchTT",
+    "t3toolbox",
+    "tensap",
+    "pymor",
+    "physics-tenpy",
+)
 _PLOTS = {
     "error-plot": ("time-against-error.png", "True error in L2", "d = 128"),
     "dimension-plot": ("time-against-d.png", "Variables d", "coupled, atol = 1e-6"),

@@ -19,6 +19,7 @@ AMEN_SETTINGS = {"kickrank": 1, "max_full": 1, "local_iterations": 5, "resets": 
 TUNED_AMEN = Path(__file__).with_name("amen_settings.json")  # written by tune_amen.py
 _AMEN_CAP = 60.0  # seconds
 _CAP_WITH_COMPILING = 300.0
+_DMRG_RANKS = (24, 32, 48)
 _SHIFTS = {"projection": "projection shifts", "wachspress": "Wachspress shifts"}
 
 
@@ -98,6 +99,18 @@ def trains() -> Group:
         peer, untuned = (measure("trains.amen", name=name, **own) for own in (settings, {}))
         defaults = [_time(untuned), _ratio(untuned, ours), _error(untuned)]
         table.append([f"`{name}`", *_versus(ours, peer), *defaults])
+    return {"table": table}
+
+
+def ising() -> Group:
+    ours = measure("ising.adaptens", cap=_CAP_WITH_COMPILING)
+    table = [_header("TeNPy's DMRG", "TeNPy")]
+    for label, parity in (("Given the parity", True), ("Without symmetry", False)):
+        for rank in _DMRG_RANKS:  # the first that is accurate enough is the fastest
+            peer = measure("ising.tenpy", error=ours["error"], rank=rank, parity=parity)
+            if peer.get("error", math.inf) <= ours["error"]:
+                break
+        table.append([label, *_versus(ours, peer)])
     return {"table": table}
 
 
@@ -222,6 +235,7 @@ def dimension_plot() -> Group:
 
 GROUPS: dict[str, Callable[[], Group]] = {
     "trains": trains,
+    "ising": ising,
     "gramians": gramians,
     "amen": amen,
     "rounding-tt": lambda: _rounding("tt", "t3toolbox"),

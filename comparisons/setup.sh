@@ -7,7 +7,7 @@ folder=${1:-$root/.venv-peers}
 
 python3 -m venv "$folder"
 pip() { "$folder/bin/python" -m pip "$@"; }
-pip install torch numpy setuptools wheel ninja
+pip install --constraint "$root/comparisons/requirements.txt" torch numpy setuptools wheel ninja
 pip install --no-build-isolation --constraint "$root/comparisons/requirements.txt" torchtt
 pip install --requirement "$root/comparisons/requirements.txt"
 pip install --editable "$root[plot]"

@@ -147,7 +147,7 @@ class SpaceTime(Operator):
         omega = 1.5 * count + abs(self._shift)
         in_time = 2 * omega / self._tau * np.linalg.pinv(self._matrix + omega * identity)
         in_space = B.shifted_inverse(m * omega / self._tau, self.metric()) or B.preconditioner()
-        return _Alternating(self._clock, np.asarray(in_time), in_space)
+        return _Alternating(self._clock, np.asarray(in_time, np.float64), in_space)
 
     def caveats(self) -> tuple[str, ...]:
         return self._pencil.operator.caveats()
