@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-import numpy as np
-
 import adaptens as at
 
 from .measured_solve import measures_solve, proved
 from .spectra import laplacian, neighbours
-from .train_systems import cascade_generator
+from .train_systems import cascade
 
 
 @measures_solve
@@ -32,6 +30,7 @@ class MasterEquation:
     param_names: ClassVar = ["species"]
 
     def solve(self, species: int) -> at.Solution:
-        Q = at.operator_from_tt_cores(cascade_generator(species, 64))
-        empty = at.from_tt_cores([np.eye(64)[:1, :, None]] * species)
-        return proved(at.evolve(-Q, empty, [5], rtol=1e-4)[0])
+        system = cascade(species)
+        step = at.operator_from_tt_cores(system.operator())  # I - Q
+        A, empty = step - at.identity(step.bases), at.from_tt_cores(system.rhs())
+        return proved(at.evolve(A, empty, [5], rtol=1e-4)[0])

@@ -125,13 +125,13 @@ def mixed() -> Chain:
     return Chain([own] * d, np.ones(n), rtol=1e-4, coupling=(-central / 2, central))
 
 
-def cascade() -> Chain:
+def cascade(d: int = 20) -> Chain:
     """I - Q for the generator Q of a signalling cascade: an implicit Euler step from no molecules.
 
     A molecule decays at the rate 0.07. The first species arises at the rate 0.7, and x molecules
     of one species produce the next at the rate x / (5 + x).
     """
-    d, n = 20, 64
+    n = 64
     molecules = np.arange(n)
     gain, loss = np.eye(n, k=-1), np.diag(molecules[1:], 1)
     production, decay = (jumps - np.diag(jumps.sum(axis=0)) for jumps in (gain, loss))
