@@ -32,6 +32,7 @@ from .kernels.weights import term_norms
 from .legs import Leg, Matrices
 from .local import LocalSystem
 from .local_solver import LocalSolver
+from .pieces import product
 from .sites import Move, Site, Sites, returning
 from .system import GalerkinSystem
 
@@ -103,7 +104,7 @@ class Alternation:
         count_operations(2 * half.size * beyond.shape[2])
         residual = self._load(local, load)
         for left, right in zip(half, beyond, strict=True):
-            residual -= left @ right[:rank]
+            residual -= product(left, right[:rank])
         residual = residual.reshape(*load.shape[:2], -1)
 
         most = min(self._sketch_size(rank), p * q - rank, self._max_rank - rank)
@@ -190,8 +191,8 @@ class Alternation:
         tests[:rank, :p, :q] = frame.transpose(2, 0, 1)
         tests = tests.reshape(len(tests), rows)
         sketch = self._sketches.draw(count, rows) / math.sqrt(count)
-        tests[rank:] = sketch - (sketch @ tests[:rank].T) @ tests[:rank]
-        self._pass_on(site, local, tests @ half, tests @ load.reshape(rows, -1))
+        tests[rank:] = sketch - product(product(sketch, tests[:rank].T), tests[:rank])
+        self._pass_on(site, local, product(tests, half), tests @ load.reshape(rows, -1))
         neighbour, axis = site.neighbours[order[2]]
         weights = carry.swapaxes(0, 1).reshape(carry.shape[1], -1)
         x = neighbour.x.swapaxes(axis, 2) @ weights

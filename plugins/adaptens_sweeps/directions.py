@@ -7,6 +7,8 @@ from scipy.linalg import lapack
 
 from adaptens.toolkit import Array, count_operations
 
+from .pieces import product
+
 _GRAM_RESOLUTION = 1e-8  # eigenvectors of a Gram matrix below this are not orthogonal enough
 
 
@@ -20,7 +22,7 @@ def leading_directions(
     if most <= 0 or not residual.size:
         return frame[:, :0]
     count_operations(2 * residual.size * (2 * frame.shape[1] + residual.shape[1] + most))
-    outside = residual - frame @ (frame.T @ residual)
+    outside = residual - product(frame, product(frame.T, residual))
     squares, vectors, _ = lapack.dsyevd(outside.T @ outside)
     # The Gram matrix's rounding, and that of the projection, would leave columns that are askew.
     floor = max(least**2, _GRAM_RESOLUTION * squares[-1], 1e-24 * np.vdot(residual, residual))

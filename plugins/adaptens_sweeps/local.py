@@ -6,6 +6,7 @@ left[a] x middle[b] x right[c], with the matrices of the three legs.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import final
 
 import numpy as np
@@ -14,6 +15,7 @@ from adaptens.toolkit import Array, count_operations, reserve
 
 from .gmres import Map
 from .kernels.products import closed, half_product
+from .pieces import by_rows
 from .sites import Site
 
 
@@ -53,18 +55,22 @@ class LocalSystem:
 
     def apply(self, x: Array) -> Array:
         """The Galerkin operator times x."""
-        right = self.right.galerkin
-        self.spend(2 * x.size * len(right) * len(right[0]))
-        return closed(
-            self._half(x, self.left.galerkin, self._blocks), right, self.right.identity
-        ).reshape(x.shape)
+        left, right = self.left.galerkin, self.right.galerkin
+        flops = self._spend_on_half(x) + (closing := 2 * x.size * len(right) * len(right[0]))
+        self.spend(closing)
+
+        def image(rows: slice) -> Array:
+            return closed(self._half(x, left, self._blocks, rows), right, self.right.identity)
+
+        return by_rows(image, len(x), flops).reshape(x.shape)
 
     def tested_half(self, x: Array) -> Array:
         """For each channel of the last axis, the first two axes' matrices times x.
 
         The result, (channels, p' q', r), has all the rows of the legs, their sketches included.
         """
-        return self._half(x, self.left.tested, self._tested_blocks)
+        left, flops = self.left.tested, self._spend_on_half(x)
+        return by_rows(partial(self._half, x, left, self._tested_blocks), left.shape[1], flops, 1)
 
     def tested_load(self) -> Array:
         """The same for the right-hand side, (p', q', r_f)."""
@@ -72,14 +78,20 @@ class LocalSystem:
         moved = (left @ core.reshape(len(core), -1)).reshape(len(left), *core.shape[1:])
         return self.legs[1].loads @ moved
 
-    def _half(self, x: Array, left: Array, blocks: Array) -> Array:
-        channels = self.coupling.core.shape[2]
-        self.spend(self._work_per_entry * x.size)
+    def _spend_on_half(self, x: Array) -> float:
         if x.size > 2**12:
-            reserve(2 * channels * x.size, "the image of a core")
+            reserve(2 * self.coupling.core.shape[2] * x.size, "the image of a core")
+        self.spend(flops := self._work_per_entry * x.size)
+        return flops
+
+    def _half(self, x: Array, left: Array, blocks: Array, rows: slice) -> Array:
+        """For these rows of the left matrices."""
+        channels = self.coupling.core.shape[2]
         if not self.middle.is_sparse:
-            pairs, identity = self.coupling.pairs, self.left.identity
-            return half_product(x, left, identity, pairs, blocks, self.view.widths, channels)
+            left, terms = np.ascontiguousarray(left[:, rows]), (self.coupling.pairs, blocks)
+            return half_product(
+                x, left, self.left.identity, x[rows], *terms, self.view.widths, channels
+            )
         half = np.zeros((channels, *x.shape[1:]))  # beside a large mode, p = 1
         for (a, c), block in zip(self.coupling.pairs, blocks, strict=True):
             self.spend(2 * block.nnz * x.shape[2])

@@ -23,6 +23,7 @@ from .kernels.products import transformed
 from .kernels.triangular import back_substitute
 from .legs import NO_IDENTITY, Matrices
 from .local import LocalSystem
+from .pieces import by_rows
 
 _SAME_FIELD = 0.995  # the cosine between two mean fields from which they share their vectors
 _WORST_MASS = 1e8  # the condition of a mass matrix, beyond which its inverse is mere rounding
@@ -47,9 +48,17 @@ def diagonal_inverse(local: LocalSystem) -> Map:
 
     def inverse(r: Array) -> Array:
         local.spend(4 * r.size * sum(r.shape))
-        return transformed(transformed(r, *tests) / pivots, *trials)
+        return on_axes(on_axes(r, tests) / pivots, trials)
 
     return inverse
+
+
+def on_axes(x: Array, matrices: list[Array]) -> Array:
+    """The Kronecker product of three square matrices times x."""
+    first, *others = matrices
+    return by_rows(
+        lambda rows: transformed(x, first[rows], *others), len(x), 2 * x.size * sum(x.shape)
+    )
 
 
 def diagonal_of(local: LocalSystem, axes: list[Reduction]) -> Array:

@@ -2,11 +2,16 @@
 
 import numpy as np
 import pytest
+from adaptens_sweeps import pieces
 from adaptens_sweeps.gmres import gmres
 from adaptens_sweeps.kernels.products import closed, half_product, transformed
 from adaptens_sweeps.kernels.triangular import back_substitute
 from adaptens_sweeps.kernels.weights import term_norms
+from adaptens_sweeps.pieces import product
+from spectral_cases import entries, random_sum
 from true_errors import kron
+
+import adaptens as at
 
 pytestmark = pytest.mark.kernels
 SHAPES = [(1, 1, 1), (1, 7, 3), (4, 9, 1), (3, 6, 5)]
@@ -28,7 +33,7 @@ def test_products(shape, sketch):
         if width >= 0:
             block[:] = np.triu(np.tril(block, width), -width)
             block[q:] = 0
-    half = half_product(x, left, 0, pairs, blocks, widths, 2)
+    half = half_product(x, left, 0, x, pairs, blocks, widths, 2)
     whole = sum(
         kron([left[a], block, right[c]]) for (a, c), block in zip(pairs, blocks, strict=True)
     )
@@ -78,3 +83,21 @@ def test_gmres_minimises_over_the_krylov_space(steps):
 def test_gmres_survives_a_singular_matrix():
     x, residual = gmres(lambda v: 0 * v, lambda v: v, np.ones(4), 0.0, 3)
     assert (x.tolist(), residual) == ([0, 0, 0, 0], 2)
+
+
+@pytest.mark.parametrize("shapes", [(300, 200, 250), (40, 6000, 50), (50, 60, 5000)])
+def test_a_product_in_pieces(shapes):
+    a, b = np.random.default_rng(0).normal(size=shapes[:2]), np.ones(shapes[1:]).cumsum(axis=1)
+    np.testing.assert_allclose(product(a, b), a @ b, rtol=1e-9)
+    np.testing.assert_allclose(product(a, np.array([b, -b]))[1], -a @ b, rtol=1e-9)
+
+
+def test_sweeps_in_pieces_give_the_same_for_any_threads(monkeypatch):
+    A, matrix = random_sum(np.random.default_rng(0), [5, 6, 5, 6], symmetric=False)
+    A, f = A + 30 * at.identity(A.bases), at.from_array(np.ones((5, 6, 5, 6)))
+    monkeypatch.setattr(pieces, "_LEAST_FLOPS", 1)
+    monkeypatch.setattr(pieces, "_LEAST_ROWS", 2)
+    one, two = (at.solve(A, f, method="sweep", format="tt", threads=n).u for n in (1, 2))
+    exact = np.linalg.solve(matrix + 30 * np.eye(900), np.ones(900))
+    assert entries(one).tolist() == entries(two).tolist()
+    assert np.linalg.norm(entries(one) - exact) < 1e-6 * np.linalg.norm(exact)

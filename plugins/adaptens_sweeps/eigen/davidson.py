@@ -13,9 +13,8 @@ from adaptens.toolkit import Array, reserve
 from adaptens.toolkit.provisional import EPS
 
 from ..alternation import REDUCTION
-from ..kernels.products import transformed
 from ..local import LocalSystem
-from ..preconditioners import diagonal_of, local_matrix, reductions, vectors_diagonal
+from ..preconditioners import diagonal_of, local_matrix, on_axes, reductions, vectors_diagonal
 from ..shifted import shifted_inverse
 
 _ALWAYS_DENSE = 64  # unknowns, for which LAPACK is quicker than two steps here
@@ -57,9 +56,9 @@ class LocalPencil:
                 raise FloatingPointError("the vectors of a local eigenproblem are dependent")
             if used == first:
                 break
-            images[first:used] = self._times(self._local, basis[first:used])
+            images[first:used] = self._images(self._local, basis[first:used])
             if self._mass:
-                weighted[first:used] = self._times(self._mass, basis[first:used])
+                weighted[first:used] = self._images(self._mass, basis[first:used])
             V, MV = basis[:used], (weighted if self._mass else basis)[:used]
             self._local.spend(2 * V.size * (used + 8 * count))
             values, Y = _lowest(V @ images[:used].T, V @ MV.T if self._mass else None, count)
@@ -74,7 +73,7 @@ class LocalPencil:
             new = corrections(residuals[is_open], values[is_open])
         return values, Y @ V, before, misfit
 
-    def _times(self, system: LocalSystem, rows: Array) -> Array:
+    def _images(self, system: LocalSystem, rows: Array) -> Array:
         return np.array([system.apply(row.reshape(self._shape)).ravel() for row in rows])
 
     def _dense(self, count: int) -> tuple[Array, Array]:
@@ -106,8 +105,8 @@ class LocalPencil:
             local.spend(4 * rows.size * sum(shape))
             pivots = (masses * np.maximum(levels - value, least) for value in values)
             pairs = zip(rows.reshape(-1, *shape), pivots, strict=True)
-            scaled = (transformed(r, *tests) / pivot for r, pivot in pairs)
-            return np.array([transformed(y, *trials).ravel() for y in scaled])
+            scaled = (on_axes(r, tests) / pivot for r, pivot in pairs)
+            return np.array([on_axes(y, trials).ravel() for y in scaled])
 
         first, second, third = (
             trial[:, columns]

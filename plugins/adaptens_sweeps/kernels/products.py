@@ -40,12 +40,16 @@ def half_product(
     x: Array,
     left: Array,
     identity: int,
+    unmoved: Array,
     pairs: Integers,
     blocks: Array,
     widths: Integers,
     channels: int,
 ) -> Array:
-    """For each channel c, the sum of its terms' left[a] x blocks[t] times x: (c, p' q', r)."""
+    """For each channel c, the sum of its terms' left[a] x blocks[t] times x: (c, p' q', r).
+
+    `left` may hold only some of its rows. `unmoved` is what those of the identity make of x.
+    """
     p, q, r = x.shape
     left_rows, middle_rows = left.shape[1], blocks.shape[1]
     half = np.zeros((channels, left_rows, middle_rows, r))
@@ -54,7 +58,7 @@ def half_product(
     for t in range(len(pairs)):
         a, c = pairs[t, 0], pairs[t, 1]
         if a == identity:
-            moved = x
+            moved = unmoved
         elif a != last:  # the pairs are sorted, so each left matrix is applied once
             np.dot(left[a], x.reshape(p, q * r), product.reshape(left_rows, q * r))
             moved = product
@@ -78,10 +82,10 @@ def closed(half: Array, right: Array, identity: int) -> Array:
 
 @kernel
 def transformed(x: Array, first: Array, second: Array, third: Array) -> Array:
-    """(first x second x third) times x, for square matrices."""
-    p, q, r = x.shape
-    moved, result = np.empty_like(x), np.empty_like(x)
-    np.dot(first, x.reshape(p, q * r), moved.reshape(p, q * r))
+    """(first x second x third) times x, for square matrices, or some rows of the first."""
+    p, (_, q, r) = len(first), x.shape
+    moved, result = np.empty((p, q, r)), np.empty((p, q, r))
+    np.dot(first, x.reshape(len(x), q * r), moved.reshape(p, q * r))
     for i in range(p):
         np.dot(second, moved[i], result[i])
     np.dot(result.reshape(p * q, r), third.T, moved.reshape(p * q, r))
