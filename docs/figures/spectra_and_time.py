@@ -15,7 +15,7 @@ def levels(d: int = 12) -> Figure:
     K, X = at.factor("stiffness", x), at.factor("position", x)
     springs = sum(at.kron({i: X, i + 1: X}, [x] * d) for i in range(d - 1))
     wells = at.kronsum([0.5 * K + 0.5 * X @ X + 0.05 * X @ X @ X @ X] * d)
-    return at.eigs(wells + 0.3 * springs, 3, rtol=1e-5).plot()
+    return at.eigs(wells + 0.3 * springs, 3, rtol=1e-4).plot()
 
 
 def cascade(d: int = 8, n: int = 32) -> Figure:

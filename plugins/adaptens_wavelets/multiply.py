@@ -96,6 +96,9 @@ class Multiply(Factor):
         lower, upper = fit.value_range()
         return Bounds(self._norm_bound, lower, upper, True, guaranteed=self._fit.guaranteed)
 
+    def __repr__(self) -> str:
+        return f"<multiply on {self.basis!r}>"
+
     def bounds(self) -> Bounds:
         return self._bounds
 

@@ -40,7 +40,7 @@ def test_a_bar_at_a_terminal():
     assert output_of(process)[0] == ""
     bar, rest = shown.decode().split("end of the default")
     assert not rest.strip()
-    frames = re.findall(r"(\d+)%.*?bound (\S+) .*?rank \d+, support \d+", bar)
+    frames = re.findall(r"(\d+)%.*?bound ([^ ,]+) .*?rank \d+, support \d+", bar)
     done, bounds = zip(*((int(a), float(b)) for a, b in frames), strict=True)
     assert (done[0], done[-1]) == (0, 100)
     assert len(set(done)) > 4

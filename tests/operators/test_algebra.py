@@ -176,3 +176,13 @@ def test_a_product_with_a_tensor_is_a_right_hand_side():
     v = random_tensor(np.random.default_rng(6))
     image = (A @ v - v).approximate(rtol=1e-10)
     assert full(image) == pytest.approx(matrix @ full(v) - full(v), abs=1e-10 * image.norm())
+
+
+@pytest.mark.parametrize("name", ["alpert", "legendre"])
+def test_a_factor_shows_itself_on_one_short_line(name):
+    basis = at.basis(name)
+    K = at.factor("kernel", basis, kernel=lambda x, y: np.exp(x * y))
+    a = at.factor("multiply", basis, function=np.cos)
+    for F in (K, a, 2 * K, K + a, K @ a, at.semidefinite(K)):
+        assert len(repr(F)) < 100
+        assert name in repr(F)

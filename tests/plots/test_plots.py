@@ -146,3 +146,16 @@ def test_the_table_escapes_all_text():
     )._repr_html_()
     assert "<b>" not in table
     assert table.count("&lt;b&gt;&amp;") == 3
+
+
+def test_the_picture_has_the_tolerance_and_only_indices_that_carry_something():
+    x = at.basis("legendre", boundary="dirichlet")
+    A, f = at.kronsum([at.factor("stiffness", x)] * 2), at.outer([at.function(1, x)] * 2)
+    solution = at.solve(A, f, atol=1e-4)
+    figure = solution.plot()
+    (line,) = (line for line in figure.axes[0].lines if line.get_label() == "tolerance")
+    assert line.get_ydata()[0] == 1e-4
+    degrees = figure.axes[2].lines[0].get_xdata()  # the solution is even
+    assert len(degrees) < len(solution.u.support(0))
+    assert not (degrees % 2).any()
+    assert f"{len(degrees)} active" in figure.axes[2].get_title()

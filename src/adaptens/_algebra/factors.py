@@ -94,6 +94,11 @@ class FactorSum(Factor):
         projects = len(non_identities) <= 1 and all(part.projects for part in non_identities)
         return FactorSum(basis, flat, projects, all(part.exact for part in non_identities))
 
+    def __repr__(self) -> str:
+        if len(self.terms) == 1:
+            return f"{self.terms[0][0]:g} * {self.terms[0][1]!r}"
+        return f"<sum of {len(self.terms)} factors on {self.basis!r}>"
+
     @cached_property
     def _bounds(self) -> Bounds:
         bounds, functions = sum_bounds(self.terms), self._functions
@@ -220,6 +225,9 @@ class FactorProduct(Factor):
         if not (simplified or exact) and any(part.bounds().norm == np.inf for part in parts):
             parts = _with_errors_last(parts)
         return FactorSum.of([(weight, simplified or FactorProduct(basis, tuple(parts), exact))])
+
+    def __repr__(self) -> str:
+        return f"<product of {len(self.parts)} factors on {self.basis!r}>"
 
     @cached_property
     def _bounds(self) -> Bounds:

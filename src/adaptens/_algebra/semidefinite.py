@@ -76,6 +76,9 @@ class _SemidefiniteFactor(Factor):
         F = self.factor
         vars(self).update(basis=F.basis, projects=F.projects, exact=F.exact)
 
+    def __repr__(self) -> str:
+        return f"semidefinite({self.factor!r})"
+
     def bounds(self) -> Bounds:
         return self.factor.bounds().narrowed(_NOT_NEGATIVE)
 

@@ -16,6 +16,7 @@ from .._interfaces.tensors.tensor import Tensor
 from .._registry import PluginInfo
 
 _JSON_ONLY = ("kind", "ranks", "log_norm")
+_LABELS = {"norm": "l2 norm of u"}  # which need not be the norm of the error
 
 
 def tell(text: str) -> None:
@@ -67,7 +68,8 @@ def print_summary(figures: dict[str, Any], as_json: bool) -> None:
             for caveat in value:
                 print(f"{'caveat':22}{printable(caveat)}")
         elif key not in _JSON_ONLY:
-            print(f"{key.replace('_', ' '):22}{printable(_cell(key, value))}")
+            label = _LABELS.get(key, key.replace("_", " "))
+            print(f"{label:22}{printable(_cell(key, value))}")
 
 
 def _cell(key: str, value: Any) -> str:

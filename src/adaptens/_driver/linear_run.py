@@ -150,6 +150,7 @@ class LinearRun(Run[Iterate, Solution]):
             _embedding=equation.metric.embedding,
             _metric=equation.metric,
             caveats=caveats,
+            _target=float(abs(self._units.u) * equation.target(norm)),
         )
 
 

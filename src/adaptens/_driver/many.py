@@ -47,7 +47,8 @@ def solve_many(
     Args:
         problems: The pairs.
         executor: Any `concurrent.futures.Executor`; it is left running. By default, one thread
-            for each processor that this process may use.
+            for each processor that this process may use. Threads gain little on small solves: pass
+            `ProcessPoolExecutor()` for those.
         folder: Each solution is saved here as it finishes. A later call returns those that still
             fit their problem and meet the tolerance, and solves the rest.
         **options: Those of `solve`, except `checkpoint`. `progress=True` counts finished solves.

@@ -46,6 +46,7 @@ class Eigenpairs:
     message: str
     history: tuple[Step, ...]
     caveats: tuple[str, ...]
+    _target: float = 0.0  # the same as in a `Solution`
 
     def plot(self) -> Figure:
         """Draw the convergence, the values above their lower bound, and the first one's ranks."""

@@ -94,6 +94,7 @@ class Solution:
     _embedding: float = 1.0  # of the metric; all that a file keeps of it
     _metric: Metric | None = field(default=None)
     caveats: tuple[str, ...] = ()
+    _target: float = 0.0  # the bound that the tolerance asked for, to draw; 0 if it is not known
 
     def __post_init__(self) -> None:
         caveats = () if self.guaranteed else tuple(self.caveats) or (_UNRECORDED,)

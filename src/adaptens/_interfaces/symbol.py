@@ -96,8 +96,8 @@ def _minimum(powers: Powers, domain: tuple[float, float]) -> float:
     ends = [Fraction(x) for x in domain if math.isfinite(x)]
     # About the middle, the roots keep their digits on an interval that lies far from 0.
     middle = sum(ends, Fraction()) / max(len(ends), 1)
-    centred: Powers = (Fraction(),)
-    for c in reversed(powers[: degree + 1]):
+    centred: Powers = (Fraction(),) if middle else (*powers, Fraction())
+    for c in reversed(powers[: degree + 1] if middle else ()):
         constant, *others = _product(centred, (middle, Fraction(1)))
         centred = (constant + c, *others)
     slope = _derivative(centred[: degree + 1])

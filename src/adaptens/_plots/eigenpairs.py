@@ -20,7 +20,7 @@ def plot_eigenpairs(pairs: Eigenpairs) -> Figure:
     """Three panels."""
     figure = new_figure(13.0, 4.0)
     left, middle, right = figure.subplots(1, 3)
-    draw_convergence(left, pairs.history, pairs.guaranteed)
+    draw_convergence(left, pairs)
     _values(middle, pairs)
     draw_ranks(figure, right, pairs.vectors[0])
     kind = "proved bounds" if pairs.guaranteed else "estimated errors"

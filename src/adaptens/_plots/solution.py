@@ -23,10 +23,11 @@ from .._types import Array, Indices, Integers
 from .canvas import literal, new_figure, note, whole_numbers
 
 if TYPE_CHECKING:
-    from .._interfaces.solution import Solution, Step
+    from .._interfaces.eigenpairs import Eigenpairs
+    from .._interfaces.solution import Solution
 
 _MOST_NUMBERED = 16  # modes of a tree whose nodes have room for their ranks
-_SMALLEST_SHARE = 1e-17  # just below rounding, so that a zero has a place on a logarithmic axis
+_ROUNDING = 1e-15  # an index with a smaller share of the norm is stored, but carries nothing
 
 
 def plot_solution(solution: Solution, mode: int = 0) -> Figure:
@@ -35,7 +36,7 @@ def plot_solution(solution: Solution, mode: int = 0) -> Figure:
     mode = _checks.integer("mode", mode, -len(u.bases), len(u.bases) - 1) % len(u.bases)
     figure = new_figure(13.0, 4.0)
     left, middle, right = figure.subplots(1, 3, width_ratios=[1, 1.15, 1.15])
-    draw_convergence(left, solution.history, solution.guaranteed)
+    draw_convergence(left, solution)
     draw_ranks(figure, middle, u)
     _indices(figure, right, u, mode)
     bound = "proved error bound" if solution.guaranteed else "estimated error"
@@ -44,8 +45,9 @@ def plot_solution(solution: Solution, mode: int = 0) -> Figure:
     return figure
 
 
-def draw_convergence(axes: Axes, history: Sequence[Step], guaranteed: bool) -> None:
-    """The bound and the residual of each step."""
+def draw_convergence(axes: Axes, result: Solution | Eigenpairs) -> None:
+    """The bound and the residual of each step, and the tolerance."""
+    history, guaranteed = result.history, result.guaranteed
     axes.set(title="Convergence", xlabel="step")
     curves = {
         "error bound" if guaranteed else "error estimate": [step.error_bound for step in history],
@@ -57,6 +59,8 @@ def draw_convergence(axes: Axes, history: Sequence[Step], guaranteed: bool) -> N
         if len(steps):
             axes.semilogy(steps + 1, values[steps], style, markersize=4, label=label)
     if axes.lines:
+        if 0 < result._target < np.inf:
+            axes.axhline(result._target, color="0.3", linestyle=":", label="tolerance")
         axes.legend()
         axes.grid(alpha=0.3)
         whole_numbers(axes.xaxis)
@@ -140,7 +144,9 @@ def _layout(tree: Tree, leaves: Sequence[int]) -> Array:
 def _indices(figure: Figure, axes: Axes, u: Tensor, mode: int) -> None:
     """The active indices, each with the share of the tensor's norm that it carries."""
     basis, (indices, frame, values) = u.bases[mode], singular_frames(u)[1][mode]
-    shares = np.linalg.norm(frame * values, axis=1).clip(_SMALLEST_SHARE)
+    shares = np.linalg.norm(frame * values, axis=1)
+    is_active = (shares > _ROUNDING) | (np.arange(len(shares)) == shares.argmax())
+    indices, shares = indices[is_active], shares[is_active].clip(_ROUNDING)
     count = f"{len(indices)} active {'index' if len(indices) == 1 else 'indices'}"
     axes.set_title(literal(f"Mode {mode} ({basis.name}): {count}"))
     label = "share of the norm"

@@ -43,6 +43,9 @@ class KernelFactor(Factor):
         """The factor for the options of factor("kernel"), which `fit_kernel` explains."""
         return cls(basis, fit_kernel(kernel, basis.domain, breaks, derivative_bound, norm_bound))
 
+    def __repr__(self) -> str:
+        return f"<kernel on {self.basis!r}>"
+
     def bounds(self) -> Bounds:
         return self.fit.bounds
 

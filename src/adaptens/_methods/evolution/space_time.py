@@ -18,7 +18,6 @@ from functools import lru_cache
 from typing import Any, final
 
 import numpy as np
-from scipy import linalg
 
 from ..._algebra.factors import Identity
 from ..._algebra.kronecker_forms import form_of_sum, forms_on_one_tree
@@ -143,15 +142,19 @@ class SpaceTime(Operator):
         m, identity = math.sqrt(mass.least * mass.largest), np.eye(count)
         if self.metric().is_l2:
             middle = self._tau * max(B.bounds().center, 0.0)
-            return _Alternating(self._clock, linalg.pinv(m * self._matrix + middle * identity))
+            return _Alternating(self._clock, _inverse(m * self._matrix + middle * identity))
         # One step of alternating directions. The eigenvalues of D have about the size omega.
         omega = 1.5 * count + abs(self._shift)
-        in_time = 2 * omega / self._tau * linalg.pinv(self._matrix + omega * identity)
+        in_time = 2 * omega / self._tau * _inverse(self._matrix + omega * identity)
         in_space = B.shifted_inverse(m * omega / self._tau, self.metric()) or B.preconditioner()
         return _Alternating(self._clock, in_time, in_space)
 
     def caveats(self) -> tuple[str, ...]:
         return self._pencil.operator.caveats()
+
+
+def _inverse(matrix: Array) -> Array:
+    return np.asarray(np.linalg.pinv(matrix), np.float64)
 
 
 @final
