@@ -153,7 +153,7 @@ def test_max_rank(format):
 
 
 def test_a_long_round_reports_iterates_on_the_way(monkeypatch):
-    monkeypatch.setattr("adaptens_sweeps.rounds._FIRST_WORK", 1e4)
+    monkeypatch.setattr("adaptens_sweeps.endings._FIRST_WORK", 1e4)
     system = mixed_derivatives(4, 8)
     solution = quietly(*system.problem, rtol=1e-10, method="sweep", maxiter=3)
     assert solution.status == "maxiter"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, final
 
 import numpy as np
@@ -43,7 +43,7 @@ class Options:
     callback: Callable[[Step], object] | None
     progress: bool | None
     threads: int
-    started: float = field(default_factory=time.perf_counter)
+    started: float
 
     @property
     def deadline(self) -> float:
@@ -74,6 +74,7 @@ def checked_options(given: Mapping[str, Any]) -> Options:
         callback=optional("callback", _callback),
         progress=optional("progress", _switch),
         threads=optional("threads", lambda name, n: _checks.integer(name, n, 1, _MAX_THREADS), 1),
+        started=time.perf_counter(),
     )
 
 
