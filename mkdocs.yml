@@ -27,6 +27,7 @@ plugins:
             filters: ["!^_"]
 nav:
   - Home: index.md
+  - Which problem do you have?: which-problem.md
   - Tutorials:
       - A first solve: tutorial.md
       - Parametric diffusion: parametric-diffusion.md
@@ -56,6 +57,12 @@ nav:
       - File format: file-format.md
       - Limits and statuses: limits.md
       - API: api.md
+  - Details:
+      - Callables: callables.md
+      - Differential factors: differential-factors.md
+      - The proofs: proofs.md
+      - Estimates: estimates.md
+      - Errors and rounding: rounding.md
   - Background:
       - Performance: performance.md
       - The paper's experiment: experiment.md
