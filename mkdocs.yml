@@ -9,6 +9,8 @@ markdown_extensions:
       generic: true
 hooks:
   - docs/mathml.py
+extra_css:
+  - math.css
 theme:
   name: mkdocs
   highlightjs: false
@@ -27,7 +29,7 @@ plugins:
             filters: ["!^_"]
 nav:
   - Home: index.md
-  - Which problem do you have?: which-problem.md
+  - Which problem?: which-problem.md
   - Tutorials:
       - A first solve: tutorial.md
       - Parametric diffusion: parametric-diffusion.md
@@ -56,13 +58,12 @@ nav:
       - Command line: command-line.md
       - File format: file-format.md
       - Limits and statuses: limits.md
-      - API: api.md
-  - Details:
       - Callables: callables.md
       - Differential factors: differential-factors.md
       - The proofs: proofs.md
       - Estimates: estimates.md
       - Errors and rounding: rounding.md
+      - API: api.md
   - Background:
       - Performance: performance.md
       - The paper's experiment: experiment.md
