@@ -104,6 +104,9 @@ class Volterra(Faulty, at.Factor):
     def transpose(self):
         return self.by("transpose") * T.T
 
+    def eigenvalue_floors(self, count):  # the symmetric part is half the projection on constants
+        return np.where(np.arange(count) > 0, 1 - self.by("floors"), 0.0)
+
     def galerkin_matrix(self, indices, tol):
         section = T.galerkin_matrix(indices, tol)
         return replace(section, matrix=self.by("matrix") * section.matrix)
@@ -121,6 +124,12 @@ class Diffusion(Faulty, at.Factor):
         image = self.whole.apply(indices, frame, tol / self.by("tolerance"))
         drift = (1 - self.by("symmetric")) * np.roll(image.values, 1, axis=0)
         return replace(image, values=image.values + drift, defect=self.by("error") * image.defect)
+
+    def eigenvalue_floors(self, count):
+        floors = 15.0 * np.arange(1, count + 1) ** 2
+        return (
+            floors[::-1] if self.fault == "order" else floors / self.by("floors") ** (floors > 15)
+        )
 
     def diagonalise(self, indices, frame, accuracy):
         space = self.whole.diagonalise(indices, frame, accuracy)
@@ -195,6 +204,9 @@ class Kron(Faulty, at.Operator):
     def kronecker_form(self, tree):
         return (self.by("form") * self.whole).kronecker_form(tree)
 
+    def eigenvalue_floors(self, count):
+        return np.array([0.59 / self.by("first"), *[0.59 / self.by("floors")] * 9])[:count]
+
     def stability(self):
         return Stability(least_singular=0.59 / self.by("singular"))
 
@@ -252,6 +264,9 @@ FAULTS = [
     (Volterra("transpose", 1.001), "transpose: .T is not"),
     (Volterra("writes"), "apply writes to its arguments"),
     (Volterra("matrix", 0.9), "galerkin_matrix differs"),
+    (Volterra("floors", 0.99), r"floors_hold: eigenvalue_floors\(4\)\[1\] exceeds"),
+    (Diffusion("floors", 0.9), r"floors_hold: eigenvalue_floors\(4\)\[1\] exceeds"),
+    (Diffusion("order"), "floors_hold: .* ascending"),
     (Diffusion("error", 0.01), "errors_hold: .* understated"),
     (Diffusion("tolerance", 0.01), "errors_hold: a tolerance within reach"),
     (Diffusion("lower", 0.9), r"bounds_hold: bounds\(\).lower"),
@@ -276,6 +291,8 @@ FAULTS = [
     (Kron("transpose"), "transpose: .T is not"),
     (Kron("form", 0.9), "kronecker_form is another operator"),
     (Kron("singular"), r"stability\(\).least_singular exceeds"),
+    (Kron("first", 0.75), r"floors_hold: eigenvalue_floors\(1\)\[0\] exceeds"),
+    (Kron("floors", 0.58), r"floors_hold: eigenvalue_floors\(3\)\[1\] exceeds"),
     (Outer("error"), "errors_hold: .* understated"),
     (Outer("tolerance"), "errors_hold: a tolerance within reach"),
     (Outer("norm", 0.99), "norm_bound_holds"),

@@ -15,7 +15,7 @@ from .._interfaces.coefficients import Coefficients
 from .._interfaces.factor import Factor, FormDomain
 from .._types import Array, Indices
 from ._dense import merged, on_rows
-from ._factor import value_semantics
+from ._factor import FLOORS, value_semantics
 from ._hints import Hints
 from ._require import (
     ROUNDING,
@@ -23,6 +23,7 @@ from ._require import (
     require,
     require_at_most,
     require_close,
+    require_floors_hold,
     require_index_set,
     require_orthonormal,
     require_tolerances_kept,
@@ -118,6 +119,12 @@ def bounds_hold(factor: Factor, hints: Hints) -> None:
         require_close(matrix, matrix.T, 2 * slack, "bounds().symmetric is True, but F is not")
 
 
+def floors_hold(factor: Factor, hints: Hints) -> None:
+    matrix, slack = _form_matrix(factor, *_members(factor))
+    values = np.linalg.eigvalsh((matrix + matrix.T) / 2)[:FLOORS]
+    require_floors_hold(factor.eigenvalue_floors, values, [slack] * FLOORS)
+
+
 def eigenspace(factor: Factor, hints: Hints) -> None:
     if not factor.bounds().symmetric:
         return
@@ -144,6 +151,7 @@ CHECKS = (
     errors_hold,
     matches_reference,
     bounds_hold,
+    floors_hold,
     eigenspace,
     galerkin_matrix,
     value_semantics,

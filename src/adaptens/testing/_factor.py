@@ -27,6 +27,7 @@ from ._require import (
     require,
     require_at_most,
     require_close,
+    require_floors_hold,
     require_index_set,
     require_orthonormal,
     require_repeatable,
@@ -34,6 +35,7 @@ from ._require import (
 )
 from ._values import require_pickles
 
+FLOORS = 4  # how many are checked; a section of the matrix tells little of higher eigenvalues
 _MANY_ROWS = 200  # beyond those of the argument; a larger image is not refined, to save time
 
 
@@ -165,6 +167,13 @@ def bounds_hold(factor: Factor, hints: Hints) -> None:
         require_close(square, square.T, 2 * slack, "bounds().symmetric is True, but F is not")
 
 
+def floors_hold(factor: Factor, hints: Hints) -> None:
+    indices, image, slack = _columns(factor)
+    square = on_rows(image.indices, image.values, indices)
+    values = np.linalg.eigvalsh((square + square.T) / 2)[:FLOORS]
+    require_floors_hold(factor.eigenvalue_floors, values, [slack] * FLOORS)
+
+
 def transpose(factor: Factor, hints: Hints) -> None:
     try:
         adjoint = factor.T
@@ -234,6 +243,7 @@ CHECKS = (
     extreme_arguments,
     declared_flags,
     bounds_hold,
+    floors_hold,
     transpose,
     eigenspace,
     galerkin_matrix,

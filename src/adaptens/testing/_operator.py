@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from .._catalogue.constructors import basis, built_operator
 from .._errors import ArgumentError
@@ -22,10 +23,11 @@ from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation
 from .._interfaces.tensors.compression import coarsened, recompressed
-from .._interfaces.tensors.conversion import network_of, padded, supports
+from .._interfaces.tensors.conversion import network_of, padded, supports, tensor_sum
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds
 from .._linalg.tree import Tree
+from .._types import Array
 from ._approximations import (
     Refinements,
     require_fits,
@@ -35,12 +37,20 @@ from ._approximations import (
 )
 from ._dense import block, contents, corner, random_tensor
 from ._hints import Hints
-from ._require import require, require_at_most, require_close, require_repeatable, unwritten
+from ._require import (
+    require,
+    require_at_most,
+    require_close,
+    require_floors_hold,
+    require_repeatable,
+    unwritten,
+)
 from ._values import require_pickles
 
 # Gradient steps towards each end of the numerical range. More would expose bounds that are only
 # slightly false, and each applies the operator again.
 _SEARCH_STEPS = 6
+_FLOORS, _RITZ_STEPS = 3, 2  # how many floors are checked, and how often their subspace is enlarged
 
 
 def _argument(operator: Operator, format: Any, seed: int = 0, count: int = 6) -> Tensor:
@@ -224,6 +234,59 @@ def stability_holds(operator: Operator, hints: Hints) -> None:
         require_at_most(stability.coercivity, image.tensor.inner(v), slack, message)
 
 
+def _ritz_pairs(
+    space: list[Tensor], images: list[Tensor], errors: list[float]
+) -> tuple[Array, Array, Array]:
+    """The lowest Ritz values in l2, their vectors as columns, and a bound of each value's error.
+
+    The tensors of `space` have norm 1 in the operator's metric, and `errors` are in its dual.
+    """
+    gram = np.array([[v.inner(w) for w in space] for v in space])
+    form = np.array([[image.inner(w) for w in space] for image in images])
+    values, vectors = scipy.linalg.eigh((form + form.T) / 2, gram)
+    sizes = np.abs(vectors[:, :_FLOORS])
+    # Value k bounds the form on the first k vectors, and so takes in the errors of them all.
+    slacks = np.sqrt(np.cumsum((errors @ sizes) ** 2) * np.cumsum(sizes.sum(axis=0) ** 2))
+    return values[:_FLOORS], vectors[:, :_FLOORS], slacks
+
+
+def floors_hold(operator: Operator, hints: Hints) -> None:
+    """A few coarse tensors span a subspace, which grows by the residuals of its Ritz vectors."""
+    space: list[Tensor] = []
+    images: list[Tensor] = []
+    errors: list[float] = []
+    candidates = [_argument(operator, hints.formats[0], count, count) for count in (1, 2, 3, 4)]
+    for step in range(_RITZ_STEPS + 1):
+        for candidate in candidates:
+            if (v := _new_direction(operator.metric(), candidate, space)) is not None:
+                image = _apply(operator, v, 0.003 * _scale(operator, v))
+                space.append(v)
+                images.append(image.tensor)
+                errors.append(image.error + _slack(operator, v))
+        values, vectors, slacks = _ritz_pairs(space, images, errors)
+        candidates = [
+            tensor_sum([c * (y - value * v) for c, y, v in zip(vector, images, space, strict=True)])
+            for value, vector in zip(values[: _RITZ_STEPS - step], vectors.T, strict=False)
+        ]
+    require_floors_hold(operator.eigenvalue_floors, values, slacks)
+
+
+def _new_direction(metric: Metric, v: Tensor, space: list[Tensor]) -> Tensor | None:
+    """A small tensor of the solution space, near the part of v outside `space`; or None."""
+    v = metric.admit(v)
+    size = v.norm()
+    for w in space:
+        v = v - v.inner(w) / w.norm() ** 2 * w
+    if v.norm() <= 1e-6 * size:
+        return None
+    v = recompressed(v, 0.02 * v.norm(), 3).tensor
+    v = _normalised(metric, coarsened(v, 0.05 * v.norm(), as_coarsener("sort")).tensor)
+    units = [w / w.norm() for w in (*space, v) if w.norm()]
+    gram = [[x.inner(y) for y in units] for x in units]
+    # Nearly dependent tensors would magnify the errors of their images.
+    return v if v.norm() and np.linalg.eigvalsh(gram)[0] > 0.1 else None
+
+
 def metric_is_consistent(operator: Operator, hints: Hints) -> None:
     metric = operator.metric()
     v, w = (_argument(operator, hints.formats[0], seed) for seed in (0, 1))
@@ -259,6 +322,7 @@ CHECKS = (
     transpose,
     kronecker_form,
     stability_holds,
+    floors_hold,
     metric_is_consistent,
     value_semantics,
 )

@@ -66,6 +66,19 @@ def require_orthonormal(columns: Any, message: str) -> None:
     require_close(columns.T @ columns, np.eye(columns.shape[1]), 1e-10, message)
 
 
+def require_floors_hold(floors_of: Callable[[int], Any], ritz_values: Any, slacks: Any) -> None:
+    """By the min-max principle, no subspace has its k-th Ritz value below the k-th eigenvalue."""
+    for count in sorted({1, len(ritz_values)}):
+        floors = np.asarray(floors_of(count))
+        require(
+            floors.shape == (count,) and (floors[:-1] <= floors[1:]).all(),
+            f"eigenvalue_floors({count}) must give an array of {count} ascending numbers",
+        )
+        for k, (floor, value, slack) in enumerate(zip(floors, ritz_values, slacks, strict=False)):
+            message = f"eigenvalue_floors({count})[{k}] exceeds a Ritz value"
+            require_at_most(floor, value, slack, message)
+
+
 def require_tolerances_kept(reports: Sequence[tuple[float, float]]) -> None:
     """Check pairs (tolerance, reported error), which run from a loose tolerance to tight ones.
 
