@@ -168,6 +168,8 @@ def bounds_hold(factor: Factor, hints: Hints) -> None:
 
 
 def floors_hold(factor: Factor, hints: Hints) -> None:
+    if np.array_equal(factor.eigenvalue_floors(FLOORS), [factor.bounds().lower] * FLOORS):
+        return  # `bounds_hold` tests that claim
     indices, image, slack = _columns(factor)
     square = on_rows(image.indices, image.values, indices)
     values = np.linalg.eigvalsh((square + square.T) / 2)[:FLOORS]

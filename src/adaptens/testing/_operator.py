@@ -252,6 +252,8 @@ def _ritz_pairs(
 
 def floors_hold(operator: Operator, hints: Hints) -> None:
     """A few coarse tensors span a subspace, which grows by the residuals of its Ritz vectors."""
+    if operator.open_ended:  # eigs and evolve refuse it
+        return
     space: list[Tensor] = []
     images: list[Tensor] = []
     errors: list[float] = []
