@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import _checks, _registry
 from .._algebra.factors import Identity
+from .._algebra.quadrature_multiplier import QuadratureMultiplier, cells_of
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.basis import Basis
 from .._interfaces.factor import Factor, require_hashable
@@ -19,7 +20,12 @@ from .._resources import public_call
 
 _BASIS_REMEDY = 'get one from adaptens.basis("legendre"), say'
 _LINES = ': take "legendre" with a boundary, "fourier" or "hermite_functions"'
-_HOMES = {"derivative": _LINES, "stiffness": _LINES, "position": ': take "multiply" there'}
+_HOMES = {
+    "derivative": _LINES,
+    "stiffness": _LINES,
+    "position": ': take "multiply" there',
+    "multiply": ": a basis of your own gets it if its expand() returns a QuadratureExpansion",
+}
 FACTOR_REMEDY = "get one from adaptens.factor(name, basis)"
 
 
@@ -63,6 +69,8 @@ def factor(name: str, basis: Basis, **options: Any) -> Factor:
         return offered  # type: ignore[no-any-return]
     if name == "identity":
         return _checks.call_with_options("factor 'identity'", Identity, options, basis)
+    if name == "multiply" and (cells := cells_of(basis)):
+        return _checks.call_with_options("factor 'multiply'", QuadratureMultiplier, options, cells)
     known = sorted({"identity", *_registry.known_names("factor")})
     if name in known:
         raise ArgumentError(

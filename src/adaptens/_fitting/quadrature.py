@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import final
+from typing import Protocol, final
 
 import numpy as np
 from numpy.polynomial.legendre import legval
@@ -94,6 +94,15 @@ class Integrand:
         return t.ravel(), np.outer(self.widths[piece] * width, weights).ravel(), values.ravel()
 
 
+class Sampled(Protocol):
+    """What a rule needs of an `Integrand`."""
+
+    @property
+    def weighted(self) -> bool: ...
+
+    def sampled(self, cuts: Array, cell_nodes: int) -> tuple[Array, Array, Array]: ...
+
+
 @final
 class QuadratureRule:
     """A rule that integrates the square of `integrand` times two of the first `count` members.
@@ -115,7 +124,7 @@ class QuadratureRule:
         self,
         table: Callable[[Array, int], Array],
         cuts: Array,
-        integrand: Integrand,
+        integrand: Sampled,
         count: int,
         cell_nodes: int = _CELL_NODES,
     ) -> None:

@@ -10,8 +10,8 @@ from .._interfaces.basis import Expansion
 from .._interfaces.coefficients import Coefficients
 from .._linalg.dense import frobenius
 from .._linalg.indices import locate
+from .._linalg.row_truncation import remaining_tolerance, truncated_rows
 from .._types import Array, Indices
-from ._truncation import remaining_tolerance, truncated_rows
 
 
 @final

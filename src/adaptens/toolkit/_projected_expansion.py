@@ -16,8 +16,8 @@ from .._fitting.quadrature import LARGE_TAIL, Integrand
 from .._interfaces.basis import Basis, Expansion
 from .._interfaces.coefficients import Coefficients
 from .._linalg.rounding import EPS
+from .._linalg.row_truncation import remaining_tolerance, truncated_rows
 from .._types import Array
-from ._truncation import remaining_tolerance, truncated_rows
 
 _NEAR_ROUNDING = 1e-13  # relative to the norm; rounding in sums of many members can leave this tail
 

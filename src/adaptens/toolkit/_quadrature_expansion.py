@@ -6,15 +6,17 @@ gives its coefficients, and the tail is measured as the norm of what the project
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import final
 
 import numpy as np
 
+from .._algebra.weighted_cells import Weight, WeightedCells, error_of
+from .._checks import instance
+from .._errors import ArgumentError
 from .._fitting.caveats import sampling_caveats
 from .._fitting.piecewise_fit import fit_piecewise
-from .._fitting.quadrature import Integrand, QuadratureRule
+from .._fitting.quadrature import Integrand
 from .._fitting.user_function import UserFunction
 from .._interfaces.basis import Basis
 from .._linalg.dense import frobenius
@@ -22,14 +24,14 @@ from .._types import Array
 from ._projected_expansion import ProjectedExpansion
 
 _CELL_NODES = 48  # exact for the square of a polynomial of degree 47
-_FIRST_COUNT = 16  # enough for many smooth functions, and fewer would save next to nothing
 
 
 @final
 class QuadratureExpansion(ProjectedExpansion):
     """Projects on the first 16, 32, ... members, and measures what is left of the function.
 
-    It suits a basis of one variable that is L2-orthonormal under a uniform measure on an interval.
+    It suits a basis of one variable that is L2-orthonormal on an interval. A basis whose `expand`
+    returns it gets factor("multiply") too.
 
     Args:
         basis: The basis.
@@ -38,6 +40,8 @@ class QuadratureExpansion(ProjectedExpansion):
             first `count` members are polynomials of degree 40 at most, up to rounding. A wave may
             turn by 24 radians in a cell. The bounds rest on this.
         max_count: The most members to use. The work grows with its square.
+        weight: The density of the measure as a provisional `Weight`, unless it is uniform. Under a
+            weight the function must be bounded.
     """
 
     def __init__(
@@ -46,19 +50,21 @@ class QuadratureExpansion(ProjectedExpansion):
         function: UserFunction,
         cuts: Callable[[int], Array],
         max_count: int = 1024,
+        *,
+        weight: Weight | None = None,
     ) -> None:
-        self._cuts = cuts
-        self._root_density = math.sqrt(basis.mass / (basis.domain[1] - basis.domain[0]))
-        fit = fit_piecewise(function, basis.domain)
-        integrand = Integrand.of(
-            fit, math.sqrt(basis.mass) * fit.rms_error, scale=self._root_density
-        )
-        norm = self._root_density * frobenius(fit.coefficients * np.sqrt(fit.widths)[:, None])
-        max_count = min(max_count, basis.size or max_count)
-        counts = [min(_FIRST_COUNT, max_count)]
-        while counts[-1] < max_count:
-            counts.append(min(2 * counts[-1], max_count))
-        super().__init__(basis, integrand, norm, counts, sampling_caveats(function))
+        weight = Weight() if weight is None else weight
+        instance("weight", weight, Weight, "write Weight(left=0.5), say")
+        self._cells = cells = WeightedCells(basis, cuts, weight, max_count)
+        # Beside a singularity a fit bounds its mean error alone, which says nothing under a weight.
+        self._fit = fit = fit_piecewise(function, basis.domain, uniform=weight != Weight())
+        counts = cells.counts()
+        x, masses, values = cells.sampled(fit, counts[0], _CELL_NODES)
+        roots = np.sqrt(masses)
+        _require_orthonormal(basis, x, roots)
+        error = frobenius(roots * cells.sampled(error_of(fit), counts[0], _CELL_NODES)[2])
+        norm, caveats = frobenius(roots * values), sampling_caveats(function)
+        super().__init__(basis, Integrand.of(fit, error), norm, counts, caveats)
 
     def norm(self) -> float:
         if self._basis.size is None:
@@ -66,19 +72,24 @@ class QuadratureExpansion(ProjectedExpansion):
         return frobenius(self.projection(self._counts[-1])[0])  # the function may leave the span
 
     def project(self, count: int) -> tuple[Array, float]:
-        basis, indices = self._basis, self._basis.first(count)
-
-        def table(x: Array, _: int) -> Array:
-            return self._root_density * basis.evaluate(indices, x).T
-
-        rule = QuadratureRule(
-            table, np.asarray(self._cuts(count)), self._integrand, count, _CELL_NODES
-        )
+        basis, rule = self._basis, self._cells.rule(self._fit, count, _CELL_NODES)
         values = rule.analyse(rule.values[:, None])
         if count == basis.size:
             return values[:, 0], 0.0
         # `rule.project` would evaluate the members up to four times, and `evaluate` may be costly.
         # The tail is measured directly, as a difference of squared norms would lose half the
         # digits.
-        projected = self._root_density * basis.synthesis(indices, values)(rule.nodes)
+        projected = basis.synthesis(basis.first(count), values)(rule.nodes)
         return values[:, 0], rule.norm(rule.values[:, None] - projected)
+
+
+def _require_orthonormal(basis: Basis, x: Array, root_masses: Array) -> None:
+    """Catch a weight that was forgotten or mistaken, under which every bound would be false."""
+    members = root_masses[:, None] * basis.evaluate(basis.first(4), x)
+    # The margin lets a short domain far from 0 pass, whose points are rounded coarsely.
+    if not np.abs(members.T @ members - np.eye(members.shape[1])).max() < 1e-4:
+        raise ArgumentError(
+            f"the first members of {type(basis).__name__} are not orthonormal under the measure "
+            "that QuadratureExpansion was given: check the basis's domain and mass, and pass "
+            "weight= unless the measure is uniform"
+        )

@@ -7,6 +7,7 @@ from .._algebra.kronecker_forms import form_of_sum, forms_on_one_tree
 from .._algebra.like_terms import collected, likeness
 from .._algebra.norms import DividedInverse
 from .._algebra.symmetry import adjoint
+from .._algebra.weighted_cells import Weight
 from .._analysis.pointwise import ProjectingBasis
 from .._caching import cached_property
 from .._catalogue.constructors import built_in_basis, built_in_factor, built_in_method, operator
@@ -72,6 +73,7 @@ from .._linalg.matrices import (
     stored,
 )
 from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW, relative_rounding, rounded_down
+from .._linalg.row_truncation import remaining_tolerance, truncated_rows
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.truncation import truncation
 from .._linalg.weights import exact_weight, reciprocal, weight_product, weight_remainder
@@ -92,7 +94,6 @@ from ._protocols import (
     PointBasis,
     UnboundedBasis,
 )
-from ._truncation import remaining_tolerance, truncated_rows
 
 if TYPE_CHECKING:
     from .._fitting.boxes import BoxBounds
@@ -149,6 +150,7 @@ __all__ = [
     "Symbol",
     "Train",
     "UnboundedBasis",
+    "Weight",
     "absolute_norm",
     "adjoint",
     "beyond_rounding",

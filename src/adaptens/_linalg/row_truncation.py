@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from .._linalg.dense import scale_of
-from .._linalg.indices import index_range
 from .._types import Array, Indices, Integers
+from .dense import scale_of
+from .indices import index_range
 
 
 def _largest_rows(values: Array, tol: float) -> tuple[Integers, float]:
