@@ -97,12 +97,29 @@ class CertifiedMethod(Method):
             u, tol = stepper.advance(u, residual)
 
     def iterate(self, equation: Equation, start: Tensor) -> Iterator[Iterate]:
-        sigma = equation.constants.least_singular
         for u, residual, rank, is_last in self.residuals(equation, start):
-            bound = residual.bound / sigma
-            if is_last:
-                u, distance = finish(equation, u, equation.target(equation.metric.norm(u)) - bound)
-                # An estimate should be sharp, and the triangle inequality is not.
-                sampled = equation.error_sampler(u) if equation.error_sampler else math.inf
-                bound = min(bound + distance, sampled)
-            yield Iterate(u, bound, residual.norm, rank, final=is_last)
+            yield certified_iterate(equation, u, residual, is_last=is_last, largest_rank=rank)
+
+
+def certified_iterate(
+    equation: Equation,
+    u: Tensor,
+    residual: Residual,
+    *,
+    is_last: bool | None = None,
+    largest_rank: int = 0,
+) -> Iterate:
+    """u with the bound that its residual proves. The last iterate is compressed, and is `final`.
+
+    By default it is the last if the residual meets the tolerance with room for compression, or is
+    as small as rounding and the data allow.
+    """
+    bound, metric = residual.bound / equation.constants.least_singular, equation.metric
+    if is_last is None:
+        is_last = residual.bound <= equation.goal(metric.norm(u), residual.floor)
+    if is_last:
+        u, distance = finish(equation, u, equation.target(metric.norm(u)) - bound)
+        # An estimate should be sharp, and the triangle inequality is not.
+        sampled = equation.error_sampler(u) if equation.error_sampler else math.inf
+        bound = min(bound + distance, sampled)
+    return Iterate(u, bound, residual.norm, largest_rank, final=is_last)

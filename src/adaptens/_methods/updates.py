@@ -54,12 +54,15 @@ class Update(ABC):
         """What takes over once progress has stopped. None stands for the usual one, afresh."""
         return None
 
-    def _direction(self, r: Tensor, tol: float) -> Tensor:
-        """The preconditioned residual, scaled to about the size of a step."""
-        equation = self.equation
-        if equation.preconditioner is None:
-            return recompressed(r, tol).tensor.scaled(Scale.of(equation.constants.omega))
-        return equation.preconditioner.apply(r, _PRECONDITIONER_ACCURACY, tol / equation.reach(r))
+
+def preconditioned(equation: Equation, r: Tensor, tol: float) -> Tensor:
+    """A direction of about the size of a step: the preconditioner times r, or else omega r.
+
+    It is truncated as if r had been changed by `tol` in the dual norm.
+    """
+    if equation.preconditioner is None:
+        return recompressed(r, tol).tensor.scaled(Scale.of(equation.constants.omega))
+    return equation.preconditioner.apply(r, _PRECONDITIONER_ACCURACY, tol / equation.reach(r))
 
 
 def effective_condition(equation: Equation) -> float:
@@ -74,7 +77,7 @@ class FixedStep(Update):
     slack = 0.7
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
-        return tensor_sum([u, self._direction(residual.tensor, tol / 2)])
+        return tensor_sum([u, preconditioned(self.equation, residual.tensor, tol / 2)])
 
 
 @final
@@ -90,7 +93,7 @@ class ConjugateGradient(Update):
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         equation = self.equation
-        p = self._direction(residual.tensor, tol)
+        p = preconditioned(self.equation, residual.tensor, tol)
         if self._last is not None:
             previous, image, energy = self._last
             p -= p.inner(image) / energy * previous
@@ -122,7 +125,7 @@ class MinimalResidual(Update):
 
     def advance(self, u: Tensor, residual: Residual, tol: float) -> Tensor:
         equation, relative = self.equation, min(tol / residual.norm, 0.1) / 4
-        z = self._direction(residual.tensor, tol / 2)
+        z = preconditioned(self.equation, residual.tensor, tol / 2)
         if self._adjoint is not None:
             accuracy = relative * equation.constants.least_singular * z.norm()
             z = recompressed(self._adjoint.apply(z, accuracy).tensor, accuracy).tensor

@@ -77,10 +77,11 @@ from .._linalg.row_truncation import remaining_tolerance, truncated_rows
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.truncation import truncation
 from .._linalg.weights import exact_weight, reciprocal, weight_product, weight_remainder
-from .._methods.certified import CertifiedMethod, Stepper
+from .._methods.certified import CertifiedMethod, Stepper, certified_iterate
 from .._methods.eigen.problem import Eigenproblem, EigenStepper, RitzPairs
 from .._methods.eigen.start import completed_start
 from .._methods.equation import ContradictionError, Residual
+from .._methods.updates import preconditioned
 from .._resources import interruptibly, operations_so_far
 from ._cholesky_coordinates import CholeskyCoordinates
 from ._kernel_factor import KernelFactor
@@ -160,6 +161,7 @@ __all__ = [
     "cached_property",
     "caveat_subject",
     "caveats_of",
+    "certified_iterate",
     "check_norm",
     "close_breaks_caveat",
     "collected",
@@ -203,6 +205,7 @@ __all__ = [
     "optional_norm",
     "piece_minima",
     "point_blocks",
+    "preconditioned",
     "product_from_below",
     "proved_floor",
     "qr",
