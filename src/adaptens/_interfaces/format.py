@@ -83,7 +83,7 @@ class TensorFormat(Named, ABC, Generic[Data]):
         return self.orthogonalise(self.network(data).with_frames(frames))
 
     def apply_core(self, core: Data, data: Data, images: PerMode[Array]) -> tuple[Data, int]:
-        """The sum over n of core[n] * (data, with the frame images[i][:, n_i, :] in mode i).
+        """The sum over n of `core[n]` times data, with the frame `images[i][:, n_i, :]` in mode i.
 
         `core` is an operator's tensor of coefficients; images[i] has shape (m, R_i, r).
         """

@@ -61,7 +61,7 @@ class QuadratureExpansion(ProjectedExpansion):
         counts = cells.counts()
         x, masses, values = cells.sampled(fit, counts[0], _CELL_NODES)
         roots = np.sqrt(masses)
-        _require_orthonormal(basis, x, roots)
+        _require_orthonormal(basis, min(4, counts[0]), x, roots)
         error = frobenius(roots * cells.sampled(error_of(fit), counts[0], _CELL_NODES)[2])
         norm, caveats = frobenius(roots * values), sampling_caveats(function)
         super().__init__(basis, Integrand.of(fit, error), norm, counts, caveats)
@@ -83,11 +83,11 @@ class QuadratureExpansion(ProjectedExpansion):
         return values[:, 0], rule.norm(rule.values[:, None] - projected)
 
 
-def _require_orthonormal(basis: Basis, x: Array, root_masses: Array) -> None:
+def _require_orthonormal(basis: Basis, count: int, x: Array, root_masses: Array) -> None:
     """Catch a weight that was forgotten or mistaken, under which every bound would be false."""
-    members = root_masses[:, None] * basis.evaluate(basis.first(4), x)
+    members = root_masses[:, None] * basis.evaluate(basis.first(count), x)
     # The margin lets a short domain far from 0 pass, whose points are rounded coarsely.
-    if not np.abs(members.T @ members - np.eye(members.shape[1])).max() < 1e-4:
+    if not np.abs(members.T @ members - np.eye(count)).max() < 1e-4:
         raise ArgumentError(
             f"the first members of {type(basis).__name__} are not orthonormal under the measure "
             "that QuadratureExpansion was given: check the basis's domain and mass, and pass "
