@@ -90,7 +90,7 @@ def function(
 
 
 def outer(functions: Sequence[Function]) -> RightHandSide:
-    """The product functions[0](x_0) * functions[1](x_1) * ..., as a right-hand side."""
+    """The product `functions[0](x_0) * functions[1](x_1) * ...`, as a right-hand side."""
     given = _checks.one_per_mode("functions", functions, Function, "wrap it in function(g, basis)")
     weights = PerMode.of((g._weight for g in given), key=lambda weight: weight)
     return Outer(PerMode.of(g._expanded for g in given), _product(weights))

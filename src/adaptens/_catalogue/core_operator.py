@@ -24,7 +24,7 @@ from .constructors import FACTOR_REMEDY, built_operator, measured
 
 @public_call()
 def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operator:
-    """The sum over n of core[n_0, n_1, ...] * kron([factors[0][n_0], factors[1][n_1], ...]).
+    """The sum over n of `core[n_0, n_1, ...] * kron([factors[0][n_0], factors[1][n_1], ...])`.
 
     Args:
         core: A Tucker core: an array with one axis a mode. Or a hierarchical one: nested pairs
