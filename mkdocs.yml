@@ -63,10 +63,17 @@ nav:
       - The proofs: proofs.md
       - Estimates: estimates.md
       - Errors and rounding: rounding.md
+      - Platforms: platforms.md
       - API: api.md
   - Background:
       - Performance: performance.md
       - The paper's experiment: experiment.md
       - Architecture: architecture.md
-      - Writing a plugin: plugins.md
       - Contributing: contributing.md
+  - Plugins:
+      - Writing a plugin: plugins.md
+      - Bases: plugins/bases.md
+      - Factors: plugins/factors.md
+      - Operators and right-hand sides: plugins/operators.md
+      - Methods: plugins/methods.md
+      - Formats and coarseners: plugins/formats.md

@@ -110,6 +110,8 @@ def ising() -> Group:
             peer = measure("ising.tenpy", error=ours["error"], rank=rank, parity=parity)
             if peer.get("error", math.inf) <= ours["error"]:
                 break
+        else:
+            raise RuntimeError(f"TeNPy did not reach the error {ours['error']:.1e}: {peer}")
         table.append([label, *_versus(ours, peer)])
     return {"table": table}
 

@@ -13,7 +13,7 @@ from asv_benchmarks.spectra import ising
 from .timing import Figures, timed
 
 SITES, RTOL = 64, 1e-6
-_MOST_SWEEPS = 12
+_MOST_SWEEPS = 8
 
 
 def adaptens() -> Figures:
@@ -69,6 +69,10 @@ def tenpy(error: float, rank: int, parity: bool) -> Figures:
         ground = level(0, [], sweeps[0])
         return [ground, level(1, [ground[0]], sweeps[1])]
 
-    needed = [sweeps for _, sweeps in both([None, None])]
-    energies = [model.H_MPO.expectation_value(state) for state, _ in timed(lambda: both(needed))]
-    return {"error": float(np.abs(energies - exact).max()), "tolerance": error, "rank": rank}
+    def error_of(levels: list[tuple[Any, int]]) -> float:
+        return float(np.abs([model.H_MPO.expectation_value(v) for v, _ in levels] - exact).max())
+
+    levels = both([None, None])
+    if error_of(levels) <= error:
+        levels = timed(lambda: both([sweeps for _, sweeps in levels]))
+    return {"error": error_of(levels), "tolerance": error, "rank": rank}
