@@ -142,3 +142,42 @@ def test_a_result_is_a_solution_like_any_other(tmp_path):
     solution.save(tmp_path / "state.npz")
     (later,) = at.evolve(A, at.load(tmp_path / "state.npz"), [0.2])
     assert error_at(0.5, later) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("weight", "heavy"), [(1e200, 1), (1e-200, 1), (1, 1e-300), (1, 1e300), (1e200, 1e200)]
+)
+def test_the_units_of_the_operator_and_the_mass_do_not_matter(weight, heavy):
+    masses, root = np.array([1.0, 3.0]), math.sqrt(heavy)
+    (solution,) = at.evolve(
+        weight * A,
+        START,
+        [0.1 * heavy / weight],
+        f=weight * START,
+        mass=heavy * np.diag(masses),
+        atol=1e-6 * root,
+    )
+    steady = np.linalg.solve(SHEAR, np.ones(2))
+    exact = steady + scipy.linalg.expm(-0.1 * SHEAR / masses[:, None]) @ (1 - steady)
+    error = entries(solution.u) - exact
+    assert solution.converged
+    assert math.sqrt(masses @ error**2) <= solution.error_bound / root <= 1e-6
+    assert abs(error.sum()) <= solution.functional(START)[1] < 1e-5
+
+
+def test_a_time_whose_square_is_no_float():
+    (solution,) = at.evolve(A, 0 * START, [1e-200], f=START)
+    assert solution.converged
+    assert np.linalg.norm(1e200 * entries(solution.u) - 1) <= 1e200 * solution.error_bound
+
+
+def test_a_time_beyond_the_floats_in_the_unit_of_the_operator_is_refused():
+    with pytest.raises(ValueError, match="ask for times nearer"):
+        at.evolve(1e200 * A, START, [1e200])
+
+
+def test_a_start_that_underflows_beside_the_source_is_not_called_exact():
+    with pytest.warns(at.ConvergenceWarning):
+        start, _ = at.evolve(A, 1e-200 * START, [0, 0.01], f=1e200 * START)
+    assert start.error_bound > 0
+    assert start.status == "rounding_limit"

@@ -151,3 +151,21 @@ def test_an_operator_without_a_lowest_eigenvalue_says_so():
     assert not (pairs.guaranteed)
     assert not (pairs.complete)
     assert "bounded from below" in pairs.caveats[0]
+
+
+@pytest.mark.parametrize(("weight", "heavy"), [(1, 1e-300), (1, 1e300), (1e200, 1e200)])
+def test_extreme_masses(weight, heavy):
+    A = laplacian(2)
+    pairs = at.eigs(weight * A, mass=heavy * at.identity(A.bases))
+    assert pairs.converged
+    assert pairs.complete
+    assert abs(pairs.values[0] - weight / heavy * 2 * np.pi**2) <= pairs.error_bounds[0]
+    assert pairs.lower_bound <= weight / heavy * 2 * np.pi**2
+    assert pairs.vectors[0].norm() * math.sqrt(heavy) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("weight", [1e-200, 1e200])
+def test_eigenvalues_beyond_the_floats_are_refused(weight):
+    A = ising(2)
+    with pytest.raises(ValueError, match="multiply A by a number"):
+        at.eigs(weight * A, mass=at.identity(A.bases) / weight)

@@ -14,6 +14,7 @@ from .._interfaces.tensors.conversion import with_size_of_terms
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.network import read_only
 from .._linalg.rounding import rounded_down
+from .._linalg.scale import Scale
 from .._methods.eigen.problem import Eigenproblem, EigenStepper, RitzPairs
 from .._methods.equation import ContradictionError
 from .caveats import caveats_of_mass, caveats_of_solve
@@ -30,18 +31,18 @@ _NO_BOUNDS = (
 
 @final
 class EigenRun(Run[RitzPairs, Eigenpairs]):
-    """Drives a stepper on the pencil of `weight` times the user's A, which is a power of two."""
+    """Drives a stepper on a pencil whose eigenvalues are the user's over `unit`, a power of two."""
 
     def __init__(
         self,
         problem: Eigenproblem,
         stepper: EigenStepper,
         guesses: Sequence[Tensor],
-        weight: float,
+        unit: float,
         options: Options,
     ) -> None:
         super().__init__(options)
-        self._problem, self._stepper, self._weight = problem, stepper, weight
+        self._problem, self._stepper, self._unit = problem, stepper, unit
         equation = problem.equation
         self._guesses = [equation.metric.admit(guess.to(equation.format)) for guess in guesses]
         self._best: RitzPairs | None = None
@@ -55,7 +56,7 @@ class EigenRun(Run[RitzPairs, Eigenpairs]):
         if is_met or self._best is None or _is_better(iterate, self._best):
             self._best = iterate
         bound, residual = float(iterate.radii[worst]), iterate.residuals[worst].norm
-        unit = 1 / self._weight
+        unit = self._unit
         self.history.append(self.step(iterate.vectors[worst], unit * bound, unit * residual))
         return Standing(unit * float(self._problem.targets(iterate.values)[worst]), is_met)
 
@@ -70,7 +71,7 @@ class EigenRun(Run[RitzPairs, Eigenpairs]):
         return str(error)
 
     def result(self, status: str, detail: str = "") -> Eigenpairs:
-        problem, best, unit = self._problem, self._best, 1 / self._weight
+        problem, best, unit = self._problem, self._best, self._unit
         caveats = caveats_of_solve(problem.equation, status) + caveats_of_mass(problem.pencil.mass)
         if best is None or status == "spectral_bounds_contradicted":
             vectors = best.vectors if best else [problem.equation.rhs] * problem.count
@@ -80,11 +81,14 @@ class EigenRun(Run[RitzPairs, Eigenpairs]):
         if converged:
             status, detail = "converged", ""
         floor = max(best.floors[0], best.values[0] - best.radii[0] if best.lowest else -math.inf)
+        lower = unit * float(rounded_down(rounded_down(floor) - problem.pencil.shift))
+        root = Scale.of(math.sqrt(problem.pencil.mass.weight))
+        underflow = math.ulp(0.0) if unit < 1 else 0.0  # of the products with the unit
         return Eigenpairs(
             values=read_only(unit * (best.values - problem.pencil.shift)),
-            vectors=tuple(with_size_of_terms(v, None) for v in best.vectors),
-            error_bounds=read_only(unit * best.radii),
-            lower_bound=unit * float(rounded_down(rounded_down(floor) - problem.pencil.shift)),
+            vectors=tuple(with_size_of_terms(v.scaled(root), None) for v in best.vectors),
+            error_bounds=read_only(unit * best.radii + underflow),
+            lower_bound=lower - underflow,
             complete=best.lowest == problem.count and not caveats,
             guaranteed=not caveats,
             converged=converged,

@@ -16,7 +16,6 @@ from .._interfaces.solution import Solution, Step
 from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
-from .._methods.constants import balancing_weight
 from .._methods.eigen.problem import Eigenproblem
 from .._methods.pencil import Pencil
 from .._resources import public_call
@@ -25,6 +24,7 @@ from .options import checked_options
 from .progress import announce
 from .run import driven
 from .spectral_statement import (
+    balanced,
     chain_format,
     checked_mass,
     equation_of,
@@ -85,15 +85,13 @@ def eigs(
                 "or if its symmetric part is what you want, pass (A + A.T) / 2"
             )
         inner = proved_mass(M, A.bases)
-        size = A.norm_on(zero_tensor(A.bases, tensor_format))
-        weight = balancing_weight(size, size) if size < math.inf else 1.0
-        scaled = A if weight == 1 else weight * A
+        scaled, unit = balanced(A, inner, tensor_format)
         floors = inner.relative(scaled.eigenvalue_floors(count + 1))
         pencil = Pencil.of(scaled, inner, float(floors[0]), 0.0)
-        atol = min(weight * options.atol, 1e300)
+        atol = min(options.atol / unit, 1e300)
         equation = equation_of(pencil.operator, tensor_format, options, atol)
         problem = Eigenproblem(equation, pencil, count, floors)
-        return EigenRun(problem, stepping.eigen_stepper(problem), guesses[:count], weight, options)
+        return EigenRun(problem, stepping.eigen_stepper(problem), guesses[:count], unit, options)
 
     def unstarted(status: str, detail: str) -> Eigenpairs:
         vectors = [*guesses, *[zero_tensor(A.bases, tensor_format)] * count][:count]

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._interfaces.format import TensorFormat
 from .._interfaces.solution import Solution, Step
-from .._interfaces.tensors.conversion import with_size_of_terms, zero_tensor
+from .._interfaces.tensors.conversion import uncancelled_magnitude, with_size_of_terms, zero_tensor
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.rounding import EPS, relative_rounding
 from .._linalg.scale import Scale
@@ -35,6 +35,7 @@ _ROUGH = 0.03  # the relative accuracy of the first march; it gives the norms to
 _MOST_MARCHES = 4  # a further one is needed only if a norm was far smaller than it had seemed
 _ABOVE_FLOOR = 4.0  # a target must exceed the floor of rounding by this, as finer steps have more
 _MUCH_GROWTH = 1e3  # of errors over the solution; beyond it, that is blamed for a missed target
+_UNDERFLOW = 1e-300  # an error so far below the data may have been rounded to 0
 _NOT_REACHED = (
     "The run ended before it had reached this time, so u is an earlier state, without a bound."
 )
@@ -73,7 +74,7 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         self._problem, self._times, self._unit = problem, times, unit
         self._march, self._format, self._caveats = march, format, caveats
         self._atols = np.array(
-            [min(float(Scale.of(options.atol) / self._unit_at(t)), 1e300) for t in times]
+            [min(float(Scale.of(options.atol) / self._unit_of_norms(t)), 1e300) for t in times]
         )
         self._kept: dict[int, _Kept] = {}
         self._last: State | None = None
@@ -84,6 +85,10 @@ class EvolutionRun(Run[Stride, list[Solution]]):
     def _unit_at(self, t: float) -> Scale:
         """u(t) is this multiple of the state."""
         return self._unit * Scale.exp(-self._problem.decay * t)
+
+    def _unit_of_norms(self, t: float) -> Scale:
+        """A norm in the user's mass is this multiple of one here."""
+        return self._unit_at(t) / math.sqrt(self._problem.pencil.mass.weight)
 
     def iterates(self) -> Iterator[Stride]:
         times, rtol, march = self._times, self.options.rtol, None
@@ -115,7 +120,7 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         return max(float(self._atols[number]), self.options.rtol * norm)
 
     def _has_grown(self, number: int) -> bool:
-        return bool(self._peaks[number] > _MUCH_GROWTH * self._kept[number].norm)
+        return bool(self._peaks[number] > _MUCH_GROWTH * self._kept[number].norm + _UNDERFLOW)
 
     def _is_met(self, number: int) -> bool:
         kept = self._kept.get(number)
@@ -133,7 +138,7 @@ class EvolutionRun(Run[Stride, list[Solution]]):
                 # Bounds that growth has swamped say less than the accuracy of the march.
                 if old is None or kept.state.bound <= old.state.bound or old.state.bound > old.norm:
                     self._kept[number] = kept
-        self._last, unit = end, self._unit_at(end.time)
+        self._last, unit = end, self._unit_of_norms(end.time)
         bound, residual = (unit * end.bound).rounded_up(), float(unit * iterate.residual)
         self.history.append(self.step(end.u, bound, residual, iterate.rank))
         done = end.time / times[-1] if times[-1] else 1.0
@@ -154,25 +159,25 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         u, norm = state.u, mass.norms(state.u)[0]
         # The unit at this time is rounded too, in proportion to its exponent.
         relative = relative_rounding(len(u.bases)) + 4 * EPS * abs(problem.decay * state.time)
-        bound = state.bound + relative * math.sqrt(mass.largest) * u.norm()
+        rounding = relative * math.sqrt(mass.largest) * u.norm()
+        if u.magnitude() or uncancelled_magnitude(problem.u0):
+            rounding += _UNDERFLOW
+        bound, floor = state.bound + rounding, state.floor + rounding
         room = self._target(number, (norm - bound) / (1 + 2 * self.options.rtol)) - bound
         if room > 0 and state.time:
             smaller, (distance, _) = problem.compressed(u, lambda sizes: sizes[0] / room)
             if distance <= room:
                 u, bound, norm = smaller, bound + distance, mass.norms(smaller)[0]
-        return _Kept(replace(state, u=u.to(self._format), bound=bound), norm, len(self.history) + 1)
+        finished = State(state.time, u.to(self._format), bound, floor)
+        return _Kept(finished, norm, len(self.history) + 1)
 
     def diagnosis(self) -> str:
         residual = self._obstacle
         if len(self._kept) < len(self._times):
             return "error_growth"
         if residual is None:
-            return "rounding_limit" if self._is_at_floor() else "stalled"
+            return "stalled"
         return obstacle(residual, residual.bound, self.history, self.options.max_rank)
-
-    def _is_at_floor(self) -> bool:
-        missed = (kept.state for number, kept in self._kept.items() if not self._is_met(number))
-        return any(state.floor > state.bound / 10 / _ABOVE_FLOOR for state in missed)
 
     def contradicted(self, error: ContradictionError) -> str:
         return str(error)
@@ -183,7 +188,8 @@ class EvolutionRun(Run[Stride, list[Solution]]):
     def _solution(self, number: int, status: str, detail: str) -> Solution:
         problem, kept = self._problem, self._kept.get(number)
         caveats = self._caveats + caveats_of_evolution(problem, status)
-        name = norm_of_states(problem.pencil.mass.is_given)
+        mass = problem.pencil.mass
+        name = norm_of_states(mass.is_given)
         if kept is None or status == "spectral_bounds_contradicted":
             state = kept.state if kept else self._last
             u = self._in_units(state) if state else zero_tensor(problem.u0.bases, self._format)
@@ -202,8 +208,10 @@ class EvolutionRun(Run[Stride, list[Solution]]):
             status, detail = "converged", ""
         elif status in _GAVE_UP and self._has_grown(number):
             status = "error_growth"
+        elif status == "stalled" and kept.state.floor > kept.state.bound / 10 / _ABOVE_FLOOR:
+            status = "rounding_limit"
         state, u = kept.state, self._in_units(kept.state)
-        bound = (self._unit_at(state.time) * state.bound).rounded_up()
+        bound = (self._unit_of_norms(state.time) * state.bound).rounded_up()
         return Solution(
             u=u,
             error_bound=bound,
@@ -218,7 +226,7 @@ class EvolutionRun(Run[Stride, list[Solution]]):
             status=status,
             message=evolution_message(status, detail),
             history=(*self.history[: kept.steps - 1], *self._last_step(kept, u, bound)),
-            _embedding=(1 + EPS) / math.sqrt(problem.pencil.mass.least),
+            _embedding=(1 + EPS) * math.sqrt(mass.weight) / math.sqrt(mass.least),
             caveats=caveats,
         )
 

@@ -32,11 +32,12 @@ _ESTIMATED_RATE = (
 @final
 @dataclass(frozen=True)
 class Statement:
-    """For the times up to `end`."""
+    """For the times up to `end`. A rate of the user's is `pace` times one of this equation."""
 
     method: CertifiedMethod
     options: Options
     end: float
+    pace: float
 
     def of(
         self,
@@ -63,13 +64,13 @@ class Statement:
             estimate = estimated_rate(equation, pencil, self.method, end)
             if rate == -math.inf or -estimate * end < min(USELESS_EXPONENT, -rate * end / 2):
                 rate = estimate
-                caveats.append(_ESTIMATED_RATE.format(rate=-estimate))
+                caveats.append(_ESTIMATED_RATE.format(rate=-estimate * self.pace))
         # Without a source, the decay is taken out of the equation. What is left changes slowly.
         decay = rate if f is None and rate > 0 else 0.0
         is_proved = given_rate is None and not caveats and pencil.operator.bounds().guaranteed
         semigroup = Semigroup.of(pencil, rate, decay)
         problem = Evolution(
-            equation, pencil, semigroup, clock, self.method, u0, f, decay, is_proved
+            equation, pencil, semigroup, clock, self.method, u0, f, decay, is_proved, self.pace
         )
         return problem, tuple(caveats)
 

@@ -26,6 +26,7 @@ from .options import checked_options
 from .progress import announce
 from .run import driven
 from .spectral_statement import (
+    balanced,
     chain_format,
     checked_mass,
     proved_mass,
@@ -89,20 +90,22 @@ def evolve(
     tensor_format = chain_format(A, options, hinted=isinstance(format, str))
 
     def prepared() -> EvolutionRun:
-        end = float(ascending[-1])
-        size = uncancelled_magnitude(start), uncancelled_magnitude(source or start) * end
+        inner = proved_mass(M, A.bases)
+        scaled, pace = balanced(A, inner, tensor_format)
+        paced, weight = _paced(ascending, pace), Scale.of(inner.weight) / pace
+        end = float(paced[-1])
+        size = uncancelled_magnitude(start), uncancelled_magnitude(source or start) * weight * end
         unit = Scale.of(1.0, Scale.sum(size if source else size[:1]).exponent)
-        first, forcing = (g and g.scaled(Scale.of(1.0) / unit) for g in (start, source))
-        assert first is not None
-        statement = Statement(stepping, options, end)
+        first, forcing = start.scaled(Scale.of(1.0) / unit), source and source.scaled(weight / unit)
+        statement = Statement(stepping, options, end, pace)
         problem, caveats = statement.of(
-            A, proved_mass(M, A.bases), first, forcing, rate, tensor_format
+            scaled, inner, first, forcing, rate and rate / pace, tensor_format
         )
         march: Any = March
         is_plain = problem.is_rate_proved and M is None and source is None
-        if is_plain and (separated := KroneckerSum.of(A, statement.of_one_mode)):
+        if is_plain and (separated := KroneckerSum.of(scaled, statement.of_one_mode)):
             march = partial(SeparatedMarch, operator=separated)
-        return EvolutionRun(problem, march, ascending, unit, tensor_format, caveats, options)
+        return EvolutionRun(problem, march, paced, unit, tensor_format, caveats, options)
 
     def unstarted(status: str, detail: str) -> list[Solution]:
         u, caveat = zero_tensor(A.bases, tensor_format), ENDED_IN_PROOF.format(limit=status)
@@ -134,6 +137,18 @@ def _checked_times(times: Any) -> Array:
             "backwards, pass -A, -f and the positive time"
         )
     return checked
+
+
+def _paced(times: Array, pace: float) -> Array:
+    """In the time of the balanced equation, which runs `pace` times as fast as the user's."""
+    with np.errstate(over="ignore"):
+        paced = times * pace
+    if (is_lost := paced / pace != times).any():
+        raise ArgumentError(
+            f"times holds {times[is_lost][0]:g}, and its product with the size of A lies beyond "
+            f"the floats: ask for times nearer to {1 / pace:.0e}"
+        )
+    return paced
 
 
 def _checked_data(name: str, data: Any, A: Operator) -> RightHandSide:

@@ -16,11 +16,12 @@ from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._linalg.stability import Stability
 from .._methods.certified import CertifiedMethod
-from .._methods.constants import Constants, stability_of
+from .._methods.constants import Constants, balancing_weight, stability_of
 from .._methods.equation import Equation
 from .._methods.mass import Mass
 from .options import Options
 
+_LEAST_UNIT = 2.0**-1023
 _MASS_REMEDY = "pass an operator on the bases of A, or a matrix for a finite variable 0"
 
 
@@ -72,7 +73,10 @@ def checked_mass(given: Any, A: Operator) -> Operator | None:
 def proved_mass(operator: Operator | None, bases: tuple[Basis, ...]) -> Mass:
     """With the bounds of its spectrum. None stands for the identity."""
     if operator is None:
-        return Mass(identity(bases), 1.0, is_given=False)
+        return Mass(identity(bases), 1.0, 1.0, is_given=False)
+    size = operator.bounds().norm
+    weight = 4.0 ** (math.frexp(balancing_weight(size, size))[1] // 2 if size > 1e-307 else 0)
+    operator = operator if weight == 1 else weight * operator
     bounds = operator.bounds()
     is_plain = operator.metric().is_l2 and not operator.open_ended and bounds.norm < math.inf
     if not (is_plain and bounds.symmetric and (least := stability_of(operator).coercivity) > 0):
@@ -80,7 +84,22 @@ def proved_mass(operator: Operator | None, bases: tuple[Basis, ...]) -> Mass:
             "mass must be bounded, symmetric and positive definite, and is not known to be: build "
             "it as a kron of such factors, without derivatives"
         )
-    return Mass(operator, least, is_given=True)
+    return Mass(operator, least, weight, is_given=True)
+
+
+def balanced(A: Operator, mass: Mass, format: TensorFormat[Any]) -> tuple[Operator, float]:
+    """A multiple of A whose squares are floats, and the unit of its eigenvalues beside `mass`.
+
+    Both the multiple and the unit are powers of two.
+    """
+    size = A.norm_on(zero_tensor(A.bases, format))
+    weight = balancing_weight(size, size) if size < math.inf else 1.0
+    if not _LEAST_UNIT < (unit := mass.weight / weight) < 1 / _LEAST_UNIT:
+        raise ArgumentError(
+            "the eigenvalues of A, over those of the mass, lie at the end of the floats or beyond "
+            "it: multiply A by a number, which changes their unit"
+        )
+    return A if weight == 1 else weight * A, unit
 
 
 def chain_format(A: Operator, options: Options, *, hinted: bool) -> TensorFormat[Any]:

@@ -22,11 +22,12 @@ class Mass:
 
     Attributes:
         operator: M, which is the identity unless `is_given`.
+        weight: M is this multiple of the user's mass. It is a power of 4, so its root is exact.
         guaranteed: False once an estimate has entered any result.
     """
 
-    def __init__(self, operator: Operator, least: float, *, is_given: bool) -> None:
-        self.operator, self.is_given = operator, is_given
+    def __init__(self, operator: Operator, least: float, weight: float, *, is_given: bool) -> None:
+        self.operator, self.weight, self.is_given = operator, weight, is_given
         self.least, self.largest = least, operator.bounds().norm
         self.guaranteed = operator.bounds().guaranteed
 

@@ -110,8 +110,9 @@ def _radii(pencil: Pencil, measured: Projection) -> Array:
             group = slice(start, stop)
             # The eigenvalue's own weight is at most that of the value plus b times the radius.
             delta = _delta(pencil, measured, group)
-            room = 1 - pencil.b * delta * weights[group] if delta < math.inf else np.zeros(1)
-            radii[group] = delta * weights[group] ** 2 / room if room.min() > 0 else math.inf
+            relative = delta * weights[group]  # first, as the square of a weight may be no float
+            room = 1 - pencil.b * relative if delta < math.inf else np.zeros(1)
+            radii[group] = relative * weights[group] / room if room.min() > 0 else math.inf
             lowest_end = (values - _MARGIN * radii)[group].min() if start else math.inf
             if (values[:start] + _MARGIN * radii[:start]).max(initial=-math.inf) < lowest_end:
                 break

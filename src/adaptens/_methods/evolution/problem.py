@@ -84,6 +84,7 @@ class Evolution:
             estimated.
         f: None stands for 0.
         is_rate_proved: If not, the rate is tested on each state.
+        pace: A rate of the user's is this multiple of one here.
     """
 
     equation: Equation
@@ -95,6 +96,7 @@ class Evolution:
     f: RightHandSide | None
     decay: float
     is_rate_proved: bool
+    pace: float
 
     def attempts(
         self, u: Tensor, guess: Tensor, start: float, end: float, tol: float
@@ -104,8 +106,8 @@ class Evolution:
         count, mass = guess.bases[-1].size or 0, self.pencil.mass
         initial = values_at(0.0, count)
         load = Timed(self.clock, Applied(mass.operator, u) if mass.is_given else u, initial)
-        source = [Timed(self.clock, self.f, tau * np.eye(count)[0])] if self.f else []
-        rhs = Sum([load, *source]) if source else load
+        source = self.f and Timed(self.clock, self.f.scaled(Scale.of(tau)), np.eye(count)[0])
+        rhs = Sum([load, source]) if source else load
         unit = Scale.of(1.0, rhs.magnitude().exponent)
         operator = SpaceTime(self.pencil, self.clock, self.pencil.shift + self.decay, tau, count)
         # With sigma = 1, the tolerance is one for the residual. No bound rests on that sigma.
@@ -198,6 +200,7 @@ class Evolution:
         quotient = image.tensor.inner(v) - self.pencil.shift
         slack = (image.error + 1e-9 * equation.reach(v) * norm) * norm
         if quotient + slack < rate - 1e-5 * abs(rate):
+            quotient, rate = self.pace * quotient, self.pace * rate
             raise ContradictionError(
                 f"a state v has <A v, v> = {quotient:.6g} ||v||^2, below lambda = {rate:.6g}"
             )
