@@ -29,6 +29,7 @@ T = TypeVar("T")
 # Windows hears Ctrl-C only between waits. A tenth of a second is too short for a user to notice.
 WAIT_SECONDS = 0.1
 LONG_CALL = 5e9  # operations: about half a second
+_OVERHEAD = 1e4  # operations: the least that a report costs in time, however small its arrays
 LIVE_COPIES = 4  # of the largest array in a step: operands, result and work space
 _WITH_WORK_SPACE = 1.5  # a request's factor where the operands have been measured
 _SMALL_REQUEST = 2**20  # floats, for which asking the system would cost more than filling them
@@ -39,7 +40,7 @@ class Budget:
     """The limits of one solve, and its count of operations.
 
     Attributes:
-        grace: So many operations are done even after the deadline.
+        grace: So many further operations are done even after the deadline.
         ceiling: A request above `memory` is granted if the process stays below this many bytes.
     """
 
@@ -98,7 +99,8 @@ def count_operations(flops: float) -> None:
     budget = _budget.get()
     if budget is not None:
         budget.counts.append(flops)
-        if time.perf_counter() > budget.deadline and sum(budget.counts) >= budget.grace:
+        budget.grace -= flops + _OVERHEAD
+        if time.perf_counter() > budget.deadline and budget.grace <= 0:
             raise DeadlineError
 
 

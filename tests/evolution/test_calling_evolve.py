@@ -181,3 +181,12 @@ def test_a_start_that_underflows_beside_the_source_is_not_called_exact():
         start, _ = at.evolve(A, 1e-200 * START, [0, 0.01], f=1e200 * START)
     assert start.error_bound > 0
     assert start.status == "rounding_limit"
+
+
+def test_max_seconds_ends_a_first_step_that_spans_all_times():
+    """Equal modes evolve by themselves. These would have to turn a hundred thousand times."""
+    turns = at.kronsum([matrix_factor(np.eye(2, k=1) - np.eye(2, k=-1))] * 4)
+    start = at.outer([at.function(np.ones(2), turns.bases[0])] * 4)
+    with pytest.warns(at.ConvergenceWarning):
+        (solution,) = at.evolve(turns, start, [1e6], max_seconds=0.01)
+    assert (solution.status, solution.error_bound) == ("max_seconds", math.inf)

@@ -60,6 +60,9 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         caveats: Those of the rate.
     """
 
+    # A first stride may span all times. This much lets a small problem take one under any limit.
+    first_grace = 1e8
+
     def __init__(
         self,
         problem: Evolution,

@@ -36,7 +36,10 @@ class Run(ABC, Generic[T, R]):
 
     Attributes:
         history: One `Step` for each iterate, in the user's scale.
+        first_grace: The operations that the first iterate may take even after the deadline.
     """
+
+    first_grace = math.inf
 
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -88,8 +91,10 @@ class Run(ABC, Generic[T, R]):
         while True:
             try:
                 # The limits bind the method alone, and only once there is something to return.
-                if self.history:
+                budget.grace = 0.0 if self.history else self.first_grace
+                if budget.grace < math.inf:
                     budget.deadline = limits.deadline
+                if self.history:
                     budget.memory = limits.max_memory / LIVE_COPIES
                 iterate = next(iterates)
                 budget.deadline = budget.memory = math.inf
