@@ -190,3 +190,22 @@ def test_max_seconds_ends_a_first_step_that_spans_all_times():
     with pytest.warns(at.ConvergenceWarning):
         (solution,) = at.evolve(turns, start, [1e6], max_seconds=0.01)
     assert (solution.status, solution.error_bound) == ("max_seconds", math.inf)
+
+
+@pytest.mark.parametrize("d", [1, 4])
+def test_a_time_at_which_the_solution_overflows_costs_no_earlier_one(d, monkeypatch):
+    monkeypatch.setattr("adaptens._methods.evolution.march.LARGEST_NORM", 1e12)  # to be quick
+    growth = at.kronsum([matrix_factor(-np.diag([1.0, 2.0]))] * d)
+    with pytest.warns(at.ConvergenceWarning, match="beyond the floats"):
+        early, late = at.evolve(growth, at.outer([at.function(np.ones(2), growth.bases[0])] * d), [3, 100])
+    assert early.converged
+    assert abs(early.u.norm() - math.hypot(math.exp(3), math.exp(6)) ** d) <= early.error_bound
+    assert (late.status, late.error_bound, late.guaranteed) == ("error_growth", math.inf, False)
+
+
+def test_max_rank_binds_a_kronecker_sum_with_equal_modes():
+    F = matrix_factor(SHEAR / 10)
+    first, second = (at.outer([at.function(v, F.basis)] * 4) for v in ([1.0, 1.0], [0.1, -0.1]))
+    with pytest.warns(at.ConvergenceWarning):
+        (late,) = at.evolve(at.kronsum([F] * 4), first + second, [0.5], max_rank=1)
+    assert late.history[-1].max_rank == 1

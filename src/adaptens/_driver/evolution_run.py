@@ -36,6 +36,7 @@ _MOST_MARCHES = 4  # a further one is needed only if a norm was far smaller than
 _ABOVE_FLOOR = 4.0  # a target must exceed the floor of rounding by this, as finer steps have more
 _MUCH_GROWTH = 1e3  # of errors over the solution; beyond it, that is blamed for a missed target
 _UNDERFLOW = 1e-300  # an error so far below the data may have been rounded to 0
+_OUTGROWN = "here the solution or its bound has grown beyond the floats, so ask for earlier times"
 _NOT_REACHED = (
     "The run ended before it had reached this time, so u is an earlier state, without a bound."
 )
@@ -83,7 +84,7 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         self._last: State | None = None
         self._peaks = np.zeros(len(times))  # the most that any earlier state could have grown to
         self._obstacle: Residual | None = None
-        self._marches = 0
+        self._marches, self._reachable = 0, len(times)
 
     def _unit_at(self, t: float) -> Scale:
         """u(t) is this multiple of the state."""
@@ -98,19 +99,22 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         targets, local = np.full(len(times), math.nan), max(_ROUGH, rtol)
         for number in range(_MOST_MARCHES):
             self._marches = number
-            allowance = Allowance(self._problem.semigroup, times, targets, local, self._atols)
+            allowance = Allowance(
+                self._problem.semigroup, times, targets, local, self._atols[: len(times)]
+            )
             march = self._march(self._problem, times, allowance, march)
             yield from march.strides()
             self._obstacle = march.obstacle
-            previous, targets, local = targets, self._targets(), rtol
-            if len(self._kept) < len(times) or (
-                self._marches and not (targets < previous / 1.5).any()
-            ):
+            # A march ends early only if the solution outgrows the floats. The next need not try.
+            reached = self._reachable = len(self._kept)
+            times, previous = times[:reached], targets[:reached]
+            targets, local = self._targets(), rtol
+            if not reached or (self._marches and not (targets < previous / 1.5).any()):
                 return
 
     def _targets(self) -> Array:
         """For the next march. They are NaN where growth puts the tolerance out of reach."""
-        targets = np.full(len(self._times), math.nan)
+        targets = np.full(len(self._kept), math.nan)
         for number, kept in self._kept.items():
             # A rough norm is mostly far better than its bound.
             norm = max(kept.norm - kept.state.bound, (1 - 4 * _ROUGH) * kept.norm)
@@ -176,8 +180,6 @@ class EvolutionRun(Run[Stride, list[Solution]]):
 
     def diagnosis(self) -> str:
         residual = self._obstacle
-        if len(self._kept) < len(self._times):
-            return "error_growth"
         if residual is None:
             return "stalled"
         return obstacle(residual, residual.bound, self.history, self.options.max_rank)
@@ -193,6 +195,8 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         caveats = self._caveats + caveats_of_evolution(problem, status)
         mass = problem.pencil.mass
         name = norm_of_states(mass.is_given)
+        if number >= self._reachable and status != "spectral_bounds_contradicted":
+            status, detail = "error_growth", _OUTGROWN
         if kept is None or status == "spectral_bounds_contradicted":
             state = kept.state if kept else self._last
             u = self._in_units(state) if state else zero_tensor(problem.u0.bases, self._format)

@@ -23,7 +23,7 @@ from .control import FOR_TRUNCATION, ROUGHEST, Plan, accepted_step
 from .ledger import Entry, Ledger
 from .problem import Attempt, Evolution, Sizes
 
-_LARGEST_NORM = 1e290  # a solution that grows beyond it ends the march
+LARGEST_NORM = 1e290  # a solution that grows beyond it ends the march
 _FIRST_STEP = 4.0  # times the time in which the start would change by its own size
 
 
@@ -88,7 +88,7 @@ class March:
         if at_start := self._states(self._times == 0, lambda _: u, 0.0):
             yield Stride(at_start[0], at_start, 0.0, largest_rank(u))
         plan = Plan(self._first_step or self._first_length(u) if end else 0.0)
-        while t < end and u.norm() < _LARGEST_NORM:
+        while t < end and u.norm() < LARGEST_NORM:
             attempt, cost, plan = accepted_step(problem, self._allowance, u, t, plan, end)
             self._record(attempt, cost)
             within = (self._times > t) & (self._times <= attempt.end)

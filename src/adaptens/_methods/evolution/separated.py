@@ -32,7 +32,7 @@ from ..._linalg.scale import Scale
 from ..._linalg.tree import Tree
 from ..._types import Array, Indices
 from .allowance import Allowance
-from .march import March, State, Stride
+from .march import LARGEST_NORM, March, State, Stride
 from .problem import Evolution
 
 # A mode's march costs about what four modes cost in a march of all. A step is not reported before
@@ -98,7 +98,9 @@ class SeparatedMarch(March):
         frames = frames_of(u)
         alike = PerMode.of(frames, key=lambda f: (f[0].tobytes(), f[1].shape, f[1].tobytes()))
         jobs = PerMode.zip(self._operator.terms, alike)
-        if len(jobs.distinct) > min(len(jobs) / _REPEATS, _MOST_KINDS) or not u.norm():
+        is_varied = len(jobs.distinct) > min(len(jobs) / _REPEATS, _MOST_KINDS)
+        # The ranks of the start stay as they are, so this march cannot lower them.
+        if is_varied or not u.norm() or largest_rank(u) > (problem.equation.max_rank or math.inf):
             yield from super().strides_from(u)
             return
         examples = np.unique(jobs.kind, return_index=True)[1].tolist()
@@ -114,16 +116,19 @@ class SeparatedMarch(March):
             *(counts * [m.decay for m in modes.distinct]),
         ]
         states, sizes = {}, np.zeros(len(times))
-        for number, t in enumerate(times.tolist()):
+        reached = int(np.isfinite(gains).all(axis=0).cumprod().sum())
+        for number, t in enumerate(times[:reached].tolist()):
             unit = Scale.exp(-math.fsum(decays) * t)
             size = unit * u.magnitude() * Scale.exp(float(counts @ np.log(gains[:, number])))
+            if float(size) > LARGEST_NORM:
+                break
             # Exponents are rounded relative to their terms.
             exponents = t * math.fsum(map(abs, decays)) + float(
                 counts @ np.abs(np.log(gains[:, number]))
             )
             rounding = relative_rounding(len(jobs)) + 4 * EPS * exponents
             bound, floor = (
-                (size * (float(counts @ (part / gains)[:, number]) + rounding)).rounded_up()
+                (size * (float(counts @ (part[:, number] / gains[:, number])) + rounding)).rounded_up()
                 + ledger.bound(t)
                 for part, ledger in ((errors, self._errors), (floors, self._floors))
             )
@@ -133,7 +138,8 @@ class SeparatedMarch(March):
                 float(size),
             )
         self._known = modes.map(lambda mode: mode.gains), sizes
-        yield Stride(states[len(times) - 1], states, 0.0, largest_rank(u))
+        if states:
+            yield Stride(states[len(states) - 1], states, 0.0, largest_rank(u))
 
     def _evolved(
         self, mode: int, term: tuple[float, Factor] | None, frame: tuple[Indices, Array]
@@ -148,8 +154,8 @@ class SeparatedMarch(March):
         if self._known:
             gains, sizes = self._known
             with np.errstate(divide="ignore", over="ignore"):
-                relative = np.minimum(self._allowance.targets / sizes, 0.1)
-            targets = _FOR_MODES * relative / modes * gains[mode]
+                relative = np.minimum(self._allowance.targets / sizes[: len(times)], 0.1)
+            targets = _FOR_MODES * relative / modes * gains[mode][: len(times)]
         local = self._allowance.local / modes
         march = March(
             inner, times, Allowance(inner.semigroup, times, targets, local, 0 * times), None
