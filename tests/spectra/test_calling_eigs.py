@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from spectral_cases import (
+    Opaque,
     ising,
     ising_levels,
     laplacian,
@@ -142,3 +143,11 @@ def test_the_picture_shows_the_values_and_their_floor():
     assert values.get_ydata().tolist() == pairs.values.tolist()
     assert floor.get_ydata()[0] == pairs.lower_bound
     assert "these are the lowest" in figure.get_suptitle()
+
+
+def test_guesses_that_span_too_little_still_give_k_pairs(monkeypatch):
+    plain = at.kron([matrix_factor(np.diag([1.0, 2.0]))])
+    monkeypatch.setattr("adaptens._methods.eigen.start._DISTURBANCE", 1e-6)  # as if by bad luck
+    guess = at.from_array(np.array([0.0, 1.0]))
+    pairs = at.eigs(plain + 1e-3 * Opaque(plain), 2, x0=[guess, guess])
+    assert pairs.values == pytest.approx([1.001, 2.002])

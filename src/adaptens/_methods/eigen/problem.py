@@ -15,6 +15,7 @@ from typing import final
 import numpy as np
 
 from ..._algebra.right_hand_sides import Applied
+from ..._errors import ArgumentError
 from ..._interfaces.rhs import Approximation
 from ..._interfaces.tensors.compression import largest_rank
 from ..._interfaces.tensors.tensor import Tensor
@@ -132,6 +133,8 @@ class Eigenproblem:
 
     def measured(self, given: Sequence[Tensor], aim: float) -> RitzPairs:
         """These vectors with their bounds. `aim` is about the norm of all their residuals."""
+        if len(given) != self.count:  # fewer would be held against the wrong floors
+            raise ArgumentError(f"method gave {len(given)} vectors, and must give k = {self.count}")
         equation, mass, metric = self.equation, self.pencil.mass, self.equation.metric
         vectors = [v / mass.norm(v) for v in given]
         norms = np.array([metric.norm(v) for v in vectors])

@@ -57,7 +57,10 @@ class TruncatedSubspace(EigenStepper):
             return equation.metric.coarsen(total, tol / 4, equation.coarsener)
 
         self._changes = [combined(column, len(vectors)) for column in weights.T if directions]
-        return [combined(column, 0) for column in weights.T], aim
+        found = [combined(column, 0) for column in weights.T]
+        if len(found) < problem.count:  # equal guesses, or a low `max_rank`, span too little
+            found += completed_start(problem, [])[len(found) :]
+        return found, aim
 
     def _direction(self, residual: Tensor) -> Tensor:
         equation = self._problem.equation
@@ -67,7 +70,7 @@ class TruncatedSubspace(EigenStepper):
         return self._preconditioner.apply(residual, 0.3, tol / equation.reach(residual))
 
     def _best_combinations(self, basis: Sequence[Tensor], exact: int, tol: float) -> Array:
-        """The Ritz vectors, (len(basis), k). The first `exact` images are needed within `tol`."""
+        """Up to k Ritz vectors, as columns. The first `exact` images are needed within `tol`."""
         equation, mass = self._problem.equation, self._problem.pencil.mass
         form, gram = np.zeros((2, len(basis), len(basis)))
         for j, v in enumerate(basis):
