@@ -209,3 +209,13 @@ def test_max_rank_binds_a_kronecker_sum_with_equal_modes():
     with pytest.warns(at.ConvergenceWarning):
         (late,) = at.evolve(at.kronsum([F] * 4), first + second, [0.5], max_rank=1)
     assert late.history[-1].max_rank == 1
+
+
+def test_an_early_time_is_not_swamped_by_the_source():
+    times = [1e-30, 1e-12, 0.1]
+    solutions = at.evolve(A, 0 * START, times, f=START)
+    for t, solution in zip(times, solutions, strict=True):
+        generator = np.block([[-SHEAR, np.ones((2, 1))], [np.zeros((1, 3))]])
+        exact = scipy.linalg.expm(t * generator)[:2, 2]
+        assert solution.converged
+        assert np.linalg.norm(entries(solution.u) - exact) <= solution.error_bound

@@ -24,6 +24,7 @@ from .ledger import Entry, Ledger
 from .problem import Attempt, Evolution, Sizes
 
 LARGEST_NORM = 1e290  # a solution that grows beyond it ends the march
+_SWAMPING = 100.0  # each digit by which a step outgrows a wanted state is lost to that state
 _FIRST_STEP = 4.0  # times the time in which the start would change by its own size
 
 
@@ -89,7 +90,11 @@ class March:
             yield Stride(at_start[0], at_start, 0.0, largest_rank(u))
         plan = Plan(self._first_step or self._first_length(u) if end else 0.0)
         while t < end and u.norm() < LARGEST_NORM:
-            attempt, cost, plan = accepted_step(problem, self._allowance, u, t, plan, end)
+            if early := self._early_length(u, t, plan.length):
+                attempt, cost, _ = accepted_step(problem, self._allowance, u, t, Plan(early), end)
+            else:
+                attempt, cost, plan = accepted_step(problem, self._allowance, u, t, plan, end)
+                self._first_step = self._first_step if t else attempt.end
             self._record(attempt, cost)
             within = (self._times > t) & (self._times <= attempt.end)
             states = self._states(within, partial(problem.state, attempt), attempt.rounding)
@@ -129,6 +134,15 @@ class March:
         speed = problem.speed(u)
         return min(end, _FIRST_STEP / speed) if speed else end
 
+    def _early_length(self, u: Tensor, t: float, length: float) -> float:
+        """That of a step to the next wanted time, if one of this length would swamp it. Else 0.
+
+        A step errs in proportion to its largest state, and a source makes much of a small start.
+        """
+        problem, wait = self._problem, self._allowance.wait(t)
+        there = problem.pencil.mass.norm(u) + problem.size_from_source(wait)
+        return wait if problem.size_from_source(length) > _SWAMPING * there else 0.0
+
     def _enter(self, entry: Entry) -> None:
         self._errors.add(entry)
         self._allowance.spend(entry)
@@ -140,8 +154,6 @@ class March:
         self._enter(Entry(attempt.start, 0.0, attempt.rounding, math.inf))  # of w(0) itself
         floor = attempt.entry_of_residual(residual.floor)
         self._floors.add(replace(floor, jump=attempt.rounding, dual_jump=math.inf))
-        if not attempt.start:
-            self._first_step = attempt.end
         if cost > self._worst_cost:
             self._worst_cost, self.obstacle = cost, residual
 
