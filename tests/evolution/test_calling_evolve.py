@@ -219,3 +219,10 @@ def test_an_early_time_is_not_swamped_by_the_source():
         exact = scipy.linalg.expm(t * generator)[:2, 2]
         assert solution.converged
         assert np.linalg.norm(entries(solution.u) - exact) <= solution.error_bound
+
+
+def test_a_wanted_time_0_does_not_bind_the_first_step():
+    def work(times):
+        return at.evolve(A, 0 * START, times, f=START)[-1].history[-1].operations
+
+    assert work([0, 0.1]) < 1.5 * work([0.1])

@@ -38,7 +38,8 @@ class Allowance:
 
         `size` is the norm of the solution there.
         """
-        ahead = self._times >= entry.start
+        # The state at the very start of a step has been reported before the step is taken.
+        ahead = self._times > entry.start if tau else self._times >= entry.start
         times, targets = self._times[ahead], self.targets[ahead]
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             part = np.minimum(tau / (times - entry.start), 1.0) if tau else 0.0
