@@ -197,7 +197,9 @@ def test_a_time_at_which_the_solution_overflows_costs_no_earlier_one(d, monkeypa
     monkeypatch.setattr("adaptens._methods.evolution.march.LARGEST_NORM", 1e12)  # to be quick
     growth = at.kronsum([matrix_factor(-np.diag([1.0, 2.0]))] * d)
     with pytest.warns(at.ConvergenceWarning, match="beyond the floats"):
-        early, late = at.evolve(growth, at.outer([at.function(np.ones(2), growth.bases[0])] * d), [3, 100])
+        early, late = at.evolve(
+            growth, at.outer([at.function(np.ones(2), growth.bases[0])] * d), [3, 100]
+        )
     assert early.converged
     assert abs(early.u.norm() - math.hypot(math.exp(3), math.exp(6)) ** d) <= early.error_bound
     assert (late.status, late.error_bound, late.guaranteed) == ("error_growth", math.inf, False)

@@ -128,7 +128,9 @@ class SeparatedMarch(March):
             )
             rounding = relative_rounding(len(jobs)) + 4 * EPS * exponents
             bound, floor = (
-                (size * (float(counts @ (part[:, number] / gains[:, number])) + rounding)).rounded_up()
+                (
+                    size * (float(counts @ (part[:, number] / gains[:, number])) + rounding)
+                ).rounded_up()
                 + ledger.bound(t)
                 for part, ledger in ((errors, self._errors), (floors, self._floors))
             )
