@@ -151,3 +151,16 @@ def test_guesses_that_span_too_little_still_give_k_pairs(monkeypatch):
     guess = at.from_array(np.array([0.0, 1.0]))
     pairs = at.eigs(plain + 1e-3 * Opaque(plain), 2, x0=[guess, guess])
     assert pairs.values == pytest.approx([1.001, 2.002])
+
+
+def test_a_mass_matrix_does_not_cover_another_variable_that_is_not_in_l2():
+    A = at.kron([matrix_factor(np.eye(2)), at.factor("stiffness", at.basis("integrated_alpert"))])
+    with pytest.raises(ValueError, match="mode 1, which is not orthonormal in L2"):
+        at.eigs(A, mass=np.eye(2))
+
+
+def test_a_sampled_mass_is_the_only_caveat():
+    A = laplacian(1)
+    density = at.factor("multiply", A.bases[0], function=lambda x: 2 + math.sin(x))
+    (caveat,) = at.eigs(A, mass=at.kron([density]), rtol=1e-3).caveats
+    assert "only sampled" in caveat

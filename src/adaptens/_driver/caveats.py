@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from .._fitting.caveats import unexplained_estimate
+from .._methods.eigen.problem import Eigenproblem
 from .._methods.equation import Equation
 from .._methods.evolution.problem import Evolution
 from .._methods.mass import Mass
@@ -53,6 +54,13 @@ def caveats_of_solve(equation: Equation, status: str) -> tuple[str, ...]:
 def caveats_of_mass(mass: Mass) -> tuple[str, ...]:
     """The same for the mass of `eigs` or `evolve`."""
     return () if mass.guaranteed else mass.operator.caveats() or (unexplained_estimate("The mass"),)
+
+
+def caveats_of_eigenproblem(problem: Eigenproblem, status: str) -> tuple[str, ...]:
+    """The same for `eigs`. The residuals hold the mass, whose estimates are not the method's."""
+    equation, of_mass = problem.equation, caveats_of_mass(problem.pencil.mass)
+    of_operator = replace(equation, guaranteed=True) if of_mass else equation
+    return tuple(dict.fromkeys([*caveats_of_solve(of_operator, status), *of_mass]))
 
 
 def caveats_of_evolution(problem: Evolution, status: str) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from .._linalg.rounding import rounded_down
 from .._linalg.scale import Scale
 from .._methods.eigen.problem import Eigenproblem, EigenStepper, RitzPairs
 from .._methods.equation import ContradictionError
-from .caveats import caveats_of_mass, caveats_of_solve
+from .caveats import caveats_of_eigenproblem
 from .options import Options
 from .progress import Standing
 from .run import Run
@@ -72,7 +72,7 @@ class EigenRun(Run[RitzPairs, Eigenpairs]):
 
     def result(self, status: str, detail: str = "") -> Eigenpairs:
         problem, best, unit = self._problem, self._best, self._unit
-        caveats = caveats_of_solve(problem.equation, status) + caveats_of_mass(problem.pencil.mass)
+        caveats = caveats_of_eigenproblem(problem, status)
         if best is None or status == "spectral_bounds_contradicted":
             vectors = best.vectors if best else [problem.equation.rhs] * problem.count
             unbounded = pairs_without_bounds(vectors, self.options, status, detail)  # type: ignore[arg-type]

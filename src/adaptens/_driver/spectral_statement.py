@@ -39,11 +39,12 @@ def require_spectrum(call: str, A: Operator, mass: Any, options: Options) -> Cer
         raise ArgumentError(
             f'A has no bounds in any norm, which {call} needs: state it with problem("affine")'
         )
-    for mode, basis in enumerate(A.bases if mass is None else ()):
-        if basis.gram(basis.first(1)) is not None:
+    # A mass for variable 0 alone leaves the others in L2.
+    for mode, basis in enumerate(() if isinstance(mass, Operator) else A.bases):
+        if (mode or mass is None) and basis.gram(basis.first(1)) is not None:
             raise ArgumentError(
                 f"A has {basis!r} in mode {mode}, which is not orthonormal in L2, where {call} "
-                'measures: take basis("legendre", boundary=...) there, or pass mass='
+                'measures: take basis("legendre", boundary=...) there'
             )
     if not isinstance(options.method, CertifiedMethod):
         raise ArgumentError(f'method must be "auto" or "sweep" for {call}')
