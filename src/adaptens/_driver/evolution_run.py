@@ -62,7 +62,7 @@ class EvolutionRun(Run[Stride, list[Solution]]):
     """
 
     # A first stride may span all times. This much lets a small problem take one under any limit.
-    first_grace = 1e8
+    first_grace = 3e7
 
     def __init__(
         self,

@@ -78,7 +78,8 @@ def evolve(
         method: "auto" or "sweep", for the linear equation of each step.
         spectral_bounds: (lambda, Lambda), where `<A v, v> >= lambda <mass v, v>`. lambda may have
             either sign, and the bound rests on it. Lambda is not used, and may be inf.
-        maxiter: The most steps of time to take.
+        maxiter: The most steps of time to take, those of a first, rough pass included. Where equal
+            modes evolve by themselves, a whole pass counts as one.
     """
     options = checked_options({**locals(), "spectral_bounds": None})
     with public_call():
