@@ -205,12 +205,13 @@ def test_a_time_at_which_the_solution_overflows_costs_no_earlier_one(d, monkeypa
     assert (late.status, late.error_bound, late.guaranteed) == ("error_growth", math.inf, False)
 
 
-def test_max_rank_binds_a_kronecker_sum_with_equal_modes():
+def test_max_rank_truncates_the_start_and_not_the_frames_of_equal_modes():
     F = matrix_factor(SHEAR / 10)
     first, second = (at.outer([at.function(v, F.basis)] * 4) for v in ([1.0, 1.0], [0.1, -0.1]))
     with pytest.warns(at.ConvergenceWarning):
         (late,) = at.evolve(at.kronsum([F] * 4), first + second, [0.5], max_rank=1)
     assert late.history[-1].max_rank == 1
+    assert late.error_bound < 1e3  # with truncated frames it is 7e8
 
 
 def test_an_early_time_is_not_swamped_by_the_source():
@@ -227,4 +228,4 @@ def test_a_wanted_time_0_does_not_bind_the_first_step():
     def work(times):
         return at.evolve(A, 0 * START, times, f=START)[-1].history[-1].operations
 
-    assert work([0, 0.1]) < 1.5 * work([0.1])
+    assert work([0, 0.5]) < 1.5 * work([0.5])
