@@ -60,7 +60,7 @@ def test_max_memory(large, format, method):
 
 @every_way
 def test_max_seconds_acts_within_a_step(format, method, monkeypatch):
-    now, steps = [0.0], []
+    now, steps = [time.perf_counter()], []
 
     def pass_an_hour_in_step_four():
         now[0] += 3600 * (len(steps) == 3)
