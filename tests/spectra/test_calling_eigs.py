@@ -39,7 +39,7 @@ def on_integrated_wavelets():
         (lambda: at.eigs(ising(3), 2.5), "k must be an integer"),
         (lambda: at.eigs(ising(3), 9), "k must be at most 8"),
         (lambda: at.eigs(-laplacian(2)), "pass -A"),
-        (lambda: at.eigs(ising(3), method="richardson"), 'method must be "auto" or "sweep"'),
+        (lambda: at.eigs(ising(3), method="richardson"), 'method must be "auto", "sweep"'),
         (lambda: at.eigs(ising(3), x0=np.ones(8)), "x0 must be a Tensor"),
         (lambda: at.eigs(ising(3), x0=at.eigs(ising(4))), "x0 and A have different numbers"),
         (lambda: at.eigs(ising(3), mass=np.eye(3)), "mass does not fit"),

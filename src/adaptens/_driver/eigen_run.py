@@ -96,6 +96,7 @@ class EigenRun(Run[RitzPairs, Eigenpairs]):
             message=eigen_message(status, detail),
             history=tuple(self.history),
             caveats=caveats,
+            _target=unit * float(problem.targets(best.values)[problem.excess(best).argmax()]),
         )
 
 

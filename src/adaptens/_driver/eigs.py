@@ -74,7 +74,7 @@ def eigs(
     given = {**locals(), "x0": None}
     options = checked_options(given)
     with public_call():
-        stepping = require_spectrum("eigs", A, mass, options)
+        stepping = require_spectrum("eigs", A, options)
         count, guesses, M = _checked_count(k, A), _checked_guesses(x0, A), checked_mass(mass, A)
     tensor_format = chain_format(A, options, hinted=isinstance(format, str))
 

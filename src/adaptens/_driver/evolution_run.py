@@ -235,6 +235,7 @@ class EvolutionRun(Run[Stride, list[Solution]]):
             history=(*self.history[: kept.steps - 1], *self._last_step(kept, u, bound)),
             _embedding=(1 + EPS) * math.sqrt(mass.weight) / math.sqrt(mass.least),
             caveats=caveats,
+            _target=float(self._unit_of_norms(state.time) * self._target(number, kept.norm)),
         )
 
     def _last_step(self, kept: _Kept, u: Tensor, bound: float) -> list[Step]:

@@ -83,7 +83,7 @@ def evolve(
     """
     options = checked_options({**locals(), "spectral_bounds": None})
     with public_call():
-        stepping, wanted = require_spectrum("evolve", A, mass, options), _checked_times(times)
+        stepping, wanted = require_spectrum("evolve", A, options), _checked_times(times)
         start = _checked_data("u0", u0.u if isinstance(u0, Solution) else u0, A)
         source = None if f is None else _checked_data("f", f, A)
         rate, M = _checked_rate(spectral_bounds), checked_mass(mass, A)

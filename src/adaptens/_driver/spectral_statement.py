@@ -25,11 +25,9 @@ _LEAST_UNIT = 2.0**-1023
 _MASS_REMEDY = "pass an operator on the bases of A, or a matrix for a finite variable 0"
 
 
-def require_spectrum(call: str, A: Operator, mass: Any, options: Options) -> CertifiedMethod:
+def require_spectrum(call: str, A: Operator, options: Options) -> CertifiedMethod:
     """Refuse an A that has no spectrum in L2, and a method that offers no steppers."""
     _checks.instance("A", A, Operator, "build it with identity, kron or kronsum")
-    if A.metric().steady_only:
-        raise ArgumentError(A.metric().steady_only)
     if A.open_ended:
         raise ArgumentError(
             f"A switches on ever further variables, and {call} needs a fixed number: add up the "
@@ -39,15 +37,14 @@ def require_spectrum(call: str, A: Operator, mass: Any, options: Options) -> Cer
         raise ArgumentError(
             f'A has no bounds in any norm, which {call} needs: state it with problem("affine")'
         )
-    # A mass for variable 0 alone leaves the others in L2.
-    for mode, basis in enumerate(() if isinstance(mass, Operator) else A.bases):
-        if (mode or mass is None) and basis.gram(basis.first(1)) is not None:
+    for mode, basis in enumerate(A.bases):
+        if basis.gram(basis.first(1)) is not None:
             raise ArgumentError(
                 f"A has {basis!r} in mode {mode}, which is not orthonormal in L2, where {call} "
                 'measures: take basis("legendre", boundary=...) there'
             )
     if not isinstance(options.method, CertifiedMethod):
-        raise ArgumentError(f'method must be "auto" or "sweep" for {call}')
+        raise ArgumentError(f'method must be "auto", "sweep" or another CertifiedMethod for {call}')
     return options.method
 
 
@@ -93,6 +90,8 @@ def balanced(A: Operator, mass: Mass, format: TensorFormat[Any]) -> tuple[Operat
 
     Both the multiple and the unit are powers of two.
     """
+    if refusal := A.metric().steady_only:  # to find the metric may take proofs, so it comes late
+        raise ArgumentError(refusal)
     size = A.norm_on(zero_tensor(A.bases, format))
     weight = balancing_weight(size, size) if size < math.inf else 1.0
     if not _LEAST_UNIT < (unit := mass.weight / weight) < 1 / _LEAST_UNIT:
