@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,12 @@ def lyapunov(A: Any, B: Any, E: Any = None) -> tuple[at.Operator, at.RightHandSi
         mass = at.factor("matrix", basis, matrix=E)
         operator = at.kron([stiffness, mass]) + at.kron([mass, stiffness])
     inputs = _inputs(B, size)
+    if A.diagonal().min() > 0 and (E is None or E.diagonal().min() > 0):
+        warnings.warn(
+            "A has a positive diagonal, so the system seems unstable, and X is then no Gramian: "
+            "for a stiffness matrix K, pass A=-K",
+            stacklevel=2,
+        )
     network = Network(Tree.linear(2), [inputs, inputs, np.eye(inputs.shape[1])[:, :, None]])
     return operator, tensor_from_network(
         [basis] * 2, [basis.first(size)] * 2, network, at.format("ht")

@@ -148,8 +148,9 @@ def interval(name: str, value: Any) -> tuple[float, float]:
 def instance(name: str, value: Any, kind: type, remedy: str) -> Any:
     """`value`, if it is a `kind`."""
     if not isinstance(value, kind):
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
         raise ArgumentTypeError(
-            f"{name} must be a {kind.__name__}, not {type(value).__name__}: {remedy}"
+            f"{name} must be {article} {kind.__name__}, not {type(value).__name__}: {remedy}"
         )
     return value
 

@@ -24,9 +24,12 @@ def error_at(t, solution):
 @pytest.mark.parametrize(
     ("call", "text"),
     [
-        (lambda: at.evolve(SHEAR, START, [1]), "A must be a Operator"),
+        (lambda: at.evolve(SHEAR, START, [1]), "A must be an Operator"),
         (lambda: at.evolve(A, np.ones(2), [1]), "u0 must be a RightHandSide"),
-        (lambda: at.evolve(A, START, [1], f=lambda t: t), "f must be a RightHandSide"),
+        (
+            lambda: at.evolve(A, START, [1], f=lambda t: t),
+            "f is a callable, but cannot depend on time",
+        ),
         (lambda: at.evolve(A, at.from_array(np.ones(3)), [1]), "A and u0 have different bases"),
         (lambda: at.evolve(A, START, []), "times must be a list of at least one"),
         (lambda: at.evolve(A, START, [[1, 2]]), "times must be a list"),
@@ -54,7 +57,7 @@ def test_times_come_back_in_the_order_given():
 
 
 def test_zero_stays_zero():
-    (solution,) = at.evolve(A, 0 * START, [1])
+    (solution,) = at.evolve(A, 0, [1])
     assert solution.converged
     assert solution.u.norm() == solution.error_bound == 0
 

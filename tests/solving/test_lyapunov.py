@@ -92,3 +92,8 @@ def test_the_fill_does_not_depend_on_the_numbering():
     assert shuffled.size <= 1.2 * natural.size <= 80 * 3600
     b = np.ones((3600, 2))
     np.testing.assert_allclose(A @ natural.solve(b), b)
+
+
+def test_a_stiffness_matrix_without_its_minus_sign_warns():
+    with pytest.warns(UserWarning, match="pass A=-K"):
+        at.problem("lyapunov", A=2 * np.eye(3) - np.eye(3, k=1), B=np.ones(3))

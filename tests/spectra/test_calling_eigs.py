@@ -33,7 +33,7 @@ def on_integrated_wavelets():
 @pytest.mark.parametrize(
     ("call", "text"),
     [
-        (lambda: at.eigs(np.eye(3)), "A must be a Operator"),
+        (lambda: at.eigs(np.eye(3)), "A must be an Operator"),
         (lambda: at.eigs(at.kronsum([SHIFT] * 2)), r"symmetric.*\(A \+ A.T\) / 2"),
         (lambda: at.eigs(ising(3), 0), "k must be from 1"),
         (lambda: at.eigs(ising(3), 2.5), "k must be an integer"),

@@ -62,6 +62,6 @@ def diffusion(
             limit = c - A.bounds().lower / A.metric().embedding ** 2
             raise ArgumentError(
                 f"c may fall to {c:.3g}, but must stay above {limit:.3g} for the operator to be "
-                "proved coercive"
+                'proved coercive: raise c, or make an end "dirichlet"'
             )
     return A, reader.load(f)

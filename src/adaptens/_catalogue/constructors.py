@@ -21,6 +21,7 @@ from .._resources import public_call
 _BASIS_REMEDY = 'get one from adaptens.basis("legendre"), say'
 _LINES = ': take "legendre" with a boundary, "fourier" or "hermite_functions"'
 _HOMES = {
+    "convolution": ': take "alpert", or for a smooth kernel factor("kernel")',
     "derivative": _LINES,
     "stiffness": _LINES,
     "position": ': take "multiply" there',

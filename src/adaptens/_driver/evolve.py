@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._errors import ArgumentError
+from .._errors import ArgumentError, ArgumentTypeError
+from .._interfaces.format import as_format
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.solution import Solution, Step
@@ -22,7 +23,7 @@ from .._resources import public_call
 from .._types import Array
 from .evolution_run import EvolutionRun, norm_of_states
 from .evolution_statement import Statement
-from .options import checked_options
+from .options import DATA_REMEDY, checked_options
 from .progress import announce
 from .run import driven
 from .spectral_statement import (
@@ -35,12 +36,10 @@ from .spectral_statement import (
 from .statuses import evolution_message
 from .unbounded import ENDED_IN_PROOF, solution_without_bound, step_without_bound
 
-_DATA_REMEDY = "build it with outer([function(g, basis), ...]), or pass a tensor"
-
 
 def evolve(
     A: Operator,
-    u0: RightHandSide | Solution,
+    u0: RightHandSide | Solution | float,
     times: Any,
     *,
     f: RightHandSide | None = None,
@@ -67,7 +66,7 @@ def evolve(
 
     Args:
         A: An operator that is bounded from below. For `u' = Q u`, pass -Q.
-        u0: The start. Of a `Solution`, only its u counts, and not its bound.
+        u0: The start, which may be the number 0. Of a `Solution`, only its u counts, and not its bound.
         times: The times, none of them negative, in any order. There is one result for each.
         f: A source that is constant in time.
         mass: A positive definite operator, or a matrix for a finite variable 0.
@@ -153,7 +152,11 @@ def _paced(times: Array, pace: float) -> Array:
 
 
 def _checked_data(name: str, data: Any, A: Operator) -> RightHandSide:
-    checked: RightHandSide = _checks.instance(name, data, RightHandSide, _DATA_REMEDY)
+    if _checks.is_scalar(data) and data == 0:
+        return zero_tensor(A.bases, as_format("ht"))
+    if callable(data) and not isinstance(data, RightHandSide):
+        raise ArgumentTypeError(f"{name} is a callable, but cannot depend on time: {DATA_REMEDY}")
+    checked: RightHandSide = _checks.instance(name, data, RightHandSide, DATA_REMEDY)
     if checked.open_ended:
         raise ArgumentError(
             f"{name} switches on ever further variables, and evolve needs a fixed number: add up "

@@ -21,6 +21,7 @@ from .._interfaces.solution import Solution, Step
 from .._interfaces.tensors.tensor import Tensor
 
 _MAX_THREADS = 256
+DATA_REMEDY = "build it with outer([function(g, basis), ...]), or from an array with from_array"
 
 
 @final

@@ -17,7 +17,7 @@ from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .checkpoint import Checkpoint
 from .linear_run import LinearRun
-from .options import checked_options
+from .options import DATA_REMEDY, checked_options
 from .progress import announce
 from .run import driven
 from .statement import stated
@@ -77,7 +77,7 @@ def solve(
     """
     given = dict(locals())
     _checks.instance("A", A, Operator, "build it with identity, kron or kronsum")
-    _checks.instance("f", f, RightHandSide, "build it with outer([function(g, basis), ...])")
+    _checks.instance("f", f, RightHandSide, DATA_REMEDY)
     options = checked_options(given)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     resumed = saved.resume() if saved else None

@@ -72,9 +72,11 @@ def eigen_message(status: str, detail: str) -> str:
 
 
 def evolution_message(status: str, detail: str) -> str:
-    """The same for `evolve`, which goes on from a result as its start."""
-    going_on = "evolve the last result that has converged"
-    return message_of(status, detail, far=False).replace("pass this u as x0 to go on", going_on)
+    """The same for `evolve`, which has no x0."""
+    text = message_of(status, detail, far=False)
+    if status == "rounding_limit":
+        return f"{text}, or give a u0 that meets the boundary conditions, if there are any"
+    return text.replace("pass this u as x0 to go on", "loosen the tolerance")
 
 
 def obstacle(
