@@ -27,3 +27,20 @@ class Trains:
 
     def true_error(self, u: at.Tensor, name: str) -> float:
         return true_error(name, u.tt_cores())[0]
+
+
+class ThreadsInSweeps:
+    """The system "mixed", to tolerances that take its ranks to about 65 and 100."""
+
+    params: ClassVar = [[1e-7, 1e-9]]
+    param_names: ClassVar = ["rtol"]
+    unit = "times as fast"
+
+    def track_two_threads_over_one(self, rtol: float) -> float:
+        system = SYSTEMS["mixed"]()
+        A, f = at.operator_from_tt_cores(system.operator()), at.from_tt_cores(system.rhs())
+        at.solve(A, f, rtol=1e-3)
+        one, two = (at.solve(A, f, rtol=rtol, threads=threads) for threads in (1, 2))
+        if one.error_bound != two.error_bound:
+            raise RuntimeError("two threads did not give the result of one")
+        return one.history[-1].seconds / two.history[-1].seconds

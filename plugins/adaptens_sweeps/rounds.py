@@ -32,6 +32,7 @@ class Rounds(Stepper):
     """Keeps what one round hands to the next."""
 
     acceptable = 0.95  # a near miss is not worth another full residual
+    works_on_residuals = False
 
     def __init__(self, equation: Equation, form: KroneckerForm) -> None:
         self._equation, self._space = equation, ActiveSpace(equation, form)

@@ -93,11 +93,14 @@ def test_a_product_in_pieces(shapes):
 
 
 def test_sweeps_in_pieces_give_the_same_for_any_threads(monkeypatch):
-    A, matrix = random_sum(np.random.default_rng(0), [5, 6, 5, 6], symmetric=False)
-    A, f = A + 30 * at.identity(A.bases), at.from_array(np.ones((5, 6, 5, 6)))
+    sizes = [2, 3, 3, 3, 3, 2]
+    A, matrix = random_sum(np.random.default_rng(0), sizes, symmetric=False, coupling=0.3)
+    A, f = A + 30 * at.identity(A.bases), at.from_array(np.ones(sizes))
+    monkeypatch.setattr("adaptens._methods.equation._WORTH_SHARING", 2)
     monkeypatch.setattr(pieces, "_LEAST_FLOPS", 1)
     monkeypatch.setattr(pieces, "_LEAST_ROWS", 2)
     one, two = (at.solve(A, f, method="sweep", format="tt", threads=n).u for n in (1, 2))
-    exact = np.linalg.solve(matrix + 30 * np.eye(900), np.ones(900))
+    exact = np.linalg.solve(matrix + 30 * np.eye(324), np.ones(324))
+    assert one.format.name == "tt"
     assert entries(one).tolist() == entries(two).tolist()
     assert np.linalg.norm(entries(one) - exact) < 1e-6 * np.linalg.norm(exact)

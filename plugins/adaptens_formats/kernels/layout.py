@@ -11,7 +11,7 @@ from adaptens.toolkit import ArgumentError, Array, Integers, kernel
 
 from .blas import clear, copy
 from .qr import WIDE
-from .slots import AT, COLUMNS, FACTOR, LEFT, N1, N2, RANK, RIGHT
+from .slots import AT, COLUMNS, FACTOR, HEIGHT, LEFT, N1, N2, RANK, RIGHT
 
 # Floats, or 16 MiB, that may be set aside before the ranks that they depend on are known. A larger
 # batch needs fewer calls from Python, and wastes more where ranks fall.
@@ -100,7 +100,7 @@ def schedule(
         if (
             slot > start
             and taken > _BATCH
-            and (slot - start >= threads or max(left, right) >= start)
+            and (slot - start >= threads or table[slot, HEIGHT] > table[slot - 1, HEIGHT])
         ):
             return slot, core_end, factor_end, scratch
         table[slot, COLUMNS], table[slot, RANK] = columns, int(rank)

@@ -66,7 +66,7 @@ def evolve(
 
     Args:
         A: An operator that is bounded from below. For `u' = Q u`, pass -Q.
-        u0: The start, which may be the number 0. Of a `Solution`, only its u counts, and not its bound.
+        u0: The start, or the number 0. Of a `Solution`, only its u counts, and not its bound.
         times: The times, none of them negative, in any order. There is one result for each.
         f: A source that is constant in time.
         mass: A positive definite operator, or a matrix for a finite variable 0.

@@ -50,6 +50,15 @@ class Network:
         cores += [np.ones((1, 1, 1)) for _ in range(len(tree.children) - len(cores))]
         return Network(tree, [*self.frames, *frames, *cores], self.exponent)
 
+    def as_two_trains(self) -> Network:
+        """The same contraction on `Tree.two_trains`, for a train of at least four modes."""
+        split = self.tree.modes // 2 - 1  # core k takes in mode k + 1
+        *right, before_last, last = self.cores[split:]
+        turned = [core.transpose(1, 2, 0) for core in (*right, before_last @ last[..., 0])]
+        root = np.eye(turned[0].shape[2])[..., None]
+        cores = [*self.cores[:split], *map(np.ascontiguousarray, reversed(turned)), root]
+        return Network(Tree.two_trains(self.tree.modes), [*self.frames, *cores], self.exponent)
+
     def without_last(self, rows: Array) -> Network:
         """The inverse of `extended` by one mode, which is contracted with each of `rows`, (m, n).
 

@@ -100,6 +100,18 @@ class Tree:
         return Tree(modes, (tuple(order[:2]), *later))
 
     @staticmethod
+    @lru_cache(maxsize=64)
+    def two_trains(modes: int) -> Tree:
+        """The linear tree with its root moved to the middle: (((0, 1), 2), (3, (4, 5)))."""
+        left: Any = 0
+        right: Any = modes - 1
+        for mode in range(1, modes // 2):
+            left = left, mode
+        for mode in reversed(range(modes // 2, modes - 1)):
+            right = mode, right
+        return Tree.nested((left, right))
+
+    @staticmethod
     def flat(modes: int) -> Tree:
         """One node over all the leaves."""
         return Tree(modes, (tuple(range(modes)),))

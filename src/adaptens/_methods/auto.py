@@ -90,7 +90,11 @@ class _Choice(Stepper):
         self._best: tuple[Tensor, Residual] | None = None
         self._resumes_from_best = False
         self._recent: deque[tuple[float, float]] = deque(maxlen=4)  # residuals, operations so far
-        self.acceptable = self._current.acceptable
+        self._follow(self._current)
+
+    def _follow(self, stepper: Stepper) -> None:
+        self._current, self.acceptable = stepper, stepper.acceptable
+        self.works_on_residuals = stepper.works_on_residuals
 
     def _truncated(self) -> Stepper:
         equation = self._equation
@@ -134,7 +138,8 @@ class _Choice(Stepper):
             other = self._truncated() if self._equation.constants.continuity < math.inf else None
         if other is None or other.has_stalled(u, residual):
             return False
-        self._current, self._resumes_from_best, self.acceptable = other, True, other.acceptable
+        self._resumes_from_best = True
+        self._follow(other)
         return True
 
     def _sweeps_would_be_quicker(self, u: Tensor, residual: Residual) -> bool:

@@ -38,9 +38,12 @@ class Stepper(ABC):
     Attributes:
         acceptable: The share of the tolerance within which an iterate ends the solve. What is left
             buys lower ranks and fewer indices.
+        works_on_residuals: Whether its steps are made of the residual, which must then have the
+            format of the iterate.
     """
 
     acceptable = SHARE_FOR_RESIDUAL
+    works_on_residuals = True
 
     def measured(self, u: Tensor) -> Residual | None:
         """`Equation.measured_residual`, from a stepper that needs only the residual's norm."""
@@ -83,7 +86,8 @@ class CertifiedMethod(Method):
         while True:
             residual, rank = stepper.measured(u), 0
             if residual is None:
-                residual = equation.residual(u, max(tol, 1e-16 * equation.rhs_bound()))
+                v = u if stepper.works_on_residuals else equation.shared_out([u])[0]
+                residual = equation.residual(v, max(tol, 1e-16 * equation.rhs_bound()))
                 u, rank = padded(u, residual.tensor.bases), largest_rank(residual.tensor)
             goal = equation.goal(metric.norm(u), residual.floor, stepper.acceptable)
             is_stalled = not residual.bound <= goal and stepper.has_stalled(u, residual)

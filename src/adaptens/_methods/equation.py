@@ -10,7 +10,7 @@ of A.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, final
@@ -20,23 +20,25 @@ from .._caching import cached_property
 from .._errors import AdaptensError
 from .._interfaces.basis import Basis
 from .._interfaces.coarsener import Coarsener
-from .._interfaces.format import TensorFormat
+from .._interfaces.format import TensorFormat, as_format
 from .._interfaces.metric import Metric, Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import largest_rank
-from .._interfaces.tensors.conversion import padded
+from .._interfaces.tensors.conversion import network_of, padded, supports, tensor_from_network
 from .._interfaces.tensors.distance import distance
 from .._interfaces.tensors.modes import padding_gain
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
 from .._linalg.rounding import relative_rounding
+from .._linalg.tree import Tree
 from .constants import Constants
 from .gram_residual import gram_residual
 
 # The share of the tolerance that the iteration must reach. The rest is spent on compressing the
 # result, so a smaller share gives a smaller tensor for more steps.
 SHARE_FOR_RESIDUAL = 0.75
+_WORTH_SHARING = 40  # the rank from which an image takes twenty times as long as a change of tree
 
 
 class ContradictionError(AdaptensError):
@@ -192,11 +194,32 @@ class Equation:
         """f - A u within `tol`."""
         return self._residual_of(u, *self._both_sides(u, tol), tol)
 
+    def shared_out(self, tensors: Sequence[Tensor]) -> list[Tensor]:
+        """The same tensors, on the tree on which several threads form their images soonest.
+
+        The cores of a train are worked on in a row, but its two halves at once if the root lies
+        between them. The choice does not depend on the number of threads, and so no result does.
+        """
+        u = max(tensors, key=largest_rank)
+        modes = len(u.bases)
+        is_train = modes >= 6 and u.format.tree(modes) == Tree.linear(modes)
+        is_large = is_train and largest_rank(u) >= _WORTH_SHARING
+        if not is_large or self.operator.parametric_form(modes, math.inf):
+            return list(tensors)
+        form = self.operator.kronecker_form(tree := Tree.two_trains(modes))
+        if form is None or form.core.tree != tree:
+            return list(tensors)
+        ht = as_format("ht").with_tree(tree)
+        return [
+            tensor_from_network(v.bases, supports(v), network_of(v).as_two_trains(), ht)
+            for v in tensors
+        ]
+
     def residual_for(
         self, load: RightHandSide, u: Tensor, image: Approximation, tol: float
     ) -> Residual:
         """load - A u within `tol`, if A u has been computed within half of that."""
-        other = self.with_rhs(load)
+        other = self.with_rhs(load, format=u.format)
         residual = other._residual_of(u, other.approximate_rhs(tol / 2), image, tol)
         self.guaranteed, self.latest = other.guaranteed, residual
         return residual
@@ -204,8 +227,9 @@ class Equation:
     def _residual_of(
         self, u: Tensor, f: Approximation, image: Approximation, tol: float
     ) -> Residual:
-        tensor = f.tensor - image.tensor
-        norm = distance(image.tensor, f.tensor) if self.metric.is_l2 else None
+        load = f.tensor if u.format == self.format else f.tensor.to(u.format)
+        tensor = load - image.tensor
+        norm = distance(image.tensor, load) if self.metric.is_l2 else None
         norm = self.metric.dual_norm(tensor) if norm is None else norm
         return self._recorded(
             u, tol, lambda: tensor, norm, f.error + image.error, len(tensor.bases)

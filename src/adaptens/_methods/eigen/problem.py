@@ -136,7 +136,8 @@ class Eigenproblem:
         if len(given) != self.count:  # fewer would be held against the wrong floors
             raise ArgumentError(f"method gave {len(given)} vectors, and must give k = {self.count}")
         equation, mass, metric = self.equation, self.pencil.mass, self.equation.metric
-        vectors = [v / mass.norm(v) for v in given]
+        units = [v / mass.norm(v) for v in given]
+        vectors = equation.shared_out(units)
         norms = np.array([metric.norm(v) for v in vectors])
         tol = _SHARE_FOR_IMAGES * aim / math.sqrt(len(vectors))
         if self.floors[1] > self.floors[0]:  # the square of the residual may be what counts
@@ -168,7 +169,7 @@ class Eigenproblem:
         self._sharpen_floors(float(values.max()))
         radii, lowest = intervals(self.pencil, projection, self.floors)
         radii += 2 * EPS * (np.abs(projection.values) + abs(self.pencil.shift))
-        vectors, residuals = [vectors[i] for i in order], [residuals[i] for i in order]
+        vectors, residuals = [units[i] for i in order], [residuals[i] for i in order]
         return RitzPairs(vectors, projection.values, residuals, radii, lowest, self.floors)
 
     def _sharpen_floors(self, value: float) -> None:
