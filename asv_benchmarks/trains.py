@@ -30,9 +30,9 @@ class Trains:
 
 
 class ThreadsInSweeps:
-    """The system "mixed", to tolerances that take its ranks to about 65 and 100."""
+    """The system "mixed", to a tolerance that takes its ranks to about 65."""
 
-    params: ClassVar = [[1e-7, 1e-9]]
+    params: ClassVar = [[1e-7]]
     param_names: ClassVar = ["rtol"]
     unit = "times as fast"
 
