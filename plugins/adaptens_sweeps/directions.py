@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from adaptens.toolkit import Array, count_operations
+from adaptens import Tensor
+from adaptens.toolkit import Array, count_operations, largest_rank, recompressed
 
 from .pieces import product
 
@@ -30,3 +31,11 @@ def leading_directions(
     kept = len(squares) - min(most, int(np.count_nonzero(is_wanted)))
     directions = outside @ (vectors[:, kept:] / np.sqrt(squares[kept:]))
     return np.asarray(directions - frame @ (frame.T @ directions))
+
+
+def enrichment(residual: Tensor, u: Tensor) -> Tensor:
+    """The leading directions of the whole residual, for u to gain with a negligible weight.
+
+    A sweep's own enrichment may miss couplings between distant modes.
+    """
+    return recompressed(residual, 0.0, 4 + largest_rank(u) // 4).tensor

@@ -14,7 +14,7 @@ from typing import final
 import numpy as np
 
 from adaptens import Tensor
-from adaptens.toolkit import Equation, Integers, largest_rank, recompressed
+from adaptens.toolkit import Equation, Integers, largest_rank
 from adaptens.toolkit.provisional import (
     KroneckerForm,
     Residual,
@@ -24,6 +24,7 @@ from adaptens.toolkit.provisional import (
 from .active import ActiveSpace
 from .aims import Aims
 from .alternation import Alternation
+from .directions import enrichment
 from .endings import Ending, Pacer
 
 
@@ -125,9 +126,7 @@ class Rounds(Stepper):
             least = self._space.members_ahead([coarse])
         self._space.activate(u, wanted, least)
         build = self._space.normal_equations if self._least_squares else self._space.system
-        # The frames gain the leading directions of the whole residual, with a negligible weight. A
-        # sweep's own enrichment may miss couplings between distant modes.
-        direction = recompressed(direction, 0.0, 4 + largest_rank(u) // 4).tensor
+        direction = enrichment(direction, u)
         weight = 1e-3 * aim / equation.reach(direction) / (direction.norm() or 1.0)
         start = self._space.network(u + weight * direction)
         symmetric = self._least_squares or equation.constants.symmetric

@@ -15,7 +15,6 @@ from adaptens.toolkit import (
     Array,
     Network,
     Tree,
-    largest_rank,
     network_of,
     recompressed,
     tensor_from_network,
@@ -35,6 +34,7 @@ from adaptens.toolkit.provisional import (
 
 from ..active import LARGEST_DENSE, NEEDS_FACTORS, ActiveSpace
 from ..aims import STAGE
+from ..directions import enrichment
 from ..endings import Ending, Pacer
 from .block import BlockAlternation
 
@@ -141,11 +141,9 @@ class EigenRounds(EigenStepper):
             else [space.largest_part(r, vectors, 0.1 * aim) for r in residuals]
         )
         space.activate(vectors[0], [*vectors, *wanted], space.members_ahead(vectors) if last else 1)
-        # The frames gain the leading directions of the whole residuals, with a negligible weight. A
-        # sweep's own enrichment may miss couplings between distant modes.
         starts = [v / v.norm() for v in vectors]
         for number, residual in enumerate(residuals):
-            direction = recompressed(residual, 0.0, 4 + largest_rank(vectors[number]) // 4).tensor
+            direction = enrichment(residual, vectors[number])
             starts[number] += 1e-3 * aim / size / (direction.norm() or 1.0) * direction
         zero, accuracy = vectors[0] * 0.0, 0.01 * aim / size
         return BlockAlternation(

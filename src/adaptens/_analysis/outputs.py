@@ -18,7 +18,7 @@ from .._errors import ArgumentError
 from .._fitting.caveats import unexplained_estimate
 from .._interfaces.coefficients import Coefficients
 from .._interfaces.metric import Metric
-from .._interfaces.solution import Solution
+from .._interfaces.solution import Solution, relative_bound
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.dense import frobenius
 from .._linalg.indices import gather
@@ -74,7 +74,7 @@ def output(solution: Solution, variables: Any, weights: Any) -> Solution:
         solution,
         u=result,
         error_bound=bound,
-        relative_error_bound=bound / size if size else math.inf if bound else 0.0,
+        relative_error_bound=relative_bound(bound, size),
         error_norm=norm_name(Metric(), result.bases),
         guaranteed=not caveats,
         caveats=tuple(dict.fromkeys(caveats)),

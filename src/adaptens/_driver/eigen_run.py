@@ -16,7 +16,6 @@ from .._linalg.network import read_only
 from .._linalg.rounding import rounded_down
 from .._linalg.scale import Scale
 from .._methods.eigen.problem import Eigenproblem, EigenStepper, RitzPairs
-from .._methods.equation import ContradictionError
 from .caveats import caveats_of_eigenproblem
 from .options import Options
 from .progress import Standing
@@ -66,9 +65,6 @@ class EigenRun(Run[RitzPairs, Eigenpairs]):
             return "unbounded_below"
         worst = self._best.residuals[int(self._problem.excess(self._best).argmax())]
         return obstacle(worst, worst.bound, self.history, self.options.max_rank)
-
-    def contradicted(self, error: ContradictionError) -> str:
-        return str(error)
 
     def result(self, status: str, detail: str = "") -> Eigenpairs:
         problem, best, unit = self._problem, self._best, self._unit

@@ -14,12 +14,12 @@ from typing import Any, final
 import numpy as np
 
 from .._interfaces.format import TensorFormat
-from .._interfaces.solution import Solution, Step
+from .._interfaces.solution import Solution, Step, relative_bound
 from .._interfaces.tensors.conversion import uncancelled_magnitude, with_size_of_terms, zero_tensor
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.rounding import EPS, relative_rounding
 from .._linalg.scale import Scale
-from .._methods.equation import ContradictionError, Residual
+from .._methods.equation import Residual
 from .._methods.evolution.allowance import Allowance
 from .._methods.evolution.march import March, State, Stride
 from .._methods.evolution.problem import Evolution
@@ -36,6 +36,7 @@ _MOST_MARCHES = 4  # a further one is needed only if a norm was far smaller than
 _ABOVE_FLOOR = 4.0  # a target must exceed the floor of rounding by this, as finer steps have more
 _MUCH_GROWTH = 1e3  # of errors over the solution; beyond it, that is blamed for a missed target
 _UNDERFLOW = 1e-300  # an error so far below the data may have been rounded to 0
+_GAVE_UP = ("stalled", "rounding_limit")
 _OUTGROWN = "here the solution or its bound has grown beyond the floats, so ask for earlier times"
 _NOT_REACHED = (
     "The run ended before it had reached this time, so u is an earlier state, without a bound."
@@ -184,9 +185,6 @@ class EvolutionRun(Run[Stride, list[Solution]]):
             return "stalled"
         return obstacle(residual, residual.bound, self.history, self.options.max_rank)
 
-    def contradicted(self, error: ContradictionError) -> str:
-        return str(error)
-
     def result(self, status: str, detail: str = "") -> list[Solution]:
         return [self._solution(number, status, detail) for number in range(len(self._times))]
 
@@ -222,11 +220,7 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         return Solution(
             u=u,
             error_bound=bound,
-            relative_error_bound=state.bound / kept.norm
-            if kept.norm
-            else math.inf
-            if state.bound
-            else 0.0,
+            relative_error_bound=relative_bound(state.bound, kept.norm),
             error_norm=name,
             guaranteed=not caveats,
             converged=converged,
@@ -248,9 +242,6 @@ class EvolutionRun(Run[Stride, list[Solution]]):
 
     def _in_units(self, state: State) -> Tensor:
         return with_size_of_terms(state.u.to(self._format).scaled(self._unit_at(state.time)), None)
-
-
-_GAVE_UP = ("stalled", "rounding_limit")
 
 
 def norm_of_states(has_mass: bool) -> str:

@@ -34,7 +34,7 @@ from .spectral_statement import (
     require_spectrum,
 )
 from .statuses import evolution_message
-from .unbounded import ENDED_IN_PROOF, solution_without_bound, step_without_bound
+from .unbounded import ended_in_proof
 
 
 def evolve(
@@ -108,13 +108,9 @@ def evolve(
         return EvolutionRun(problem, march, paced, unit, tensor_format, caveats, options)
 
     def unstarted(status: str, detail: str) -> list[Solution]:
-        u, caveat = zero_tensor(A.bases, tensor_format), ENDED_IN_PROOF.format(limit=status)
-        history, message = (
-            (step_without_bound(u, options, status),),
-            evolution_message(status, detail),
-        )
-        name = norm_of_states(M is not None)
-        return [solution_without_bound(u, name, status, message, history, caveat)] * len(ascending)
+        u, norm = zero_tensor(A.bases, tensor_format), norm_of_states(M is not None)
+        message = evolution_message(status, detail)
+        return [ended_in_proof(u, norm, status, message, options)] * len(ascending)
 
     try:
         found = driven(options, prepared, unstarted)

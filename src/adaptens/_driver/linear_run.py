@@ -13,7 +13,7 @@ from typing import final
 
 from .._algebra.norms import norm_name
 from .._interfaces.method import Iterate
-from .._interfaces.solution import Solution
+from .._interfaces.solution import Solution, relative_bound
 from .._interfaces.tensors.conversion import with_size_of_terms
 from .._interfaces.tensors.tensor import Tensor
 from .._methods.equation import ContradictionError, Equation
@@ -135,12 +135,11 @@ class LinearRun(Run[Iterate, Solution]):
         history = self.history
         if not constants_hold:  # each step's bound rested on the same constants
             history = [replace(step, error_bound=math.inf) for step in history]
-        relative = bound / norm if norm else math.inf if bound else 0.0
         caveats = caveats_of_solve(equation, status)
         return Solution(
             u=with_size_of_terms(best.u.scaled(self._units.u), None),  # the bound covers those
             error_bound=(abs(self._units.u) * bound).rounded_up(),
-            relative_error_bound=relative,
+            relative_error_bound=relative_bound(bound, norm),
             error_norm=norm_name(equation.metric, best.u.bases),
             guaranteed=not caveats,
             converged=converged,

@@ -60,9 +60,9 @@ class Run(ABC, Generic[T, R]):
     def diagnosis(self) -> str:
         """The status, if the iterates have ended."""
 
-    @abstractmethod
     def contradicted(self, error: ContradictionError) -> str:
         """Take note that the spectral bounds are false, and return what showed it."""
+        return str(error)
 
     @abstractmethod
     def result(self, status: str, detail: str = "") -> R:

@@ -22,7 +22,7 @@ from .progress import announce
 from .run import driven
 from .statement import stated
 from .statuses import message_of
-from .unbounded import ENDED_IN_PROOF, solution_without_bound, step_without_bound
+from .unbounded import ended_in_proof
 
 
 def solve(
@@ -88,10 +88,8 @@ def solve(
 
     def unstarted(status: str, detail: str) -> Solution:
         u = resumed or options.x0 or zero_tensor(common_bases("A and f", [A, f]), options.format)
-        history = (step_without_bound(u, options, status),)
-        norm, caveat = norm_name(A.metric(), u.bases), ENDED_IN_PROOF.format(limit=status)
-        message = message_of(status, detail, far=False)
-        return solution_without_bound(u, norm, status, message, history, caveat)
+        norm, message = norm_name(A.metric(), u.bases), message_of(status, detail, far=False)
+        return ended_in_proof(u, norm, status, message, options)
 
     solution = driven(options, prepared, unstarted)
     announce("solve", solution, solution.error_bound)

@@ -9,7 +9,7 @@ from .._interfaces.tensors.compression import largest_rank, total_support
 from .._interfaces.tensors.tensor import Tensor
 from .options import Options
 
-ENDED_IN_PROOF = (
+_ENDED_IN_PROOF = (
     "The solve ended while it was proving the spectral bounds of A, so there is no bound. Raise "
     "{limit}, or pass spectral_bounds=(lambda, Lambda)."
 )
@@ -37,3 +37,12 @@ def solution_without_bound(
         history=history,
         caveats=(caveat,),
     )
+
+
+def ended_in_proof(u: Tensor, norm: str, status: str, message: str, options: Options) -> Solution:
+    """That of a run which a limit has ended in the proof of the spectral bounds."""
+    history, caveat = (
+        (step_without_bound(u, options, status),),
+        _ENDED_IN_PROOF.format(limit=status),
+    )
+    return solution_without_bound(u, norm, status, message, history, caveat)

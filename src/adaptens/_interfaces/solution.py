@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -22,6 +23,11 @@ _UNRECORDED = (
     "Something in this bound was estimated, but what it was has not been recorded; solve the "
     "equation again to learn it, and how to get a proof."
 )
+
+
+def relative_bound(bound: float, norm: float) -> float:
+    """bound / norm. For the norm 0 it is inf, unless the bound is 0 too."""
+    return bound / norm if norm else math.inf if bound else 0.0
 
 
 def _analysis() -> ModuleType:

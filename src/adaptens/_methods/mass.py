@@ -7,8 +7,9 @@ from typing import final
 
 import numpy as np
 
+from .._algebra.right_hand_sides import Applied
 from .._interfaces.operator import Operator
-from .._interfaces.rhs import Approximation
+from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.rounding import relative_rounding, rounded_down
 from .._types import Array
@@ -39,6 +40,10 @@ class Mass:
         self.guaranteed = self.guaranteed and image.guaranteed
         rounding = relative_rounding(len(v.bases)) * self.operator.norm_on(v) * v.norm()
         return Approximation(image.tensor, image.error + rounding, image.guaranteed)
+
+    def load(self, v: Tensor) -> RightHandSide:
+        """M v as a right-hand side, which is computed to whatever accuracy is asked of it."""
+        return Applied(self.operator, v) if self.is_given else v
 
     def norms(self, v: Tensor) -> tuple[float, float]:
         """Bounds of the norm of v from below and from above."""

@@ -14,7 +14,6 @@ from typing import final
 
 import numpy as np
 
-from ..._algebra.right_hand_sides import Applied
 from ..._errors import ArgumentError
 from ..._interfaces.rhs import Approximation
 from ..._interfaces.tensors.compression import largest_rank
@@ -150,8 +149,7 @@ class Eigenproblem:
         values = form.diagonal() / gram.diagonal()
         residuals = []
         for v, image, value in zip(vectors, images, values.tolist(), strict=True):
-            load = value * (Applied(mass.operator, v) if mass.is_given else v)
-            residuals.append(equation.residual_for(load, v, image, 2 * tol))
+            residuals.append(equation.residual_for(value * mass.load(v), v, image, 2 * tol))
 
         # An error e of an image moves its product with v by at most e ||v||, in either norm.
         rounding, lengths = relative_rounding(len(equation.bases)), [v.norm() for v in vectors]

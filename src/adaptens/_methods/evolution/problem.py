@@ -9,7 +9,7 @@ from typing import final
 
 import numpy as np
 
-from ..._algebra.right_hand_sides import Applied, Sum
+from ..._algebra.right_hand_sides import Sum
 from ..._interfaces.rhs import RightHandSide
 from ..._interfaces.tensors.compression import recompressed
 from ..._interfaces.tensors.tensor import Tensor
@@ -105,7 +105,7 @@ class Evolution:
         tau = end - start
         count, mass = guess.bases[-1].size or 0, self.pencil.mass
         initial = values_at(0.0, count)
-        load = Timed(self.clock, Applied(mass.operator, u) if mass.is_given else u, initial)
+        load = Timed(self.clock, mass.load(u), initial)
         source = self.f and Timed(self.clock, self.f.scaled(Scale.of(tau)), np.eye(count)[0])
         rhs = Sum([load, source]) if source else load
         unit = Scale.of(1.0, rhs.magnitude().exponent)
@@ -162,7 +162,7 @@ class Evolution:
     def compressed(self, u: Tensor, cost: Callable[[Sizes], float]) -> tuple[Tensor, Sizes]:
         """A state with lower ranks and fewer indices, and the sizes of the change, of cost <= 1.
 
-        `max_rank` may source a larger change.
+        `max_rank` may force a larger change.
         """
         equation, metric = self.equation, self.equation.metric
         tol = 1 / (cost(self.widened((0.0, 0.0), 1.0)) or math.inf)  # in l2
