@@ -285,3 +285,29 @@ def test_a_series_of_hundreds_of_operators(ratio, method):
     assert (
         exact_error(solution.u, (1 - Fraction(ratio)) * exact(np.ones(4))) <= solution.error_bound
     )
+
+
+def affine_operator():
+    return at.problem("affine", matrices=[np.eye(3), 0.1 * np.eye(3)], load=np.ones(3))[0]
+
+
+def test_an_operator_within_rounding_of_the_identity_is_no_number():
+    S = affine_operator()
+    M = at.factor("matrix", S.bases[0], matrix=np.diag([1.0, -1.0, 0.5]))
+    with pytest.raises(ValueError, match="cannot stand in a product"):
+        (at.identity(S.bases) + 1e-16 * at.kron({0: M}, S.bases)) @ S
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        lambda basis: 0.1 * at.factor("identity", basis),
+        lambda basis: at.factor("matrix", basis, matrix=0.1 * np.eye(3)),
+    ],
+)
+def test_a_multiple_of_the_identity_passes_on_its_exact_weight(first):
+    S = affine_operator()
+    second = at.factor("multiply", S.bases[1], function=3.0)
+    product = (at.kron([first(S.bases[0]), second]) / 7 + 0.7 * at.identity(S.bases)) @ S
+    assert product.operator is S
+    assert Fraction(*product.weight.as_integer_ratio()) == Fraction(0.1) * 3 / 7 + Fraction(0.7)

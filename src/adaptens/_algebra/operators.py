@@ -29,7 +29,7 @@ from .._interfaces.tensors.compression import recompressed
 from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
-from .._linalg.bounds import Bounds, is_multiple_of_identity, times
+from .._linalg.bounds import Bounds, times
 from .._linalg.rounding import chain_gain, relative_rounding, rounded_down
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.tree import Tree
@@ -38,6 +38,7 @@ from .._types import Array
 from .affine_form import affine_sum
 from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
 from .norms import DividedInverse, in_metric, inverse_of_sum, require_l2, strongest_metric
+from .scalars import as_scalar
 from .symmetry import product_bounds, sum_bounds
 from .term_by_term import apply_terms
 
@@ -354,12 +355,11 @@ def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Opera
     Such a part can only be scaled, so the product is refused unless the others are multiples of I.
     """
     common_bases("the operators", parts)
-    proved = (part for part in parts if part.metric().is_l2 and part.bounds().guaranteed)
-    scalars = [part for part in proved if is_multiple_of_identity(part.bounds())]
-    others = [part for part in parts if not any(part is scalar for scalar in scalars)]
+    scalars = [as_scalar(part) for part in parts]
+    others = [part for part, scalar in zip(parts, scalars, strict=True) if scalar is None]
     for part in others if len(others) > 1 else ():
         require_l2(part, "a product")
-    return reduce(weight_product, (part.bounds().center for part in scalars), weight), others[0]
+    return reduce(weight_product, (c for c in scalars if c is not None), weight), others[0]
 
 
 def _summands(operator: Operator) -> Sequence[Operator]:
