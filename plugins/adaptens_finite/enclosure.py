@@ -20,10 +20,20 @@ from typing import Any, final
 import numpy as np
 
 from adaptens.toolkit import Array
-from adaptens.toolkit.provisional import EPS, Matrix, dense, entries, sparse, two_product, two_sum
+from adaptens.toolkit.provisional import (
+    EPS,
+    NEAR_UNDERFLOW,
+    Matrix,
+    dense,
+    entries,
+    sparse,
+    two_product,
+    two_sum,
+    weight_remainder,
+    weight_underflow,
+)
 
-_UNDERFLOWS = 2.0**-960  # the rounding error of a smaller product may not be a float
-_LEAST = 2.0**-1070  # more than such a product can lose
+_LEAST = 2.0**-1070  # more than a product below NEAR_UNDERFLOW can lose
 
 
 @final
@@ -50,12 +60,15 @@ class Enclosure:
             radius = radius + EPS * (abs(lost) + abs(a_low) + abs(b_low))
         return _normalised([high, lost + (a_low + b_low), radius], matrix_of)
 
-    def scaled(self, weight: float, remainder: float) -> Enclosure:
-        """Times weight + remainder, where the second is far the smaller, and may be rounded."""
-        if weight == 1 and not remainder:
+    def scaled(self, weight: float) -> Enclosure:
+        """Times a weight, which may hold more than its float."""
+        if weight == 1:
             return self
         values, matrix_of = _aligned(*self.parts)
-        return _normalised(_entrywise_product(values, weight, remainder), matrix_of)
+        high, low, radius = _entrywise_product(values, float(weight), weight_remainder(weight))
+        if lost := weight_underflow(weight):
+            radius = radius + 2 * lost * sum(map(abs, values))
+        return _normalised([high, low, radius], matrix_of)
 
     def similar(self, weights: Array) -> Enclosure:
         """W^(1/2) M W^(-1/2), for W = diag(weights)."""
@@ -80,7 +93,7 @@ class Enclosure:
         b_top, b_rest, b_size, b_error = map(_transposed, other.transposed()._split(bits, rounding))
         top, rest = a_top @ b_top, a_top @ b_rest + a_rest @ other.high
         radius = a_size @ b_error + a_error @ b_size
-        if _least(a_top, a_rest) * _least(b_top, b_rest) < _UNDERFLOWS:
+        if _least(a_top, a_rest) * _least(b_top, b_rest) < NEAR_UNDERFLOW:
             radius = radius + _LEAST * ((a_size != 0).astype(float) @ (b_size != 0).astype(float))
         return _normalised(*_aligned(top, rest, radius))
 
@@ -110,7 +123,7 @@ def _entrywise_product(values: list[Any], weight: Any, remainder: Any) -> list[A
     product, lost = two_product(high, weight)
     small = abs(low * weight) + abs(high * remainder)
     radius = radius * abs(weight) + 4 * EPS * (small + abs(lost) * (small != 0))
-    radius += _LEAST * ((abs(product) < _UNDERFLOWS) & (high != 0) & (weight != 0))
+    radius += _LEAST * ((abs(product) < NEAR_UNDERFLOW) & (high != 0) & (weight != 0))
     return [product, lost + (low * weight + high * remainder), radius]
 
 

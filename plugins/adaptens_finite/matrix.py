@@ -8,10 +8,10 @@ They are formed with further bits, and the distance of the result from its float
 
 from __future__ import annotations
 
-import hashlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, final
 
 import numpy as np
@@ -31,6 +31,8 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     EPS,
+    NEAR_UNDERFLOW,
+    NEGLIGIBLE_SKEW,
     GalerkinMatrix,
     Matrix,
     Solver,
@@ -49,10 +51,17 @@ from adaptens.toolkit.provisional import (
     multiplier,
     real_sparse,
     stored,
-    weight_remainder,
     widened,
 )
 
+from .digests import (
+    Origin,
+    digest_of_entries,
+    origin_of_entries,
+    origin_of_product,
+    origin_of_sum,
+    origin_under_weights,
+)
 from .enclosure import Enclosure
 from .finite import Finite
 from .krylov import RationalKrylov
@@ -74,10 +83,11 @@ def matrix_factor(basis: Finite, *, matrix: Any) -> MatrixFactor:
     if not isinstance(given, np.ndarray):
         given = real_sparse("matrix", given)
     stated = Enclosure(stored(given))
-    if np.ptp(basis.weights):
-        with np.errstate(over="ignore", invalid="ignore"):
-            stated = stated.similar(basis.weights)
-    return MatrixFactor(basis, stated)
+    if not np.ptp(basis.weights) or is_diagonal(stated.high):
+        return MatrixFactor(basis, stated)
+    with np.errstate(over="ignore", invalid="ignore"):
+        similar = stated.similar(basis.weights)
+    return MatrixFactor(basis, similar, 1, origin_under_weights(stated))
 
 
 def diagonal_matrix(basis: Finite, values: Array) -> MatrixFactor:
@@ -92,14 +102,17 @@ class MatrixFactor(Factor):
     Args:
         stated: That matrix, as exactly as it is known. Further arithmetic starts from it.
         operands: How many of the user's matrices have gone into it.
+        origin: How it was made. It is needed if `stated` has a radius.
     """
 
     basis: Finite
     projects = exact = True
     _is_sharpened = False
 
-    def __init__(self, basis: Finite, stated: Enclosure, operands: int = 1) -> None:
-        self.basis, self._stated, self._operands = basis, stated, operands
+    def __init__(
+        self, basis: Finite, stated: Enclosure, operands: int = 1, origin: Origin | None = None
+    ) -> None:
+        self.basis, self._stated, self._operands, self._origin = basis, stated, operands, origin
         if not all(part is None or np.isfinite(entries(part)).all() for part in stated.parts):
             raise ArgumentError("matrix overflows: scale it down")
         matrix = stored(stated.high)
@@ -131,26 +144,25 @@ class MatrixFactor(Factor):
 
     @cached_property
     def _rounding_error(self) -> float:
+        values = entries(self._matrix)
+        is_tiny = 0 < max(values.max(initial=0), -values.min(initial=0)) < NEAR_UNDERFLOW
+        underflow = 4 * values.size * math.ulp(0.0) if is_tiny else 0.0  # of its products
         if self._deviation is None:
-            return 0.0
+            return underflow
         norm = min(absolute_norm(self._deviation), frobenius(entries(self._deviation)))
-        return norm * (1 + self.basis.size**2 * EPS)
+        return float(norm * (1 + self.basis.size**2 * EPS) + underflow)
 
     def rounding_error(self) -> float:
         return self._rounding_error
 
     @cached_property
     def _digest(self) -> bytes:
-        digest = hashlib.sha256(bytes([self._symmetric]))
-        for name, part in zip(b"hlr", self._stated.parts, strict=True):
-            if part is not None:
-                matrix = part if part is self._matrix else stored(part)
-                # Adding zero turns -0.0 into 0.0.
-                digest.update(bytes([name]) + (entries(matrix) + 0.0).tobytes())
-                if not isinstance(matrix, np.ndarray):
-                    pattern = np.concatenate([matrix.indptr, matrix.indices], dtype=np.int64)
-                    digest.update(pattern.tobytes())
-        return digest.digest()
+        own = self._origin.own if self._origin else digest_of_entries(self._stated)
+        return bytes([self._symmetric]) + own
+
+    @cached_property
+    def _as_operand(self) -> Origin:
+        return self._origin or origin_of_entries(self._stated)
 
     def __eq__(self, other: object) -> bool:
         return self is other or (
@@ -172,7 +184,12 @@ class MatrixFactor(Factor):
             return diagonal_bounds(self._diagonal, errors)
         factorise = self._is_sharpened or not self._has_slow_proof
         bounds = matrix_bounds(self._matrix, self._symmetric, self.basis.roots, factorise)
-        return widened(bounds, self._rounding_error)
+        bounds = widened(bounds, self._rounding_error)
+        # Where terms have cancelled, what was lost may be a skew part as large as the result.
+        is_skew_hidden = bounds.symmetric and self._rounding_error > NEGLIGIBLE_SKEW * bounds.norm
+        if is_skew_hidden and self._as_operand.own != self._as_operand.adjoint:
+            return replace(bounds, symmetric=False)
+        return bounds
 
     @cached_property
     def _has_slow_proof(self) -> bool:
@@ -181,7 +198,7 @@ class MatrixFactor(Factor):
 
     @cached_property
     def _sharpened(self) -> MatrixFactor:
-        sharp = MatrixFactor(self.basis, self._stated, self._operands)
+        sharp = MatrixFactor(self.basis, self._stated, self._operands, self._origin)
         sharp._is_sharpened = True
         return sharp
 
@@ -213,7 +230,8 @@ class MatrixFactor(Factor):
         if self._symmetric and self._deviation is None:
             return self
         # A skew part that was taken for rounding may come to light in further arithmetic.
-        adjoint = MatrixFactor(self.basis, self._stated.transposed(), self._operands)
+        origin = self._origin and Origin(self._origin.adjoint, self._origin.own)
+        adjoint = MatrixFactor(self.basis, self._stated.transposed(), self._operands, origin)
         if adjoint == self:
             return self
         adjoint._is_sharpened = self._is_sharpened
@@ -277,15 +295,26 @@ class MatrixFactor(Factor):
             return None
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = [
-                matrix._stated.scaled(float(weight), weight_remainder(weight))
+                matrix._stated.scaled(weight)
                 for weight, matrix in zip(weights, matrices, strict=True)
             ]
             total = reduce(Enclosure.plus, scaled)
-        return MatrixFactor(self.basis, total, sum(matrix._operands for matrix in matrices))
+        return self._made_of(matrices, total, partial(origin_of_sum, weights))
 
     def simplified_product(self, factors: Sequence[Factor]) -> Factor | None:
         if (matrices := self._as_matrices(factors)) is None:
             return None
         with np.errstate(over="ignore", invalid="ignore"):
             product = reduce(Enclosure.times, [matrix._stated for matrix in matrices])
-        return MatrixFactor(self.basis, product, sum(matrix._operands for matrix in matrices))
+        return self._made_of(matrices, product, origin_of_product)
+
+    def _made_of(
+        self,
+        matrices: Sequence[MatrixFactor],
+        result: Enclosure,
+        origin_of: Callable[[Sequence[Origin]], Origin],
+    ) -> MatrixFactor:
+        made = MatrixFactor(self.basis, result, sum(matrix._operands for matrix in matrices))
+        if result.radius is not None:
+            made._origin = origin_of([matrix._as_operand for matrix in matrices])
+        return made

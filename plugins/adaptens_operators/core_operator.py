@@ -29,6 +29,7 @@ from adaptens.toolkit import (
     padded,
 )
 from adaptens.toolkit.provisional import (
+    EPS,
     KroneckerForm,
     KroneckerTerm,
     Stability,
@@ -50,6 +51,7 @@ from .stability.small import dense_bounds, dense_floors, dense_stability
 _Path = tuple[float, tuple[tuple[int, Factor], ...]]  # a weight, and the factors by mode
 # Up to this factor, a core is applied as it is, at the cost of a higher floor of rounding.
 _CANCELLATION = 2.0
+_MARGIN = 16  # between a typical size of a dense core's products, and the size that is allowed for
 _TINY = 1e-250  # weights between this and its inverse can take a factor 2^100 and stay floats
 
 
@@ -128,12 +130,13 @@ class CoreOperator(Operator):
         centers = table(lists.map(lambda factors: [factor.bounds().center for factor in factors]))
         radii = table(lists.map(lambda factors: [factor.bounds().radius for factor in factors]))
         # Each factor is its centre times I plus a remainder. The radius bounds all the products
-        # that hold a remainder. It is a difference, so 1e-12 allows for its rounding.
+        # that hold a remainder. It is a difference, so it allows for the rounding of all sums.
+        slack = 1 + 1e-12 + 4 * EPS * sum(a.size // a.shape[-1] for a in self._core.arrays)
         outer = self._table.absolute(np.abs(centers) + radii)
         return Bounds(
-            norm=self._table.absolute(self._table.norms) * (1 + 1e-12),
+            norm=self._table.absolute(self._table.norms) * slack,
             center=contract(self._core, centers),
-            radius=outer * (1 + 1e-12) - self._table.absolute(np.abs(centers)),
+            radius=outer * slack - self._table.absolute(np.abs(centers)),
             symmetric=all(bound.symmetric for bound in bounds),
             guaranteed=all(bound.guaranteed for bound in bounds),
         )
@@ -195,14 +198,35 @@ class CoreOperator(Operator):
         )
 
     @cached_property
-    def _norm_for_rounding(self) -> float:
+    def _in_squares(self) -> float:
+        return self._table.root_sum_of_squares()
+
+    @cached_property
+    def _disturbed(self) -> CoreOperator:
+        """The operator with a random relative error in each entry of its core.
+
+        Along one path these errors add up to about 1. So its images are as large as those of the
+        parts of the operator, even where these cancel.
+        """
+        rng, arrays = np.random.default_rng(0), self._core.arrays
+        noisy = [a * (1 + rng.normal(0, len(arrays) ** -0.5, a.shape)) for a in arrays]
+        return CoreOperator(Network(self._core.tree, noisy, self._core.exponent), self._lists)
+
+    def _norm_for_rounding(self, v: Tensor) -> float:
         """The size to which the rounding in `apply` is relative.
 
-        The rounding errors of a dense core's many products add in squares. The bound of the norm
-        may be far too large, so it counts only up to a multiple of that sum.
+        The rounding errors of a dense core's many products mostly add in squares, and the bound of
+        the norm may then be far too large. But products may also add up in phase, or cancel in
+        large groups, so their size is measured on v too.
         """
-        in_squares = self._table.root_sum_of_squares()
-        size = max(in_squares, min(self.bounds().norm, 16 * len(self.bases) * in_squares))
+        bound, in_squares = self.bounds().norm, self._in_squares
+        size = max(in_squares, min(bound, _MARGIN * len(self.bases) * in_squares))
+        if v.norm() and _MARGIN * size < self._unmerged_norm:
+            image = self._disturbed.apply(v / v.norm(), size / _MARGIN)
+            measured = image.tensor.norm() + image.error
+            size = max(size, measured, min(bound, _MARGIN * measured))
+        elif bound < math.inf:
+            size = max(size, bound)
         return size + self._table.rounding_error() / relative_rounding(len(self.bases))
 
     def norm_on(self, v: Tensor) -> float:
@@ -210,7 +234,7 @@ class CoreOperator(Operator):
 
     def _norm_of_core(self, v: Tensor) -> float:
         if self._as_products is None:
-            return self._norm_for_rounding
+            return self._norm_for_rounding(v)
         merged = self._as_products.norm_on(v)
         return merged if self._terms_cancel else max(merged, self._unmerged_norm)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from adaptens import Basis
 from adaptens.toolkit import Array, Network, Tree
-from adaptens.toolkit.provisional import without_parallel_channels
+from adaptens.toolkit.provisional import underflow_error, without_parallel_channels
 
 from .automaton import core_network, factor_lists
 from .images import FactorTable
@@ -63,7 +63,11 @@ class TermTable(FactorTable):
         )
 
     def rounding_error(self) -> float:
-        return sum(abs(weight) * part.rounding_error for weight, part in self._terms if weight)
+        return sum(
+            abs(weight) * part.rounding_error + underflow_error(weight, part)
+            for weight, part in self._terms
+            if weight
+        )
 
     def _cofactors(self, norms: Array) -> Array:
         """For each entry, the norm of its term's weight times its term's other factors."""

@@ -34,7 +34,7 @@ from adaptens.toolkit.provisional import EPS
 
 from .dual_norm import dual_norm
 from .interval import Interval
-from .lines import Advected, Line, RealLine, Variable
+from .lines import Line, RealLine, Variable
 
 T = TypeVar("T")
 
@@ -44,9 +44,6 @@ def sobolev_metric(variables: tuple[Variable, ...], reaction: float, suffix: str
     """H1_0 if all lines have Dirichlet ends, and otherwise H1; with a reaction, its energy norm."""
     modes = PerMode.of(variables, key=lambda variable: variable)
     lines = [line for line in modes.distinct if isinstance(line, Line)]
-    advected = [str(m) for m, variable in enumerate(variables) if isinstance(variable, Advected)]
-    if lines and advected:
-        suffix += f"; L2 in variable {', '.join(advected)}"
     if reaction:
         name = "energy"
     elif not lines:

@@ -49,7 +49,11 @@ class Space:
         variables = [Variable()] * len(bases)
         for mode, line in lines.items():
             variables[mode] = Advected(line) if mode in self.advected else line
-        self.metric = sobolev_metric(tuple(variables), reaction, _other_norms(bases))
+        # The energy norm is that of a problem in which every variable has a derivative.
+        diffusing = lines.keys() - self.advected
+        lacking = set(range(len(bases))) - diffusing if reaction else self.advected
+        suffix = _other_norms(bases) + _in_l2(bases, lacking if diffusing or reaction else set())
+        self.metric = sobolev_metric(tuple(variables), reaction, suffix)
 
     @cached_property
     def coercivity(self) -> Coercivity:
@@ -96,6 +100,13 @@ def _other_norms(bases: tuple[Basis, ...]) -> str:
     """For the norm's name: the variables whose bases are not orthonormal in L2."""
     parts = enumerate(part for basis in bases for part in basis.parts)
     return "".join(f"; {p.orthonormal_in} in variable {k}" for k, p in parts if p.orthonormal_in)
+
+
+def _in_l2(bases: tuple[Basis, ...], modes: set[int]) -> str:
+    """For the norm's name: the variables of these modes, whose derivatives it leaves out."""
+    mode_of = (mode for mode, basis in enumerate(bases) for _ in basis.parts)
+    variables = [str(k) for k, mode in enumerate(mode_of) if mode in modes] if modes else []
+    return f"; L2 in variable {', '.join(variables)}" if variables else ""
 
 
 def _sign(monomials: Sequence[Monomial]) -> float:

@@ -4,7 +4,7 @@ A discrete variable is sampled at all its points. A continuous one is cut into p
 same number of Gauss nodes, and a function is interpolated by one polynomial on each piece.
 
 `Basis` does not reveal its measure, so an axis guesses it: uniform on an interval, and standard
-normal on an infinite domain. An expansion checks that guess afterwards.
+normal on an infinite domain. `measures` checks that guess.
 """
 
 from __future__ import annotations
@@ -43,7 +43,8 @@ class Axis:
     def of(part: Basis, breaks: Sequence[Fraction], normal_weights: bool) -> Axis:
         """The coarsest axis for `part`."""
         low, high = part.domain
-        if part.size is not None and not part.contains(np.array([low + 0.5]))[0]:
+        between_points = np.array([low + min(high - low, 1) / 2])
+        if part.size is not None and (low == high or not part.contains(between_points)[0]):
             return Axis(part)
         ends = (
             Fraction(-CUTOFF if low == -math.inf else low),

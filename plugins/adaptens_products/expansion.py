@@ -42,6 +42,7 @@ from adaptens.toolkit.provisional import (
 from .axis import CUTOFF, Axis, unbounded_part_caveats
 from .boxes import all_rows, sum_of_products
 from .grid import MAX_GRID, Grid, grid_caveats, of_variables, sample, weighted
+from .measures import has_guessed_measure
 from .recorded_grid import interpolated
 from .separation import Separated
 
@@ -120,7 +121,8 @@ class _ProductExpansion(Expansion):
         self, basis: Product, function: UserFunction, grid: Grid, caveats: tuple[str, ...]
     ) -> None:
         outside, proved = _beyond_edges(function, grid)
-        separated = Separated.of(grid)
+        unknown = [k for k, part in enumerate(basis.parts) if not has_guessed_measure(part)]
+        separated = Separated.of(grid, uniform=unknown)
         self._basis, self._weights = basis, separated.weights
         self._terms = [
             [part.expand(separated.function(k, t)) for k, part in enumerate(basis.parts)]
@@ -128,17 +130,16 @@ class _ProductExpansion(Expansion):
         ]
         self._norms = np.array([[part.norm() for part in term] for term in self._terms])
         self._norm = frobenius(weighted(grid.values, grid.axes))
-        # The grid had to guess the parts' measures. Their norms show whether it guessed right.
-        mismatch = self._weights @ np.abs(self._norms - 1).sum(1)
-        self._measure_is_right = bool(mismatch <= 1e-12 * self._norm)
-        error = separated.error + outside
-        self._error = error if error > EPS**2 * self._norm else 0.0
-        # An error that comes from a bound at every point holds under any measure.
-        pointwise = grid.max_error * math.sqrt(basis.mass) * (1 - 1e-12)
-        uniform = separated.error == grid.error >= pointwise and all(
-            part.gram(part.first(2)) is None for part in basis.parts
+        self._measure_is_right, error = not unknown, separated.error
+        # Under another measure only a bound at every point holds, which a rough function lacks.
+        is_pointwise = (
+            bool(unknown)
+            and all(part.gram(part.first(2)) is None for part in basis.parts)
+            and separated.error_under_any <= max(30 * error, WEAK_PROOF * self._norm)
         )
-        self._guaranteed = grid.guaranteed and proved and (self._measure_is_right or uniform)
+        error = (separated.error_under_any if is_pointwise else error) + outside
+        self._error = error if error > EPS**2 * self._norm else 0.0
+        self._guaranteed = grid.guaranteed and proved and (not unknown or is_pointwise)
         subject = caveat_subject(function)
         caveats += unbounded_part_caveats(subject, grid.axes)
         if not proved and function.derivative_bound(0) == math.inf:
@@ -146,7 +147,7 @@ class _ProductExpansion(Expansion):
                 f"{subject} was not sampled beyond |x| = {CUTOFF} on a product basis, so its norm "
                 "there is an estimate; make its derivative_bound(0) finite to get a proof.",
             )
-        if not (self._measure_is_right or uniform):
+        if unknown and not is_pointwise:
             caveats += (
                 f"{subject} was fitted in a norm that is not that of {basis!r}, so the error is an "
                 "estimate, and no proof is available; give each variable a mode of its own.",

@@ -51,9 +51,10 @@ from .axis import CUTOFF, Axis, unbounded_part_caveats
 from .boxes import Box, all_rows, sum_of_products
 from .expansion import listed_values
 from .grid import MAX_GRID, Grid, grid_caveats, of_variables
+from .interpolant import Interpolant
 from .product import Product
 from .recorded_grid import interpolated
-from .separation import Interpolant, Separated
+from .separation import Separated
 
 
 def multiply_factor(
@@ -85,7 +86,7 @@ def _multiplier(basis: Product, given: UserFunction, norm_bound: float) -> Facto
     grid = interpolated(function, axes)
     if not grid.guaranteed:
         _refuse_poles(function, grid)
-    separated = Separated.of(grid, uniform=True)
+    separated = Separated.of(grid, uniform=range(len(axes)))
     near, widening = _near_range(separated)
     value_range = min(low for low, _ in [near, *far]), max(high for _, high in [near, *far])
     proved = grid.guaranteed and not far

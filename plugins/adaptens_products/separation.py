@@ -8,19 +8,20 @@ variable is the interpolant of a column of values, which its part can then expan
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, final
 
 import numpy as np
 
-from adaptens.toolkit import Array, PiecewisePolynomial, UserFunction, svd
+from adaptens.toolkit import Array, UserFunction, svd
 from adaptens.toolkit.provisional import EPS, beyond_rounding, frobenius
 
 from .axis import Axis
 from .boxes import sum_of_products
 from .grid import Grid, weighted
+from .interpolant import Interpolant
 
 # Each term costs an expansion or a multiplier in every part. What is left out counts as error.
 MAX_TERMS = 400
@@ -36,7 +37,8 @@ class Separated:
         weights: Shape (terms,), descending.
         columns: For each variable, the values at its nodes, (nodes, terms).
         max_error: A bound of the distance from the function at any point between the edges.
-        error: A bound of that distance in L2.
+        error: A bound of that distance in L2, under the measures that the axes guess.
+        error_under_any: The same, whatever measures the variables in `uniform` have.
     """
 
     axes: tuple[Axis, ...]
@@ -44,15 +46,19 @@ class Separated:
     columns: list[Array]
     max_error: float
     error: float
+    error_under_any: float
 
     @staticmethod
-    def of(grid: Grid, *, uniform: bool = False) -> Separated:
+    def of(grid: Grid, uniform: Collection[int]) -> Separated:
         """Separate the function on `grid`.
 
-        With `uniform`, a narrow piece or a point of small weight matters as much as any other.
+        In the variables `uniform`, a narrow piece or a point of small weight matters as any other.
         """
         axes = grid.axes
-        root_weights = [np.ones(len(axis.nodes)) if uniform else axis.root_weights for axis in axes]
+        root_weights = [
+            np.ones(len(axis.nodes)) if k in uniform else axis.root_weights
+            for k, axis in enumerate(axes)
+        ]
         threshold = 4 * EPS * frobenius(grid.values * _outer(root_weights))
         terms = sorted(_terms(grid.values, root_weights, threshold), key=lambda term: -term[0])
         terms = terms[:MAX_TERMS] or [(0.0, [np.ones(len(axis.nodes)) for axis in axes])]
@@ -66,15 +72,19 @@ class Separated:
         error = float(beyond_rounding(error, frobenius(weighted(grid.values, axes))))
         amplification = math.prod(axis.lebesgue_constant for axis in axes if axis.edges)
         max_error = grid.max_error + amplification * max_error
-        return Separated(axes, weights, columns, max_error, grid.error + error)
+        # The columns will be rounded relative to their largest values, wherever the mass lies.
+        misfit = np.abs(residual) + 4 * EPS * np.abs(grid.values).max(tuple(uniform), keepdims=True)
+        under_any = frobenius(np.max(misfit * _outer(root_weights), tuple(uniform), keepdims=True))
+        under_any *= math.prod(
+            axes[k].lebesgue_constant * math.sqrt(axes[k].part.mass) for k in uniform
+        )
+        under_any += grid.max_error * math.sqrt(math.prod(axis.part.mass for axis in axes))
+        return Separated(axes, weights, columns, max_error, grid.error + error, under_any)
 
     def arguments(self, k: int, t: int) -> dict[str, Any]:
         """The function of variable k in term t, as the options that state it with a proof."""
         axis, values = self.axes[k], self.columns[k][:, t]
-        if not axis.edges:
-            return {"function": values}
-        piecewise = Interpolant(axis, values)
-        return {"function": piecewise, "breaks": axis.edges, "derivative_bound": piecewise.bound}
+        return Interpolant(axis, values).arguments() if axis.edges else {"function": values}
 
     def function(self, k: int, t: int) -> UserFunction:
         """The function of variable k in term t."""
@@ -113,26 +123,3 @@ def _terms(
         matrix = matrix - np.outer(column, others)
         for weight, later in _terms(others.reshape(values.shape[1:]), axis_weights[1:], threshold):
             yield weight, [column, *later]
-
-
-@final
-class Interpolant:
-    """The piecewise polynomial through values at an axis's nodes, and zero beyond its edges."""
-
-    def __init__(self, axis: Axis, values: Array) -> None:
-        series = values.reshape(-1, axis.count) @ axis.transform.T
-        sizes = np.abs(series).max(axis=1, keepdims=True)
-        small = np.where(np.abs(series) <= 2 * EPS * sizes, series, 0.0)
-        series -= small * (beyond_rounding(np.hypot.reduce(small, 1, keepdims=True), sizes) == 0)
-        self._count = int(np.flatnonzero(series.any(axis=0)).max(initial=0)) + 1
-        series = series[:, : self._count].copy()
-        self.fit = PiecewisePolynomial(axis.edges, series, np.zeros(len(series)), True)
-        self._ends = float(axis.edges[0]), float(axis.edges[-1])
-        self._size = float((np.abs(series) @ np.sqrt(2 * np.arange(self._count) + 1.0)).max())
-
-    def __call__(self, x: Array) -> Array:
-        return np.where((self._ends[0] <= x) & (x <= self._ends[1]), self.fit(x), 0.0)
-
-    def bound(self, n: int) -> float:
-        """A bound of the n-th derivative. It is 0 beyond the degree, which proves a fit exact."""
-        return self._size if n == 0 else math.inf if n < self._count else 0.0

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, final
 
 import numpy as np
 
 from adaptens.toolkit import Array, Indices
-from adaptens.toolkit.provisional import EPS, Integrand, ProjectedExpansion, frobenius
+from adaptens.toolkit.provisional import (
+    EPS,
+    Integrand,
+    ProjectedExpansion,
+    frobenius,
+    rounding_under_weight,
+)
 
 if TYPE_CHECKING:
     from .family import Family
@@ -26,15 +33,24 @@ def member_counts(least: int, limit: int) -> list[int]:
     return counts
 
 
+def _norm(family: Family, integrand: Integrand, count: int) -> float:
+    rule = family.rule(integrand, count)
+    return rule.norm(rule.values[:, None])
+
+
 @final
 class FamilyExpansion(ProjectedExpansion):
     """It recognises a finite sum of members, such as a polynomial, and gives it no tail."""
 
     def __init__(self, family: Family, integrand: Integrand, caveats: tuple[str, ...]) -> None:
-        self._family, self._function = family, integrand
         counts = member_counts(1, family.max_count)
-        rule = family.rule(integrand, counts[0])
-        super().__init__(family, integrand, rule.norm(rule.values[:, None]), counts, caveats)
+        norm = _norm(family, integrand, counts[0])
+        if integrand.weighted:
+            heights = replace(integrand, series=np.abs(integrand.series).sum(1, keepdims=True))
+            rounding = rounding_under_weight(_norm(family, heights, 1), norm)
+            integrand = replace(integrand, error=integrand.error + rounding)
+        self._family, self._function = family, integrand
+        super().__init__(family, integrand, norm, counts, caveats)
 
     def coefficients(self, indices: Indices) -> Array:
         count = member_counts(int(indices.max(initial=0)) + 1, 0)[0]

@@ -21,6 +21,7 @@ from adaptens.toolkit import (
     Expansion,
     Indices,
     PiecewisePolynomial,
+    Scale,
     UserFunction,
     fit_piecewise,
     real_number,
@@ -116,10 +117,15 @@ class HermiteFunctions(Family):
         if function.given is None or self.unit == 1:
             return function
         given, unit = function.given, self.unit
+
+        def derivative_bound(n: int) -> float:
+            bound = function.derivative_bound(n)  # unit^n alone may leave the floats
+            return (Scale.of(unit) ** n * bound).rounded_up() if bound < math.inf else bound
+
         return UserFunction(
             lambda t: given(unit * t),
             [point / Fraction(unit) for point in function.breaks],
-            (lambda n: function.derivative_bound(n) * unit**n) if function.guaranteed else None,
+            derivative_bound if function.guaranteed else None,
             function.name,
         )
 

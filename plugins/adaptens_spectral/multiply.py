@@ -144,7 +144,8 @@ class Multiplier(Factor):
         self.basis, self._integrand, self._bounds = basis, integrand, bounds
         errors = np.pad(fit.errors, (len(integrand.starts) - len(fit.errors)) // 2)
         self._errors = replace(integrand, series=errors[:, None])
-        self.projects = integrand.error <= EPS * bounds.norm  # a defect as small as rounding
+        blur = basis.blur(integrand, np.ones((1, 1))) if isinstance(basis, Orthogonal) else 0.0
+        self.projects = integrand.error + blur <= EPS * bounds.norm  # a defect as small as rounding
         self._guaranteed = integrand.guaranteed and bounds.guaranteed
         self._caveats, self._fit = caveats, fit
         self._series: Array | None = None
@@ -191,7 +192,7 @@ class Multiplier(Factor):
     def is_pointwise(self) -> bool:
         return True
 
-    def line(self) -> tuple[float, float] | None:
+    def linear_coefficients(self) -> tuple[float, float] | None:
         """See `LinearMultiplier`."""
         if self._series is None or not self.exact or len(self._series) != 2:
             return None
@@ -212,10 +213,10 @@ class Multiplier(Factor):
         # The sharper bound costs a pass over the nodes, so it is taken only where it matters.
         if self._series is None and fit_error > tol / 16:
             fit_error = min(fit_error, self._local_fit_error(indices, frame))
-        defect = 0.0 if self.projects else fit_error
         if self._series is None and isinstance(self.basis, Orthogonal):
             dense = filled(indices, frame, 0, int(indices[-1, 0]) + 1)
             fit_error += self.basis.blur(self._integrand, dense)
+        defect = 0.0 if self.projects else fit_error
         allowed, outside = remaining_tolerance(tol, defect) - fit_error, 0.0
         if self._series is None:
             image_bound = frame_norm * self._bounds.norm

@@ -39,7 +39,7 @@ class Position(Factor):
     def symbol(self) -> Symbol:
         return Symbol(self.basis.domain, (Fraction(0), Fraction(1)))
 
-    def line(self) -> tuple[float, float] | None:
+    def linear_coefficients(self) -> tuple[float, float] | None:
         """See `LinearMultiplier`."""
         return self._centre_and_radius() if isinstance(self.basis, Legendre) else None
 

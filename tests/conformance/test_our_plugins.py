@@ -10,6 +10,7 @@ from adaptens_coarseners.binning import Binning
 from adaptens_coarseners.sorting import Sorting
 
 import adaptens as at
+from adaptens import toolkit
 from adaptens.testing import parametrize_with_checks
 
 ALPERT, LEGENDRE, FOURIER = at.basis("alpert"), at.basis("legendre"), at.basis("fourier")
@@ -221,7 +222,7 @@ OPERATORS = {
     )[0],
     **{name: operator for name, (operator, _) in PROBLEMS.items()},
     **{
-        f"{name}_shifted": at.identity(operator.bases) + 0.1 * operator
+        f"{name}_shifted": at.kron(list(map(toolkit.Identity, operator.bases))) + 0.1 * operator
         for name, (operator, _) in PROBLEMS.items()
     },
     "differential": at.kronsum([at.factor("stiffness", basis) for basis in (MIXED, REAL_LINE)])

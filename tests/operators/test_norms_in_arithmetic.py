@@ -83,6 +83,7 @@ def test_combinations_of_poissons_operator(combine, weight, shift):
 
 
 @pytest.mark.parametrize("options", [{"family": "inclusions", "m": 3}, {"family": "cosine"}])
+@pytest.mark.filterwarnings("ignore:.*the identity stands for")
 def test_a_parametric_operator_keeps_its_norm(options):
     A, f = at.problem("parametric_diffusion", **options)
     plain = at.solve(A, f, rtol=1e-3)

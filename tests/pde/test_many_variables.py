@@ -136,3 +136,13 @@ def test_the_built_in_problem_takes_convection_on_any_box():
     A, f = at.problem("diffusion", d=6, a=0.5, b=1.0, c=2.0, domain=(1, 3), boundary=ends)
     words = [(0.5, (1, ONE, 1)), (1.0, (0, ONE, 1))]
     assert_value(A, f, 1e-4, "H1", by_semigroup(weak.interval(ends, (1, 3), 40), words, ONE, 6, 2))
+
+
+def test_a_parameter_before_many_differential_factors():
+    x, y = at.basis("legendre", boundary="dirichlet"), at.basis("legendre")
+    bases, K = [y, *[x] * 6], at.factor("stiffness", x)
+    speeds = [at.factor("multiply", y, function=lambda t, i=i: 2 + np.cos(i * t)) for i in range(7)]
+    A = sum(at.kron({0: speeds[i], i: K}, bases) for i in range(1, 7))
+    solution = at.solve(A, at.outer([at.function(1, basis) for basis in bases]), rtol=1e-3)
+    assert solution.converged
+    assert solution.guaranteed

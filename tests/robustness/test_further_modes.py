@@ -81,7 +81,7 @@ def test_a_load_whose_integral_cancels(width):
         breaks=edges,
         derivative_bound=lambda n: 0.3 * (n == 0),
     )
-    solution = quietly(at.identity([basis]), at.outer([dipole]), rtol=1e-12)
+    solution = quietly(at.kron([at.factor("stiffness", basis)]), at.outer([dipole]), rtol=1e-12)
     # The integral of u is that of g x (1 - x) / 2, whose second factor has the norm 12^-1/2.
     a, b, c = (x * x / 4 - x**3 / 6 for x in edges)
     integral = Fraction(0.1) * (b - a) - Fraction(0.3) * (c - b)

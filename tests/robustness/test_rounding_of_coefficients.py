@@ -63,6 +63,7 @@ def test_a_drift_that_varies_below_rounding_is_not_skew():
 @pytest.mark.parametrize(
     ("name", "kind"), [("multiply", "alpert"), ("stiffness", "integrated_alpert")]
 )
+@pytest.mark.filterwarnings("ignore:.*the identity stands for")
 def test_the_range_of_a_multiplier_on_wavelets_is_rounded_outwards(name, kind, shape, offset):
     basis = at.basis(kind)
     a = at.factor(name, basis, function=lambda x: offset + 0.3 * shape(x))

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy
 
-from adaptens import Coarsener, Tensor
+from adaptens import Coarsener, RightHandSide, Tensor
 from adaptens.toolkit import (
     Array,
     Indices,
@@ -37,6 +37,7 @@ from adaptens.toolkit.provisional import (
     row_sum_norm,
 )
 
+from .rewritten import Rewriting
 from .spectrum import Pencil
 
 # The solver allows for at least this many unit roundoffs times `Metric.noise`: it is
@@ -51,6 +52,8 @@ class Energy(Metric):
     With M = C C^T, solutions have the l2 norm in the coordinates C^T S v, and residuals in the
     coordinates C^-1 S^-1 r. All truncations are made in these.
     """
+
+    rewriting: Rewriting | None = None
 
     def __init__(self, pencil: Pencil, scales: Array, roundoffs: float, matrix: str) -> None:
         """Products of the scaled matrices with a unit vector err by `roundoffs` unit roundoffs."""
@@ -87,6 +90,9 @@ class Energy(Metric):
         coordinates = CholeskyCoordinates(self._factor, self._scales)
         coordinates.stretch, coordinates.embedding = self._stretch, self._stretch * self.embedding
         return coordinates
+
+    def load_caveats(self, f: RightHandSide) -> tuple[str, ...]:
+        return self.rewriting.load_caveats(f) if self.rewriting else ()
 
     def coordinates(self, mode: int) -> Coordinates | None:
         return None if mode else self.spatial

@@ -100,7 +100,7 @@ def affine_factors(bases: Sequence[at.Basis], terms: Sequence[Term]) -> list[at.
     """
     if sum(len(product.modes) == 2 for _, product in terms) < _FEWEST_COUPLINGS:
         return None
-    identity = at.factor("identity", bases[0])
+    identity = Identity(bases[0])
     summands: dict[int, list[at.Factor]] = defaultdict(list)
     for weight, product in terms:
         by_mode = dict(zip(product.modes, product.factors, strict=True))
@@ -109,7 +109,11 @@ def affine_factors(bases: Sequence[at.Basis], terms: Sequence[Term]) -> list[at.
             return None
         constant = 1.0
         for mode, multiplier in by_mode.items():
-            line = multiplier.line() if isinstance(multiplier, LinearMultiplier) else None
+            line = (
+                multiplier.linear_coefficients()
+                if isinstance(multiplier, LinearMultiplier)
+                else None
+            )
             if line is None or not multiplier.bounds().guaranteed:
                 return None
             constant, slope = line

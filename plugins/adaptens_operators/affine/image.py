@@ -108,7 +108,10 @@ def apply_affine(
     unit = float(norms.max())
     tol = min(float(Scale.of(tol) / (size * unit)), 1.0)
     train = SingularTrain.of(v.scaled(Scale.of(1.0) / size))
-    is_uniform = all(isinstance(T, LinearMultiplier) and _is_variable(T.line()) for T in parametric)
+    is_uniform = all(
+        isinstance(T, LinearMultiplier) and _is_variable(T.linear_coefficients())
+        for T in parametric
+    )
     plan = _plan(train, norms / unit, tol, is_uniform)
     share = _SHARE_FOR_IMAGES * tol / len(norms)
     products = {

@@ -8,8 +8,8 @@ in which the norm is l2, and `image` applies the operator in these.
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
-from typing import final
+from collections.abc import Mapping, Sequence
+from typing import Any, final
 
 import numpy as np
 
@@ -45,12 +45,10 @@ from .corners import spectrum
 from .energy import Energy, MidpointInverse
 from .factors import as_products
 from .image import MOST_FOR_A_FORM, apply_affine, on_train
+from .rewritten import NOT_STEADY, Rewriting
 from .spectrum import Pencil, nearly_symmetric, scaled, scales_of
 
-_REWRITTEN = (
-    "A has Dirichlet rows, which have no meaning beside a time derivative or an eigenvalue: "
-    "eliminate those nodes from the matrices, the load and the mass"
-)
+_REMARK = ", whose Dirichlet rows and columns are replaced by a typical diagonal entry"
 
 
 @final
@@ -63,13 +61,16 @@ class AffineMatrices(at.Operator):
     Args:
         matrices: [A_0, ..., A_m], in CSR format and of one size.
         parameters: theta_j for each j >= 1.
-        remark: If Dirichlet rows have been rewritten, what the norm's name says of that.
+        rewritten: If Dirichlet rows have been rewritten, the fields of a `Rewriting`.
     """
 
     tree = "linear"
 
     def __init__(
-        self, matrices: list[Matrix], parameters: Sequence[Parameter], remark: str = ""
+        self,
+        matrices: list[Matrix],
+        parameters: Sequence[Parameter],
+        rewritten: Mapping[str, Any] | None = None,
     ) -> None:
         self._parametric = [parameter.factor for parameter in parameters]
         self._ranges = [parameter.ends[1] - parameter.ends[0] for parameter in parameters]
@@ -111,11 +112,11 @@ class AffineMatrices(at.Operator):
         )
         name = "the midpoint matrix" if self._is_symmetric else "the midpoint's symmetric part"
         self._energy, self._uncertainty = (
-            Energy(pencil, self._scales, rounding, name + remark),
+            Energy(pencil, self._scales, rounding, name + _REMARK * bool(rewritten)),
             pencil.uncertainty,
         )
-        if remark:
-            self._energy.steady_only = _REWRITTEN
+        if rewritten:
+            self._energy.rewriting, self._energy.steady_only = Rewriting(**rewritten), NOT_STEADY
 
     def _parts(self) -> tuple[list[Matrix], list[Matrix]]:
         """The symmetric parts of the H_j, and their skew parts if there are any."""
@@ -132,6 +133,10 @@ class AffineMatrices(at.Operator):
 
     def metric(self) -> Metric:
         return self._energy
+
+    def simplified_sum(self, terms: Sequence[tuple[float, at.Operator]]) -> None:
+        if rewriting := self._energy.rewriting:
+            rewriting.check_summands([B for _, B in terms if B.metric() is not self._energy])
 
     def transpose(self) -> at.Operator:
         if self._is_symmetric:

@@ -18,7 +18,7 @@ import numpy as np
 import scipy
 
 from adaptens import Basis, Factor
-from adaptens.toolkit import Bounds, count_operations, reserve
+from adaptens.toolkit import Bounds, Scale, count_operations, reserve
 from adaptens.toolkit.provisional import (
     EPS,
     Matrix,
@@ -44,6 +44,7 @@ _Operator = tuple[tuple[int, ...], tuple[_Share, ...]]  # the sizes of a group's
 # grow up to the second, where one that fills in takes a second. A single term may have the third.
 _LARGEST_DENSE, _LARGEST_GROWN, _LARGEST_GROUP = 256, 2**12, 2**17
 _MOST_ENTRIES = 2**22  # of one term's matrix; it limits the memory of the assembly
+_UNDERFLOW = math.ulp(0.0)  # what each entry may lose in one product
 _LANCZOS_STEPS = 50  # for an estimate only: too few can weaken the bound, but not falsify it
 _SHARE_FOR_MARGINS = 0.05  # of the sum of the estimates, so that the proofs succeed at once
 
@@ -77,6 +78,8 @@ def _coverings(
     def is_local(term: Term) -> bool:
         product = term[1]
         if not product.modes or unknowns(product.modes) > _LARGEST_GROUP:
+            return False
+        if product.bounds().scaled(term[0]).norm == math.inf:
             return False
         matrices = [matrix_of(factor) for factor in product.factors]
         return all(matrix is not None for matrix in matrices) and (
@@ -150,13 +153,15 @@ class _Spectrum:
 
     def __init__(self, operator: _Operator, matrix_of: Callable[[Factor], Matrix]) -> None:
         sizes, shares = operator
-        terms = [(w, [f and matrix_of(f) for f in factors]) for w, factors in shares]
+        terms = [_balanced(w, [f and matrix_of(f) for f in factors]) for w, factors in shares]
         whole = _assembled(sizes, terms)
         self._matrix = matrix = (whole + whole.T) / 2
         size = sum(
             abs(w) * math.prod(absolute_norm(m) for m in ms if m is not None) for w, ms in terms
         )
-        self._rounding = (len(terms) + len(sizes) + 2) * EPS * size
+        self._rounding = (len(terms) + len(sizes) + 2) * (
+            EPS * size + math.prod(sizes) * _UNDERFLOW
+        )
         if isinstance(matrix, np.ndarray):
             self.estimate = least_eigenvalue(matrix)
         else:
@@ -175,6 +180,17 @@ class _Spectrum:
         if is_affordable(self._matrix):
             floor = proved_floor(self._matrix, self.estimate - margin)
         return (least_eigenvalue(self._matrix) if floor is None else floor) - self._rounding
+
+
+def _balanced(weight: float, matrices: Sequence[Matrix]) -> tuple[float, list[Matrix]]:
+    """The same term with entries below 2, so that no partial product leaves the floats."""
+    scale, scaled = Scale.of(weight), []
+    for matrix in matrices:
+        if matrix is not None:
+            unit = 2.0 ** max(math.frexp(np.abs(entries(matrix)).max(initial=0))[1] - 1, -1000)
+            matrix, scale = matrix / unit, scale * unit
+        scaled.append(matrix)
+    return float(scale), scaled
 
 
 def _assembled(sizes: Sequence[int], terms: Sequence[tuple[float, Sequence[Matrix]]]) -> Matrix:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from adaptens import Basis
 from adaptens.toolkit import Bounds
-from adaptens.toolkit.provisional import Stability, product_from_below
+from adaptens.toolkit.provisional import Stability, product_from_below, weight_underflow
 
 from ..products import Term
 from .couplings import against_kronecker_sum
@@ -34,7 +34,7 @@ def _proofs(
     guaranteed = bounds.guaranteed
     if len(terms) == 1:
         weight, product = terms[0]
-        values = [abs(weight)]
+        values = [abs(weight) - weight_underflow(weight)]
         for factor, count in product.distinct:
             values += [least_singular_value(factor)] * count
         yield Stability(product_from_below(values), guaranteed=guaranteed)

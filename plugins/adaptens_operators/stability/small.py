@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from .matrices import LARGEST_DENSE, whole_matrix
 
 _LARGEST_FOR_BOUNDS = 1024  # `bounds` is asked of every operator, so it must stay under a second
 _MAX_ENTRIES = 2**25  # of an intermediate array: 256 MiB
+_ZERO_EXPONENT = -1e9  # below that of any product of floats
 
 
 def dense_bounds(table: FactorTable) -> Bounds | None:
@@ -57,20 +59,21 @@ def _written_out(table: FactorTable, largest: int) -> tuple[Array, float, float]
     matrices = {factor: whole_matrix(factor) for factor in table.factors}
     if any(matrix is None for matrix in matrices.values()):
         return None
-    blocks = [  # for each node, (r, rows, columns)
-        np.tensordot(frame, np.array([dense(matrices[factor]) for factor in factors]), (0, 0))
-        for frame, factors in zip(network.frames, table.lists, strict=True)
-    ]
-    for children, core in zip(network.tree.children, network.cores, strict=True):
-        joined = core[..., None, None]
-        for child in children:
-            block, rows = blocks[child], joined.shape[-1] * blocks[child].shape[-1]
-            if joined.size // len(block) * block[0].size > _MAX_ENTRIES:
-                return None
-            joined = np.moveaxis(np.tensordot(joined, block, (0, 0)), -2, -3)
-            joined = joined.reshape(*joined.shape[:-4], rows, rows)
-        blocks.append(joined)
-    matrix = np.ldexp(blocks[-1][0], network.exponent)
+    # For each node, the matrices of its channels, (r, rows, columns), and their binary exponents.
+    blocks: list[tuple[Array, Array]] = []
+    for node, array in enumerate(network.arrays):
+        if node < network.tree.modes:
+            stacked = np.array([dense(matrices[factor]) for factor in table.lists[node]])
+            below = [_normalised(stacked, np.zeros(len(stacked)))]
+        else:
+            below = [blocks[child] for child in network.tree.children[node - network.tree.modes]]
+        if (block := _joined(array, below)) is None:
+            return None
+        blocks.append(block)
+    (matrix,), (exponent,) = blocks[-1]
+    if not abs(exponent + network.exponent) < 1000:
+        return None
+    matrix = np.ldexp(matrix, int(exponent) + network.exponent)
     largest_entry = float(np.abs(matrix).max())
     if not 1e-290 < largest_entry < 1e290:  # nearer the ends of the floats, digits may be lost
         return None
@@ -81,6 +84,33 @@ def _written_out(table: FactorTable, largest: int) -> tuple[Array, float, float]
         len(matrix) * size + 4 * table.norm_without_cancellation() / largest_entry
     )
     return matrix, largest_entry, rounding + table.rounding_error() / largest_entry
+
+
+def _joined(core: Array, below: list[tuple[Array, Array]]) -> tuple[Array, Array] | None:
+    """For each channel of `core`, the sum of its entries times Kronecker products from `below`.
+
+    A product of some factors may leave the floats though that of all does not. So each channel
+    keeps its own exponent, which is that of its largest term.
+    """
+    mantissas, own = np.frexp(core)
+    exponents = reduce(np.add.outer, [e for _, e in below])[..., None] + own
+    exponents[core == 0] = _ZERO_EXPONENT
+    largest = exponents.reshape(-1, core.shape[-1]).max(axis=0)
+    joined = (mantissas * np.exp2(exponents - largest))[..., None, None]
+    for block, _ in below:
+        rows = joined.shape[-1] * block.shape[-1]
+        if joined.size // len(block) * block[0].size > _MAX_ENTRIES:
+            return None
+        joined = np.moveaxis(np.tensordot(joined, block, (0, 0)), -2, -3)
+        joined = joined.reshape(*joined.shape[:-4], rows, rows)
+    return _normalised(joined, largest)
+
+
+def _normalised(matrices: Array, exponents: Array) -> tuple[Array, Array]:
+    """The same multiples of powers of two, with each matrix's largest entry near 1."""
+    sizes, shifts = np.frexp(np.abs(matrices).max(axis=(1, 2)))
+    scaled = np.ldexp(matrices, -shifts[:, None, None])
+    return scaled, np.where(sizes > 0, exponents + shifts, _ZERO_EXPONENT)
 
 
 def _bounds_of(matrix: Array, rounding: float, known_symmetric: bool) -> Bounds:

@@ -7,14 +7,17 @@ of the size of the other diagonal entries.
 
 from __future__ import annotations
 
+import hashlib
 import warnings
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any, final
 
 import numpy as np
 import scipy
 
-from adaptens.toolkit import ArgumentError, Array
+from adaptens import RightHandSide, TensorFormat
+from adaptens.toolkit import Approximation, ArgumentError, Array
 from adaptens.toolkit.provisional import Matrix, Parameter, sparse
 
 # A diagonal this many times the rest of its row is a penalty. Leaving the rest out is then an error
@@ -111,3 +114,29 @@ def _lift(matrix: Matrix, parts: Array, values: dict[int, Fraction]) -> None:
         entries = zip(columns.data[span].tolist(), columns.indices[span].tolist(), strict=True)
         exact = Fraction(parts[0, row]) - sum(Fraction(a) * numbers[k] for a, k in entries)
         parts[:, row] = float(exact), float(exact - Fraction(float(exact)))
+
+
+def digest_of(matrices: list[Matrix]) -> bytes:
+    """What tells the system that a load was lifted for from any other."""
+    digest = hashlib.sha256()
+    for matrix in matrices:
+        for array in matrix.indptr, matrix.indices, matrix.data:
+            digest.update(array.tobytes())
+    return digest.digest()
+
+
+@final
+class LiftedLoad(RightHandSide):
+    """A load into which the Dirichlet columns of the system `lifted_for` have been moved."""
+
+    def __init__(self, load: RightHandSide, lifted_for: bytes) -> None:
+        self._load, self.lifted_for, self.bases = load, lifted_for, load.bases
+
+    def norm_bound(self) -> float:
+        return self._load.norm_bound()
+
+    def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
+        return self._load.to_tolerance(tol, format)
+
+    def caveats(self) -> tuple[str, ...]:
+        return self._load.caveats()

@@ -10,7 +10,7 @@ from adaptens.toolkit import UserFunction
 from adaptens.toolkit.provisional import Parameter, operator
 
 from .arguments import checked_load, checked_matrices
-from .dirichlet import dirichlet_values, without_dirichlet_rows
+from .dirichlet import LiftedLoad, digest_of, dirichlet_values, without_dirichlet_rows
 from .load import affine_load
 from .parameters import checked_bases, one_for_each, parameter_of
 
@@ -54,10 +54,12 @@ def affine(
             name, law = f"coefficients[{j}]", laws and laws[j]
             known[basis, id(theta)] = parameter_of(name, basis, law, theta, promises)
     parameters = [known[basis, id(theta)] for basis, theta in zip(bases, thetas, strict=True)]
-    parts, remark = [vectors], ""
+    parts, rewritten, key = [vectors], None, b""
     if fixed := dirichlet_values(given, vectors, parameters):
+        key = digest_of(given)
         given, parts = without_dirichlet_rows(given, vectors, parameters, fixed)
-        remark = ", whose Dirichlet rows and columns are replaced by a typical diagonal entry"
-    A = operator("affine_matrices", matrices=given, parameters=parameters, remark=remark)
-    f, *roundings = (affine_load(part, A.bases, thetas, promises) for part in parts)
-    return A, sum(roundings, f)
+        rewritten = {"nodes": tuple(fixed), "is_homogeneous": not any(fixed.values()), "key": key}
+    A = operator("affine_matrices", matrices=given, parameters=parameters, rewritten=rewritten)
+    first, *roundings = (affine_load(part, A.bases, thetas, promises) for part in parts)
+    f = sum(roundings, first)
+    return A, LiftedLoad(f, key) if any(fixed.values()) else f

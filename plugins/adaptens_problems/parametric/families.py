@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 import adaptens as at
-from adaptens.toolkit import ArgumentError, Array, Bounds
+from adaptens.toolkit import ArgumentError, Array, Bounds, Identity
 
 from .coefficient import Coefficient
 from .ranges import positive_range
@@ -30,7 +30,7 @@ class Inclusions(Coefficient):
 
     def stiffness(self, j: int, basis: at.Basis) -> at.Factor:
         if j == 0:
-            return at.factor("identity", basis)
+            return Identity(basis)
         ends = Fraction(j - 1, self.count), Fraction(j, self.count)
         psi = _Step(self._theta, float(ends[0]), float(ends[1]))
         return at.factor("stiffness", basis, function=psi, breaks=ends, derivative_bound=psi.bound)
@@ -56,7 +56,7 @@ class Cosines(Coefficient):
 
     def stiffness(self, j: int, basis: at.Basis) -> at.Factor:
         if j == 0:
-            return at.factor("identity", basis)
+            return Identity(basis)
         psi = _Wave(self._amplitude(j), j * math.pi)
         return at.factor("stiffness", basis, function=psi, derivative_bound=psi.bound)
 

@@ -30,9 +30,10 @@ from .._interfaces.factor import (
     require_hashable,
 )
 from .._interfaces.symbol import Symbol
-from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times
+from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times, underflow_error
 from .._linalg.indices import add_blocks
 from .._linalg.matrices import diagonal, linear_combination, stored
+from .._linalg.rounding import EPS
 from .._linalg.weights import weight_product
 from .._types import Array, Indices
 from .like_terms import collected
@@ -162,7 +163,8 @@ class FactorSum(Factor):
         return self if is_same else replace(self, terms=terms)
 
     def rounding_error(self) -> float:
-        return sum(abs(weight) * part.rounding_error() for weight, part in self.terms)
+        of_terms = (abs(w) * F.rounding_error() + underflow_error(w, F) for w, F in self.terms)
+        return sum(of_terms) + _rounding_of_matrix(self, len(self.terms))
 
     def transpose(self) -> Factor:
         return FactorSum.of([(weight, part.T) for weight, part in self.terms])
@@ -285,7 +287,7 @@ class FactorProduct(Factor):
             part_norm = part.bounds().norm
             error = times(error, part_norm) + times(norm, part.rounding_error())
             norm = times(norm, part_norm)
-        return error
+        return error + _rounding_of_matrix(self, len(self.parts))
 
     def transpose(self) -> Factor:
         return FactorProduct.of([part.T for part in reversed(self.parts)])
@@ -303,6 +305,13 @@ class FactorProduct(Factor):
             generic = np.random.default_rng(0).uniform(1, 2, (len(indices), 1))
             indices = part.apply(indices, generic, 0.0).indices
         return norm
+
+
+def _rounding_of_matrix(factor: Factor, operands: int) -> float:
+    """Of a sum or a product in floats. On a finite basis, proofs read that matrix as it is."""
+    if factor.basis.size is None or operands == 1:
+        return 0.0
+    return 2 * operands * EPS * factor.norm_on(factor.basis.first(1))
 
 
 def _with_errors_last(parts: Sequence[Factor]) -> list[Factor]:

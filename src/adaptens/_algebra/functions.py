@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any, final
 
 import numpy as np
@@ -25,9 +26,12 @@ from .._interfaces.format import TensorFormat
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.conversion import tensor_from_columns
 from .._linalg.per_mode import PerMode
+from .._linalg.rounding import NEAR_UNDERFLOW
 from .._linalg.scale import Scale
 from .._resources import public_call
 from .right_hand_sides import Rescalable
+
+_ROUNDINGS = 256  # a coefficient is a sum over so many nodes, each of which may underflow
 
 
 class _Expanded:
@@ -40,6 +44,13 @@ class _Expanded:
     @public_call()
     def norm(self) -> float:
         return self.expansion.norm()
+
+    def approximate(self, relative_tol: float) -> Coefficients:
+        head = self.expansion.approximate(relative_tol * self.norm)
+        if not 0 < self.norm < NEAR_UNDERFLOW:
+            return head
+        lost = _ROUNDINGS * len(head.values) * math.ulp(0.0)
+        return replace(head, tail=head.tail + lost, defect=head.defect + lost)
 
 
 @final
@@ -151,9 +162,7 @@ class Outer(Rescalable):
         """The coefficients of each mode's function, to this tolerance relative to its norm."""
         # Handing work to threads has a fixed cost, which a few expansions may not repay.
         is_worth_threads = len(self._functions.distinct) >= 8
-        return self._functions.map(
-            lambda g: g.expansion.approximate(relative * g.norm), parallel=is_worth_threads
-        )
+        return self._functions.map(lambda g: g.approximate(relative), parallel=is_worth_threads)
 
 
 def _product_error(expansions: PerMode[Coefficients]) -> Scale:

@@ -33,7 +33,7 @@ from .._linalg.bounds import Bounds, times
 from .._linalg.rounding import chain_gain, relative_rounding, rounded_down
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.tree import Tree
-from .._linalg.weights import weight_product
+from .._linalg.weights import weight_product, weight_underflow
 from .._types import Array
 from .affine_form import affine_sum
 from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
@@ -95,7 +95,8 @@ class OperatorMultiple(Operator):
         return self.operator.metric()
 
     def norm_on(self, v: Tensor) -> float:
-        return times(abs(self.weight), self.operator.norm_on(v))
+        lost = weight_underflow(self.weight) / relative_rounding(len(self.bases))
+        return times(abs(self.weight) + lost, self.operator.norm_on(v))
 
     def preconditioner(self) -> Preconditioner | None:
         inner = self.operator.preconditioner()
@@ -346,7 +347,9 @@ class OperatorProduct(_Composite):
         return OperatorProduct([part.T for part in reversed(self.parts)])
 
     def norm_on(self, v: Tensor) -> float:
-        return reduce(times, (part.norm_on(v) for part in self.parts), chain_gain(len(self.parts)))
+        # Only the last part acts on v itself.
+        norms = (max(part.bounds().norm, part.norm_on(v)) for part in self.parts[:-1])
+        return reduce(times, norms, chain_gain(len(self.parts)) * self.parts[-1].norm_on(v))
 
 
 def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Operator]:

@@ -14,6 +14,7 @@ from typing import Any, final
 import numpy as np
 
 from .._errors import ArgumentError
+from .._fitting.accuracy import beyond_rounding
 from .._fitting.caveats import sampling_caveats
 from .._fitting.piecewise import PiecewisePolynomial
 from .._fitting.piecewise_fit import fit_piecewise
@@ -29,7 +30,7 @@ from .._linalg.indices import gather, locate
 from .._linalg.rounding import EPS
 from .._linalg.row_truncation import remaining_tolerance, truncated_rows
 from .._types import Array, Indices
-from .weighted_cells import WeightedCells, error_of
+from .weighted_cells import WeightedCells, steps
 
 _CELL_NODES = 64  # exact for the square of a member of degree 40 times a piece of degree 23
 _BEYOND_MAX_COUNT = 8  # an argument may lie so many times further out than any image
@@ -49,9 +50,14 @@ def cells_of(basis: Basis) -> WeightedCells | None:
 def _recent_rule(
     cells: WeightedCells, fit: PiecewisePolynomial, count: int
 ) -> tuple[QuadratureRule, Array]:
-    """The rule, and the bound of the fit's error at its nodes."""
-    errors = cells.sampled(error_of(fit), count, _CELL_NODES)[2]
-    return cells.rule(fit, count, _CELL_NODES), errors
+    """The rule, and at its nodes a bound of the error that the function counts with."""
+    rule = cells.rule(fit, count, _CELL_NODES)
+    errors = cells.sampled(steps(fit, fit.errors), count, _CELL_NODES)[2]
+    # Both the argument and the members that it is tested with are misplaced.
+    misplaced = beyond_rounding(2 * cells.misplaced(rule), np.abs(rule.values))
+    # With all members there is no tail to show the rounding.
+    rounding = count * EPS * np.abs(rule.values) if count == cells.basis.size else 0.0
+    return rule, errors + misplaced + rounding
 
 
 @final
@@ -73,9 +79,8 @@ class QuadratureMultiplier(Factor):
         )
         self.basis, self._cells = cells.basis, cells
         self._fit = fit = fit_piecewise(given, self.basis.domain, uniform=True)
-        self._fit_error = float(fit.errors.max())
         self._bounds = multiplier_bounds(
-            given, promised, fit.value_range(), self._fit_error, fit.guaranteed
+            given, promised, fit.value_range(), float(fit.errors.max()), fit.guaranteed
         )
         self._guaranteed = fit.guaranteed and self._bounds.guaranteed
         self._caveats = sampling_caveats(given, "multiply")
@@ -115,7 +120,7 @@ class QuadratureMultiplier(Factor):
         rule, errors = _recent_rule(self._cells, self._fit, count)
         members = rule.synthesise(gather(indices, np.eye(len(indices)), self.basis.first(count)))
         matrix = members.T @ ((rule.weights * rule.values)[:, None] * members)
-        error = min(self._fit_error, rule.norm(errors[:, None] * members))
+        error = min(float(errors.max()), rule.norm(errors[:, None] * members))
         return GalerkinMatrix(matrix, error + count * EPS * self._bounds.norm, self._guaranteed)
 
     def _counts(self, indices: Indices) -> list[int]:

@@ -15,6 +15,7 @@ import numpy as np
 from .._caching import cached_property
 from .._errors import ArgumentError
 from .._interfaces.format import TensorFormat, as_format
+from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import accumulate
@@ -243,10 +244,14 @@ class Applied(Rescalable):
         if not self.operator.metric().is_l2:
             return self._exact_image(self._strong, v)
         image = self.operator.apply(v, max(tol - propagated, tol / 2))
-        guaranteed = argument.guaranteed and (not propagated or self.operator.bounds().guaranteed)
+        is_gain_proved = not argument.error or self.operator.bounds().guaranteed
+        guaranteed = argument.guaranteed and is_gain_proved
         error = propagated + image.error
         if further := chain_gain(self.steps) - chain_gain(self.steps - 1):  # beyond the allowance
             error += further * relative_rounding(len(v.bases)) * self.norm_bound()
+        if not isinstance(self.rhs, Tensor):  # v may bring out terms that `magnitude` did not see
+            unseen = max(self.operator.norm_on(v) - self._uncancelled_gain, 0.0)
+            error += relative_rounding(len(v.bases)) * times(unseen, v.norm())
         return Approximation(image.tensor, error, guaranteed and image.guaranteed)
 
     def _exact_image(self, part: Operator, v: Tensor) -> Approximation:
@@ -258,3 +263,12 @@ class Applied(Rescalable):
                 f"the {self.operator.metric().name} norm: state the right-hand side with outer()"
             )
         return image
+
+
+def load_caveats(f: RightHandSide, metric: Metric) -> tuple[str, ...]:
+    """What the metric says of each term of f, unless that is an image under its own operator."""
+    if isinstance(f, Multiple | Sum):
+        terms = f.terms if isinstance(f, Sum) else [f.rhs]
+        return tuple(caveat for term in terms for caveat in load_caveats(term, metric))
+    is_own_image = isinstance(f, Applied) and f.operator.metric() is metric
+    return () if is_own_image else metric.load_caveats(f)

@@ -53,7 +53,7 @@ def apply_terms(terms: Sequence[Operator], v: Tensor, tol: float) -> Approximati
             propagated = times(bounds.norm, argument_error)
             image = term.apply(argument, max(share - propagated, share / 2))
             spent += propagated + image.error
-            guaranteed = guaranteed and image.guaranteed and (bounds.guaranteed or not propagated)
+            guaranteed &= image.guaranteed and (bounds.guaranteed or not argument_error)
             yield image.tensor
 
     total = accumulate(images(), len(terms) + 1, tol - allowed)

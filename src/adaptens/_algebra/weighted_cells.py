@@ -12,6 +12,7 @@ from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 from typing import final
 
@@ -25,6 +26,7 @@ from .._fitting.piecewise import PiecewisePolynomial
 from .._fitting.quadrature import QuadratureRule
 from .._interfaces.basis import Basis
 from .._types import Array
+from .exact_nodes import at_nodes, exact_nodes, misplacement
 
 _FIRST_COUNT = 16  # enough for many smooth functions, and fewer would save next to nothing
 _LARGEST_POWER = 20  # beyond, the members are so large at the end that their squares may overflow
@@ -74,7 +76,10 @@ class Weight:
 @final
 @dataclass(frozen=True, eq=False)
 class _WeightedFit:
-    """A fit under a measure, as `QuadratureRule` samples it. The weights hold the density."""
+    """A fit under a measure, as `QuadratureRule` samples it.
+
+    The nodes are `exact_nodes`, and the weights hold the density.
+    """
 
     fit: PiecewisePolynomial
     weight: Weight
@@ -101,15 +106,14 @@ class _WeightedFit:
         series = fit.coefficients * np.sqrt(2 * np.arange(fit.coefficients.shape[1]) + 1.0)
         values = legval(2 * local - 1, series[piece].T[..., None], tensor=False)
 
-        x = np.array([[float(a)] for a, _ in cells]) + float(length) * widths * nodes
-        x = np.clip(x, math.nextafter(low, math.inf), math.nextafter(high, -math.inf)).ravel()
+        x = exact_nodes(edges[:-1], float(length) * widths * nodes, cuts, (low, high))
         density = _power(from_low, widths, self.weight.left, 0)
         density *= _power(from_high, widths, self.weight.right, -1)
-        masses = (widths * weights * density).ravel() * self._smooth(x)
+        masses = (widths * weights * density).ravel() * at_nodes(self._smooth, x)
         return x, self.mass / math.fsum(masses) * masses, values.ravel()
 
     def _smooth(self, x: Array) -> Array:
-        values = np.ones(1) if self.weight.smooth is None else np.asarray(self.weight.smooth(x))
+        values = np.ones(len(x)) * (1 if self.weight.smooth is None else self.weight.smooth(x))
         if not np.all((values >= 0) & (values < math.inf)) or not values.any():
             raise ArgumentError("smooth of the weight must be positive and finite on the domain")
         return values
@@ -172,19 +176,24 @@ class WeightedCells:
 
     def rule(self, fit: PiecewisePolynomial, count: int, nodes: int) -> QuadratureRule:
         """For `fit` and the first `count` members. Without a weight, a cell needs `nodes` nodes."""
-        indices = self.basis.first(count)
+        members = partial(self.basis.evaluate, self.basis.first(count))
 
         def table(x: Array, _: int) -> Array:
-            return self.basis.evaluate(indices, x).T
+            return at_nodes(members, x).T
 
         integrand = _WeightedFit(fit, self.weight, self.basis.mass)
         nodes += self.weight.further_nodes
         return QuadratureRule(table, self._cuts(count), integrand, count, nodes)
 
+    def misplaced(self, rule: QuadratureRule) -> Array:
+        """At each node, the error of the integrand that would explain that of the members."""
+        shares = misplacement(rule.nodes, self._cuts(rule.count), self.basis.domain)
+        return np.asarray(shares * np.abs(rule.values))
+
     def _cuts(self, count: int) -> Array:
         return np.asarray(self.cuts(count), dtype=np.float64)
 
 
-def error_of(fit: PiecewisePolynomial) -> PiecewisePolynomial:
-    """The step function that bounds the error of `fit`. Its rules have the same nodes."""
-    return PiecewisePolynomial(fit.edges, fit.errors[:, None], 0 * fit.errors, fit.guaranteed)
+def steps(fit: PiecewisePolynomial, values: Array) -> PiecewisePolynomial:
+    """The step function with these values on the pieces of `fit`. Its rules have the same nodes."""
+    return PiecewisePolynomial(fit.edges, values[:, None], np.zeros(len(values)), fit.guaranteed)

@@ -22,6 +22,7 @@ from .._linalg.long_sums import long_product, multiplier
 from .._linalg.matrices import sparse
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
+from .._linalg.scale import Scale
 from .._types import Array, Indices
 from .multi_indices import distinct_rows
 from .networks import Mode, assembled, modes_of, normalised, unit_network
@@ -101,19 +102,19 @@ def _weighted(name: str, weight: Any, basis: Basis) -> Functional:
     if weight is None:
         return _integrals
     factor, expansion = expanded_weight(name, weight, basis)
-    return lambda _, indices: factor * expansion.coefficients(indices)
+    return lambda _, indices: float(factor) * expansion.coefficients(indices)
 
 
-def expanded_weight(name: str, weight: Any, basis: Basis) -> tuple[float, Expansion]:
+def expanded_weight(name: str, weight: Any, basis: Basis) -> tuple[Scale, Expansion]:
     """A weight as a multiple of an expansion."""
     if not isinstance(weight, Function):
-        return 1.0, basis.expand(UserFunction(weight, name=name))
+        return Scale.of(1.0), basis.expand(UserFunction(weight, name=name))
     if not weight.basis.fits(basis):
         raise ArgumentError(
             f"{name} is on {weight.basis!r}, but its variable is on {basis!r}: "
             "build the function on that basis"
         )
-    return float(weight._weight), weight._expanded.expansion
+    return weight._weight, weight._expanded.expansion
 
 
 @np.errstate(under="ignore")

@@ -39,6 +39,7 @@ def output(solution: Solution, variables: Any, weights: Any) -> Solution:
     # The errors of the weights should add about a hundredth to that of the solution.
     accuracy = max(min(solution.relative_error_bound, 0.1) / 100 / max(len(which), 1), 1e-15)
     heads: dict[int, Coefficients] = {}
+    multiple = Scale.of(1.0)  # kept apart, as its product with the heads may underflow
     caveats, norm, log_growth = list(solution.caveats), Scale.of(1.0), 0.0
     for position, (variable, weight) in enumerate(
         zip(which, one_weight_each(weights, variables, len(which)), strict=True)
@@ -48,7 +49,7 @@ def output(solution: Solution, variables: Any, weights: Any) -> Solution:
             name, 1.0 if weight is None else weight, parts[variable]
         )
         head = expansion.approximate(accuracy * expansion.norm())
-        heads[variable] = Coefficients(head.indices, factor * head.values)
+        heads[variable], multiple = head, multiple * factor
         if not head.guaranteed:
             caveats += expansion.caveats() or [unexplained_estimate(name)]
         size = max(frobenius(head.values), head.error)
@@ -59,6 +60,7 @@ def output(solution: Solution, variables: Any, weights: Any) -> Solution:
 
     result = applied(u, {variable: _pairing(head) for variable, head in heads.items()})
     assert isinstance(result, Tensor)
+    result = result.scaled(multiple)
     error, l2_error = (
         Scale.of(solution.error_bound),
         Scale.of(solution.error_bound) * solution._embedding,

@@ -17,6 +17,7 @@ from .._interfaces.method import Method
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .._resources import public_call
+from .identities import warn_of_identities
 
 _BASIS_REMEDY = 'get one from adaptens.basis("legendre"), say'
 _LINES = ': take "legendre" with a boundary, "fourier" or "hermite_functions"'
@@ -69,6 +70,7 @@ def factor(name: str, basis: Basis, **options: Any) -> Factor:
     if offered is not None:
         return offered  # type: ignore[no-any-return]
     if name == "identity":
+        warn_of_identities((basis,))
         return _checks.call_with_options("factor 'identity'", Identity, options, basis)
     if name == "multiply" and (cells := cells_of(basis)):
         return _checks.call_with_options("factor 'multiply'", QuadratureMultiplier, options, cells)
@@ -82,7 +84,8 @@ def factor(name: str, basis: Basis, **options: Any) -> Factor:
 
 def identity(bases: Sequence[Basis]) -> Operator:
     """The identity on these modes."""
-    return built_operator("identity", _checks.one_per_mode("bases", bases, Basis, _BASIS_REMEDY))
+    warn_of_identities(checked := _checks.one_per_mode("bases", bases, Basis, _BASIS_REMEDY))
+    return built_operator("identity", checked)
 
 
 @public_call()
@@ -107,6 +110,7 @@ def kronsum(
 def _kronecker(name: str, factors: Any, bases: Any) -> Operator:
     placed, bases = _placed(factors, bases)
     require_hashable(placed.values())
+    warn_of_identities(bases, placed if name == "kron" or len(placed) == 1 else ())
     return measured(built_operator(name, placed, bases), placed.values())
 
 

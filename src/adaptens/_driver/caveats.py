@@ -34,7 +34,7 @@ _CONTRADICTED = (
 
 def caveats_of_solve(equation: Equation, status: str) -> tuple[str, ...]:
     """One sentence for each estimate that has entered the bound. A proof has none."""
-    constants, operator, caveats = equation.constants, equation.operator, []
+    constants, operator, caveats = equation.constants, equation.operator, [*equation.caveats]
     if status == "spectral_bounds_contradicted":
         caveats.append(_CONTRADICTED)
     if constants.estimated:

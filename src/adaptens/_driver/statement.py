@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import final
 
 from .._algebra.norms import DividedInverse
+from .._algebra.right_hand_sides import load_caveats
 from .._errors import ArgumentError
 from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
@@ -78,6 +79,7 @@ def stated(
         atol=min(float(Scale.of(options.atol) / abs(units.u)), 1e300),
         max_rank=options.max_rank,
         error_sampler=sampler,
+        caveats=load_caveats(rhs, A.metric()) if A.metric().steady_only else (),
     )
     _require_suitable(equation, options)
     return equation, units

@@ -23,3 +23,13 @@ def beyond_rounding(errors: Array | float, sizes: Array | float) -> Array:
     of a peak elsewhere, which may add next to nothing to the norm.
     """
     return np.where(errors > _ROUNDING * sizes, errors, 0.0)
+
+
+def rounding_under_weight(heights: float, norm: float) -> float:
+    """The rounding of a fit that the allowance, which is relative to its `norm`, does not cover.
+
+    Each piece is rounded relative to its height, even where the weight lies on its smallest values.
+    `heights` is the norm, under that weight, of the step function of the heights.
+    """
+    # Up to 1.7 EPS of the height has been seen. The allowance has 9 EPS for f, and as much for A u.
+    return EPS * max(3 * heights - 18 * norm, 0.0)

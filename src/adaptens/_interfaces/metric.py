@@ -7,6 +7,7 @@ from typing import Any
 
 from .._types import Array, Indices
 from .coarsener import Coarsener
+from .rhs import RightHandSide
 from .tensors.compression import coarsened, recompressed
 from .tensors.tensor import Tensor
 
@@ -98,6 +99,10 @@ class Metric:
     def distance(self, v: Tensor) -> float:
         """A bound of the distance of v from the solution space, if tensors can leave it."""
         return 0.0
+
+    def load_caveats(self, f: RightHandSide) -> tuple[str, ...]:
+        """For a `steady_only` operator: why the rewriting may not hold for this term of a load."""
+        return ()
 
     def admit(self, v: Tensor) -> Tensor:
         """A tensor near v that lies in the solution space, say by its boundary values."""

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import final
+from typing import Any, final
 
 from .rounding import EPS
+from .weights import weight_underflow
 
 
 @final
@@ -164,6 +165,12 @@ def widened(bounds: Bounds, error: float, relative: float = 0.0) -> Bounds:
 def is_multiple_of_identity(bounds: Bounds) -> bool:
     """Whether A is `center` times I, up to the rounding of that number."""
     return bounds.radius <= 4 * EPS * abs(bounds.center)
+
+
+def underflow_error(weight: float, part: Any) -> float:
+    """How far weight * part moves if its weight underflows. `part` must have `bounds`."""
+    lost = weight_underflow(weight)
+    return _times_up(lost, part.bounds().norm) if lost else 0.0
 
 
 def times(a: float, b: float) -> float:

@@ -10,6 +10,9 @@ EPS = 2.0**-52
 NEGLIGIBLE_SKEW = 2.0**-30
 """Up to this share of the norm, a skew part may pass for rounding. Its square is far below EPS."""
 
+NEAR_UNDERFLOW = 2.0**-960
+"""Below this size, a number's rounding error may itself underflow, and so is no longer relative."""
+
 # One sum of tensors has been seen to err by an eighth of the allowance, in the Tucker format.
 _STEPS_COVERED = 4
 

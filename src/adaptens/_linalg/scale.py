@@ -10,6 +10,8 @@ from typing import final
 from .error_free import two_product
 from .weights import weight_remainder
 
+_FAR_BELOW = 900  # binary; beside a term that is so much larger, a mantissa is about to underflow
+
 
 @final
 @dataclass(frozen=True, slots=True)
@@ -52,14 +54,18 @@ class Scale:
         """The sum, rounded once."""
         nonzero = [term for term in terms if term]
         top = max((term.exponent for term in nonzero), default=0)
-        return Scale.of(math.fsum(math.ldexp(t.mantissa, t.exponent - top) for t in nonzero), top)
+        total = math.fsum(math.ldexp(t.mantissa, t.exponent - top) for t in nonzero)
+        if not total and (far := [t for t in nonzero if t.exponent < top - _FAR_BELOW]):
+            near = Scale.sum(t for t in nonzero if t.exponent >= top - _FAR_BELOW)
+            return Scale.sum([near, *far])
+        return Scale.of(total, top)
 
     @staticmethod
     def accurate_sum(terms: Sequence[Scale]) -> Scale:
         """The sum in twice the precision. Terms whose floats cancel exactly give zero."""
-        if not (rounded := Scale.sum(terms)):
+        rounded, top = Scale.sum(terms), max((t.exponent for t in terms if t), default=0)
+        if not rounded or rounded.exponent < top - _FAR_BELOW:
             return rounded
-        top = max(term.exponent for term in terms if term)
         parts = [math.ldexp(x, t.exponent - top) for t in terms for x in (t.mantissa, t.remainder)]
         high = math.fsum(parts)
         return Scale._of_pair(high, math.fsum([*parts, -high]), top)

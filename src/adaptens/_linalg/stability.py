@@ -10,7 +10,7 @@ from functools import reduce
 from operator import mul
 from typing import final
 
-from .bounds import Bounds, times
+from .bounds import Bounds
 from .rounding import EPS
 from .scale import Scale
 
@@ -46,8 +46,9 @@ class Stability:
 
     def scaled(self, weight: float) -> Stability:
         """Of weight * A."""
-        coercivity = times(weight, self.coercivity) if weight >= 0 else -math.inf
-        return Stability(abs(weight) * self.least_singular, coercivity, self.guaranteed)
+        coercivity = Bounds(lower=self.coercivity).scaled(weight).lower
+        least = Bounds(lower=self.least_singular).scaled(abs(weight)).lower
+        return Stability(least, coercivity, self.guaranteed)
 
     def lowered(self, error: float) -> Stability:
         """Of A + E, for any ||E|| <= error."""

@@ -12,6 +12,8 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, final
 
+from .rounding import NEAR_UNDERFLOW
+
 
 @final
 class _Weight(float):
@@ -88,3 +90,8 @@ def weight_remainder(weight: float) -> float:
 def is_unrounded(weight: object) -> bool:
     """Whether this is a weight that holds more than its float, which `float()` would lose."""
     return isinstance(weight, _Weight)
+
+
+def weight_underflow(weight: float) -> float:
+    """What a weight may lose in floats beyond their precision, by being so near to zero."""
+    return math.ulp(0.0) if isinstance(weight, _Weight) and abs(weight) < NEAR_UNDERFLOW else 0.0

@@ -94,6 +94,7 @@ class Equation:
         cache: For a method to keep what depends on the operator alone. The auxiliary equations
             that estimate the least singular value share it.
         error_sampler: What estimates the error, if A has no bounded inverse.
+        caveats: Why it may not be the equation that the user means.
     """
 
     operator: Operator
@@ -114,6 +115,7 @@ class Equation:
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     _known_rhs: tuple[float, Approximation] | None = field(default=None, repr=False)
     error_sampler: Callable[[Tensor], float] | None = None
+    caveats: tuple[str, ...] = ()
 
     def target(self, norm: float) -> float:
         """The bound to reach near an iterate of this norm, with room for that norm to shrink."""

@@ -57,8 +57,9 @@ class Pencil:
             return Pencil(A, mass, 0.0, (1 + 2 * EPS) / mass.least, 0.0)
         if floor == -math.inf and (-A).eigenvalue_floors(1)[0] > -math.inf:
             raise ArgumentError(
-                "A is bounded from above and not from below. If it is like +Laplace, pass -A. If a "
-                'flow enters at a "neumann" end, make that end "dirichlet"'
+                "A is bounded from above, and no bound from below was found. If it is negative "
+                'definite like +Laplace, pass -A. If a flow enters at a "neumann" end, make that '
+                'end "dirichlet"'
             )
         # About the eigenvalue at which the norm's two parts, if it has two, are equally large.
         natural = norm / metric.embedding**2 / mass.largest if 0 < norm < math.inf else 0.0

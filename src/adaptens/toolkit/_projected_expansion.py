@@ -55,6 +55,11 @@ class ProjectedExpansion(Expansion):
             self._projections[count] = self.project(count)
         return self._projections[count]
 
+    def quadrature_error(self, count: int) -> float:
+        """The error in the values of `projection(count)` that its tail does not show."""
+        is_tail_large = self.projection(count)[1] >= LARGE_TAIL * self._norm
+        return count * EPS * self._norm if is_tail_large else 0.0
+
     def norm(self) -> float:
         return self._norm
 
@@ -72,8 +77,7 @@ class ProjectedExpansion(Expansion):
             values, tail = finer_values, finer_tail
             if tail <= max(allowed / 2, EPS * norm):
                 break
-        if tail >= LARGE_TAIL * norm:
-            defect += len(values) * EPS * norm
+        defect += self.quadrature_error(len(values))
         spare = remaining_tolerance(remaining_tolerance(tol, defect) - defect, tail)
         if not spare and tail < _NEAR_ROUNDING * norm:  # coefficients below rounding tell nothing
             spare = tail / 2

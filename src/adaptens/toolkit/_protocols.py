@@ -67,7 +67,7 @@ class MultiplyingBasis(Protocol):
 class LinearMultiplier(Protocol):
     """A factor that may be the multiplication by a linear function of its variable."""
 
-    def line(self) -> tuple[float, float] | None:
+    def linear_coefficients(self) -> tuple[float, float] | None:
         """(c, h) if it multiplies by exactly c + h t, and otherwise None.
 
         The basis must be Legendre's, numbered by degree, and t runs from -1 to 1 over its domain.

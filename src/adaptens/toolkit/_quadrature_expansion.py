@@ -7,19 +7,23 @@ gives its coefficients, and the tail is measured as the norm of what the project
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import final
 
 import numpy as np
 
-from .._algebra.weighted_cells import Weight, WeightedCells, error_of
+from .._algebra.exact_nodes import at_nodes
+from .._algebra.weighted_cells import Weight, WeightedCells, steps
 from .._checks import instance
 from .._errors import ArgumentError
+from .._fitting.accuracy import beyond_rounding, rounding_under_weight
 from .._fitting.caveats import sampling_caveats
 from .._fitting.piecewise_fit import fit_piecewise
 from .._fitting.quadrature import Integrand
 from .._fitting.user_function import UserFunction
 from .._interfaces.basis import Basis
 from .._linalg.dense import frobenius
+from .._linalg.rounding import EPS
 from .._types import Array
 from ._projected_expansion import ProjectedExpansion
 
@@ -62,8 +66,12 @@ class QuadratureExpansion(ProjectedExpansion):
         x, masses, values = cells.sampled(fit, counts[0], _CELL_NODES)
         roots = np.sqrt(masses)
         _require_orthonormal(basis, min(4, counts[0]), x, roots)
-        error = frobenius(roots * cells.sampled(error_of(fit), counts[0], _CELL_NODES)[2])
+        error = frobenius(roots * cells.sampled(steps(fit, fit.errors), counts[0], _CELL_NODES)[2])
         norm, caveats = frobenius(roots * values), sampling_caveats(function)
+        if weight != Weight():
+            heights = cells.sampled(steps(fit, fit.heights), counts[0], _CELL_NODES)[2]
+            error += rounding_under_weight(frobenius(roots * heights), norm)
+        self._misplaced: dict[int, float] = {}  # by the number of members
         super().__init__(basis, Integrand.of(fit, error), norm, counts, caveats)
 
     def norm(self) -> float:
@@ -74,19 +82,27 @@ class QuadratureExpansion(ProjectedExpansion):
     def project(self, count: int) -> tuple[Array, float]:
         basis, rule = self._basis, self._cells.rule(self._fit, count, _CELL_NODES)
         values = rule.analyse(rule.values[:, None])
+        self._misplaced[count] = rule.norm(self._cells.misplaced(rule)[:, None])
         if count == basis.size:
             return values[:, 0], 0.0
         # `rule.project` would evaluate the members up to four times, and `evaluate` may be costly.
         # The tail is measured directly, as a difference of squared norms would lose half the
         # digits.
-        projected = basis.synthesis(basis.first(count), values)(rule.nodes)
+        projected = at_nodes(basis.synthesis(basis.first(count), values), rule.nodes)
         return values[:, 0], rule.norm(rule.values[:, None] - projected)
+
+    def quadrature_error(self, count: int) -> float:
+        # With all members there is no tail to show the rounding, which is relative to the whole
+        # function, however little of it lies in their span.
+        is_whole = count == self._basis.size
+        rounding = (count + 4) * EPS * self._norm if is_whole else super().quadrature_error(count)
+        return rounding + float(beyond_rounding(self._misplaced[count], self.norm()))
 
 
 def _require_orthonormal(basis: Basis, count: int, x: Array, root_masses: Array) -> None:
     """Catch a weight that was forgotten or mistaken, under which every bound would be false."""
-    members = root_masses[:, None] * basis.evaluate(basis.first(count), x)
-    # The margin lets a short domain far from 0 pass, whose points are rounded coarsely.
+    members = root_masses[:, None] * at_nodes(partial(basis.evaluate, basis.first(count)), x)
+    # The margin lets a domain pass that holds few floats; `quadrature_error` counts that.
     if not np.abs(members.T @ members - np.eye(count)).max() < 1e-4:
         raise ArgumentError(
             f"the first members of {type(basis).__name__} are not orthonormal under the measure "

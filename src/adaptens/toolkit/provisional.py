@@ -12,7 +12,7 @@ from .._analysis.pointwise import ProjectingBasis
 from .._caching import cached_property
 from .._catalogue.constructors import built_in_basis, built_in_factor, built_in_method, operator
 from .._compile import kernel_part
-from .._fitting.accuracy import LOOSE, WEAK_PROOF, beyond_rounding
+from .._fitting.accuracy import LOOSE, WEAK_PROOF, beyond_rounding, rounding_under_weight
 from .._fitting.caveats import (
     caveat_subject,
     close_breaks_caveat,
@@ -34,7 +34,7 @@ from .._interfaces.symbol import Symbol
 from .._interfaces.tensors.compression import running_sum, total_support
 from .._interfaces.tensors.conversion import tensor_sum
 from .._interfaces.tensors.trains import Train
-from .._linalg.bounds import is_multiple_of_identity, widened
+from .._linalg.bounds import is_multiple_of_identity, underflow_error, widened
 from .._linalg.channels import without_parallel_channels
 from .._linalg.cholesky import Cholesky
 from .._linalg.dense import frobenius, left_singular, point_blocks, qr, scale_of
@@ -72,11 +72,17 @@ from .._linalg.matrices import (
     sparse,
     stored,
 )
-from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW, relative_rounding, rounded_down
+from .._linalg.rounding import EPS, NEAR_UNDERFLOW, NEGLIGIBLE_SKEW, relative_rounding, rounded_down
 from .._linalg.row_truncation import remaining_tolerance, truncated_rows
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.truncation import truncation
-from .._linalg.weights import exact_weight, reciprocal, weight_product, weight_remainder
+from .._linalg.weights import (
+    exact_weight,
+    reciprocal,
+    weight_product,
+    weight_remainder,
+    weight_underflow,
+)
 from .._methods.certified import CertifiedMethod, Stepper, certified_iterate
 from .._methods.eigen.problem import Eigenproblem, EigenStepper, RitzPairs
 from .._methods.eigen.start import completed_start
@@ -111,6 +117,7 @@ else:
 __all__ = [
     "EPS",
     "LOOSE",
+    "NEAR_UNDERFLOW",
     "NEGLIGIBLE_SKEW",
     "WEAK_PROOF",
     "AffineForm",
@@ -214,6 +221,7 @@ __all__ = [
     "relative_rounding",
     "remaining_tolerance",
     "rounded_down",
+    "rounding_under_weight",
     "row_sum_norm",
     "running_sum",
     "sampling_caveats",
@@ -228,8 +236,10 @@ __all__ = [
     "truncation",
     "two_product",
     "two_sum",
+    "underflow_error",
     "weight_product",
     "weight_remainder",
+    "weight_underflow",
     "widened",
     "without_parallel_channels",
 ]

@@ -1,0 +1,111 @@
+"""Terms that cancel further than their floats or their typical sizes show."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from rationals import exact, exact_error, exact_solve
+from solve_cases import quietly
+
+import adaptens as at
+
+PAIR = at.basis("finite", size=2)
+SWAP, UPPER = np.array([[0.0, 1.0], [1.0, 0.0]]), np.array([[0.0, 1.0], [0.0, 0.0]])
+BASE = np.array([[1.1, 0.3], [0.3, 0.7]])
+
+
+def matrix(entries):
+    return at.factor("matrix", PAIR, matrix=entries)
+
+
+def mixing_train(modes, stay, move, first=(1.0, 1.0), last=(0.5, 0.5)):
+    """A multiple of I whose 2^modes paths all have one sign."""
+    weights = [[first], *[[[stay, move], [move, stay]]] * (modes - 2), np.transpose([last])]
+    return at.operator_from_tt_cores([np.einsum("ab,ij->aijb", w, np.eye(2)) for w in weights])
+
+
+def unit_tensor(modes):
+    columns = np.random.default_rng(0).normal(size=(2, modes, 2))
+    columns /= np.linalg.norm(columns, axis=2, keepdims=True)
+    u, v = (at.from_tt_cores(list(part[:, None, :, None])) for part in columns)
+    return (u + v).recompress(rtol=1e-14)
+
+
+def test_paths_of_a_core_that_add_up_in_phase():
+    u, h = unit_tensor(60), 2.0**-30
+    A, B = mixing_train(60, 0.5, 0.5), mixing_train(60, 0.55, 1 - 0.55, (1 + h, 1 + h))
+    assert (A @ u).norm_bound() >= u.norm()
+    solution = quietly(at.identity(u.bases), (B @ u - A @ u) / h, rtol=1e-8)
+    assert solution.guaranteed
+    assert (solution.u - u).norm() <= solution.error_bound < 0.01
+
+
+@pytest.mark.parametrize("is_tensor", [True, False])
+def test_paths_that_cancel_within_one_core(is_tensor):
+    u, h = unit_tensor(60), 2.0**-30
+    f = u if is_tensor else at.identity(u.bases) @ u
+    mixing = np.kron(np.diag([1, 0]), [[0.55, 1 - 0.55], [1 - 0.55, 0.55]])
+    mixing[2:, 2:] = 0.5
+    weights = [[[1 + h, 1 + h, -1, -1]], *[mixing] * 58, np.full((4, 1), 0.5 / h)]
+    A = at.operator_from_tt_cores([np.einsum("ab,ij->aijb", w, np.eye(2)) for w in weights])
+    solution = quietly(at.identity(u.bases), A @ f, rtol=1e-8)
+    assert (solution.u - u).norm() <= solution.error_bound < 0.1
+
+
+def test_the_bounds_of_a_very_long_core():
+    bounds = mixing_train(10_000, 0.5, 0.5 + 2**-53).bounds()
+    assert bounds.lower <= 1 + 9_998 * 2**-53 <= bounds.norm
+
+
+def of_sums(h):
+    P, K = 0.1 * matrix(BASE), matrix(SWAP)
+    return at.kron([P + h * K]) - at.kron([P + h / 2 * K]), SWAP / 2
+
+
+def of_products(h):
+    S, K = matrix(BASE), matrix(SWAP)
+    return at.kron([(S + h * K) @ S]) - at.kron([(S + h / 2 * K) @ S]), SWAP @ BASE / 2
+
+
+def of_adjoints(h):
+    G = at.kron([0.1 * matrix(BASE) + h * matrix(UPPER + SWAP)])
+    return G - G.T, UPPER - UPPER.T
+
+
+@pytest.mark.parametrize(
+    ("difference", "h"), [(of_sums, 2.0**-120), (of_products, 2.0**-90), (of_adjoints, 2.0**-120)]
+)
+def test_matrices_with_equal_enclosures_do_not_cancel(difference, h):
+    operator, quotient = difference(h)
+    assert (operator / h).bounds().norm >= np.linalg.norm(quotient, 2)
+
+
+def test_equal_arithmetic_still_gives_equal_matrices():
+    F, G = (matrix(BASE + UPPER) @ matrix(BASE) / 3 for _ in range(2))
+    assert F.rounding_error() > 0
+    assert (at.kron([F, F]) - at.kron([G, G])).bounds().norm == 0
+    assert (F + G.T).T == F + G.T
+
+
+def test_a_skew_part_that_was_lost_in_a_sum():
+    S = matrix(BASE)
+    G = (1e33 * S + matrix(UPPER - UPPER.T)) - 1e33 * S
+    assert not G.bounds().symmetric
+    assert (1e33 * S + matrix(SWAP) - 1e33 * S).bounds().symmetric
+
+
+def test_a_sum_of_factors_whose_matrices_cancel():
+    P = np.array([[3.0, 1.0], [1.0, 7.0]])
+    rest = Fraction(0.1) * exact(P) - exact(0.1 * P)
+    N = 1e-20 * SWAP - rest.astype(float)
+    F = 0.1 * at.semidefinite(matrix(P)) - at.semidefinite(matrix(0.1 * P)) + matrix(N)
+    solution = quietly(at.kron([F]), at.outer([at.function(1, PAIR)]))
+    u = exact_solve(rest + exact(N), exact(np.ones(2)))
+    assert exact_error(solution.u, u) <= solution.error_bound
+
+
+def test_a_sampled_norm_of_zero_is_still_an_estimate():
+    L = at.basis("legendre")
+    D = at.kron([at.factor("diagonal", L, values=lambda n: 0.4 * (n > 1500))])
+    one, step = (at.outer([at.function(g, L)]) for g in (1, lambda x: 1.0 * (x > 0.5)))
+    assert "only sampled" in quietly(at.identity([L]), one + D @ step, rtol=1e-4).caveats[0]

@@ -1,0 +1,78 @@
+"""What underflows on the way, in weights, partial products and data, must reach the bound."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from rationals import exact, exact_error
+from solve_cases import quietly
+
+import adaptens as at
+
+PAIR = at.basis("finite", size=2)
+SWAP = np.array([[0.0, 1.0], [1.0, 0.0]])
+
+
+def matrix(entries):
+    return at.factor("matrix", PAIR, matrix=entries)
+
+
+def ones(modes):
+    return at.outer([at.function(1, PAIR)] * modes)
+
+
+@pytest.mark.parametrize(("modes", "exponent"), [(4, -600), (4, 600), (12, -200), (12, 200)])
+def test_partial_products_beyond_the_floats(modes, exponent):
+    factors = [matrix(2.0**e * SWAP) for e in (exponent, -exponent) for _ in range(modes // 2)]
+    A = at.identity([PAIR] * modes) - (1 + 2**-10) * at.kron(factors)
+    assert A.stability().coercivity <= -(2**-10)
+    assert (2**-11 if modes == 4 else 0) <= A.stability().least_singular <= 2**-10
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda w, F: w * (w * at.kron([F])),
+        lambda w, F: at.kron([w * (w * at.semidefinite(F))]),
+        lambda w, F: (
+            at.kron([w * (w * at.semidefinite(F)) + 1e-9 * at.factor("identity", PAIR)])
+            - 1e-9 * at.identity([PAIR])
+        ),
+    ],
+)
+@pytest.mark.parametrize("weight", [1e-158, 1.1e-158])
+def test_a_weight_that_is_subnormal(build, weight):
+    solution = quietly(build(weight, matrix(1e307 * np.eye(2))), ones(1), rtol=1e-12)
+    u = 1 / (Fraction(weight) ** 2 * Fraction(1e307))
+    assert solution.guaranteed
+    assert exact_error(solution.u, u) <= solution.error_bound < 1e-5 * u
+
+
+def test_a_matrix_that_is_subnormal():
+    M = np.array([[5.0, 1.0], [2.0, 7.0]])
+    A = at.kron([matrix(M * 2.0**-1050), matrix(M * 2.0**1000)])
+    f = A @ at.outer([at.function([0.6, 0.8], PAIR)] * 2).approximate(rtol=1e-13)
+    solution = quietly(at.identity(A.bases), f, rtol=1e-12)
+    image = exact(M) @ exact([0.6, 0.8])
+    u = np.kron(image, image) / 2**50
+    assert solution.guaranteed
+    assert exact_error(solution.u, u) <= solution.error_bound < 1e-4 * max(u)
+
+
+@pytest.mark.parametrize("f", [ones(1), ones(1).approximate()])
+def test_a_tiny_multiple_between_huge_ones_that_cancel(f):
+    solution = quietly(at.identity([PAIR]), 1e200 * f + 1e-200 * f - 1e200 * f, atol=1e-210)
+    assert exact_error(solution.u, Fraction(1e-200)) <= solution.error_bound
+
+
+def test_a_weight_of_an_integral_whose_multiple_underflows():
+    solution = at.solve(at.identity([PAIR] * 2), 1e300 * ones(2))
+    output = solution.integrate([0], [1e-200 * at.function(1e-200, PAIR)])
+    integral = 2 * Fraction(1e300) * Fraction(1e-200) ** 2
+    assert exact_error(output.u, integral) <= output.error_bound < 1e-110
+
+
+def test_coefficients_that_are_subnormal():
+    basis, values = at.basis("finite", weights=[1e-40, 2e-40]), np.array([1e-300, 3e-300])
+    solution = quietly(1e-100 * at.identity([basis]), at.outer([at.function(values, basis)]))
+    assert exact_error(solution.u, exact(values) / Fraction(1e-100)) <= solution.error_bound

@@ -1,0 +1,71 @@
+"""Laws whose mass lies where a function is small, or where the uniform measure has none."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from solve_cases import quietly
+
+import adaptens as at
+from adaptens.toolkit import UserFunction
+
+
+def projected(g, basis, rtol=1e-10):
+    return quietly(at.identity([basis]), at.outer([at.function(g, basis)]), rtol=rtol)
+
+
+def beside_legendre(law):
+    return at.basis(
+        "product", bases=[at.basis("orthogonal", distribution=law), at.basis("legendre")]
+    )
+
+
+@pytest.mark.parametrize(
+    ("law", "edge", "height"),
+    [
+        (stats.beta(0.1, 1), 1e-32, 1.0),
+        (stats.beta(0.5, 0.5), 1e-32, 1.0),
+        (stats.loguniform(1e-13, 1), 1e-12, 1e-9),
+    ],
+)
+def test_a_step_of_tiny_width_and_large_mass_on_a_product(law, edge, height):
+    solution = projected(
+        lambda x, y: 1 + height * np.where(x < edge, 2 * y - 1, 0), beside_legendre(law)
+    )
+    on_step = solution.u([[edge / 2, 1.0], [edge / 2, 0.0]]) - [1 + height, 1 - height]
+    assert solution.guaranteed
+    assert abs(on_step[0] - on_step[1]) / 2 * math.sqrt(law.cdf(edge) / 3) <= solution.error_bound
+
+
+def test_a_layer_that_the_grid_of_a_product_misses_gives_an_estimate():
+    basis = beside_legendre(stats.loguniform(1e-40, 1))
+    solution = projected(lambda x, y: 1 + 1e-6 * np.exp(-1e25 * x), basis, 1e-8)
+    assert "fitted in a norm that is not" in solution.caveats[0]
+
+
+@pytest.mark.parametrize("other", ["legendre", "hermite"])
+def test_a_smooth_function_on_a_product_with_a_law_is_proved(other):
+    law = at.basis("orthogonal", distribution=stats.beta(2, 3))
+    basis = at.basis("product", bases=[law, at.basis(other)])
+    solution = projected(lambda x, y: np.exp(x) * (1 + y * y), basis, 1e-9)
+    assert solution.guaranteed
+    assert solution.converged
+    assert solution.u([0.4, 0.5]) == pytest.approx(1.25 * math.exp(0.4), rel=1e-8)
+
+
+def test_a_polynomial_that_is_small_where_the_mass_lies():
+    basis = at.basis("orthogonal", distribution=stats.beta(100, 1))
+    found = basis.expand(UserFunction(lambda x: (1 - x) ** 9)).approximate(0.0)
+    mean = 1 / math.comb(109, 9)
+    assert abs(found.values[0] - mean) <= found.error < 1e-14
+
+
+def test_derivative_bounds_on_a_tiny_scale():
+    basis = at.basis("hermite_functions", scale=1e-15)
+    g = at.function(
+        lambda x: np.exp(-((1e15 * x) ** 2) / 2),
+        basis,
+        derivative_bound=lambda n: 1.1 * math.sqrt(math.factorial(n)) * 1e15**n,
+    )
+    assert g.norm() == pytest.approx(math.sqrt(1e-15 * math.sqrt(math.pi)), abs=0)
