@@ -135,3 +135,11 @@ def test_a_multiplier_that_is_fitted_badly_on_a_narrow_piece():
     image = a.apply(basis.first(1), np.ones((1, 1)), 0.03)
     assert math.sqrt(1 / 3 - np.sum(image.values**2)) <= image.error <= 0.03
     assert 0 < image.defect < 1e-5
+
+
+def test_a_sampled_jump_is_not_taken_for_a_pole():
+    def g(x):  # it jumps where tanh is rounded to 1
+        return np.where(np.tanh(30 * (x - 0.52)) < 1, 1.54 - 3.83 * x, 0.28)
+
+    basis = at.basis("legendre", domain=(-1, 1.5))
+    assert at.factor("multiply", basis, function=opaque(g)).bounds().norm == pytest.approx(5.37)

@@ -69,7 +69,9 @@ def estimated_fit(
         allowed = tol if uniform else tol / 2 * np.maximum(root_widths, 1 / math.sqrt(MAX_PIECES))
         floor = size * EPS if not uniform else 0.0
         unresolved = ~resolved & (weighted > np.maximum(allowed, floor))
-        worst_errors.append(float(weighted[unresolved].max(initial=0)))
+        # The misfit at a jump varies with its place in the span, but the range of values does not.
+        roughness = np.ptp(values, axis=1) if uniform else weighted
+        worst_errors.append(float(roughness[unresolved].max(initial=0)))
         worst_span = spans[int(np.argmax(weighted * unresolved))]
         _refuse_growth(function, worst_errors, worst_span[0], p)
         pieces = len(done) + len(spans) + unresolved.sum()
