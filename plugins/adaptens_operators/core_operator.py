@@ -24,9 +24,12 @@ from adaptens.toolkit import (
     Identity,
     Metric,
     Network,
+    PerMode,
     Preconditioner,
     Tree,
+    frames_of,
     padded,
+    with_frames,
 )
 from adaptens.toolkit.provisional import (
     EPS,
@@ -52,22 +55,50 @@ _Path = tuple[float, tuple[tuple[int, Factor], ...]]  # a weight, and the factor
 # Up to this factor, a core is applied as it is, at the cost of a higher floor of rounding.
 _CANCELLATION = 2.0
 _MARGIN = 16  # between a typical size of a dense core's products, and the size that is allowed for
+# A worst case that is so far above the operator's size would put usual tolerances out of reach.
+_MOST_COUNTED = 1e4
+_ROUNDED_CORE = (
+    "The core was given as a Tensor, whose small entries are rounded, and these weigh factors of "
+    "far larger norms; give the core as an array or as nested pairs to get a proof."
+)
+_DRAWS = 3  # the errors of one draw cancel by chance about once in a hundred
 _TINY = 1e-250  # weights between this and its inverse can take a factor 2^100 and stay floats
 
 
 @final
 class CoreOperator(Operator):
-    """The sum over n of core[n] * kron(factors[i][n_i])."""
+    """The sum over n of core[n] * kron(factors[i][n_i]).
+
+    Args:
+        core: The coefficients.
+        factors: For each mode, its factors.
+        error: How far the rounding of the core has moved the operator.
+        rounded_at: If the core's entries were rounded relative to its norm, that norm times the
+            largest norms of the factors.
+    """
 
     def __init__(
-        self, core: Network, factors: Sequence[Sequence[Factor]], error: float = 0.0
+        self,
+        core: Network,
+        factors: Sequence[Sequence[Factor]],
+        error: float = 0.0,
+        rounded_at: float = 0.0,
     ) -> None:
-        self._error = error  # how far the rounding of the core has moved the operator
+        self._error, self._is_estimate = error, False
         self._core, self._lists = core, [tuple(mode_factors) for mode_factors in factors]
         self.bases = tuple(mode_factors[0].basis for mode_factors in self._lists)
         self._table, self._binary = CoreTable(core, self._lists), binarised(core)
         self._moved: dict[Tree, CoreTable] = {}
         self.tree = self._binary.tree
+        if rounded_at and rounded_at > _MARGIN * self._in_squares:
+            self._is_estimate = rounded_at > _MOST_COUNTED * self._in_squares
+            self._error += (
+                0.0 if self._is_estimate else relative_rounding(len(self.bases)) * rounded_at
+            )
+
+    @property
+    def _is_exact(self) -> bool:
+        return not (self._error or self._is_estimate)
 
     @cached_property
     def _as_products(self) -> ProductSum | None:
@@ -142,7 +173,8 @@ class CoreOperator(Operator):
         )
 
     def bounds(self) -> Bounds:
-        return widened(self._bounds, self._error)
+        bounds = widened(self._bounds, self._error)
+        return replace(bounds, guaranteed=False) if self._is_estimate else bounds
 
     def stability(self) -> Stability:
         return self._stability_of_core().lowered(self._error)
@@ -167,13 +199,16 @@ class CoreOperator(Operator):
 
     def kronecker_terms(self) -> list[KroneckerTerm] | None:
         terms = self._as_products
-        return terms.kronecker_terms() if terms and not self._error else None
+        return terms.kronecker_terms() if terms and self._is_exact else None
 
     def caveats(self) -> tuple[str, ...]:
-        return caveats_of(self._table.factors)
+        return caveats_of(self._table.factors) + (_ROUNDED_CORE,) * self._is_estimate
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
-        v = padded(v, self.bases)
+        image = self._image(padded(v, self.bases), tol)
+        return replace(image, guaranteed=False) if self._is_estimate else image
+
+    def _image(self, v: Tensor, tol: float) -> Approximation:
         tree = v.format.tree(len(v.bases))
         if tree == self._core.tree and not self._terms_cancel:
             return self._table.apply(v, tol)
@@ -193,24 +228,31 @@ class CoreOperator(Operator):
         return replace(image, tensor=image.tensor.to(v.format))
 
     def transpose(self) -> Operator:
-        return CoreOperator(
-            self._core, [[factor.T for factor in factors] for factors in self._lists], self._error
-        )
+        lists = [[factor.T for factor in factors] for factors in self._lists]
+        adjoint = CoreOperator(self._core, lists, self._error)
+        adjoint._is_estimate = self._is_estimate
+        return adjoint
 
     @cached_property
     def _in_squares(self) -> float:
         return self._table.root_sum_of_squares()
 
     @cached_property
-    def _disturbed(self) -> CoreOperator:
-        """The operator with a random relative error in each entry of its core.
+    def _disturbed(self) -> list[CoreOperator]:
+        """Copies of the operator with a random relative error in each entry of the core."""
+        rng, core = np.random.default_rng(0), self._core
+        draws = (_with_noise(core.arrays, rng) for _ in range(_DRAWS))
+        return [CoreOperator(Network(core.tree, a, core.exponent), self._lists) for a in draws]
 
-        Along one path these errors add up to about 1. So its images are as large as those of the
-        parts of the operator, even where these cancel.
-        """
-        rng, arrays = np.random.default_rng(0), self._core.arrays
-        noisy = [a * (1 + rng.normal(0, len(arrays) ** -0.5, a.shape)) for a in arrays]
-        return CoreOperator(Network(self._core.tree, noisy, self._core.exponent), self._lists)
+    def _measured_size(self, v: Tensor, tol: float) -> float:
+        """The gain on v if errors in the core and in v's frames keep all terms from cancelling."""
+        rng, (indices, frames) = np.random.default_rng(1), zip(*frames_of(v), strict=True)
+        sizes = []
+        for disturbed in self._disturbed:
+            noisy = PerMode.of(zip(indices, _with_noise(frames, rng), strict=True))
+            image = disturbed.apply(with_frames(v / v.norm(), noisy), tol)
+            sizes.append(image.tensor.norm() + image.error)
+        return max(sizes)
 
     def _norm_for_rounding(self, v: Tensor) -> float:
         """The size to which the rounding in `apply` is relative.
@@ -222,8 +264,7 @@ class CoreOperator(Operator):
         bound, in_squares = self.bounds().norm, self._in_squares
         size = max(in_squares, min(bound, _MARGIN * len(self.bases) * in_squares))
         if v.norm() and _MARGIN * size < self._unmerged_norm:
-            image = self._disturbed.apply(v / v.norm(), size / _MARGIN)
-            measured = image.tensor.norm() + image.error
+            measured = self._measured_size(v, size / _MARGIN)
             size = max(size, measured, min(bound, _MARGIN * measured))
         elif bound < math.inf:
             size = max(size, bound)
@@ -246,7 +287,7 @@ class CoreOperator(Operator):
         expanded = []
         for weight, part in terms:
             products = (
-                part._as_products if isinstance(part, CoreOperator) and not part._error else part
+                part._as_products if isinstance(part, CoreOperator) and part._is_exact else part
             )
             if not isinstance(products, ProductSum):
                 return None
@@ -265,3 +306,8 @@ class CoreOperator(Operator):
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._as_products and self._as_products.inverse(metric)
+
+
+def _with_noise(arrays: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+    """With relative errors in all entries, which add up to about 1 in a product over the arrays."""
+    return [a * (1 + rng.normal(0, (len(arrays) + 1) ** -0.5, a.shape)) for a in arrays]

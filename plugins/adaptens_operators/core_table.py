@@ -3,15 +3,15 @@
 The core's absolute values, contracted with the factors' norms, bound the operator's norm. This
 bound is linear in the norms of each mode. Its derivative by one factor's norm is that factor's
 *cofactor*, by which its error is multiplied. One pass up the tree and one down give all cofactors,
-as a table (modes, factors). Vectors carry binary exponents, as a product over many modes may leave
-the range of floats.
+as a table (modes, factors). Each entry of a vector carries its own binary exponent: a product over
+some modes may leave the range of floats, and the other modes may bring it back.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import final
+from typing import NamedTuple, final
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from adaptens.toolkit.provisional import cached_property
 
 from .images import FactorTable, table
 from .products import uncancelled_norm
+
+ZERO_EXPONENT = -1e9  # of the number 0; it lies below that of any product of floats
 
 
 @final
@@ -56,36 +58,31 @@ class CoreTable(FactorTable):
         """The Euclidean norm over n of core[n] times the product of the factors' norms."""
         if not np.isfinite(self._uncancelled_norms).all():
             return math.inf
-        # The norms go into the frames, and each array is scaled to 1, before anything is squared.
-        frames = [
-            f * self._uncancelled_norms[mode, : len(f), None]
-            for mode, f in enumerate(self._core.frames)
-        ]
-        scaled = [_reduced(array, []) for array in [*frames, *self._core.cores]]
-        squares = Network(self._core.tree, [np.square(array) for array, _ in scaled])
-        vectors, exponents = _upward(squares, np.ones(self._uncancelled_norms.shape))
-        half, odd = divmod(exponents[-1], 2)
-        shift = half + self._core.exponent + sum(exponent for _, exponent in scaled)
-        return float(Scale.of(math.sqrt(vectors[-1].item() * 2**odd), shift))
+        squares = [_wide(array).squared() for array in self._core.arrays]
+        total = _upward(self._core.tree, squares, _wide(self._uncancelled_norms).squared())[-1]
+        half, odd = divmod(int(total.exponents.item()), 2)
+        root = math.sqrt(total.mantissas.item() * 2**odd)
+        return float(Scale.of(root, half + self._core.exponent))
 
     def _cofactors(self, norms: Array) -> Array:
-        """The derivative of `absolute` with respect to each value."""
+        """The derivative of `absolute` with respect to each value, from above."""
         if not np.isfinite(norms).all():
             return np.full(norms.shape, math.inf)
-        tree = self._core.tree
-        up, up_exponents = _upward(self._absolute, norms)
-        down = {tree.root: (np.ones(1), self._core.exponent)}
+        tree, arrays = self._core.tree, list(map(_wide, self._absolute.arrays))
+        up = _upward(tree, arrays, _wide(norms))
+        down = {tree.root: _wide(np.ones(1), self._core.exponent)}
         for node in range(tree.root, tree.modes - 1, -1):
             children = tree.children[node - tree.modes]
-            core = self._absolute.arrays[node] @ down[node][0]
+            core = _reduced(arrays[node].moved(-1, 0), [down[node]])
             for axis, child in enumerate(children):
                 others = children[:axis] + children[axis + 1 :]
-                vector, shift = _reduced(np.moveaxis(core, axis, -1), [up[c] for c in others])
-                down[child] = vector, down[node][1] + shift + sum(up_exponents[c] for c in others)
+                down[child] = _reduced(core.moved(axis, -1), [up[c] for c in others])
         cofactors = np.zeros(norms.shape)
-        with np.errstate(over="ignore"):
-            for mode, frame in enumerate(self._absolute.frames):
-                cofactors[mode, : len(frame)] = np.ldexp(frame @ down[mode][0], down[mode][1])
+        for mode, frame in enumerate(arrays[: tree.modes]):
+            mantissas, exponents = _reduced(frame.moved(-1, 0), [down[mode]])
+            with np.errstate(over="ignore"):
+                values = np.ldexp(mantissas, exponents.clip(-2000, 2000).astype(int))
+            cofactors[mode, : len(values)] = values + math.ulp(0.0) * (mantissas > 0)
         return cofactors
 
     def shares(self) -> Array:
@@ -101,26 +98,45 @@ class CoreTable(FactorTable):
 
 def contract(core: Network, values: Array) -> float:
     """The sum over n of core[n] times the product of values[i, n_i]."""
-    vectors, exponents = _upward(core, values)
-    return float(Scale.of(vectors[-1].item(), exponents[-1] + core.exponent))
+    total = _upward(core.tree, list(map(_wide, core.arrays)), _wide(values))[-1]
+    return float(Scale.of(total.mantissas.item(), int(total.exponents.item()) + core.exponent))
 
 
-def _upward(core: Network, values: Array) -> tuple[list[Array], list[int]]:
-    """Each subtree's contraction, as a vector and a binary exponent."""
-    vectors: list[Array] = []
-    exponents: list[int] = []
-    for node, array in enumerate(core.arrays):
-        children = core.tree.children[node - core.tree.modes] if node >= core.tree.modes else ()
-        below = [vectors[child] for child in children] or [values[node, : len(array)]]
-        vector, shift = _reduced(array, below)
-        vectors.append(vector)
-        exponents.append(shift + sum(exponents[child] for child in children))
-    return vectors, exponents
+class _Wide(NamedTuple):
+    """The array mantissas * 2^exponents."""
+
+    mantissas: Array
+    exponents: Array
+
+    def squared(self) -> _Wide:
+        return _Wide(np.square(self.mantissas), 2 * self.exponents)
+
+    def moved(self, axis: int, place: int) -> _Wide:
+        return _Wide(*(np.moveaxis(part, axis, place) for part in self))
 
 
-def _reduced(array: Array, vectors: Sequence[Array]) -> tuple[Array, int]:
-    """The leading axes contracted with the vectors, and the result scaled to about 1."""
+def _wide(values: Array, exponents: Array | float = 0.0) -> _Wide:
+    mantissas, own = np.frexp(values)
+    return _Wide(mantissas, np.where(mantissas != 0, own + exponents, ZERO_EXPONENT))
+
+
+def _upward(tree: Tree, arrays: Sequence[_Wide], values: _Wide) -> list[_Wide]:
+    """Each subtree's contraction with the table `values`, as a vector."""
+    vectors: list[_Wide] = []
+    for node, array in enumerate(arrays):
+        if node < tree.modes:
+            below = [_Wide(*(part[node, : len(array.mantissas)] for part in values))]
+        else:
+            below = [vectors[child] for child in tree.children[node - tree.modes]]
+        vectors.append(_reduced(array, below))
+    return vectors
+
+
+def _reduced(array: _Wide, vectors: Sequence[_Wide]) -> _Wide:
+    """The leading axes contracted with the vectors."""
     for vector in vectors:
-        array = np.tensordot(vector, array, (0, 0))
-    shift = math.frexp(np.abs(array).max())[1]
-    return np.ldexp(array, -shift), shift
+        exponents = (array.exponents.T + vector.exponents).T
+        top = exponents.max(axis=0)
+        terms = (array.mantissas.T * vector.mantissas).T * np.exp2(exponents - top)
+        array = _wide(terms.sum(axis=0), top)
+    return array

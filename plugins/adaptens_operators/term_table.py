@@ -76,7 +76,9 @@ class TermTable(FactorTable):
         logs = np.log(np.where(entry_norms == math.inf, 1.0, np.maximum(entry_norms, 1e-300)))
         with np.errstate(over="ignore", divide="ignore"):
             totals = np.bincount(self._term, logs) + np.log(self._weights)
-            return np.exp(totals[self._term] - logs)  # type: ignore[no-any-return]
+            cofactors = np.exp(totals[self._term] - logs)
+        # Rounded up, as one that underflows may still meet a huge error.
+        return np.asarray(cofactors + math.ulp(0.0) * (totals[self._term] > -math.inf))
 
     def shares(self) -> Array:
         shares = np.full(self.norms.shape, math.inf)

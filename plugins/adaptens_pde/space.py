@@ -51,8 +51,9 @@ class Space:
             variables[mode] = Advected(line) if mode in self.advected else line
         # The energy norm is that of a problem in which every variable has a derivative.
         diffusing = lines.keys() - self.advected
+        reaction = reaction if diffusing else 0.0
         lacking = set(range(len(bases))) - diffusing if reaction else self.advected
-        suffix = _other_norms(bases) + _in_l2(bases, lacking if diffusing or reaction else set())
+        suffix = _other_norms(bases) + _in_l2(bases, lacking if diffusing else set())
         self.metric = sobolev_metric(tuple(variables), reaction, suffix)
 
     @cached_property

@@ -3,8 +3,8 @@
 A discrete variable is sampled at all its points. A continuous one is cut into pieces, each with the
 same number of Gauss nodes, and a function is interpolated by one polynomial on each piece.
 
-`Basis` does not reveal its measure, so an axis guesses it: uniform on an interval, and standard
-normal on an infinite domain. `measures` checks that guess.
+`Basis` does not reveal its measure, so an axis guesses it: standard normal on an infinite domain,
+and otherwise uniform. Only a part's own word confirms that guess, since no finite test could.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ from typing import Any, final
 import numpy as np
 
 from adaptens import Basis
-from adaptens.toolkit import Array, gauss, legendre_values
-from adaptens.toolkit.provisional import PointBasis, UnboundedBasis, cached_property
+from adaptens.toolkit import ArgumentError, Array, UserFunction, gauss, legendre_values
+from adaptens.toolkit.provisional import MeasuredBasis, PointBasis, UnboundedBasis, cached_property
 
 # Where an infinite domain is cut off. The root of the normal density is 2e-44 there.
 CUTOFF = 20
@@ -45,7 +45,12 @@ class Axis:
         low, high = part.domain
         between_points = np.array([low + min(high - low, 1) / 2])
         if part.size is not None and (low == high or not part.contains(between_points)[0]):
-            return Axis(part)
+            if not part.contains((axis := Axis(part)).nodes).all():
+                raise ArgumentError(
+                    f"a discrete part of a product must have the points {low:g}, {low + 1:g}, ..., "
+                    f"one for each member: give {part!r} a mode of its own"
+                )
+            return axis
         ends = (
             Fraction(-CUTOFF if low == -math.inf else low),
             Fraction(CUTOFF if high == math.inf else high),
@@ -81,7 +86,7 @@ class Axis:
         if isinstance(self.part, PointBasis):
             return self.part.root_weights()
         if not self.edges:
-            return np.abs(self.part.integrals(self.part.first(len(self.nodes))))
+            return np.full(len(self.nodes), math.sqrt(self.part.mass / len(self.nodes)))
         plain = np.sqrt(np.outer(self.widths, gauss(self.count)[1])).ravel()
         if self.normal_weights:
             root_density: Array = (2 * math.pi) ** -0.25 * np.exp(-self.nodes * self.nodes / 4)
@@ -130,6 +135,18 @@ class Axis:
         """This axis with the marked pieces bisected."""
         middles = [(a + b) / 2 for a, b in compress(pairwise(self.edges), marked)]
         return replace(self, edges=tuple(sorted([*self.edges, *middles])))
+
+
+def has_guessed_measure(part: Basis) -> bool:
+    """Whether the part is known to have the measure that its axis guesses, and to span L2."""
+    if isinstance(part, PointBasis):
+        return True
+    if part.size is not None or part.gram(part.first(2)) is not None:
+        return False
+    # A ready-made expansion has been told the measure of its basis.
+    witness = part if isinstance(part, MeasuredBasis) else part.expand(UserFunction(1.0))
+    guess = "normal" if part.domain[1] - part.domain[0] == math.inf else "uniform"
+    return isinstance(witness, MeasuredBasis) and witness.kind_of_measure() == guess
 
 
 def unbounded_part_caveats(subject: str, axes: Sequence[Axis]) -> tuple[str, ...]:

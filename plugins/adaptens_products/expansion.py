@@ -39,10 +39,9 @@ from adaptens.toolkit.provisional import (
     truncated_rows,
 )
 
-from .axis import CUTOFF, Axis, unbounded_part_caveats
+from .axis import CUTOFF, Axis, has_guessed_measure, unbounded_part_caveats
 from .boxes import all_rows, sum_of_products
 from .grid import MAX_GRID, Grid, grid_caveats, of_variables, sample, weighted
-from .measures import has_guessed_measure
 from .recorded_grid import interpolated
 from .separation import Separated
 
@@ -91,11 +90,9 @@ def _beyond_edges(function: UserFunction, grid: Grid) -> tuple[float, bool]:
         root_mass = math.sqrt(math.prod(axis.part.mass for axis in grid.axes))
         if largest < math.inf:
             return largest * root_mass * math.sqrt(sum(shares)), True
-        # A function that grows needs the measure itself, which only "hermite" is known to have.
+        # A function that grows needs the measure itself.
         tail = root_mass * growth.normal_tail(CUTOFF, len(cut_off))
-        if tail <= WEAK_PROOF * frobenius(weighted_values) and all(
-            part.name == "hermite" for part in parts
-        ):
+        if tail <= WEAK_PROOF * frobenius(weighted_values) and all(map(has_guessed_measure, parts)):
             return tail, True
     for k in cut_off:
         # The norms on the last two bands of width 4 are continued as a geometric series, with a

@@ -157,6 +157,10 @@ class IntervalFamily(Family):
     def options(self) -> dict[str, Any]:
         return {"domain": self.domain, "measure": self.measure}
 
+    def kind_of_measure(self) -> str:
+        """See `MeasuredBasis`."""
+        return "uniform"
+
     def members(self, x: Array, count: int) -> Array:
         table = self.table((x - self.domain[0]) / self.length, count)
         return table if self.mass == 1 else table / math.sqrt(self.mass)

@@ -63,6 +63,10 @@ class Hermite(Family):
     def contains(self, x: Array) -> Any:
         return np.isfinite(x)
 
+    def kind_of_measure(self) -> str:
+        """See `MeasuredBasis`."""
+        return "normal"
+
     def jacobi(self, start: int, stop: int) -> Array:
         """At these degrees, the diagonal of multiplication by x and the entries beside it."""
         return np.array([np.zeros(stop - start), np.sqrt(np.arange(start, stop))])
@@ -130,7 +134,8 @@ class Hermite(Family):
         outside = _norm_beyond_fit(function)
         if outside == math.inf:
             return padded_to_cutoff(_estimated_integrand(function))
-        fit = fit_piecewise(with_regular_breaks(function, _PROVED_CUTOFF), _PROVED_RANGE)
+        # Noise in a piece's samples counts with its largest density, so the pieces are short.
+        fit = fit_piecewise(with_regular_breaks(function, _PROVED_CUTOFF, 1), _PROVED_RANGE)
         return padded_to_cutoff(_proved_integrand(fit, outside)[0])
 
 
@@ -144,9 +149,9 @@ def root_density(x: Array) -> Array:
     return _ROOT_PEAK * np.exp(-x * x / 4)  # type: ignore[no-any-return]
 
 
-def with_regular_breaks(function: UserFunction, cutoff: float) -> UserFunction:
+def with_regular_breaks(function: UserFunction, cutoff: float, step: int = 2) -> UserFunction:
     """The same function with more breaks, so that large values far out spoil no others."""
-    return function.with_breaks(range(-int(cutoff), int(cutoff), 2))
+    return function.with_breaks(range(-int(cutoff), int(cutoff), step))
 
 
 def _norm_beyond_fit(function: UserFunction) -> float:

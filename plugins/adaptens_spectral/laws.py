@@ -20,6 +20,7 @@ _GRADING = 4.0 ** -np.arange(1, 26)
 _TAILS = (1e-100, 1e-50, 1e-25, 1e-12)  # an infinite end is cut at the first that SciPy can invert
 _HEAVY = 3.9  # growth of a tail's length, at which polynomials cease to be dense in L2
 _LARGEST_PROVED_SHAPE = 100  # of a beta law; beyond, its density underflows where members live
+_SMALLEST_SHAPE = 1e-10  # below, the masses of the inner cells are lost in rounding
 _MOST_CUTS = 600  # for the kinks and jumps of a density
 
 
@@ -40,6 +41,11 @@ class Law:
         name = getattr(family, "name", "")
         is_named = type(getattr(scipy.stats, str(name), None)) is type(family)
         self.description = [name, *shapes, loc, scale] if is_named else given
+        if is_named and name == "beta" and 0 < min(shapes) < _SMALLEST_SHAPE:
+            raise ArgumentError(
+                f"distribution has the shape {min(shapes):g}, which puts nearly all its mass on "
+                f'the ends: take shapes of {_SMALLEST_SHAPE:g} or more, or basis("finite")'
+            )
         self._standard = family(*shapes)
         with np.errstate(all="ignore"):
             self._low, self._high = _finite_support(self._standard)

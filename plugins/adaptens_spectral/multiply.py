@@ -144,7 +144,9 @@ class Multiplier(Factor):
         self.basis, self._integrand, self._bounds = basis, integrand, bounds
         errors = np.pad(fit.errors, (len(integrand.starts) - len(fit.errors)) // 2)
         self._errors = replace(integrand, series=errors[:, None])
-        blur = basis.blur(integrand, np.ones((1, 1))) if isinstance(basis, Orthogonal) else 0.0
+        blur = 0.0
+        if isinstance(basis, Orthogonal) and len(integrand.series) > 1:
+            blur = basis.blur(integrand, np.ones((1, 1)))
         self.projects = integrand.error + blur <= EPS * bounds.norm  # a defect as small as rounding
         self._guaranteed = integrand.guaranteed and bounds.guaranteed
         self._caveats, self._fit = caveats, fit

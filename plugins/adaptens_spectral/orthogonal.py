@@ -44,6 +44,7 @@ _REACH = 8 * EPS  # covers the rounding of an edge, and the law's last cell at e
 # The share of a law's width by which its ends may be rounded, as any data are. It is about the
 # tightest tolerance, and admits every law that lies within 4000 widths of 0.
 _HARMLESS_STRETCH = 1e-12
+_HEAVY_END = 1e-6  # less mass in the last cell moves no integral by more than rounding
 _FOR_DENSITY = 300  # a density that falls to 1e-100 and below takes cells as this many members do
 
 
@@ -63,6 +64,8 @@ class Orthogonal(Family):
         self._law = Law(distribution)
         self.domain = self._law.domain
         self._recurrence = np.zeros((2, 0))
+        in_reach = self._law.masses(np.array([0.0, _REACH, 1 - _REACH, 1.0]))[::2]
+        self._heavy_ends = np.array([0.0, 1.0])[in_reach > _HEAVY_END]
 
     def options(self) -> dict[str, Any]:
         return {"distribution": self._law.description}
@@ -176,10 +179,12 @@ class Orthogonal(Family):
     def blur(self, integrand: Integrand, frame: Array) -> float:
         """A bound in L2 of what quadrature loses, as it moves probability across each edge.
 
-        That can be a whole piece, if it is narrow and the density there is large. `integrand` is
-        multiplied by the functions whose first coefficients are `frame`.
+        It also moves the probability that lies right at an end. The loss can be a whole piece, if
+        it is narrow and the density there is large. `integrand` is multiplied by the functions
+        whose first coefficients are `frame`.
         """
-        edges, series = integrand.starts[1:], integrand.series
+        inner, series = integrand.starts[1:], integrand.series
+        edges = np.concatenate([self._heavy_ends, inner])
         if not len(edges):
             return 0.0
         degrees = np.arange(series.shape[1])
@@ -191,8 +196,8 @@ class Orthogonal(Family):
         spreads = [
             jumps[i:j].sum() + changes[i : j + 1].sum()
             for i, j in zip(
-                edges.searchsorted(windows[:, 0]),
-                edges.searchsorted(windows[:, 1], "right"),
+                inner.searchsorted(windows[:, 0]),
+                inner.searchsorted(windows[:, 1], "right"),
                 strict=True,
             )
         ]

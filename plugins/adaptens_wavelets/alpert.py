@@ -58,6 +58,10 @@ class Alpert(DyadicBasis):
     def constant(self) -> Coefficients:
         return Coefficients(np.zeros((1, self.width), np.int64), np.full(1, math.sqrt(self.mass)))
 
+    def kind_of_measure(self) -> str:
+        """See `MeasuredBasis`."""
+        return "uniform"
+
     def expand(self, function: UserFunction) -> Expansion:
         fit = fit_piecewise(function, self.domain)
         return AlpertExpansion(fit, self.order, self.mass, sampling_caveats(function))

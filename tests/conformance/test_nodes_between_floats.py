@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from numpy.polynomial.legendre import legvander
 from solve_cases import quietly
 
 import adaptens as at
@@ -105,3 +106,27 @@ def test_a_finite_basis_on_a_short_interval_is_no_discrete_part():
     basis = at.basis("product", bases=[Cosines(0.0, 0.25), at.basis("legendre")])
     u = at.outer([at.function(lambda x, y: np.cos(4 * np.pi * x) * y, basis)]).approximate()
     assert u([0.05, 0.5]) == pytest.approx(0.5 * math.cos(0.2 * math.pi))
+
+
+class Cells(at.Basis):
+    """Ten Legendre polynomials on each of three cells, one of which is narrow."""
+
+    name, size, edges = "cells", 30, np.array([0, 0.5, 0.5 + 2**-10, 1])
+
+    def evaluate(self, indices, x):
+        (cell, k), widths = np.divmod(indices[:, 0], 10), np.diff(self.edges)
+        home = np.searchsorted(self.edges[1:-1], x, "right")
+        values = legvander(2 * (x - self.edges[home]) / widths[home] - 1, 9)[:, k]
+        return values * np.sqrt((2 * k + 1) / widths[cell]) * (home[:, None] == cell)
+
+    def integrals(self, indices):
+        cell, k = np.divmod(indices[:, 0], 10)
+        return np.sqrt(np.diff(self.edges))[cell] * (k == 0)
+
+    def expand(self, function):
+        return QuadratureExpansion(self, function, lambda _: self.edges)
+
+
+def test_a_narrow_cell_of_a_finite_basis():
+    solution = projected(lambda x: 1.0 * ((x > 0.5) & (x < 0.5 + 2**-10)), Cells())
+    assert error_of(solution, 2**-5 * np.eye(30)[10]) <= solution.error_bound < 1e-14

@@ -87,3 +87,9 @@ def test_the_separated_field(tol):
 def test_bad_input_is_refused(changes, message):
     with pytest.raises(at.AdaptensError, match=message):
         at.problem("lognormal", **{"assemble": stiffness, "modes": MODES, "load": LOAD, **changes})
+
+
+def test_a_sum_is_refused():
+    A = at.problem("lognormal", assemble=np.diag, modes=np.ones((1, 3)), load=np.ones(3))[0]
+    with pytest.raises(ValueError, match="cannot stand in a sum"):
+        A + at.identity(A.bases)

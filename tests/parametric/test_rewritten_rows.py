@@ -36,7 +36,8 @@ def test_another_load_with_boundary_values_has_a_caveat(own):
 def test_loads_that_keep_the_meaning():
     A, f = problem(ONES)
     assert_solves(A + A, 3 * f - load_on(A, INNER), 2 * K, 3 * ONES - INNER)
-    assert_solves(A, pickle.loads(pickle.dumps(problem(2 - INNER)[1])), K, 2 - INNER)
+    assert_solves(A, pickle.loads(pickle.dumps(f)), K, ONES)
+    assert_solves(A, problem(INNER)[1], K, INNER)
     assert at.solve(A, A @ at.solve(A, f).u).guaranteed
 
 
@@ -51,3 +52,36 @@ def test_a_sum_that_would_change_the_boundary_values_is_refused(load, other):
     B = at.kron({0: at.factor("matrix", A.bases[0], matrix=other)}, A.bases)
     with pytest.raises(ValueError, match="cannot stand in this sum"):
         B + 0.01 * A
+
+
+def test_a_small_boundary_value_beside_large_forces():
+    stiff = K * np.array([1, *[1e11] * 4, 1])[:, None]
+    A = at.problem("affine", matrices=[stiff, 0 * K], load=1e9 * INNER)[0]
+    assert at.solve(A, load_on(A, 1e9 * INNER)).guaranteed
+    assert not at.solve(A, load_on(A, 1e9 * INNER + 1e-6 * np.eye(6)[-1])).guaranteed
+
+
+def test_the_load_of_another_call_has_a_caveat():
+    A = problem(INNER)[0]
+    assert not at.solve(A + 5 * at.identity(A.bases), problem(ONES)[1]).guaranteed
+
+
+def test_terms_that_are_zero_keep_the_proof():
+    options = {"matrices": [K, 0 * K], "load": [0 * INNER, INNER], "coefficients": np.sin}
+    A, f = at.problem("affine", **options)
+    assert at.solve(A, f + 0 * load_on(A, ONES)).guaranteed
+
+
+@pytest.mark.filterwarnings("ignore:matrices seem to have a penalty")
+def test_a_huge_diagonal_whose_column_is_huge_too_is_no_penalty():
+    D = np.diag([1e19, 1, 1])
+    matrix = D @ (2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1)) @ D
+    with pytest.raises(ValueError, match="diagonal that spans a factor"):
+        at.problem("affine", matrices=[matrix, 0 * matrix], load=[0, 1, 1])
+
+
+@pytest.mark.parametrize(("size", "value"), [(1e-150, 1e-180), (1e150, 1e170)])
+def test_values_whose_lift_leaves_the_floats_are_refused(size, value):
+    scaled = K * np.array([1, *[size] * 4, 1])[:, None]
+    with pytest.raises(ValueError, match="leave the range of floats"):
+        at.problem("affine", matrices=[scaled, 0 * K], load=value * np.eye(6)[-1])

@@ -8,6 +8,7 @@ from rationals import exact, exact_error, exact_solve
 from solve_cases import quietly
 
 import adaptens as at
+from adaptens.toolkit import PerMode, tensor_from_columns
 
 PAIR = at.basis("finite", size=2)
 SWAP, UPPER = np.array([[0.0, 1.0], [1.0, 0.0]]), np.array([[0.0, 1.0], [0.0, 0.0]])
@@ -109,3 +110,42 @@ def test_a_sampled_norm_of_zero_is_still_an_estimate():
     D = at.kron([at.factor("diagonal", L, values=lambda n: 0.4 * (n > 1500))])
     one, step = (at.outer([at.function(g, L)]) for g in (1, lambda x: 1.0 * (x > 0.5)))
     assert "only sampled" in quietly(at.identity([L]), one + D @ step, rtol=1e-4).caveats[0]
+
+
+def test_a_row_that_cancels_beside_paths_in_phase():
+    triple, row = at.basis("finite", size=3), np.array([0.1, 0.2, -0.3])
+    K = at.factor("matrix", triple, matrix=np.outer([1, 0, 0], row))
+    core = 0
+    for mode in range(1, 61):
+        core = np.ones((1, 2, 1)), [core, mode]
+    A = at.operator_from_core(core, [[K], *[[matrix(np.eye(2)), matrix(np.diag([1, 0.5]))]] * 60])
+    v = at.outer([at.function(1, triple), *[at.function([1, 0], PAIR)] * 60]).approximate()
+    solution = quietly(at.identity(A.bases), A @ v, rtol=1e-12)
+    assert abs(solution.u([0] * 61) - exact(row).sum() * 2**60) <= solution.error_bound < 1e6
+
+
+def test_unbounded_factors_with_a_bounded_sum():
+    H = at.basis("hermite")
+    X, identity = at.factor("position", H), at.factor("identity", H)
+    square = (X + identity) @ (X + identity)
+    F = square @ square - 4 * X - 6 * X @ X - 4 * X @ X @ X - X @ X @ X @ X
+    column = H.first(1000), np.random.default_rng(0).normal(size=1000)
+    v = tensor_from_columns((H,), PerMode.of([column]), at.format("ht"))
+    solution = quietly(at.identity([H]), at.kron([F]) @ v, rtol=1e-12)
+    assert (solution.u - v).norm() <= solution.error_bound < 1e-4
+
+
+@pytest.mark.parametrize(("size", "is_proved"), [(1.0, True), (15.0, True), (1e6, False)])
+def test_a_tensor_as_a_core_whose_small_entries_weigh_large_factors(size, is_proved):
+    values, core = np.array([1.0, 0.5]), np.zeros((2, 2, 2))
+    core[0, 0, 0], core[1, 1, 1], core[1, 0, 1] = size**-3, 1, 1 / size
+    tensor = at.from_tt_cores([np.eye(2)[None], core, np.eye(2)[:, :, None]]).to("ht")
+    A = at.operator_from_core(tensor, [[matrix(np.diag(size * values)), matrix(np.eye(2))]] * 3)
+    u = 1 / (np.einsum("i,j,k", values, values, values) + 1 + values[:, None])
+    for operator in A, A.T:
+        solution = at.solve(operator, at.outer([at.function(1, PAIR)] * 3), rtol=1e-9)
+        assert solution.guaranteed == is_proved
+        if is_proved:
+            assert exact_error(solution.u, exact(u.ravel())) <= solution.error_bound
+        else:
+            assert "given as a Tensor" in solution.caveats[0]

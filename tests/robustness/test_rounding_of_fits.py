@@ -137,3 +137,15 @@ def test_multipliers_that_differ_only_far_out_are_not_equal(wrap):
     assert F != G
     assert (F @ G).bounds().lower <= -1  # the product is -1 far out
     assert (F @ F).bounds().lower > -1e-9
+
+
+def test_a_narrow_convolution_on_a_domain_whose_length_is_no_float():
+    basis, h = at.basis("alpert", domain=(0.1, 0.7)), 2.0**-40
+
+    def box(start):
+        return lambda x: ((x > start) & (x < start + h)) / h**0.5
+
+    K = at.kron([at.factor("convolution", basis, kernel=box(0.25), causal=True)]) / h**0.5
+    f, g = (at.outer([at.function(box(start), basis)]) for start in (0.3125, 0.5625))
+    value, bound = at.solve(at.identity([basis]) - 0.5 * K, f, rtol=1e-9).functional(g)
+    assert abs(value - 0.25) <= bound < 1e-8  # K f is a hat, and g covers its left half

@@ -76,3 +76,49 @@ def test_coefficients_that_are_subnormal():
     basis, values = at.basis("finite", weights=[1e-40, 2e-40]), np.array([1e-300, 3e-300])
     solution = quietly(1e-100 * at.identity([basis]), at.outer([at.function(values, basis)]))
     assert exact_error(solution.u, exact(values) / Fraction(1e-100)) <= solution.error_bound
+
+
+def test_a_channel_of_a_core_that_underflows_on_one_side():
+    basis, halves = at.basis("finite", size=8), np.array([0.5, *[1.0] * 7])
+    identity = at.factor("identity", basis)
+    small, large = (at.factor("diagonal", basis, values=x * halves) for x in (1e-100, 1e100))
+    pairs = np.zeros((2, 2, 2))
+    pairs[0, 0, 0] = pairs[1, 1, 1] = 1
+    core = np.diag([0.49, 0.5]), [(pairs * [1, 1e-260], [0, 1]), (pairs * [1, 1e260], [2, 3])]
+    A = at.operator_from_core(core, [[identity, F] for F in (small, small, large, large)])
+    assert 0.99 <= A.bounds().norm < 0.991
+
+
+@pytest.mark.parametrize("format", ["ht", "tt"])
+def test_parallel_channels_whose_quotient_underflows(format):
+    values = np.array([1.0, 0.5])
+    S, L, G = (matrix(np.diag(x * values)) for x in (1e-100, 1e100, 1.0))
+    A = at.identity([PAIR] * 3) + 1e200 * at.kron([S, S, G]) + 1e-200 * at.kron([L, L, G])
+    diagonal = 1 + 2 * np.einsum("i,j,k", *[values] * 3)
+    for k in range(2, 5):  # they raise the core's rank, so that channels are merged
+        A += 0.01 * at.kron([matrix(np.diag([1.0, k]))] * 3)
+        diagonal += 0.01 * np.einsum("i,j,k", *[[1.0, k]] * 3)
+    solution = at.solve(A, ones(3), format=format)
+    assert exact_error(solution.u, exact(1 / diagonal.ravel())) <= solution.error_bound
+
+
+@pytest.mark.parametrize("as_core", [False, True])
+def test_a_cofactor_that_underflows(as_core):
+    basis = at.basis("alpert")
+    factors = [1e250 * at.factor("volterra", basis), *[1e-175 * at.factor("identity", basis)] * 2]
+    A = (
+        at.operator_from_core(np.ones((1, 1, 1)), [[F] for F in factors])
+        if as_core
+        else at.kron(factors)
+    )
+    f = at.outer([at.function(lambda x: x**3, basis), *[at.function(1, basis)] * 2])
+    solution = quietly(at.identity(A.bases), A @ f, rtol=1e-8)
+    x = (np.arange(1000) + 0.5) / 1000
+    errors = 1e100 * solution.u.on_grid([x, [0.5], [0.5]]).ravel() - x**4 / 4
+    assert np.sqrt(np.mean(errors**2)) <= 1e100 * solution.error_bound
+
+
+def test_the_core_of_a_product_that_underflows():
+    L, Z = matrix(1e100 * np.diag([1, 0.5])), matrix(np.diag([1.0, -1.0]))
+    P = 1e-200 * at.kron([L, L]) + 1e-3 * at.identity([PAIR] * 2)
+    assert (P @ P - 1.012 * at.kron([Z, Z])).stability().least_singular <= 1.012 - 1.001**2

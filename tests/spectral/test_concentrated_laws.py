@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from callables import opaque
 from scipy import stats
 from solve_cases import quietly
 
@@ -69,3 +70,27 @@ def test_derivative_bounds_on_a_tiny_scale():
         derivative_bound=lambda n: 1.1 * math.sqrt(math.factorial(n)) * 1e15**n,
     )
     assert g.norm() == pytest.approx(math.sqrt(1e-15 * math.sqrt(math.pi)), abs=0)
+
+
+def test_noise_in_samples_beside_a_step_that_has_no_mass():
+    basis = at.basis("orthogonal", distribution=stats.beta(1, 100, loc=1e8))
+    g = at.function(
+        opaque(lambda x: np.where(x > 1e8 + 0.875, 1e9, x - 1e8)),
+        basis,
+        breaks=[1e8 + 0.875],
+        derivative_bound=lambda n: [1e9, 1, 0][min(n, 2)],
+    )
+    solution = quietly(at.identity([basis]), at.outer([g]), rtol=1e-12)
+    assert abs(solution.u.integral() - 1 / 101) <= solution.error_bound < 1e-7
+
+
+def test_mass_that_lies_nearer_to_an_end_than_the_last_cell():
+    basis = at.basis("orthogonal", distribution=stats.beta(0.01, 1))
+    solution = projected(lambda x: np.exp(-1e4 * x), basis, 1e-13)
+    value, bound = solution.functional(at.outer([at.function(1, basis)]))
+    assert abs(value - math.gamma(1.01) * 1e4**-0.01) <= bound < 1e-9
+
+
+def test_a_beta_law_with_a_tiny_shape_is_refused():
+    with pytest.raises(ValueError, match="nearly all its mass on the ends"):
+        at.basis("orthogonal", distribution=stats.beta(1e-20, 1e-20))

@@ -5,7 +5,13 @@ import pytest
 
 import adaptens as at
 from adaptens.toolkit import UserFunction
-from adaptens.toolkit.provisional import MultiplyingBasis, NumberedBasis, PointBasis, UnboundedBasis
+from adaptens.toolkit.provisional import (
+    MeasuredBasis,
+    MultiplyingBasis,
+    NumberedBasis,
+    PointBasis,
+    UnboundedBasis,
+)
 
 LEGENDRE, HERMITE = at.basis("legendre"), at.basis("hermite")
 FINITE = at.basis("finite", weights=[1, 2, 3])
@@ -25,6 +31,7 @@ def stranger(inner, *members):
         (MultiplyingBasis, ["legendre", "hermite"]),
         (NumberedBasis, ["legendre", "hermite"]),
         (PointBasis, ["finite"]),
+        (MeasuredBasis, ["legendre", "hermite", "alpert"]),
         (UnboundedBasis, ["hermite"]),
     ],
 )
@@ -37,7 +44,7 @@ def test_which_bases_follow_a_protocol(protocol, names):
     ("inner", "members"),
     [
         (FINITE, ["root_weights"]),
-        (HERMITE, ["share_beyond", "norm_beyond", "polynomial_multiplier"]),
+        (HERMITE, ["share_beyond", "norm_beyond", "polynomial_multiplier", "kind_of_measure"]),
     ],
 )
 def test_a_product_treats_a_follower_as_it_does_ours(inner, members):

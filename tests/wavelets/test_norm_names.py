@@ -70,3 +70,8 @@ def test_a_variable_of_first_order_is_numbered_behind_a_product():
     bases = [at.basis("product", bases=[at.basis("legendre")] * 2), x, t]
     A = at.kronsum({1: at.factor("stiffness", x), 2: at.factor("derivative", t)}, bases)
     assert A.metric().name == "H1_0; L2 in variable 3"
+
+
+def test_an_energy_norm_without_derivatives_is_l2():
+    A, f = at.problem("poisson", d=2, reaction=1e-6)
+    assert at.solve(at.identity(A.bases) + 0 * A, f, rtol=0.1).error_norm == "L2"

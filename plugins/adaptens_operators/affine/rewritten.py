@@ -31,22 +31,30 @@ _OTHER_LOAD = (
 @final
 @dataclass(frozen=True)
 class Rewriting:
-    """The fixed nodes, and whether all their values are 0.
+    """What was done to the user's system.
 
-    A load that belongs to the rewritten system has an attribute `lifted_for`, equal to `key`.
+    Attributes:
+        nodes: The fixed nodes.
+        gain: By how much their rows were scaled up, at most, and 1 at least.
+        is_homogeneous: Whether all their values are 0.
+        key: The attribute `lifted_for` of the load that belongs to the rewritten system.
     """
 
     nodes: tuple[int, ...]
+    gain: float
     is_homogeneous: bool
     key: bytes
 
     def load_caveats(self, f: at.RightHandSide) -> tuple[str, ...]:
         if getattr(f, "lifted_for", None) == self.key:
             return ()
-        tensor = f.to_tolerance(EPS * f.norm_bound(), at.format("ht", tree="linear")).tensor
+        rounding = EPS / self.gain  # an entry on a fixed node has other units than the rest
+        tensor = f.to_tolerance(rounding * f.norm_bound(), at.format("ht", tree="linear")).tensor
+        if not tensor.magnitude():
+            return ()
         indices, vectors, values = singular_frames(tensor)[1][0]
         on_nodes = frobenius(vectors[np.isin(indices[:, 0], self.nodes)] * values)
-        return (_OTHER_LOAD,) if on_nodes > 16 * EPS * frobenius(values) else ()
+        return (_OTHER_LOAD,) if on_nodes > 16 * rounding * frobenius(values) else ()
 
     def check_summands(self, others: Sequence[at.Operator]) -> None:
         """Refuse terms that would change the fixed values, or couple them to the free nodes."""

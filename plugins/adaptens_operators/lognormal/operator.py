@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, final
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 import adaptens as at
 from adaptens.toolkit import (
     Approximation,
+    ArgumentError,
     Array,
     Bounds,
     Indices,
@@ -73,6 +74,13 @@ class LogNormalMatrices(at.Operator):
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return None if metric.is_l2 else MidpointInverse(self._energy)
+
+    def simplified_sum(self, terms: Sequence[tuple[float, at.Operator]]) -> None:
+        if len(terms) > 1:
+            raise ArgumentError(
+                'the operator of "lognormal" cannot stand in a sum, as its error is sampled by '
+                "solving with its own matrices: add the other term inside assemble"
+            )
 
     def caveats(self) -> tuple[str, ...]:
         return (

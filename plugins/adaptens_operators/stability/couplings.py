@@ -112,7 +112,9 @@ def _by_matrix(
 
     def nodes(product: Product) -> list[tuple[int, Factor]]:
         (i, j), (F, G) = product.modes, product.factors
-        return [(i, F), (j, G if G.bounds().symmetric else G.T)]
+        # A skew part that was taken for rounding counts only against another skew part.
+        is_own_adjoint = G.bounds().symmetric and (F.bounds().symmetric or not G.rounding_error())
+        return [(i, F), (j, G if is_own_adjoint else G.T)]
 
     pairs = [(weight, product) for weight, product in terms if len(product.modes) == 2]
     degrees = Counter(node for _, product in pairs for node in nodes(product))

@@ -17,12 +17,12 @@ from adaptens.toolkit.provisional import (
     singular_value_range,
 )
 
+from ..core_table import ZERO_EXPONENT
 from ..images import FactorTable
 from .matrices import LARGEST_DENSE, whole_matrix
 
 _LARGEST_FOR_BOUNDS = 1024  # `bounds` is asked of every operator, so it must stay under a second
 _MAX_ENTRIES = 2**25  # of an intermediate array: 256 MiB
-_ZERO_EXPONENT = -1e9  # below that of any product of floats
 
 
 def dense_bounds(table: FactorTable) -> Bounds | None:
@@ -94,7 +94,7 @@ def _joined(core: Array, below: list[tuple[Array, Array]]) -> tuple[Array, Array
     """
     mantissas, own = np.frexp(core)
     exponents = reduce(np.add.outer, [e for _, e in below])[..., None] + own
-    exponents[core == 0] = _ZERO_EXPONENT
+    exponents[core == 0] = ZERO_EXPONENT
     largest = exponents.reshape(-1, core.shape[-1]).max(axis=0)
     joined = (mantissas * np.exp2(exponents - largest))[..., None, None]
     for block, _ in below:
@@ -110,7 +110,7 @@ def _normalised(matrices: Array, exponents: Array) -> tuple[Array, Array]:
     """The same multiples of powers of two, with each matrix's largest entry near 1."""
     sizes, shifts = np.frexp(np.abs(matrices).max(axis=(1, 2)))
     scaled = np.ldexp(matrices, -shifts[:, None, None])
-    return scaled, np.where(sizes > 0, exponents + shifts, _ZERO_EXPONENT)
+    return scaled, np.where(sizes > 0, exponents + shifts, ZERO_EXPONENT)
 
 
 def _bounds_of(matrix: Array, rounding: float, known_symmetric: bool) -> Bounds:

@@ -7,7 +7,6 @@ of the size of the other diagonal entries.
 
 from __future__ import annotations
 
-import hashlib
 import warnings
 from collections.abc import Sequence
 from fractions import Fraction
@@ -18,7 +17,7 @@ import scipy
 
 from adaptens import RightHandSide, TensorFormat
 from adaptens.toolkit import Approximation, ArgumentError, Array
-from adaptens.toolkit.provisional import Matrix, Parameter, sparse
+from adaptens.toolkit.provisional import NEAR_UNDERFLOW, Matrix, Parameter, sparse
 
 # A diagonal this many times the rest of its row is a penalty. Leaving the rest out is then an error
 # far below that of rounding the row. From the second on, a smaller one costs digits.
@@ -40,7 +39,9 @@ def dirichlet_values(
         couplings = sizes - scipy.sparse.diags_array(sizes.diagonal())
         in_row, in_column = couplings.sum(axis=1), couplings.sum(axis=0)
         least = np.abs(centres @ diagonals) - radii @ np.abs(diagonals)
-        is_penalty = (in_row > 0) & (least > _PENALTY * in_row)
+        # What is left out of a row reaches its neighbours through its column.
+        in_neighbours = couplings.T @ np.nan_to_num(1 / sizes.diagonal())
+        is_penalty = (in_row > 0) & (least > _PENALTY * in_row * np.maximum(in_neighbours / 16, 1))
         if (is_costly := (in_row > 0) & (least > _COSTLY_PENALTY * in_row) & ~is_penalty).any():
             warnings.warn(
                 "matrices seem to have a penalty on the diagonal. It is too small to be taken for "
@@ -58,7 +59,7 @@ def dirichlet_values(
         g, misfit = _value(diagonals[:, i], loads[:, i], largest)
         if misfit <= (_NEGLIGIBLE * size * least[i] if is_penalty[i] else 0):
             values[i] = g
-        elif is_penalty[i]:
+        elif is_penalty[i] and least[i] > _COSTLY_PENALTY * in_row.max():
             raise ArgumentError(
                 f"load gives the Dirichlet node {i} a value that depends on the parameters. Solve "
                 "once with the value 1 there and no other load, and add multiples of that solution"
@@ -82,8 +83,12 @@ def without_dirichlet_rows(
     loads: Array,
     parameters: Sequence[Parameter],
     fixed: dict[int, Fraction],
-) -> tuple[list[Matrix], list[Array]]:
-    """An equivalent system. Its load has a second part if that of the first was rounded."""
+) -> tuple[list[Matrix], list[Array], float]:
+    """An equivalent system, and the most by which it scales a fixed row up.
+
+    Its load has a second part if that of the first was rounded.
+    """
+    _require_within_floats(matrices, loads, fixed)
     nodes, size = np.array(list(fixed)), loads.shape[1]
     parts = np.zeros((2, len(matrices), size))
     parts[0, : len(loads)] = loads
@@ -102,7 +107,23 @@ def without_dirichlet_rows(
     for matrix in cleared:
         matrix.eliminate_zeros()
     needed = parts if parts[1].any() else parts[:1]
-    return cleared, [part if part[1:].any() else part[:1] for part in needed]
+    gain = max(scale / float(middle[nodes].min(initial=scale, where=middle[nodes] > 0)), 1.0)
+    return cleared, [part if part[1:].any() else part[:1] for part in needed], gain
+
+
+def _require_within_floats(
+    matrices: list[Matrix], loads: Array, fixed: dict[int, Fraction]
+) -> None:
+    """Refuse values whose products with the matrices would overflow, or be lost."""
+    free = np.delete(np.arange(loads.shape[1]), list(fixed))
+    largest = max(float(abs(matrix[free]).max()) for matrix in matrices)
+    lifted = Fraction(largest) * max(map(abs, fixed.values()))
+    is_lost = 0 < lifted < NEAR_UNDERFLOW and np.abs(loads[:, free]).max() < NEAR_UNDERFLOW
+    if is_lost or lifted > 1 / NEAR_UNDERFLOW:
+        raise ArgumentError(
+            "the Dirichlet values in load, times the entries of matrices, leave the range of "
+            "floats: choose other units"
+        )
 
 
 def _lift(matrix: Matrix, parts: Array, values: dict[int, Fraction]) -> None:
@@ -114,15 +135,6 @@ def _lift(matrix: Matrix, parts: Array, values: dict[int, Fraction]) -> None:
         entries = zip(columns.data[span].tolist(), columns.indices[span].tolist(), strict=True)
         exact = Fraction(parts[0, row]) - sum(Fraction(a) * numbers[k] for a, k in entries)
         parts[:, row] = float(exact), float(exact - Fraction(float(exact)))
-
-
-def digest_of(matrices: list[Matrix]) -> bytes:
-    """What tells the system that a load was lifted for from any other."""
-    digest = hashlib.sha256()
-    for matrix in matrices:
-        for array in matrix.indptr, matrix.indices, matrix.data:
-            digest.update(array.tobytes())
-    return digest.digest()
 
 
 @final

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,7 @@ from adaptens.toolkit import UserFunction
 from adaptens.toolkit.provisional import Parameter, operator
 
 from .arguments import checked_load, checked_matrices
-from .dirichlet import LiftedLoad, digest_of, dirichlet_values, without_dirichlet_rows
+from .dirichlet import LiftedLoad, dirichlet_values, without_dirichlet_rows
 from .load import affine_load
 from .parameters import checked_bases, one_for_each, parameter_of
 
@@ -54,12 +55,12 @@ def affine(
             name, law = f"coefficients[{j}]", laws and laws[j]
             known[basis, id(theta)] = parameter_of(name, basis, law, theta, promises)
     parameters = [known[basis, id(theta)] for basis, theta in zip(bases, thetas, strict=True)]
-    parts, rewritten, key = [vectors], None, b""
+    parts, rewritten, key = [vectors], None, uuid.uuid4().bytes
     if fixed := dirichlet_values(given, vectors, parameters):
-        key = digest_of(given)
-        given, parts = without_dirichlet_rows(given, vectors, parameters, fixed)
-        rewritten = {"nodes": tuple(fixed), "is_homogeneous": not any(fixed.values()), "key": key}
+        given, parts, gain = without_dirichlet_rows(given, vectors, parameters, fixed)
+        rewritten = {"nodes": tuple(fixed), "gain": gain, "key": key}
+        rewritten["is_homogeneous"] = not any(fixed.values())
     A = operator("affine_matrices", matrices=given, parameters=parameters, rewritten=rewritten)
     first, *roundings = (affine_load(part, A.bases, thetas, promises) for part in parts)
     f = sum(roundings, first)
-    return A, LiftedLoad(f, key) if any(fixed.values()) else f
+    return A, LiftedLoad(f, key) if fixed else f

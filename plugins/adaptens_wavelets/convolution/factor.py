@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, final
 
 import numpy as np
@@ -59,15 +60,17 @@ def convolution(
         raise ArgumentTypeError(f"causal must be True or False, not {causal!r}")
     limit, mirrored = optional_norm(norm_bound), sorted(-x for x in function.breaks)
     has_even_breaks = mirrored == list(function.breaks)
-    after = _Side.of(function, basis.length)
+    # Exact, as the rounded length would shift a narrow kernel against the functions.
+    length = Fraction(basis.domain[1]) - Fraction(basis.domain[0])
+    after = _Side.of(function, length)
     if causal:
-        before = _Side.of(UserFunction(0.0), basis.length)
+        before = _Side.of(UserFunction(0.0), length)
     elif has_even_breaks and after.formula and after.formula == function.formula(mirrored=True):
         before = after
     else:
         reflected = UserFunction(lambda t: function(-t), mirrored, derivative_bound, name="kernel")
         try:
-            before = _Side.of(reflected, basis.length)
+            before = _Side.of(reflected, length)
         except ArgumentError as error:
             hint = "for t < 0, write it with abs(t), or leave that side out with causal=True"
             raise ArgumentError(f"{error}; {hint}") from None
@@ -89,8 +92,8 @@ class _Side:
     caveats: tuple[str, ...]
 
     @staticmethod
-    def of(function: UserFunction, length: float) -> _Side:
-        fit = fit_in_norm(function, (0.0, length), 0.0, 1)
+    def of(function: UserFunction, length: Fraction) -> _Side:
+        fit = fit_in_norm(function, (Fraction(0), length), 0.0, 1)
         return _Side(fit, function.formula(), sampling_caveats(function, "convolution"))
 
     def key(self) -> Hashable:

@@ -13,10 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg.rounding import EPS
 from .._types import Array
 
-_FINE = 2.0**-42  # floats so close, relative to a cell, move a member by no more than its rounding
 # Linear interpolation errs by the squared spacing times the second derivative over 8. For the
 # degree 40 on a cell of width 1, Markov's inequality in L2 keeps that below this share of the norm.
 _CURVATURE = 2.0**19
@@ -27,7 +25,7 @@ def exact_nodes(
 ) -> Array:
     """The nodes starts[i] + offsets[i, j], as rows (x, y, share) that stand for x + share (y - x).
 
-    No cut may lie between a start and its nodes. Every share is 0 if the floats are fine enough.
+    No cut may lie between a start and its nodes.
     """
     edges = _edges(cuts, domain)
     rounded = np.array([[float(start)] for start in starts])
@@ -40,9 +38,9 @@ def exact_nodes(
     lacking = (rests + offsets) - (x - rounded)
     is_up = ((lacking > 0) | (x == first)) & (x < last)
     y = np.clip(np.nextafter(x, np.where(is_up, np.inf, -np.inf)), first, last)
-    spacing = np.abs(y - x)
-    is_coarse = spacing > np.minimum(_FINE * (last - first), 2 * EPS * (edges[-1] - edges[0]))
-    shares = np.divide(lacking, y - x, out=np.zeros(x.shape), where=is_coarse & (spacing > 0))
+    shares = np.divide(lacking, y - x, out=np.zeros(x.shape), where=y != x)
+    # Beside an edge a node may lie beyond both floats, but only by rounding if it seems far off.
+    shares = np.clip(shares, -2.0, 2.0)
     return np.stack([x, y, shares], axis=-1).reshape(-1, 3)
 
 
@@ -50,7 +48,7 @@ def at_nodes(function: Callable[[Array], Array], nodes: Array) -> Array:
     """The values, (nodes, ...), of a function of floats."""
     x, y, shares = np.ascontiguousarray(nodes.T)
     values = function(x)
-    return np.asarray(values + (shares * (function(y) - values).T).T) if shares.any() else values
+    return np.asarray(values + (shares * (function(y) - values).T).T)
 
 
 def misplacement(nodes: Array, cuts: Array, domain: tuple[Any, Any]) -> Array:

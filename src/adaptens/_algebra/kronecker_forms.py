@@ -18,7 +18,7 @@ from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.operator import Operator
 from .._linalg import plain
 from .._linalg.channels import without_parallel_channels
-from .._linalg.dense import kron
+from .._linalg.dense import kron, products_leave_floats
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
 from .._linalg.tree import Tree
@@ -66,6 +66,8 @@ def form_of_product(left: KroneckerForm, right: KroneckerForm) -> KroneckerForm 
     if max(len(a) * len(b) for a, b in lists.distinct) > _MOST_FACTORS:
         return None
     if max(a.size * b.size for a, b in pairs) > _LARGEST_CORE:
+        return None
+    if any(products_leave_floats(a, b) for a, b in pairs):
         return None
     products = lists.map(lambda pair: tuple(f @ g for f in pair[0] for g in pair[1]))
     exponent = left.core.exponent + right.core.exponent

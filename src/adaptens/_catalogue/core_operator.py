@@ -42,20 +42,26 @@ def operator_from_core(core: Any, factors: Sequence[Sequence[Factor]]) -> Operat
         if any(not entry.basis.fits(mode_factors[0].basis) for entry in mode_factors):
             raise ArgumentError(f"factors[{mode}] mixes bases: a mode has one basis")
     network = _core_network(core, list(map(len, checked)))
-    formal = built_operator("operator_from_core", network, checked, _rounding_of(core, checked))
+    rounding = _rounding_of(core, checked) if isinstance(core, Tensor) else ()
+    formal = built_operator("operator_from_core", network, checked, *rounding)
     return measured(formal, (entry for mode_factors in checked for entry in mode_factors))
 
 
-def _rounding_of(core: Any, lists: Sequence[Sequence[Factor]]) -> float:
-    """What the rounding of a tensor whose terms have cancelled does to the operator."""
-    if not isinstance(core, Tensor) or core.norm_bound() <= 2 * core.norm():
-        return 0.0
-    error = uncancelled_magnitude(core) * relative_rounding(len(lists))
+def _rounding_of(core: Tensor, lists: Sequence[Sequence[Factor]]) -> tuple[float, float]:
+    """What a tensor's rounding, which is relative to its norm, does to the operator.
+
+    If its terms have cancelled, the first number bounds that. If not, the second is the size to
+    which it is relative, should it fall on the largest factors.
+    """
+    cancels, size = core.norm_bound() > 2 * core.norm(), uncancelled_magnitude(core)
     for basis, factors in zip(core.bases, lists, strict=True):
-        # By Cauchy and Schwarz. The entries are the tensor's values, and not its coefficients.
+        # The entries are the tensor's values, and not its coefficients.
         norms = np.array([factor.bounds().norm for factor in factors])
-        error *= math.hypot(*norms / basis.integrals(basis.first(len(factors))))
-    return error.rounded_up()
+        norms /= basis.integrals(basis.first(len(factors)))
+        size *= math.hypot(*norms) if cancels else norms.max()  # by Cauchy and Schwarz
+    if cancels:
+        return (size * relative_rounding(len(lists))).rounded_up(), 0.0
+    return 0.0, size.rounded_up()
 
 
 def _core_network(core: Any, sizes: list[int]) -> Network:

@@ -27,9 +27,18 @@ from .._linalg.rounding import EPS
 from .._types import Array
 from .accuracy import LOOSE, WEAK_PROOF, beyond_rounding
 from .legendre import GAUSS_CONSTANTS, at_nodes, gauss, interpolate
-from .piecewise import PiecewisePolynomial, lp_norm
+from .piecewise import PiecewisePolynomial
 from .piecewise_estimate import MAX_PIECES, NODES, estimated_fit
-from .spans import Span, cut_span, holds_no_float, points_inside, sample, smooth_spans, span_ends
+from .spans import (
+    Ends,
+    Span,
+    cut_span,
+    holds_no_float,
+    points_inside,
+    sample,
+    smooth_spans,
+    span_ends,
+)
 from .user_function import UserFunction
 
 if TYPE_CHECKING:
@@ -56,9 +65,7 @@ def fit_piecewise(
     return fit_in_norm(function, domain, tol, math.inf if uniform else 2)
 
 
-def fit_in_norm(
-    function: UserFunction, domain: tuple[float, float], tol: float, p: float
-) -> PiecewisePolynomial:
+def fit_in_norm(function: UserFunction, domain: Ends, tol: float, p: float) -> PiecewisePolynomial:
     """`fit_piecewise` in Lp, for p = 1, 2 or inf. Beside a singularity, an error is an Lp mean."""
     proved = fit_record(function, domain, tol, p)
     if proved is None:
@@ -76,13 +83,13 @@ def fit_in_norm(
 
 def fit_record(
     function: UserFunction,
-    domain: tuple[float, float],
+    domain: Ends,
     tol: float = 0.0,
     p: float = 2,
     weight: Weight | None = None,
 ) -> PiecewisePolynomial | None:
     """The fit that the function's record proves, or None. `recorded_fit` explains the arguments."""
-    if function.record([domain]) is None:
+    if function.record([(float(domain[0]), float(domain[1]))]) is None:
         return None
     from .piecewise_record import recorded_fit
 
@@ -169,15 +176,14 @@ def _interpolant(
     # A callable may lose digits, and floats far from 0 are few. So a misfit that the remainder does
     # not explain counts, twice for the points not probed.
     noise = np.hypot.reduce(misfits * np.sqrt(gauss(len(probes))[1]), axis=1)
-    is_noisy = beyond_rounding(noise, _sizes(coefficients, ends[:, 2])) > 0
+    is_noisy = beyond_rounding(noise, _sizes(coefficients)) > 0
     errors += np.where(is_noisy & (misfit > errors), 2 * misfit, 0)
     return PiecewisePolynomial((spans[0][0], *(b for _, b in spans)), coefficients, errors, True)
 
 
-def _sizes(coefficients: Array, widths: Array) -> Array:
-    """The root mean square on each piece, or on the whole domain if that is larger."""
-    sizes = np.hypot.reduce(np.abs(coefficients), axis=1)
-    return np.asarray(np.maximum(sizes, lp_norm(sizes * np.sqrt(widths / widths.sum()), 2)))
+def _sizes(coefficients: Array) -> Array:
+    """The root mean square on each piece. Under a weight, no other piece need count in the norm."""
+    return np.asarray(np.hypot.reduce(np.abs(coefficients), axis=1))
 
 
 def _with_proved_errors(
@@ -188,7 +194,7 @@ def _with_proved_errors(
     series = fit.coefficients * np.sqrt(2 * np.arange(fit.coefficients.shape[1]) + 1.0)
     # |P_k| <= 1, so these bound the derivatives of q by the position in its piece.
     fit_bounds = np.abs(legendre.legder(series, count, scl=2, axis=1)).sum(axis=1)
-    sizes = _sizes(fit.coefficients, fit.widths)
+    sizes = _sizes(fit.coefficients)
     for piece, width in enumerate(fit.widths):
         cells = max(math.ceil(_PROOF_SAMPLES / count * width / fit.widths.sum()), 16)
         t = ((np.arange(cells)[:, None] + gauss(count)[0]) / cells).ravel()
@@ -213,5 +219,5 @@ def _with_slivers(function: UserFunction, fit: PiecewisePolynomial) -> Piecewise
         return fit
     errors, means = fit.errors.copy(), fit.coefficients[slivers, :1]
     gaps = np.abs(function(ends[slivers, :2]) - means).max(axis=1)
-    errors[slivers] += beyond_rounding(gaps, _sizes(fit.coefficients, fit.widths)[slivers])
+    errors[slivers] += beyond_rounding(gaps, _sizes(fit.coefficients)[slivers])
     return replace(fit, errors=errors)

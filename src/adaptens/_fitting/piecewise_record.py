@@ -36,7 +36,7 @@ from .records.intervals import Region
 from .records.power_laws import beside
 from .records.record import Record, fraction, rational
 from .records.remainders import remainders
-from .spans import Span, cut_span, scattered
+from .spans import Ends, Span, cut_span, scattered
 from .user_function import UserFunction
 
 Weight = Callable[[Any, Any], Any]
@@ -80,7 +80,7 @@ class _Cell:
 
 
 def recorded_fit(
-    function: UserFunction, domain: tuple[float, float], tol: float, p: float, weight: Weight | None
+    function: UserFunction, domain: Ends, tol: float, p: float, weight: Weight | None
 ) -> PiecewisePolynomial | None:
     """The fit, or None if there is no record, or if it had to be dropped.
 

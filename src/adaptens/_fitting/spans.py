@@ -17,9 +17,10 @@ from .._types import Array, Mask
 from .user_function import UserFunction
 
 Span = tuple[Fraction, Fraction]
+Ends = tuple[float, float] | Span
 
 
-def smooth_spans(function: UserFunction, domain: tuple[float, float]) -> list[Span]:
+def smooth_spans(function: UserFunction, domain: Ends) -> list[Span]:
     """The domain, cut at the breaks of `function`."""
     low, high = map(Fraction, domain)
     return list(pairwise([low, *(x for x in function.breaks if low < x < high), high]))

@@ -7,13 +7,15 @@ coefficient of the network keeps its relative accuracy.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 
 import numpy as np
 
 from .._types import Array
-from .dense import unfolding
+from .dense import products_leave_floats, unfolding
 from .network import Network
+from .rounding import NEAR_UNDERFLOW
 
 
 def without_parallel_channels(network: Network) -> Network:
@@ -46,7 +48,7 @@ class _Merger:
         key = source.shape, source.tobytes(), axis, target.shape, target.tobytes(), far
         if key not in self._results:
             kept, multiples = _representatives(unfolding(source, axis))
-            if len(kept) < source.shape[axis]:
+            if len(kept) < source.shape[axis] and not products_leave_floats(multiples, target):
                 source = source.take(kept, axis)
                 target = np.moveaxis(np.tensordot(multiples, target, (1, far)), 0, far)
             self._results[key] = source, np.ascontiguousarray(target)
@@ -56,12 +58,15 @@ class _Merger:
 def _representatives(rows: Array) -> tuple[list[int], Array]:
     """The rows to keep, at least one, and a matrix M with rows = M^T rows[kept]."""
     pivots = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
-    groups: dict[bytes, list[int]] = {}
+    groups: dict[Hashable, list[int]] = {}
     for row in np.flatnonzero(pivots).tolist():
         direction = rows[row] / pivots[row] + 0.0  # adding zero turns -0.0 into 0.0
-        groups.setdefault(direction.tobytes(), []).append(row)
+        # Quotients that have underflowed may be equal by accident.
+        is_accurate = abs(direction[rows[row] != 0]).min() >= NEAR_UNDERFLOW
+        groups.setdefault(direction.tobytes() if is_accurate else row, []).append(row)
     kept = [max(group, key=lambda row: abs(pivots[row])) for group in groups.values()]
     multiples = np.zeros((max(len(kept), 1), len(rows)))
     for position, (row, group) in enumerate(zip(kept, groups.values(), strict=True)):
-        multiples[position, group] = pivots[group] / pivots[row]
+        ratios = pivots[group] / pivots[row]
+        multiples[position, group] = np.where(ratios != 0, ratios, math.ulp(0.0))
     return kept or [0], multiples

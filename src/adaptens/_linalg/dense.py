@@ -11,6 +11,7 @@ import scipy
 from .._resources import count_operations
 from .._types import Array
 from .long_sums import tall_qr
+from .rounding import NEAR_UNDERFLOW
 
 MAX_AXES = 64  # the most that a NumPy array can have
 
@@ -80,3 +81,10 @@ def point_blocks(points: int, count: int) -> Iterator[slice]:
     """Slices of range(points), so short that `count` values for each point stay in the cache."""
     step = max(2**17 // count, 32)  # 1 MiB, but enough points to pay for a call
     return (slice(start, start + step) for start in range(0, points, step))
+
+
+def products_leave_floats(a: Array, b: Array) -> bool:
+    """Whether an entry, or the product of one of `a` and one of `b`, may underflow or overflow."""
+    least = [float(np.abs(x).min(initial=math.inf, where=x != 0)) for x in (a, b)]
+    largest = math.prod(float(np.abs(x).max(initial=0)) for x in (a, b))
+    return min(*least, math.prod(least)) < NEAR_UNDERFLOW or largest * NEAR_UNDERFLOW > 1

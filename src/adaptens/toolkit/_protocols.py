@@ -39,6 +39,17 @@ class PointBasis(Protocol):
 
 
 @runtime_checkable
+class MeasuredBasis(Protocol):
+    """A basis of one continuous variable that tells its measure.
+
+    Without this, a product basis can prove only errors that are small at every point.
+    """
+
+    def kind_of_measure(self) -> str:
+        """It is "uniform", "normal" for the standard normal one, or "other"."""
+
+
+@runtime_checkable
 class UnboundedBasis(Protocol):
     """A basis on an infinite domain that can bound what lies where |x| > edge.
 

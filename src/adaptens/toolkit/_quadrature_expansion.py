@@ -79,6 +79,10 @@ class QuadratureExpansion(ProjectedExpansion):
             return self._norm
         return frobenius(self.projection(self._counts[-1])[0])  # the function may leave the span
 
+    def kind_of_measure(self) -> str:
+        """That of the basis, as the provisional `MeasuredBasis` asks for it."""
+        return "uniform" if self._cells.weight == Weight() else "other"
+
     def project(self, count: int) -> tuple[Array, float]:
         basis, rule = self._basis, self._cells.rule(self._fit, count, _CELL_NODES)
         values = rule.analyse(rule.values[:, None])

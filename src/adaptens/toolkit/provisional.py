@@ -96,6 +96,7 @@ from ._parameters import Parameter
 from ._projected_expansion import ProjectedExpansion
 from ._protocols import (
     LinearMultiplier,
+    MeasuredBasis,
     MultiplyingBasis,
     NumberedBasis,
     PointBasis,
@@ -139,6 +140,7 @@ __all__ = [
     "LinearMultiplier",
     "ListedExpansion",
     "Matrix",
+    "MeasuredBasis",
     "MultiplyingBasis",
     "Nodes",
     "NumberedBasis",
