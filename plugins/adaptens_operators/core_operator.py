@@ -24,12 +24,9 @@ from adaptens.toolkit import (
     Identity,
     Metric,
     Network,
-    PerMode,
     Preconditioner,
     Tree,
-    frames_of,
     padded,
-    with_frames,
 )
 from adaptens.toolkit.provisional import (
     EPS,
@@ -46,6 +43,7 @@ from adaptens.toolkit.provisional import (
 
 from .binary_core import binarised
 from .core_table import CoreTable, contract
+from .disturbance import disturbed_cores, measured_size
 from .images import table
 from .product_sum import ProductSum
 from .products import Product
@@ -61,7 +59,6 @@ _ROUNDED_CORE = (
     "The core was given as a Tensor, whose small entries are rounded, and these weigh factors of "
     "far larger norms; give the core as an array or as nested pairs to get a proof."
 )
-_DRAWS = 3  # the errors of one draw cancel by chance about once in a hundred
 _TINY = 1e-250  # weights between this and its inverse can take a factor 2^100 and stay floats
 
 
@@ -90,11 +87,10 @@ class CoreOperator(Operator):
         self._table, self._binary = CoreTable(core, self._lists), binarised(core)
         self._moved: dict[Tree, CoreTable] = {}
         self.tree = self._binary.tree
-        if rounded_at and rounded_at > _MARGIN * self._in_squares:
-            self._is_estimate = rounded_at > _MOST_COUNTED * self._in_squares
-            self._error += (
-                0.0 if self._is_estimate else relative_rounding(len(self.bases)) * rounded_at
-            )
+        if rounded_at and rounded_at > _MOST_COUNTED * self._in_squares:
+            self._is_estimate = True
+        elif rounded_at and rounded_at > _MARGIN * self._in_squares:
+            self._error += relative_rounding(len(self.bases)) * rounded_at
 
     @property
     def _is_exact(self) -> bool:
@@ -239,20 +235,7 @@ class CoreOperator(Operator):
 
     @cached_property
     def _disturbed(self) -> list[CoreOperator]:
-        """Copies of the operator with a random relative error in each entry of the core."""
-        rng, core = np.random.default_rng(0), self._core
-        draws = (_with_noise(core.arrays, rng) for _ in range(_DRAWS))
-        return [CoreOperator(Network(core.tree, a, core.exponent), self._lists) for a in draws]
-
-    def _measured_size(self, v: Tensor, tol: float) -> float:
-        """The gain on v if errors in the core and in v's frames keep all terms from cancelling."""
-        rng, (indices, frames) = np.random.default_rng(1), zip(*frames_of(v), strict=True)
-        sizes = []
-        for disturbed in self._disturbed:
-            noisy = PerMode.of(zip(indices, _with_noise(frames, rng), strict=True))
-            image = disturbed.apply(with_frames(v / v.norm(), noisy), tol)
-            sizes.append(image.tensor.norm() + image.error)
-        return max(sizes)
+        return [CoreOperator(core, self._lists) for core in disturbed_cores(self._core)]
 
     def _norm_for_rounding(self, v: Tensor) -> float:
         """The size to which the rounding in `apply` is relative.
@@ -264,7 +247,7 @@ class CoreOperator(Operator):
         bound, in_squares = self.bounds().norm, self._in_squares
         size = max(in_squares, min(bound, _MARGIN * len(self.bases) * in_squares))
         if v.norm() and _MARGIN * size < self._unmerged_norm:
-            measured = self._measured_size(v, size / _MARGIN)
+            measured = measured_size(self._disturbed, v, size / _MARGIN)
             size = max(size, measured, min(bound, _MARGIN * measured))
         elif bound < math.inf:
             size = max(size, bound)
@@ -306,8 +289,3 @@ class CoreOperator(Operator):
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._as_products and self._as_products.inverse(metric)
-
-
-def _with_noise(arrays: Sequence[Array], rng: np.random.Generator) -> list[Array]:
-    """With relative errors in all entries, which add up to about 1 in a product over the arrays."""
-    return [a * (1 + rng.normal(0, (len(arrays) + 1) ** -0.5, a.shape)) for a in arrays]
