@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 
 import numpy as np
 
-from adaptens.toolkit import Array, Network, Tree, reserve
+from adaptens.toolkit import ArgumentError, Array, Network, Tree, reserve
 
 _Part = int | tuple[Array, Sequence["_Part"]]  # a mode, or a core with its children
 
@@ -33,12 +34,23 @@ def binarised(core: Network) -> Network:
         if len(below) == 2 or (tree.modes == 1 and len(parts) == tree.root):
             parts.append((array, below))
         elif isinstance(only := below[0], int):
-            frames[only] = frames[only] @ array
+            frames[only] = _product(frames[only], array)
             parts.append(only)
         else:
-            parts.append((only[0] @ array, only[1]))
+            parts.append((_product(only[0], array), only[1]))
     binary, nodes = Tree.grown(parts[-1], lambda part: part if isinstance(part, int) else part[1])
     return Network(binary, [*frames, *(node[0] for node in nodes)], core.exponent)
+
+
+def _product(below: Array, above: Array) -> Array:
+    with np.errstate(over="ignore"):
+        sizes = (np.abs(below) @ np.abs(above))[(below != 0) @ (above != 0)]
+    if not np.all((sizes >= sys.float_info.min) & (sizes < math.inf)):
+        raise ArgumentError(
+            "core has a node with one child, and the product of their arrays leaves the range of "
+            "floats: move those scales to other nodes or to the factors"
+        )
+    return below @ above
 
 
 def _paired(parts: list[_Part], sizes: tuple[int, ...]) -> _Part:

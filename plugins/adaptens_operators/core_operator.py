@@ -89,7 +89,7 @@ class CoreOperator(Operator):
         self.tree = self._binary.tree
         if rounded_at and rounded_at > _MOST_COUNTED * self._in_squares:
             self._is_estimate = True
-        elif rounded_at and rounded_at > _MARGIN * self._in_squares:
+        elif rounded_at and (rounded_at > _MARGIN * self._in_squares or self._terms_cancel):
             self._error += relative_rounding(len(self.bases)) * rounded_at
 
     @property

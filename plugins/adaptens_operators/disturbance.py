@@ -1,6 +1,6 @@
 """Measuring how large the terms of a core are on a tensor, however they cancel.
 
-Rounding is a small random error in each entry of the core and of the tensor's frames. The same
+Rounding is a small random error in each entry of the core and of the tensor's network. The same
 errors are made here, so large that no terms cancel any more. The size of the image is then the size
 to which rounding is relative.
 """
@@ -12,7 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptens import Operator, Tensor
-from adaptens.toolkit import Array, Network, PerMode, frames_of, with_frames
+from adaptens.toolkit import Array, Network, network_of, supports, tensor_from_network
+from adaptens.toolkit.provisional import frobenius
 
 _DRAWS = 3  # the errors of a single draw may cancel by chance
 
@@ -25,11 +26,16 @@ def disturbed_cores(core: Network) -> list[Network]:
 
 def measured_size(disturbed: Sequence[Operator], v: Tensor, tol: float) -> float:
     """The largest gain of the operators with those cores, on disturbed copies of v."""
-    rng, (indices, frames) = np.random.default_rng(1), zip(*frames_of(v), strict=True)
-    sizes = []
+    rng, unit, sizes = np.random.default_rng(1), network_of(v / v.norm()), []
     for operator in disturbed:
-        noisy = PerMode.of(zip(indices, _with_noise(frames, rng), strict=True))
-        image = operator.apply(with_frames(v / v.norm(), noisy), tol)
+        # Orthogonalising rounds relative to a whole array, and so fills its zeros too.
+        fills = [
+            rng.normal(0, frobenius(a) / (a.size * len(unit.arrays)) ** 0.5, a.shape)
+            for a in unit.arrays
+        ]
+        arrays = list(map(np.add, _with_noise(unit.arrays, rng), fills))
+        network = Network(unit.tree, arrays, unit.exponent)
+        image = operator.apply(tensor_from_network(v.bases, supports(v), network, v.format), tol)
         sizes.append(image.tensor.norm() + image.error)
     return max(sizes)
 

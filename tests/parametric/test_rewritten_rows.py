@@ -85,3 +85,21 @@ def test_values_whose_lift_leaves_the_floats_are_refused(size, value):
     scaled = K * np.array([1, *[size] * 4, 1])[:, None]
     with pytest.raises(ValueError, match="leave the range of floats"):
         at.problem("affine", matrices=[scaled, 0 * K], load=value * np.eye(6)[-1])
+
+
+@pytest.mark.parametrize(
+    ("first", "interval", "value"),
+    [(1e-150, (-1e-151, 1e-151), 1e-180), (0, (1e150, 2e150), 1e170)],
+)
+def test_a_lift_that_the_parameters_take_out_of_the_floats(first, interval, value):
+    inner = K * (INNER > 0)[:, None]
+    matrices, load = [K - inner + first * inner, inner], value * np.eye(6)[-1]
+    with pytest.raises(ValueError, match="leave the range of floats"):
+        at.problem("affine", matrices=matrices, intervals=interval, load=load)
+
+
+def test_an_image_under_the_unshifted_operator_has_a_caveat():
+    A = problem(INNER)[0]
+    B, v = A + 5 * at.identity(A.bases), load_on(A, ONES).approximate()
+    assert at.solve(B, B @ v).guaranteed
+    assert not at.solve(B, A @ v).guaranteed

@@ -149,3 +149,34 @@ def test_a_tensor_as_a_core_whose_small_entries_weigh_large_factors(size, is_pro
             assert exact_error(solution.u, exact(u.ravel())) <= solution.error_bound
         else:
             assert "given as a Tensor" in solution.caveats[0]
+
+
+def test_a_tensor_as_a_core_over_equal_factors_that_cancel():
+    first, second = np.array([[7.0, 6], [5, 3], [-12, -9]]), np.array([[1.0, 2], [3, 7]])
+    core, F = at.from_tt_cores([first[None], second[:, :, None]]), matrix(np.diag([1e4, 5e3]))
+    zero = at.operator_from_core(core, [[F] * 3, [matrix(np.eye(2)), matrix(np.diag([1, 0.5]))]])
+    f = at.outer([at.function(1, PAIR)] * 2)
+    solution = quietly(at.identity(zero.bases) + zero, f, rtol=1e-12)
+    assert exact_error(solution.u, 1) <= solution.error_bound < 1e-6
+
+
+def test_a_sum_of_tensors_as_a_core_over_an_unbounded_factor():
+    H = at.basis("hermite")
+    X, core = at.factor("position", H), at.from_tt_cores([np.ones((1, 2, 1))])
+    A = at.operator_from_core(3 * core - 2 * core, [[at.factor("identity", H), X @ X]])
+    assert at.solve(A, at.outer([at.function(1, H)]), rtol=1e-2).converged
+
+
+@pytest.mark.parametrize("format", ["ht", "tt"])
+def test_ranks_that_cancel_at_the_point_where_paths_add_up_in_phase(format):
+    core = 0
+    for mode in range(1, 64):
+        core = np.ones((2 if mode == 1 else 1, 2, 1)), [core, mode]
+    A = at.operator_from_core(core, [[matrix(np.diag([x, 0])) for x in (1, 0.75)]] * 64)
+    B, C = np.random.default_rng(1).normal(size=(2, 2, 2, 2))
+    C[1, 0, 0] = -B[0, 0, 0] * C[0, 0, 0] / B[0, 0, 1]
+    first = np.array([1.0, 0]).reshape(1, 2, 1)
+    v = at.from_tt_cores([np.eye(2)[None], B, C, np.eye(2)[:, :, None], *[first] * 60])
+    solution = quietly(at.identity(A.bases), A @ v, atol=1e-9, format=format)
+    value = exact(B[0, 0]) @ exact(C[:, 0, 0]) * Fraction(7, 4) ** 64
+    assert abs(Fraction(solution.u([0] * 64)) - value) <= solution.error_bound < 1e5

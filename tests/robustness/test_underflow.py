@@ -122,3 +122,10 @@ def test_the_core_of_a_product_that_underflows():
     L, Z = matrix(1e100 * np.diag([1, 0.5])), matrix(np.diag([1.0, -1.0]))
     P = 1e-200 * at.kron([L, L]) + 1e-3 * at.identity([PAIR] * 2)
     assert (P @ P - 1.012 * at.kron([Z, Z])).stability().least_singular <= 1.012 - 1.001**2
+
+
+def test_nodes_with_one_child_whose_product_underflows_are_refused():
+    tiny, factors = np.diag([1, 1e-170]), [[matrix(np.eye(2)), matrix(1e150 * SWAP)]] * 2
+    core = np.eye(2), [(tiny, [(tiny, [0])]), (np.diag([1, 1e40]), [1])]
+    with pytest.raises(ValueError, match="a node with one child"):
+        at.operator_from_core(core, factors)

@@ -88,17 +88,17 @@ def without_dirichlet_rows(
 
     Its load has a second part if that of the first was rounded.
     """
-    _require_within_floats(matrices, loads, fixed)
     nodes, size = np.array(list(fixed)), loads.shape[1]
-    parts = np.zeros((2, len(matrices), size))
-    parts[0, : len(loads)] = loads
-    for j, matrix in enumerate(matrices):
-        _lift(matrix, parts[:, j], {i: g for i, g in fixed.items() if g})
     free = np.ones(size)
     free[nodes] = 0.0
     pairs = zip([1.0, *(p.centre for p in parameters)], matrices, strict=True)
     middle = np.abs(sum(centre * matrix.diagonal() for centre, matrix in pairs))
     scale = float(np.ldexp(1.0, np.frexp(np.median(middle[free > 0]))[1] - 1))
+    _require_within_floats([scale, *(abs(matrix[free > 0]).max() for matrix in matrices)], fixed)
+    parts = np.zeros((2, len(matrices), size))
+    parts[0, : len(loads)] = loads
+    for j, matrix in enumerate(matrices):
+        _lift(matrix, parts[:, j], {i: g for i, g in fixed.items() if g})
     parts[:, :, nodes] = 0.0
     parts[0, 0, nodes] = [float(Fraction(scale) * g) for g in fixed.values()]
     keep = scipy.sparse.diags_array(free)
@@ -111,15 +111,11 @@ def without_dirichlet_rows(
     return cleared, [part if part[1:].any() else part[:1] for part in needed], gain
 
 
-def _require_within_floats(
-    matrices: list[Matrix], loads: Array, fixed: dict[int, Fraction]
-) -> None:
-    """Refuse values whose products with the matrices would overflow, or be lost."""
-    free = np.delete(np.arange(loads.shape[1]), list(fixed))
-    largest = max(float(abs(matrix[free]).max()) for matrix in matrices)
-    lifted = Fraction(largest) * max(map(abs, fixed.values()))
-    is_lost = 0 < lifted < NEAR_UNDERFLOW and np.abs(loads[:, free]).max() < NEAR_UNDERFLOW
-    if is_lost or lifted > 1 / NEAR_UNDERFLOW:
+def _require_within_floats(sizes: Sequence[float], fixed: dict[int, Fraction]) -> None:
+    """Refuse values whose products with entries of these sizes would overflow, or be lost."""
+    largest = max(map(abs, fixed.values()))
+    products = (Fraction(float(size)) * largest for size in sizes)
+    if not all(NEAR_UNDERFLOW < product < 1 / NEAR_UNDERFLOW for product in products if product):
         raise ArgumentError(
             "the Dirichlet values in load, times the entries of matrices, leave the range of "
             "floats: choose other units"

@@ -15,7 +15,6 @@ import numpy as np
 from .._caching import cached_property
 from .._errors import ArgumentError
 from .._interfaces.format import TensorFormat, as_format
-from .._interfaces.metric import Metric
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import accumulate
@@ -28,7 +27,7 @@ from .._linalg.rounding import chain_gain, relative_rounding
 from .._linalg.scale import Scale
 from .._resources import public_call
 from .._types import Array, Indices
-from .operators import OperatorSum
+from .operators import OperatorMultiple, OperatorSum
 
 
 class Rescalable(RightHandSide):
@@ -265,10 +264,14 @@ class Applied(Rescalable):
         return image
 
 
-def load_caveats(f: RightHandSide, metric: Metric) -> tuple[str, ...]:
-    """What the metric says of each term of f, unless that is an image under its own operator."""
+def load_caveats(f: RightHandSide, A: Operator) -> tuple[str, ...]:
+    """What the metric of A says of each term of f, unless that is an image under A itself."""
     if isinstance(f, Multiple | Sum):
         terms = f.terms if isinstance(f, Sum) else [f.rhs]
-        return tuple(caveat for term in terms for caveat in load_caveats(term, metric))
-    is_own_image = isinstance(f, Applied) and f.operator.metric() is metric
-    return () if is_own_image else metric.load_caveats(f)
+        return tuple(caveat for term in terms for caveat in load_caveats(term, A))
+    is_own_image = isinstance(f, Applied) and _unscaled(f.operator) == _unscaled(A)
+    return () if is_own_image else A.metric().load_caveats(f)
+
+
+def _unscaled(A: Operator) -> Operator:
+    return A.operator if isinstance(A, OperatorMultiple) else A

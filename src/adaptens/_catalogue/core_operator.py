@@ -57,6 +57,8 @@ def _rounding_of(core: Tensor, lists: Sequence[Sequence[Factor]]) -> tuple[float
     for basis, factors in zip(core.bases, lists, strict=True):
         # The entries are the tensor's values, and not its coefficients.
         norms = np.array([factor.bounds().norm for factor in factors])
+        if norms.max() == math.inf:  # no bound holds, so the tensor stands for itself
+            return 0.0, 0.0
         norms /= basis.integrals(basis.first(len(factors)))
         size *= math.hypot(*norms) if cancels else norms.max()  # by Cauchy and Schwarz
     if cancels:

@@ -79,7 +79,7 @@ def stated(
         atol=min(float(Scale.of(options.atol) / abs(units.u)), 1e300),
         max_rank=options.max_rank,
         error_sampler=sampler,
-        caveats=load_caveats(rhs, A.metric()) if A.metric().steady_only else (),
+        caveats=load_caveats(rhs, A) if A.metric().steady_only else (),
     )
     _require_suitable(equation, options)
     return equation, units
