@@ -24,6 +24,7 @@ from adaptens.toolkit.provisional import MeasuredBasis, PointBasis, UnboundedBas
 
 # Where an infinite domain is cut off. The root of the normal density is 2e-44 there.
 CUTOFF = 20
+_FOR_DENSITY = 32  # further Gauss nodes, which resolve the normal density on a piece of width 4
 
 
 @final
@@ -92,6 +93,30 @@ class Axis:
             root_density: Array = (2 * math.pi) ** -0.25 * np.exp(-self.nodes * self.nodes / 4)
             return plain * root_density
         return plain * math.sqrt(self.part.mass / self.widths.sum())
+
+    def weighted(self, values: Array) -> Array:
+        """From values at the nodes, on the first axis, to numbers with the interpolant's L2 norm.
+
+        Each piece keeps its own rows.
+        """
+        if not self.normal_weights:
+            return np.asarray((values.T * self.root_weights).T)
+        by_piece = values.reshape(len(self.widths), self.count, -1)
+        return (self._gram_roots @ by_piece).reshape(values.shape)
+
+    @cached_property
+    def _gram_roots(self) -> Array:
+        """For each piece an R, with R^T R the Gram matrix of its nodal polynomials."""
+        fine = replace(self, count=self.count + _FOR_DENSITY)
+        nodal = legendre_values(gauss(fine.count)[0], self.count) @ self.transform
+        return np.asarray(np.linalg.qr(fine.root_weights.reshape(-1, fine.count, 1) * nodal, "r"))
+
+    @cached_property
+    def largest_root_weights(self) -> Array:
+        """`root_weights`, with the largest density of each piece at all its nodes."""
+        if not self.normal_weights:
+            return self.root_weights
+        return np.outer(self.root_masses, np.sqrt(gauss(self.count)[1])).ravel()
 
     @cached_property
     def largest_roots(self) -> Array:

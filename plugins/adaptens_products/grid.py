@@ -115,8 +115,8 @@ def sample(function: UserFunction, axes: Sequence[Axis]) -> Array:
 
 def weighted(values: Array, axes: Sequence[Axis]) -> Array:
     """Values whose l2 norm is the function's L2 norm."""
-    for root_weights in np.ix_(*(axis.root_weights for axis in axes)):
-        values = values * root_weights
+    for k, axis in enumerate(axes):
+        values = np.moveaxis(axis.weighted(np.moveaxis(values, k, 0)), 0, k)
     return values
 
 

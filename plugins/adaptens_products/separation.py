@@ -74,7 +74,13 @@ class Separated:
         max_error = grid.max_error + amplification * max_error
         # The columns will be rounded relative to their largest values, wherever the mass lies.
         misfit = np.abs(residual) + 4 * EPS * np.abs(grid.values).max(tuple(uniform), keepdims=True)
-        under_any = frobenius(np.max(misfit * _outer(root_weights), tuple(uniform), keepdims=True))
+        misfit *= _outer(
+            [
+                root_weights[k] if k in uniform else a.largest_root_weights
+                for k, a in enumerate(axes)
+            ]
+        )
+        under_any = frobenius(np.max(misfit, tuple(uniform), keepdims=True))
         under_any *= math.prod(
             axes[k].lebesgue_constant * math.sqrt(axes[k].part.mass) for k in uniform
         )

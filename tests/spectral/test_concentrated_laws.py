@@ -94,3 +94,34 @@ def test_mass_that_lies_nearer_to_an_end_than_the_last_cell():
 def test_a_beta_law_with_a_tiny_shape_is_refused():
     with pytest.raises(ValueError, match="nearly all its mass on the ends"):
         at.basis("orthogonal", distribution=stats.beta(1e-20, 1e-20))
+
+
+@pytest.mark.parametrize("g", [1, lambda x, y: x * y])
+def test_the_norm_of_a_polynomial_under_two_normal_laws(g):
+    basis = at.basis("product", bases=[at.basis("hermite")] * 2)
+    assert at.function(g, basis).norm() == pytest.approx(1, rel=1e-13)
+
+
+@pytest.mark.parametrize(("edge", "height"), [(4, 1e-8), (12, 1e26)])
+def test_a_step_far_out_under_two_normal_laws(edge, height):
+    basis = at.basis("product", bases=[at.basis("hermite")] * 2)
+    g = at.function(
+        opaque(lambda x, y: 1 + height * (np.minimum(x, y) > edge)),
+        basis,
+        breaks=[edge],
+        derivative_bound=lambda n: (1 + height) * (n == 0),
+    )
+    solution = quietly(at.identity([basis]), at.outer([g]), rtol=1e-6)
+    assert solution.guaranteed
+    assert len(solution.u.support(0)) == 1
+    assert 0.99 * height * stats.norm.sf(edge) <= solution.error_bound < 1e-6
+
+
+def test_a_callable_that_writes_to_its_argument_keeps_its_tail():
+    def g(x):
+        peak = np.exp(-x * x / 2)
+        x /= 100
+        return peak + 1e-6 * (abs(x) > 1) / (1 + x * x)
+
+    beyond = 1e-6 * math.sqrt(200 * (math.pi / 8 - 1 / 4))  # no member reaches |x| = 100
+    assert projected(g, at.basis("hermite_functions"), 1e-6).error_bound >= beyond

@@ -151,7 +151,8 @@ class UserFunction:
     def __call__(self, *coordinates: Array) -> Array:
         """Finite float64 values, in the shape that the arguments broadcast to."""
         if self.given is not None and any(hasattr(x, "recorder") for x in coordinates):
-            return self.given(*coordinates)  # type: ignore[no-any-return]  # a wrapper is recorded
+            # A wrapper is being recorded. It may reuse its points, and `given` may write to them.
+            return self.given(*(x.copy() if isinstance(x, np.ndarray) else x for x in coordinates))  # type: ignore[no-any-return]
         shape = np.broadcast_shapes(*(np.shape(x) for x in coordinates))
         if self.constant is not None:
             return np.full(shape, self.constant)
