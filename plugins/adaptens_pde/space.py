@@ -49,11 +49,14 @@ class Space:
         variables = [Variable()] * len(bases)
         for mode, line in lines.items():
             variables[mode] = Advected(line) if mode in self.advected else line
-        # The energy norm is that of a problem in which every variable has a derivative.
-        diffusing = lines.keys() - self.advected
-        reaction = reaction if diffusing else 0.0
-        lacking = set(range(len(bases))) - diffusing if reaction else self.advected
-        suffix = _other_norms(bases) + _in_l2(bases, lacking if diffusing else set())
+        suffix = _other_norms(bases)
+        if diffusing := lines.keys() - self.advected:
+            # The name "energy" promises a derivative in every variable, so all others are listed.
+            suffix += _in_l2(
+                bases, set(range(len(bases))) - diffusing if reaction else self.advected
+            )
+        else:
+            reaction = 0.0  # it would only scale the norm of L2
         self.metric = sobolev_metric(tuple(variables), reaction, suffix)
 
     @cached_property

@@ -26,7 +26,7 @@ class Interpolant:
         series = series[:, : self._count].copy()
         self.fit = PiecewisePolynomial(axis.edges, series, np.zeros(len(series)), True)
         self._ends = float(axis.edges[0]), float(axis.edges[-1])
-        self._size = float((np.abs(series) @ np.sqrt(2 * np.arange(self._count) + 1.0)).max())
+        self._size = float(self.fit.heights.max())
 
     def __call__(self, x: Array) -> Array:
         return np.where((self._ends[0] <= x) & (x <= self._ends[1]), self.fit(x), 0.0)

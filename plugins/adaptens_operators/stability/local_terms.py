@@ -29,6 +29,7 @@ from adaptens.toolkit.provisional import (
     least_eigenvalue,
     proved_floor,
     row_sum_norm,
+    scale_of,
     sparse,
 )
 
@@ -187,7 +188,7 @@ def _balanced(weight: float, matrices: Sequence[Matrix]) -> tuple[float, list[Ma
     scale, scaled = Scale.of(weight), []
     for matrix in matrices:
         if matrix is not None:
-            unit = 2.0 ** max(math.frexp(np.abs(entries(matrix)).max(initial=0))[1] - 1, -1000)
+            unit = max(scale_of(entries(matrix)), 2.0**-1000)  # its reciprocal must be a float
             matrix, scale = matrix / unit, scale * unit
         scaled.append(matrix)
     return float(scale), scaled

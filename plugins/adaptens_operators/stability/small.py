@@ -17,8 +17,8 @@ from adaptens.toolkit.provisional import (
     singular_value_range,
 )
 
-from ..core_table import ZERO_EXPONENT
 from ..images import FactorTable
+from ..wide import Wide
 from .matrices import LARGEST_DENSE, whole_matrix
 
 _LARGEST_FOR_BOUNDS = 1024  # `bounds` is asked of every operator, so it must stay under a second
@@ -92,9 +92,7 @@ def _joined(core: Array, below: list[tuple[Array, Array]]) -> tuple[Array, Array
     A product of some factors may leave the floats though that of all does not. So each channel
     keeps its own exponent, which is that of its largest term.
     """
-    mantissas, own = np.frexp(core)
-    exponents = reduce(np.add.outer, [e for _, e in below])[..., None] + own
-    exponents[core == 0] = ZERO_EXPONENT
+    mantissas, exponents = Wide.of(core, reduce(np.add.outer, [e for _, e in below])[..., None])
     largest = exponents.reshape(-1, core.shape[-1]).max(axis=0)
     joined = (mantissas * np.exp2(exponents - largest))[..., None, None]
     for block, _ in below:
@@ -108,9 +106,9 @@ def _joined(core: Array, below: list[tuple[Array, Array]]) -> tuple[Array, Array
 
 def _normalised(matrices: Array, exponents: Array) -> tuple[Array, Array]:
     """The same multiples of powers of two, with each matrix's largest entry near 1."""
-    sizes, shifts = np.frexp(np.abs(matrices).max(axis=(1, 2)))
-    scaled = np.ldexp(matrices, -shifts[:, None, None])
-    return scaled, np.where(sizes > 0, exponents + shifts, ZERO_EXPONENT)
+    sizes = np.abs(matrices).max(axis=(1, 2))
+    scaled = np.ldexp(matrices, -np.frexp(sizes)[1][:, None, None])
+    return scaled, Wide.of(sizes, exponents).exponents
 
 
 def _bounds_of(matrix: Array, rounding: float, known_symmetric: bool) -> Bounds:

@@ -116,7 +116,7 @@ class _Composite(Operator):
         self.open_ended = any(part.open_ended for part in parts)
         hints = [part.tree for part in parts if part.open_ended or not self.open_ended]
         self.tree = next((hint for hint in hints if hint is not None), None)
-        self.prefers_sweeps = any(_split(part)[1].prefers_sweeps for part in parts)
+        self.prefers_sweeps = any(split_weight(part)[1].prefers_sweeps for part in parts)
 
     def metric(self) -> Metric:
         return self._metric
@@ -175,7 +175,7 @@ class _Composite(Operator):
     def __eq__(self, other: object) -> bool:
         """Compare the parts, so that (A + B) @ (A + B).T is seen to be symmetric."""
         alike = isinstance(other, _Composite) and type(other) is type(self)
-        return alike and list(map(_split, self.parts)) == list(map(_split, other.parts))  # type: ignore[attr-defined]
+        return alike and list(map(split_weight, self.parts)) == list(map(split_weight, other.parts))  # type: ignore[attr-defined]
 
     def __hash__(self) -> int:
         return hash((type(self), len(self.parts)))
@@ -191,7 +191,7 @@ class OperatorSum(_Composite):
         flat = [
             (weight_product(weight, inner_weight), part)
             for weight, operator in terms
-            for inner_weight, part in map(_split, _summands(operator))
+            for inner_weight, part in map(split_weight, _summands(operator))
         ]
         if simplified := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):
             return simplified
@@ -205,7 +205,7 @@ class OperatorSum(_Composite):
 
     @cached_property
     def _bounds(self) -> Bounds:
-        return sum_bounds([_split(part) for part in self._measured])
+        return sum_bounds([split_weight(part) for part in self._measured])
 
     def bounds(self) -> Bounds:
         return self._bounds
@@ -214,7 +214,7 @@ class OperatorSum(_Composite):
         return apply_terms(self._measured, v, tol)
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
-        weights, parts = zip(*map(_split, self.parts), strict=True)
+        weights, parts = zip(*map(split_weight, self.parts), strict=True)
         forms = self._forms(parts, tree)
         return form_of_sum(weights, forms) if forms else None
 
@@ -284,7 +284,7 @@ class OperatorSum(_Composite):
     def inverse(self, metric: Metric) -> Preconditioner | None:
         if self._metric.is_l2:
             return super().inverse(metric)
-        return inverse_of_sum([_split(part) for part in self.parts], metric)
+        return inverse_of_sum([split_weight(part) for part in self.parts], metric)
 
 
 @final
@@ -295,7 +295,7 @@ class OperatorProduct(_Composite):
     def of(operators: Sequence[Operator]) -> Operator:
         weight = 1.0
         parts: list[Operator] = []
-        for part_weight, operator in map(_split, operators):
+        for part_weight, operator in map(split_weight, operators):
             weight = weight_product(weight, part_weight)
             parts += operator.parts if isinstance(operator, OperatorProduct) else [operator]
         simplified = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
@@ -369,7 +369,7 @@ def _summands(operator: Operator) -> Sequence[Operator]:
     return operator.parts if isinstance(operator, OperatorSum) else [operator]
 
 
-def _split(operator: Operator) -> tuple[float, Operator]:
+def split_weight(operator: Operator) -> tuple[float, Operator]:
     """The operator as (weight, operator), with the weight of a multiple taken out."""
     if isinstance(operator, OperatorMultiple):
         return operator.weight, operator.operator

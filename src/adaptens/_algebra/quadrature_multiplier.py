@@ -30,7 +30,7 @@ from .._linalg.indices import gather, locate
 from .._linalg.rounding import EPS
 from .._linalg.row_truncation import remaining_tolerance, truncated_rows
 from .._types import Array, Indices
-from .weighted_cells import WeightedCells, steps
+from .weighted_cells import WeightedCells
 
 _CELL_NODES = 64  # exact for the square of a member of degree 40 times a piece of degree 23
 _BEYOND_MAX_COUNT = 8  # an argument may lie so many times further out than any image
@@ -52,7 +52,7 @@ def _recent_rule(
 ) -> tuple[QuadratureRule, Array]:
     """The rule, and at its nodes a bound of the error that the function counts with."""
     rule = cells.rule(fit, count, _CELL_NODES)
-    errors = cells.sampled(steps(fit, fit.errors), count, _CELL_NODES)[2]
+    errors = fit.errors[cells.pieces(fit, count, _CELL_NODES)]
     # Both the argument and the members that it is tested with are misplaced.
     misplaced = beyond_rounding(2 * cells.misplaced(rule), np.abs(rule.values))
     # With all members there is no tail to show the rounding.

@@ -27,7 +27,7 @@ from .._linalg.rounding import chain_gain, relative_rounding
 from .._linalg.scale import Scale
 from .._resources import public_call
 from .._types import Array, Indices
-from .operators import OperatorMultiple, OperatorSum
+from .operators import OperatorSum, split_weight
 
 
 class Rescalable(RightHandSide):
@@ -269,9 +269,5 @@ def load_caveats(f: RightHandSide, A: Operator) -> tuple[str, ...]:
     if isinstance(f, Multiple | Sum):
         terms = f.terms if isinstance(f, Sum) else [f.rhs]
         return tuple(caveat for term in terms for caveat in load_caveats(term, A))
-    is_own_image = isinstance(f, Applied) and _unscaled(f.operator) == _unscaled(A)
+    is_own_image = isinstance(f, Applied) and split_weight(f.operator)[1] == split_weight(A)[1]
     return () if is_own_image else A.metric().load_caveats(f)
-
-
-def _unscaled(A: Operator) -> Operator:
-    return A.operator if isinstance(A, OperatorMultiple) else A

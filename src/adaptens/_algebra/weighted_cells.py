@@ -25,7 +25,7 @@ from .._fitting.legendre import gauss
 from .._fitting.piecewise import PiecewisePolynomial
 from .._fitting.quadrature import QuadratureRule
 from .._interfaces.basis import Basis
-from .._types import Array
+from .._types import Array, Integers
 from .exact_nodes import at_nodes, exact_nodes, misplacement
 
 _FIRST_COUNT = 16  # enough for many smooth functions, and fewer would save next to nothing
@@ -89,7 +89,7 @@ class _WeightedFit:
     def sampled(self, cuts: Array, cell_nodes: int) -> tuple[Array, Array, Array]:
         fit, (nodes, weights) = self.fit, gauss(cell_nodes)
         low, high, edges = fit.edges[0], fit.edges[-1], self._cell_edges(cuts)
-        piece = [bisect(fit.edges, start) - 1 for start in edges[:-1]]
+        piece = self._pieces_of(edges)
 
         def ratios(pairs: list[tuple[Fraction, Fraction]]) -> Array:
             return np.array([[float(part / whole)] for part, whole in pairs])
@@ -111,6 +111,13 @@ class _WeightedFit:
         density *= _power(from_high, widths, self.weight.right, -1)
         masses = (widths * weights * density).ravel() * at_nodes(self._smooth, x)
         return x, self.mass / math.fsum(masses) * masses, values.ravel()
+
+    def pieces(self, cuts: Array, cell_nodes: int) -> Integers:
+        """For each node of `sampled`, the piece of the fit in which it lies."""
+        return np.repeat(self._pieces_of(self._cell_edges(cuts)), cell_nodes)
+
+    def _pieces_of(self, edges: list[Fraction]) -> list[int]:
+        return [bisect(self.fit.edges, start) - 1 for start in edges[:-1]]
 
     def _smooth(self, x: Array) -> Array:
         values = np.ones(len(x)) * (1 if self.weight.smooth is None else self.weight.smooth(x))
@@ -174,6 +181,11 @@ class WeightedCells:
         integrand = _WeightedFit(fit, self.weight, self.basis.mass)
         return integrand.sampled(self._cuts(count), nodes + self.weight.further_nodes)
 
+    def pieces(self, fit: PiecewisePolynomial, count: int, nodes: int) -> Integers:
+        """For each node of `rule`, the piece of `fit` in which it lies."""
+        integrand = _WeightedFit(fit, self.weight, self.basis.mass)
+        return integrand.pieces(self._cuts(count), nodes + self.weight.further_nodes)
+
     def rule(self, fit: PiecewisePolynomial, count: int, nodes: int) -> QuadratureRule:
         """For `fit` and the first `count` members. Without a weight, a cell needs `nodes` nodes."""
         members = partial(self.basis.evaluate, self.basis.first(count))
@@ -192,8 +204,3 @@ class WeightedCells:
 
     def _cuts(self, count: int) -> Array:
         return np.asarray(self.cuts(count), dtype=np.float64)
-
-
-def steps(fit: PiecewisePolynomial, values: Array) -> PiecewisePolynomial:
-    """The step function with these values on the pieces of `fit`. Its rules have the same nodes."""
-    return PiecewisePolynomial(fit.edges, values[:, None], np.zeros(len(values)), fit.guaranteed)

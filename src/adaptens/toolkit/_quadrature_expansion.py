@@ -13,7 +13,7 @@ from typing import final
 import numpy as np
 
 from .._algebra.exact_nodes import at_nodes
-from .._algebra.weighted_cells import Weight, WeightedCells, steps
+from .._algebra.weighted_cells import Weight, WeightedCells
 from .._checks import instance
 from .._errors import ArgumentError
 from .._fitting.accuracy import beyond_rounding, rounding_under_weight
@@ -66,11 +66,11 @@ class QuadratureExpansion(ProjectedExpansion):
         x, masses, values = cells.sampled(fit, counts[0], _CELL_NODES)
         roots = np.sqrt(masses)
         _require_orthonormal(basis, min(4, counts[0]), x, roots)
-        error = frobenius(roots * cells.sampled(steps(fit, fit.errors), counts[0], _CELL_NODES)[2])
+        pieces = cells.pieces(fit, counts[0], _CELL_NODES)
+        error = frobenius(roots * fit.errors[pieces])
         norm, caveats = frobenius(roots * values), sampling_caveats(function)
         if weight != Weight():
-            heights = cells.sampled(steps(fit, fit.heights), counts[0], _CELL_NODES)[2]
-            error += rounding_under_weight(frobenius(roots * heights), norm)
+            error += rounding_under_weight(frobenius(roots * fit.heights[pieces]), norm)
         self._misplaced: dict[int, float] = {}  # by the number of members
         super().__init__(basis, Integrand.of(fit, error), norm, counts, caveats)
 
