@@ -125,3 +125,13 @@ def test_a_callable_that_writes_to_its_argument_keeps_its_tail():
 
     beyond = 1e-6 * math.sqrt(200 * (math.pi / 8 - 1 / 4))  # no member reaches |x| = 100
     assert projected(g, at.basis("hermite_functions"), 1e-6).error_bound >= beyond
+
+
+@pytest.mark.parametrize("edge", [1e-32, 1e-20, 1e-16, 1e-13])
+def test_what_quadrature_loses_of_a_narrow_step_is_a_defect(edge):
+    law = stats.beta(0.1, 1)
+    basis = at.basis("orthogonal", distribution=law)
+    step = at.factor("multiply", basis, function=lambda x: np.where(x < edge, 2.0, 1.0))
+    image = step.apply(basis.first(1), np.ones((1, 1)), 1e-2)
+    assert image.guaranteed
+    assert abs(image.values[0, 0] - (1 + edge**0.1)) <= image.defect + 1e-14
