@@ -258,7 +258,8 @@ class CoreOperator(Operator):
 
     def _norm_of_core(self, v: Tensor) -> float:
         if self._as_products is None:
-            return self._norm_for_rounding(v)
+            is_bounded = np.isfinite(self._table.norms).all()
+            return self._norm_for_rounding(v) if is_bounded else self._table.norm_on(v)
         merged = self._as_products.norm_on(v)
         return merged if self._terms_cancel else max(merged, self._unmerged_norm)
 

@@ -14,9 +14,9 @@ from typing import final
 
 import numpy as np
 
-from adaptens import Factor
-from adaptens.toolkit import Array, Network, Scale, Tree
-from adaptens.toolkit.provisional import cached_property
+from adaptens import Factor, Tensor
+from adaptens.toolkit import Array, Network, PerMode, Scale, Tree, supports
+from adaptens.toolkit.provisional import cached_property, norm_on_with_error
 
 from .images import FactorTable, table
 from .products import uncancelled_norm
@@ -48,6 +48,12 @@ class CoreTable(FactorTable):
 
     def norm_without_cancellation(self) -> float:
         return self.absolute(self._uncancelled_norms)
+
+    def norm_on(self, v: Tensor) -> float:
+        """The like of `norm_without_cancellation` on the support of v, for unbounded factors."""
+        pairs = zip(self.lists, supports(v), strict=False)
+        norms = [[norm_on_with_error(F, indices) for F in factors] for factors, indices in pairs]
+        return self.absolute(table(PerMode.of(norms)))
 
     def rounding_error(self) -> float:
         if not any(factor.rounding_error() for factor in self.factors):

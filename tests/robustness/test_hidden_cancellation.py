@@ -1,5 +1,6 @@
 """Terms that cancel further than their floats or their typical sizes show."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -180,3 +181,24 @@ def test_ranks_that_cancel_at_the_point_where_paths_add_up_in_phase(format):
     solution = quietly(at.identity(A.bases), A @ v, atol=1e-9, format=format)
     value = exact(B[0, 0]) @ exact(C[:, 0, 0]) * Fraction(7, 4) ** 64
     assert abs(Fraction(solution.u([0] * 64)) - value) <= solution.error_bound < 1e5
+
+
+def test_a_dense_core_over_unbounded_factors_is_solved():
+    basis, powers = at.basis("legendre"), np.arange(4)
+    factors = [
+        at.factor("diagonal", basis, values=lambda n, k=k: (1.0 + n) ** k, lower_bound=1)
+        for k in powers
+    ]
+    core = np.random.default_rng(0).random((4,) * 4)
+    A = at.operator_from_core(core, [factors] * 4)
+    f = at.outer([at.function(lambda x: 1 + x, basis)] * 4)
+    solution = quietly(A, f, rtol=1e-7, spectral_bounds=(core.sum(), math.inf))
+    # The first two members are eigenvectors. At the Gauss nodes, the second is -1 and 1.
+    values, parts = np.array([[1.0], [2.0]]) ** powers, [1.5, 12**-0.5]
+    exact = np.einsum("i,j,k,l", *[parts] * 4) / np.einsum("abcd,ia,jb,kc,ld", core, *[values] * 4)
+    nodes = 0.5 + np.array([-1, 1]) * 12**-0.5
+    at_nodes = np.einsum("ijkl,ai,bj,ck,dl", exact, *[np.array([[1, -1], [1, 1]])] * 4).ravel()
+    points = np.stack(np.meshgrid(*[nodes] * 4, indexing="ij"), axis=-1).reshape(-1, 4)
+    assert solution.converged
+    assert solution.guaranteed
+    assert np.sqrt(np.mean((solution.u(points) - at_nodes) ** 2)) <= solution.error_bound
