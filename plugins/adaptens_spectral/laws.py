@@ -15,11 +15,14 @@ import numpy as np
 import scipy
 
 from adaptens.toolkit import ArgumentError, ArgumentTypeError, Array, gauss, real_number
+from adaptens.toolkit.provisional import NEAR_UNDERFLOW
 
 _GRADING = 4.0 ** -np.arange(1, 26)
 _TAILS = (1e-100, 1e-50, 1e-25, 1e-12)  # an infinite end is cut at the first that SciPy can invert
 _HEAVY = 3.9  # growth of a tail's length, at which polynomials cease to be dense in L2
-_LARGEST_PROVED_SHAPE = 100  # of a beta law; beyond, its density underflows where members live
+_LARGEST_PROVED_SHAPE = 100  # of a beta law; beyond, even `root_density` may underflow
+# If both shapes are smaller, the cdf is nearly flat, and the inner cells' masses lose their digits.
+_LEAST_PROVED_SHAPE = 0.1
 _SMALLEST_SHAPE = 1e-10  # below, the masses of the inner cells are lost in rounding
 _MOST_CUTS = 600  # for the kinks and jumps of a density
 
@@ -59,7 +62,7 @@ class Law:
         self.stretch = float(moved / Fraction(self.domain[1] - self.domain[0]))
         self.is_proved = is_named and (
             name in ("uniform", "loguniform", "reciprocal")
-            or (name == "beta" and max(shapes) <= _LARGEST_PROVED_SHAPE)
+            or (name == "beta" and _LEAST_PROVED_SHAPE <= max(shapes) <= _LARGEST_PROVED_SHAPE)
         )
         # SciPy subtracts logarithms for a log-uniform law, which costs a narrow one its digits.
         # Its density is proportional to 1 / (t + pole).
@@ -81,6 +84,14 @@ class Law:
         with np.errstate(all="ignore"):
             values = (self._high - self._low) * self._standard.pdf(self._points(inside))
         return np.asarray(np.nan_to_num(values, posinf=1e100))
+
+    def root_density(self, t: Array) -> Array:
+        """It stays a float where the density underflows, and members of high degree still live."""
+        roots = np.sqrt(self.density(t))
+        if self.is_proved and (is_faint := roots**2 < NEAR_UNDERFLOW).any():
+            x = self._points(np.clip(t[is_faint], _GRADING[-1] / 2, 1 - _GRADING[-1] / 2))
+            roots[is_faint] = np.exp(self._standard.logpdf(x) / 2) * (self._high - self._low) ** 0.5
+        return roots
 
     def masses(self, edges: Array) -> Array:
         """The probabilities between these ascending t. Small ones keep their digits."""

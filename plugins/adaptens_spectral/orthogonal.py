@@ -26,6 +26,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     EPS,
+    NEAR_UNDERFLOW,
     Integrand,
     ListedExpansion,
     QuadratureRule,
@@ -106,7 +107,7 @@ class Orthogonal(Family):
     def _stieltjes(self, count: int) -> Array:
         t, weights, _ = Integrand.one(0.0, 1.0).sampled(self.cuts(count), _CELL_NODES)
         count_operations(10 * count * len(t))
-        last = np.sqrt(self._corrected(t, weights) * self._law.density(t))
+        last = np.sqrt(self._corrected(t, weights)) * self._law.root_density(t)
         a, b = recurrence = np.zeros((2, count))
         last, before = last / np.linalg.norm(last), np.zeros(len(t))
         for k in range(count):
@@ -151,7 +152,7 @@ class Orthogonal(Family):
         return np.asarray(table[indices[:, 0]].T @ frame / length)
 
     def table(self, t: Array, count: int) -> Array:
-        return self._polynomials(t, np.sqrt(self._law.density(t)), count)
+        return self._polynomials(t, self._law.root_density(t), count)
 
     def cuts(self, count: int) -> Array:
         angles = np.linspace(0, np.pi / 2, math.ceil((count + _FOR_DENSITY) * np.pi / 24) + 1)
@@ -171,9 +172,10 @@ class Orthogonal(Family):
         )
         masses = self._law.masses(np.clip(ends, 0, 1).ravel())[::2]
         is_proved = fit.guaranteed and not self.caveats()
-        error = frobenius(fit.errors * np.sqrt(masses + EPS)) + self.blur(
-            integrand, np.ones((1, 1))
-        )
+        error = frobenius(fit.errors * np.sqrt(masses + EPS))
+        error += self.blur(integrand, np.ones((1, 1)))
+        # A probability that underflows may still weigh huge values.
+        error += float(np.abs(math.sqrt(NEAR_UNDERFLOW) * integrand.series).sum(axis=1).max())
         return replace(integrand, error=error, guaranteed=is_proved)
 
     def blur(self, integrand: Integrand, frame: Array) -> float:
@@ -215,6 +217,6 @@ class Orthogonal(Family):
         count = int(indices[-1, 0]) + 1
         rule = self.rule(Integrand.one(0.0, 1.0), 2 * count - 1)
         # Each factor takes a fourth root of the density, so that neither overflows.
-        members = self._polynomials(rule.nodes, self._law.density(rule.nodes) ** 0.25, count)
+        members = self._polynomials(rule.nodes, self._law.root_density(rule.nodes) ** 0.5, count)
         members = members[indices[:, 0]].T
         return self, index_range(0, rule.count), rule.analyse((members @ left) * (members @ right))

@@ -135,3 +135,27 @@ def test_what_quadrature_loses_of_a_narrow_step_is_a_defect(edge):
     image = step.apply(basis.first(1), np.ones((1, 1)), 1e-2)
     assert image.guaranteed
     assert abs(image.values[0, 0] - (1 + edge**0.1)) <= image.defect + 1e-14
+
+
+def jacobi_entries(p, q, n):
+    """Row n >= 2 of the matrix of 2 x - 1 under beta(p, q): its diagonal, and the entry before."""
+    s = 2 * (n - 1) + p + q
+    square = 4 * n * (n - 1 + p) * (n - 1 + q) * (n - 2 + p + q) / (s * s * (s * s - 1))
+    return (p - q) * (p + q - 2) / (s * (s + 2)), math.sqrt(square)
+
+
+@pytest.mark.parametrize(
+    ("p", "q"), [(100, 1), (0.1, 1e-9), (0.1, 0.1), (1e-4, 1e-4), (1e-9, 1e-9)]
+)
+def test_a_proved_beta_law_has_the_recurrence_of_jacobi(p, q):
+    basis = at.basis("orthogonal", distribution=stats.beta(p, q))
+    assert bool(basis.caveats()) == (p < 0.1)
+    for n in (2, 3, 2400) if p == 100 else (2, 3, 60) if not basis.caveats() else ():
+        assert basis.jacobi(n, n + 1).ravel() == pytest.approx(jacobi_entries(p, q, n), abs=1e-14)
+
+
+@pytest.mark.parametrize(("shape", "edge"), [(100, 2.0**-11), (30, 2.0**-40)])
+def test_a_huge_step_whose_probability_underflows(shape, edge):
+    basis = at.basis("orthogonal", distribution=stats.beta(shape, 1))
+    solution = projected(lambda x: 1 + edge ** (-shape / 2) * (x < edge), basis, 1e-6)
+    assert math.sqrt(2) - solution.u.norm() <= solution.error_bound  # the step has the norm 1
