@@ -119,7 +119,9 @@ class _ProductExpansion(Expansion):
     ) -> None:
         outside, proved = _beyond_edges(function, grid)
         unknown = [k for k, part in enumerate(basis.parts) if not has_guessed_measure(part)]
-        separated = Separated.of(grid, uniform=unknown)
+        # Terms far below the grid's own error are not worth their expansions.
+        may_drop = not unknown and grid.error < math.inf
+        separated = Separated.of(grid, unknown, grid.error / 4 if may_drop else 0.0)
         self._basis, self._weights = basis, separated.weights
         self._terms = [
             [part.expand(separated.function(k, t)) for k, part in enumerate(basis.parts)]

@@ -16,7 +16,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from adaptens.toolkit import Array, UserFunction
+from adaptens.toolkit import Array, Integers, UserFunction
 from adaptens.toolkit.provisional import EPS, LOOSE, WEAK_PROOF, BoxBounds, frobenius, scattered
 
 from .axis import Axis
@@ -33,7 +33,7 @@ from .grid import (
     weighted,
 )
 
-_CHECKS = 128  # nodes at which the callable is compared with its record
+_CHECKS = 128  # the fewest nodes at which the callable is compared with its record
 _UNBOUNDED_ROUNDS = 10  # an error that is still infinite after so many bisections is a pole's
 _NEGLIGIBLE = EPS / 1e3  # of the largest value; interpolation along other axes magnifies an error
 
@@ -83,7 +83,7 @@ def _recorded_grid(function: UserFunction, coarse: Sequence[Axis]) -> Grid | Non
             break
         axes = finer
 
-    places = [(scattered(_CHECKS, k) * len(a.nodes)).astype(int) for k, a in enumerate(axes)]
+    places = _checked_nodes(axes)
     root_masses = _on_boxes([axis.root_masses for axis in axes])
     # A box's own values set its scale, or else the function's norm does; never a peak elsewhere.
     mean_size = frobenius(weighted(values, axes)) / frobenius(root_masses / importance)
@@ -111,6 +111,20 @@ def _recorded_grid(function: UserFunction, coarse: Sequence[Axis]) -> Grid | Non
     uniform = max_error * math.sqrt(math.prod(axis.part.mass for axis in axes))
     is_rounding = uniform <= 4 * EPS * frobenius(weighted(values, axes))
     return Grid(tuple(axes), values, max_error, uniform if is_rounding else error, True)
+
+
+def _checked_nodes(axes: Sequence[Axis]) -> list[Integers]:
+    """For each axis, the positions of some nodes of the grid, with one at least in every box.
+
+    Rounding may spoil the callable on a whole box, where the samples then look smooth.
+    """
+    shape = [len(axis.nodes) // axis.count for axis in axes]
+    boxes = math.prod(shape)
+    pieces = np.unravel_index(np.arange(max(boxes, _CHECKS)) % boxes, shape)
+    return [
+        piece * axis.count + (scattered(len(piece), k) * axis.count).astype(int)
+        for k, (axis, piece) in enumerate(zip(axes, pieces, strict=True))
+    ]
 
 
 def _with_nodes(boxes: BoxBounds, axes: Sequence[Axis]) -> list[Axis]:

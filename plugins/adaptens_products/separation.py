@@ -49,10 +49,11 @@ class Separated:
     error_under_any: float
 
     @staticmethod
-    def of(grid: Grid, uniform: Collection[int]) -> Separated:
+    def of(grid: Grid, uniform: Collection[int], tol: float = 0.0) -> Separated:
         """Separate the function on `grid`.
 
         In the variables `uniform`, a narrow piece or a point of small weight matters as any other.
+        The last terms are dropped while their norm is within `tol`.
         """
         axes = grid.axes
         root_weights = [
@@ -61,7 +62,9 @@ class Separated:
         ]
         threshold = 4 * EPS * frobenius(grid.values * _outer(root_weights))
         terms = sorted(_terms(grid.values, root_weights, threshold), key=lambda term: -term[0])
-        terms = terms[:MAX_TERMS] or [(0.0, [np.ones(len(axis.nodes)) for axis in axes])]
+        tails = np.hypot.accumulate([weight for weight, _ in reversed(terms)])
+        count = min(int(np.sum(tails > tol)), MAX_TERMS)
+        terms = terms[:count] or [(0.0, [np.ones(len(axis.nodes)) for axis in axes])]
         weights = np.array([weight for weight, _ in terms])
         columns = [
             np.stack(column, axis=1) for column in zip(*(term[1] for term in terms), strict=True)

@@ -159,3 +159,12 @@ def test_a_huge_step_whose_probability_underflows(shape, edge):
     basis = at.basis("orthogonal", distribution=stats.beta(shape, 1))
     solution = projected(lambda x: 1 + edge ** (-shape / 2) * (x < edge), basis, 1e-6)
     assert math.sqrt(2) - solution.u.norm() <= solution.error_bound  # the step has the norm 1
+
+
+@pytest.mark.parametrize("shape", [1e-2, 1e-10])
+def test_a_linear_load_whose_mean_is_far_below_the_width_of_its_law(shape):
+    matrices, load = [np.eye(1), np.zeros((1, 1))], [np.zeros(1), np.ones(1)]
+    A, f = at.problem("affine", matrices=matrices, load=load, distributions=stats.beta(shape, 100))
+    solution = quietly(A, f, rtol=1e-13)
+    assert solution.guaranteed
+    assert abs(solution.u.mean([1])([0]) - shape / (shape + 100)) <= solution.error_bound < 1e-13

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import Parameter, relative_rounding
 
+_MOST_DEVIATIONS = 32  # in the domain; the allowance then covers the rounding of the mean
 _FEW_LOADS = 64  # their cores take 1 MiB, so that no SVD is needed
 
 
@@ -36,14 +38,27 @@ def affine_load(
     vectors: Array, bases: tuple[at.Basis, ...], thetas: Sequence[Any], promises: dict[str, Any]
 ) -> at.RightHandSide:
     """`vectors` has one row, or one more than `thetas`, in which None stands for y_j."""
-    linear, terms = vectors.copy(), []
+    linear, terms, is_concentrated = vectors.copy(), [], cache(_is_concentrated)
     for j, theta in enumerate(thetas[: len(vectors) - 1], 1):
-        if theta is not None and vectors[j].any():
+        if vectors[j].any() and (theta is not None or is_concentrated(bases[j])):
             functions = [at.function(vectors[j], bases[0]), *(at.function(1, b) for b in bases[1:])]
-            functions[j] = at.function(theta, bases[j], **promises)
+            functions[j] = (
+                at.function(_itself, bases[j])
+                if theta is None
+                else at.function(theta, bases[j], **promises)
+            )
             terms.append(at.outer(functions))
             linear[j] = 0.0
     return sum(terms, _linear_load(linear, bases))
+
+
+def _itself(y: Array) -> Array:
+    return y
+
+
+def _is_concentrated(basis: at.Basis) -> bool:
+    """Whether the mean, which is rounded relative to the domain, has an error that must count."""
+    return basis.domain[1] - basis.domain[0] > _MOST_DEVIATIONS * _mean_and_deviation(basis)[1]
 
 
 def _linear_load(vectors: Array, bases: tuple[at.Basis, ...]) -> at.RightHandSide:

@@ -7,13 +7,14 @@ what the same operations may lose in floats.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from flint import arb
 
 from .._errors import ArgumentError
 from .._linalg.rounding import EPS
+from .._resources import count_operations
 from .._types import Array
 from .records.branches import UnprovedError
 from .records.elementary import magnitude, precision
@@ -26,6 +27,7 @@ _MARGIN = 64
 # A callable that is further than this share from its own formula may mean to be: x + 2^52 - 2^52
 # rounds x to an integer.
 _LOST_DIGITS = 1e-6
+_MOST_BALLS = 2**18  # that are held at once: about 30 MiB
 
 
 def values_of(function: UserFunction, points: Sequence[Array]) -> Array:
@@ -43,17 +45,27 @@ def differences(
 
     Raises if rounding does not explain that. `size` is what counts as a large value at each point.
     """
-    balls = [list(map(arb, x.tolist())) for x in points]
     with precision():
-        exact = np.array([float(ball) for ball in values_at(record, balls)])
-    with precision(53):
-        lost = np.array([magnitude(ball.rad()) for ball in values_at(record, balls)])
+        exact = np.array(list(map(float, _balls(record, points))))
     distances = np.abs(values - exact)
-    is_explained = distances <= _MARGIN * (lost + EPS * (np.abs(exact) + size)) + 1e-300
-    if not is_explained.all():
+    allowed = _MARGIN * EPS * (np.abs(exact) + size) + 1e-300
+    doubtful = np.flatnonzero(~(distances <= allowed))
+    with precision(53):
+        lost = [magnitude(ball.rad()) for ball in _balls(record, [x[doubtful] for x in points])]
+    allowed[doubtful] += _MARGIN * np.array(lost)
+    if not (is_explained := distances <= allowed).all():
         where = ", ".join(f"{x[is_explained.argmin()]:.6g}" for x in points)
         raise UnprovedError(f"differs from its record at {where}")
     return np.asarray(distances)
+
+
+def _balls(record: Record, points: Sequence[Array]) -> Iterator[arb]:
+    """The record's values at the points, at the precision that is set while they are read."""
+    batch = _MOST_BALLS // len(record.steps) + 1
+    for start in range(0, len(points[0]), batch):
+        coordinates = [list(map(arb, x[start : start + batch].tolist())) for x in points]
+        count_operations(len(record.steps) * len(coordinates[0]))
+        yield from values_at(record, coordinates)
 
 
 def refuse_lost_digits(distances: Array, size: Array | float) -> None:

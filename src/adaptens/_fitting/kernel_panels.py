@@ -21,7 +21,7 @@ import numpy as np
 
 from .._errors import ArgumentError
 from .._linalg.rounding import EPS
-from .._types import Array
+from .._types import Array, Integers
 from .accuracy import LOOSE, WEAK_PROOF, beyond_rounding
 from .kernel_samples import COUNT, NODES, Samples
 from .legendre import GAUSS_CONSTANTS, MAX_ORDER
@@ -37,7 +37,7 @@ _MAX_ROUNDS = 40  # bisections of a panel, down to 1e-12 of its width
 # Of a block's size. If rounding the points can do no more than this, the misfit stands for it.
 _SLIGHT_MISPLACEMENT = 32 * EPS
 _RULES = NODES, MAX_ORDER  # the numbers of nodes; ball arithmetic overstates high orders less
-_CHECKS = 192  # points at which the callable is compared with its record
+_CHECKS = 64  # the fewest points, off the diagonal and on each of its sides, that meet the record
 
 
 @final
@@ -118,13 +118,7 @@ def _by_record(function: UserFunction, boxes: BoxBounds, spans: list[Span]) -> P
         samples = _cut_by_misfit(function, finer)
     else:
         remainders = _remainders_by_record(boxes, samples)
-    # Half of the points lie in blocks on the diagonal, where a narrow kernel has its values.
-    rows = (scattered(_CHECKS, 2) * len(samples.ends)).astype(int)
-    columns, sizes = np.where(np.arange(_CHECKS) % 2, rows, np.roll(rows, 3)), samples.sizes()
-    x, y = (
-        samples.ends[panel, 0] + samples.ends[panel, 2] * scattered(_CHECKS, k)
-        for k, panel in enumerate([rows, columns])
-    )
+    sizes, (rows, columns), (x, y) = samples.sizes(), *_checked_points(samples)
     if (rounding := boxes.sampling_error([x, y], samples.unit * sizes[rows, columns])) is None:
         return None
     panels = Panels(function, samples, remainders.sum(axis=1))
@@ -134,6 +128,21 @@ def _by_record(function: UserFunction, boxes: BoxBounds, spans: list[Span]) -> P
         function.drop_record(LOOSE if panels.error < math.inf else "could not be bounded")
         return None
     return panels
+
+
+def _checked_points(samples: Samples) -> tuple[Integers, Array]:
+    """The panels and the coordinates, both (2, n), of points in every block and every triangle.
+
+    Rounding may spoil the callable on a whole block, where the samples then look smooth. The
+    diagonal gets further points, since a narrow kernel has its values there.
+    """
+    count = len(samples.ends)
+    blocks = np.divmod(np.arange(max(count**2, _CHECKS)) % count**2, count)
+    diagonal = np.arange(max(count, _CHECKS)) % count
+    panels = np.hstack([blocks, [diagonal, diagonal]])
+    t = np.array([scattered(panels.shape[1], k) for k in (0, 1)])
+    panels, t = np.hstack([panels, [diagonal, diagonal]]), np.hstack([t, t[::-1, -len(diagonal) :]])
+    return panels, samples.ends[panels, 0] + samples.ends[panels, 2] * t
 
 
 def _remainders_by_record(boxes: BoxBounds, samples: Samples) -> Array:
