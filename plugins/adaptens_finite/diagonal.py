@@ -92,7 +92,7 @@ class Diagonal(Factor):
         return isinstance(other, Diagonal) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash((self.basis, self._bounds))
+        return hash((self.basis, self._bounds, self._sample.tobytes()))
 
     def __repr__(self) -> str:
         return f"<diagonal on {self.basis!r}>"

@@ -37,6 +37,7 @@ from adaptens.toolkit.provisional import (
     caveats_of,
     relative_rounding,
     rounded_down,
+    sum_gain,
     weight_product,
     widened,
 )
@@ -248,7 +249,9 @@ class CoreOperator(Operator):
         size = max(in_squares, min(bound, _MARGIN * len(self.bases) * in_squares))
         if v.norm() and _MARGIN * size < self._unmerged_norm:
             measured = measured_size(self._disturbed, v, size / _MARGIN)
-            size = max(size, measured, min(bound, _MARGIN * measured))
+            # The norm limits the margin only as far as the measurement shows no cancellation.
+            limit = max(bound, measured * (measured / bound) if bound else math.inf)
+            size = max(size, min(_MARGIN * measured, limit))
         elif bound < math.inf:
             size = max(size, bound)
         return size + self._table.rounding_error() / relative_rounding(len(self.bases))
@@ -258,10 +261,15 @@ class CoreOperator(Operator):
 
     def _norm_of_core(self, v: Tensor) -> float:
         if self._as_products is None:
-            is_bounded = np.isfinite(self._table.norms).all()
-            return self._norm_for_rounding(v) if is_bounded else self._table.norm_on(v)
+            is_bounded = self._table.has_bounded_factors()
+            size = self._norm_for_rounding(v) if is_bounded else self._table.norm_on(v)
+            return self._sum_gain * size
         merged = self._as_products.norm_on(v)
-        return merged if self._terms_cancel else max(merged, self._unmerged_norm)
+        return merged if self._terms_cancel else max(merged, self._sum_gain * self._unmerged_norm)
+
+    @cached_property
+    def _sum_gain(self) -> float:
+        return sum_gain(max(map(_additions, (self._core, self._binary))), len(self.bases))
 
     def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:
         """Beside an unbounded term, cores are expanded: proofs then need the exact weights."""
@@ -290,3 +298,14 @@ class CoreOperator(Operator):
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._as_products and self._as_products.inverse(metric)
+
+
+def _additions(core: Network) -> int:
+    """The most additions that one product passes through, if each axis is summed in turn."""
+    total = 0
+    for array in core.arrays:
+        is_used = array != 0
+        while is_used.ndim > 1:
+            total += max(int(is_used.sum(axis=0).max()) - 1, 0)
+            is_used = is_used.any(axis=0)
+    return total

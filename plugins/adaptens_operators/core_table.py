@@ -46,6 +46,10 @@ class CoreTable(FactorTable):
     def _uncancelled_norms(self) -> Array:
         return table(self.lists.map(lambda factors: list(map(uncancelled_norm, factors))))
 
+    def has_bounded_factors(self) -> bool:
+        """A factor in which unbounded terms cancel does not count as bounded."""
+        return bool(np.isfinite(self._uncancelled_norms).all())
+
     def norm_without_cancellation(self) -> float:
         return self.absolute(self._uncancelled_norms)
 
@@ -63,7 +67,7 @@ class CoreTable(FactorTable):
 
     def root_sum_of_squares(self) -> float:
         """The Euclidean norm over n of core[n] times the product of the factors' norms."""
-        if not np.isfinite(self._uncancelled_norms).all():
+        if not self.has_bounded_factors():
             return math.inf
         squares = [array.squared() for array in self._absolute]
         total = _upward(self._core.tree, squares, Wide.of(self._uncancelled_norms).squared())[-1]

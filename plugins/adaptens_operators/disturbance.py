@@ -35,8 +35,10 @@ def measured_size(disturbed: Sequence[Operator], v: Tensor, tol: float) -> float
         ]
         arrays = list(map(np.add, _with_noise(unit.arrays, rng), fills))
         network = Network(unit.tree, arrays, unit.exponent)
-        image = operator.apply(tensor_from_network(v.bases, supports(v), network, v.format), tol)
-        sizes.append(image.tensor.norm() + image.error)
+        argument = tensor_from_network(v.bases, supports(v), network, v.format)
+        image = operator.apply(argument, tol)
+        # The errors may shrink the argument by chance. They make it grow if its ranks cancel.
+        sizes.append((image.tensor.norm() + image.error) / (min(argument.norm(), 1.0) or 1.0))
     return max(sizes)
 
 

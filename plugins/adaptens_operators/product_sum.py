@@ -41,6 +41,7 @@ from adaptens.toolkit.provisional import (
     caveats_of,
     norm_on_with_error,
     relative_rounding,
+    sum_gain,
     weight_product,
 )
 
@@ -214,6 +215,9 @@ class ProductSum(Operator):
         return norm + self._rounding_error / relative_rounding(len(self.bases))
 
     def norm_on(self, v: Tensor) -> float:
+        return sum_gain(len(self.terms), len(self.bases)) * self._norm_of_terms(v)
+
+    def _norm_of_terms(self, v: Tensor) -> float:
         if self.norm_for_rounding < math.inf:
             return self.norm_for_rounding
         indices = supports(v)

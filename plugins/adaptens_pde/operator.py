@@ -36,6 +36,7 @@ from adaptens.toolkit.provisional import (
     index_range,
     norm_on_with_error,
     operator,
+    sum_gain,
 )
 
 from .factors import Differential
@@ -182,7 +183,8 @@ class DifferentialOperator(Operator):
             rate = math.sqrt(space.lines[mode].largest_energy(supports(v)[mode]))
             return Monomial(rate * monomial.weight, monomial.coefficients, (None, None))
 
-        return continuity(list(map(in_norm, self._monomials)), norm_of, space.metric)
+        norm = continuity(list(map(in_norm, self._monomials)), norm_of, space.metric)
+        return sum_gain(len(self._monomials), len(self.bases)) * norm
 
     @cached_property
     def _applied(self) -> Operator:

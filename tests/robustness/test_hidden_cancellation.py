@@ -202,3 +202,54 @@ def test_a_dense_core_over_unbounded_factors_is_solved():
     assert solution.converged
     assert solution.guaranteed
     assert np.sqrt(np.mean((solution.u(points) - at_nodes) ** 2)) <= solution.error_bound
+
+
+def cancelling_paths(d=10, k=16, seed=0):
+    """A dense core for I + weight * P x ... x P, and the weight: what two terms of 2^30 leave."""
+    rng, node, products = np.random.default_rng(seed), 0, [Fraction(1)] * 2
+    for mode in range(1, d):
+        rows, array = rng.uniform(0.5, 1.5, (2, k)) / k, np.zeros((3, k + 1, 3))
+        if mode == d - 1:
+            ratio = products[0] * sum(map(Fraction, rows[0])) / products[1] / rows[1].sum()
+            rows *= [[2.0**30], [-(2.0**30) * ratio]]
+        array[0, 0, 0], array[1, 1:, 1], array[2, 1:, 2] = 1, *rows
+        products = [p * sum(map(Fraction, row)) for p, row in zip(products, rows, strict=True)]
+        node = (array.sum(axis=-1) if mode == d - 1 else array), [node, mode]
+    one, P = at.factor("identity", PAIR), matrix(np.diag([0.0, 1.0]))
+    return at.operator_from_core(node, [[one, P, P]] + [[one] + [P] * k] * (d - 1)), sum(products)
+
+
+def corner(index, d=10):
+    return at.from_tt_cores([np.eye(2)[index].reshape(1, 2, 1)] * d)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dense_core_cancels_on_the_image_of_an_inner_operator(seed):
+    C, weight = cancelling_paths(seed=seed)
+    A = C @ at.kron([matrix(SWAP)] * 10)
+    solution = quietly(A, corner(1), rtol=1e-8, format="tt")
+    assert solution.guaranteed
+    assert abs(solution.u([0] * 10) - 1 / (1 + weight)) <= solution.error_bound < 1e-2
+    image = quietly(at.identity(A.bases), A @ corner(0), rtol=1e-8, format="tt")
+    assert abs(image.u([1] * 10) - (1 + weight)) <= image.error_bound < 1e-2
+
+
+@pytest.mark.parametrize("wrapped", [lambda A: A, at.semidefinite])
+@pytest.mark.parametrize("seed", range(3))
+def test_sigma_of_a_sum_allows_for_all_paths_of_a_dense_core(seed, wrapped):
+    C, weight = cancelling_paths(seed=seed)
+    shift = 0.3 * (1e-8 - 1 - float(weight))
+    A = wrapped(0.3 * C) + shift * at.kron([matrix(np.diag([0.0, 1.0]))] * 10)
+    least = Fraction(0.3) * (1 + weight) + Fraction(shift)
+    assert A.stability().least_singular <= least
+    assert A.eigenvalue_floors(1)[0] <= least
+
+
+def test_unbounded_terms_cancel_within_the_factors_of_a_dense_core():
+    line = at.basis("hermite")
+    x, one = 1e6 * at.factor("position", line), at.factor("identity", line)
+    factors = [[x @ x - (x + one) @ (x - one)] * 128, [at.factor("identity", PAIR)]]
+    A = at.operator_from_core(np.full((128, 1), 1 / 128), factors)  # the identity
+    f = at.outer([at.function(lambda x: 1 + x + x**3 / 7, line), at.function(1, PAIR)])
+    solution = quietly(A, f, rtol=1e-8, method="richardson")
+    assert (solution.u - f.approximate(rtol=1e-13)).norm() <= solution.error_bound

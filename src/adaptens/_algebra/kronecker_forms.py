@@ -22,6 +22,7 @@ from .._linalg.dense import kron, products_leave_floats
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
 from .._linalg.tree import Tree
+from .._types import Array
 
 # Beyond these sizes, a product is better applied part by part than written out.
 _MOST_FACTORS = 1024  # in one mode
@@ -74,6 +75,23 @@ def form_of_product(left: KroneckerForm, right: KroneckerForm) -> KroneckerForm 
     core = Network(left.core.tree, [kron(a, b) for a, b in pairs], exponent)
     factors = list(products.map(lambda listed: tuple(dict.fromkeys(listed))))
     return _reduced(_core_on_lists(KroneckerForm(core, list(products)), factors), factors)
+
+
+def absolute_norm(form: KroneckerForm) -> float:
+    """The sum over all paths through the core of |coefficient| times the factors' norms."""
+    tree = form.core.tree
+    logs: list[Array] = []  # for each node and channel, since a partial product may overflow
+    with np.errstate(all="ignore"):
+        for node, array in enumerate(form.core.arrays):
+            if node < tree.modes:
+                below = [np.log([factor.bounds().norm for factor in form.factors[node]])]
+            else:
+                below = [logs[child] for child in tree.children[node - tree.modes]]
+            total = np.log(np.abs(array))
+            for vector in below:  # fmax makes zero of zero times infinity
+                total = np.logaddexp.reduce(np.fmax(total.T + vector, -np.inf).T, axis=0)
+            logs.append(total)
+        return float(np.exp(logs[-1].item() + form.core.exponent * math.log(2)))
 
 
 def _core_on_lists(form: KroneckerForm, factors: Sequence[tuple[Factor, ...]]) -> Network:

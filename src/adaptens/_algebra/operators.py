@@ -1,9 +1,8 @@
-"""Multiples, sums and products of any operators.
+"""Multiples and sums of any operators, and what sums share with products.
 
 These classes serve where no operand offers a `simplified_sum` or a `simplified_product`. A sum adds
-the images under its parts. A product applies its parts from right to left, recompresses between
-them, and multiplies each error by the norms of the parts that follow. Where the parts' Kronecker
-forms combine into one for the whole, that form supplies an inverse and further proofs of stability.
+the images under its parts. Where the parts' Kronecker forms combine into one for the whole, that
+form supplies an inverse and further proofs of stability.
 """
 
 from __future__ import annotations
@@ -12,35 +11,32 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import final
+from typing import cast, final
 
 import numpy as np
 
 from .. import _registry
 from .._caching import cached_property
-from .._errors import ArgumentError
-from .._interfaces.format import as_format
 from .._interfaces.kronecker_form import KroneckerForm
 from .._interfaces.metric import Metric, Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.parametric_form import ParametricForm
 from .._interfaces.rhs import Approximation, RightHandSide
-from .._interfaces.tensors.compression import recompressed
-from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
-from .._linalg.rounding import chain_gain, relative_rounding, rounded_down
-from .._linalg.stability import Stability, product_from_below
+from .._linalg.rounding import relative_rounding, rounded_down
+from .._linalg.stability import Stability
 from .._linalg.tree import Tree
 from .._linalg.weights import weight_product, weight_underflow
 from .._types import Array
 from .affine_form import affine_sum
-from .kronecker_forms import form_of_product, form_of_sum, forms_on_one_tree
-from .norms import DividedInverse, in_metric, inverse_of_sum, require_l2, strongest_metric
-from .scalars import as_scalar
-from .symmetry import product_bounds, sum_bounds
+from .kronecker_forms import absolute_norm, form_of_sum, forms_on_one_tree
+from .norms import DividedInverse, in_metric, inverse_of_sum, strongest_metric
+from .semidefinite import SemidefiniteOperator
+from .symmetry import sum_bounds
 from .term_by_term import apply_terms
+from .uncancelled import uncancelled_norm
 
 
 @final
@@ -107,7 +103,7 @@ class OperatorMultiple(Operator):
         return DividedInverse(inner, self.weight) if inner and self.weight else None
 
 
-class _Composite(Operator):
+class Composite(Operator):
     """What sums and products share."""
 
     def __init__(self, parts: Sequence[Operator]) -> None:
@@ -121,14 +117,17 @@ class _Composite(Operator):
     def metric(self) -> Metric:
         return self._metric
 
+    @property
+    def _tree_of_form(self) -> Tree:
+        is_binary = isinstance(self.tree, Tree) and self.tree.is_binary
+        return cast(Tree, self.tree) if is_binary else Tree.balanced(len(self.bases))
+
     @cached_property
     def _flattened(self) -> Operator | None:
         """The same operator as one core over factors, which has proofs and inverses of its own."""
         if not self._metric.is_l2:  # those proofs and inverses work in l2 only
             return None
-        modes = len(self.bases)
-        tree = self.tree if isinstance(self.tree, Tree) else Tree.balanced(modes)
-        form = self.kronecker_form(tree if tree.is_binary else Tree.balanced(modes))
+        form = self.kronecker_form(self._tree_of_form)
         return form and _registry.lookup("operator", "operator_from_core")(form.core, form.factors)
 
     @cached_property
@@ -136,8 +135,9 @@ class _Composite(Operator):
         """Nearly the same operator with proofs of its own, and a bound of their distance."""
         if self.bounds().norm == math.inf or not self._flattened:
             return None
-        # The core of that form was rounded, relative to the parts and not to their sum.
-        size = max(self.bounds().norm, self.norm_on(zero_tensor(self.bases, as_format("ht"))))
+        # The core of that form was rounded, relative to the parts and not to their sum. A proof
+        # holds for all tensors, so a typical size of a dense core's products will not do.
+        size = max(uncancelled_norm(self), _norm_of_paths(self, self._tree_of_form))
         return self._flattened, relative_rounding(len(self.bases)) * size
 
     def _forms(self, parts: Sequence[Operator], tree: Tree) -> list[KroneckerForm] | None:
@@ -174,7 +174,7 @@ class _Composite(Operator):
 
     def __eq__(self, other: object) -> bool:
         """Compare the parts, so that (A + B) @ (A + B).T is seen to be symmetric."""
-        alike = isinstance(other, _Composite) and type(other) is type(self)
+        alike = isinstance(other, Composite) and type(other) is type(self)
         return alike and list(map(split_weight, self.parts)) == list(map(split_weight, other.parts))  # type: ignore[attr-defined]
 
     def __hash__(self) -> int:
@@ -182,7 +182,7 @@ class _Composite(Operator):
 
 
 @final
-class OperatorSum(_Composite):
+class OperatorSum(Composite):
     """The sum of `parts`."""
 
     @staticmethod
@@ -287,82 +287,17 @@ class OperatorSum(_Composite):
         return inverse_of_sum([split_weight(part) for part in self.parts], metric)
 
 
-@final
-class OperatorProduct(_Composite):
-    """parts[0] @ parts[1] @ ..., of bounded operators."""
-
-    @staticmethod
-    def of(operators: Sequence[Operator]) -> Operator:
-        weight = 1.0
-        parts: list[Operator] = []
-        for part_weight, operator in map(split_weight, operators):
-            weight = weight_product(weight, part_weight)
-            parts += operator.parts if isinstance(operator, OperatorProduct) else [operator]
-        simplified = next(filter(None, (part.simplified_product(parts) for part in parts)), None)
-        if simplified is None and not all(part.metric().is_l2 for part in parts):
-            return OperatorSum.of([_as_multiple(weight, parts)])
-        if simplified is None and any(part.bounds().norm == math.inf for part in parts):
-            raise ArgumentError(
-                "an unbounded operator cannot stand in a product like this one, as it would "
-                "magnify errors without bound: multiply it out into a sum of kron and kronsum"
-            )
-        return OperatorSum.of([(weight, simplified or OperatorProduct(parts))])
-
-    @cached_property
-    def _bounds(self) -> Bounds:
-        return product_bounds(self.parts)
-
-    def bounds(self) -> Bounds:
-        return self._bounds
-
-    def apply(self, v: Tensor, tol: float) -> Approximation:
-        norms = [part.bounds().norm for part in self.parts]
-        error, guaranteed = 0.0, self._bounds.guaranteed
-        for position, part in reversed(list(enumerate(self.parts))):
-            # n applications and the n - 1 recompressions between them share tol equally.
-            gain = reduce(times, norms[:position], 2.0 * len(self.parts) - 1)
-            share = tol / gain if gain else tol
-            image = part.apply(v, share)
-            truncated = (
-                recompressed(image.tensor, share) if position else Approximation(image.tensor)
-            )
-            v = truncated.tensor
-            error = times(norms[position], error) + image.error + truncated.error
-            guaranteed = guaranteed and image.guaranteed
-        return Approximation(v, error, guaranteed)
-
-    def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
-        forms = self._forms(self.parts, tree)
-        product = forms[0] if forms else None
-        for form in forms[1:] if forms else ():
-            product = product and form_of_product(product, form)
-        return product
-
-    def _stability_of_parts(self) -> Stability:
-        parts = [part.stability() for part in self.parts]
-        least = product_from_below(part.least_singular for part in parts)
-        return Stability(least, guaranteed=all(part.guaranteed for part in parts))
-
-    def transpose(self) -> Operator:
-        return OperatorProduct([part.T for part in reversed(self.parts)])
-
-    def norm_on(self, v: Tensor) -> float:
-        # Only the last part acts on v itself.
-        norms = (max(part.bounds().norm, part.norm_on(v)) for part in self.parts[:-1])
-        return reduce(times, norms, chain_gain(len(self.parts)) * self.parts[-1].norm_on(v))
-
-
-def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Operator]:
-    """The product as (weight, operator), where one part has a norm other than l2.
-
-    Such a part can only be scaled, so the product is refused unless the others are multiples of I.
-    """
-    common_bases("the operators", parts)
-    scalars = [as_scalar(part) for part in parts]
-    others = [part for part, scalar in zip(parts, scalars, strict=True) if scalar is None]
-    for part in others if len(others) > 1 else ():
-        require_l2(part, "a product")
-    return reduce(weight_product, (c for c in scalars if c is not None), weight), others[0]
+def _norm_of_paths(operator: Operator, tree: Tree) -> float:
+    """The sum of the norms of all products in the Kronecker forms from which its own is made."""
+    weight, operator = split_weight(operator)
+    if isinstance(operator, SemidefiniteOperator):
+        norm = _norm_of_paths(operator.operator, tree)
+    elif isinstance(operator, Composite):
+        norms = [_norm_of_paths(part, tree) for part in operator.parts]
+        norm = sum(norms) if isinstance(operator, OperatorSum) else reduce(times, norms)
+    else:
+        norm = absolute_norm(form) if (form := operator.kronecker_form(tree)) else math.inf
+    return times(abs(weight), norm)
 
 
 def _summands(operator: Operator) -> Sequence[Operator]:

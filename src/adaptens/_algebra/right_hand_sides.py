@@ -14,11 +14,11 @@ import numpy as np
 
 from .._caching import cached_property
 from .._errors import ArgumentError
-from .._interfaces.format import TensorFormat, as_format
+from .._interfaces.format import TensorFormat
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import accumulate
-from .._interfaces.tensors.conversion import padded, uncancelled_magnitude, zero_tensor
+from .._interfaces.tensors.conversion import padded, uncancelled_magnitude
 from .._interfaces.tensors.frames import frames_of, with_frames
 from .._interfaces.tensors.modes import common_bases, padding_gain
 from .._interfaces.tensors.tensor import Tensor
@@ -28,6 +28,7 @@ from .._linalg.scale import Scale
 from .._resources import public_call
 from .._types import Array, Indices
 from .operators import OperatorSum, split_weight
+from .uncancelled import uncancelled_norm, unseen_rounding
 
 
 class Rescalable(RightHandSide):
@@ -197,8 +198,7 @@ class Applied(Rescalable):
         """The operator's norm, with terms that cancel counted in full: rounding scales with it."""
         if isinstance(self.rhs, Tensor):
             return self._gain
-        norm = self.operator.norm_on(zero_tensor(self.bases, as_format("ht")))
-        return max(self._gain, norm * padding_gain(self.bases, len(self.rhs.bases)))
+        return uncancelled_norm(self.operator) * padding_gain(self.bases, len(self.rhs.bases))
 
     def magnitude(self) -> Scale:
         if self.operator.metric().is_l2:
@@ -249,8 +249,7 @@ class Applied(Rescalable):
         if further := chain_gain(self.steps) - chain_gain(self.steps - 1):  # beyond the allowance
             error += further * relative_rounding(len(v.bases)) * self.norm_bound()
         if not isinstance(self.rhs, Tensor):  # v may bring out terms that `magnitude` did not see
-            unseen = max(self.operator.norm_on(v) - self._uncancelled_gain, 0.0)
-            error += relative_rounding(len(v.bases)) * times(unseen, v.norm())
+            error += unseen_rounding(self.operator, v, self._uncancelled_gain)
         return Approximation(image.tensor, error, guaranteed and image.guaranteed)
 
     def _exact_image(self, part: Operator, v: Tensor) -> Approximation:

@@ -49,7 +49,7 @@ def semidefinite(A: T) -> T:
     if A.bounds().upper < 0:
         raise _contradiction(A.bounds().upper)
     if isinstance(A, Operator):
-        return _SemidefiniteOperator(A)
+        return SemidefiniteOperator(A)
     require_hashable([A])
     rows = A.basis.first(_TESTED_MEMBERS)
     slack = _SLACK * A.norm_on(rows)
@@ -111,18 +111,18 @@ class _SemidefiniteFactor(Factor):
 
 
 @final
-class _SemidefiniteOperator(Operator):
+class SemidefiniteOperator(Operator):
     """It shows no terms, since a sum that took them in would forget the promise."""
 
     def __init__(self, operator: Operator) -> None:
-        self._operator = operator
+        self.operator = operator
         self.bases, self.open_ended, self.tree = operator.bases, operator.open_ended, operator.tree
 
     def bounds(self) -> Bounds:
-        return self._operator.bounds().narrowed(_NOT_NEGATIVE)
+        return self.operator.bounds().narrowed(_NOT_NEGATIVE)
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
-        image = self._operator.apply(v, tol)
+        image = self.operator.apply(v, tol)
         v = padded(v, image.tensor.bases)
         if norm := v.norm():
             quotient = (image.tensor / norm).inner(v / norm)
@@ -131,13 +131,13 @@ class _SemidefiniteOperator(Operator):
         return image
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
-        return self._operator.kronecker_form(tree)
+        return self.operator.kronecker_form(tree)
 
     def transpose(self) -> Operator:
-        return _SemidefiniteOperator(self._operator.T)
+        return SemidefiniteOperator(self.operator.T)
 
     def norm_on(self, v: Tensor) -> float:
-        return self._operator.norm_on(v)
+        return self.operator.norm_on(v)
 
     def caveats(self) -> tuple[str, ...]:
-        return self._operator.caveats()
+        return self.operator.caveats()

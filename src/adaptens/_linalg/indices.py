@@ -15,6 +15,8 @@ from .._compile import kernel, kernel_part
 from .._resources import reserve
 from .._types import Array, Indices, Integers
 
+_MOST_IN_A_ROW = 16  # arrays that are added; the rounding of more could exceed the allowance
+
 
 def union(sets: Sequence[Indices]) -> tuple[Indices, list[Integers | None]]:
     """The union, and where each set's rows lie in it. None stands for all rows, in order."""
@@ -45,6 +47,9 @@ def gather(indices: Indices, values: Array, wanted: Indices) -> Array:
 
 def add_blocks(blocks: Sequence[tuple[Indices, Array]]) -> tuple[Indices, Array]:
     """The sum of arrays whose rows belong to different index sets."""
+    if len(blocks) > _MOST_IN_A_ROW:
+        half = len(blocks) // 2
+        blocks = [add_blocks(blocks[:half]), add_blocks(blocks[half:])]
     indices, rows = union([block_rows for block_rows, _ in blocks])
     total = np.zeros((len(indices), *blocks[0][1].shape[1:]))
     for (_, values), block_indices in zip(blocks, rows, strict=True):

@@ -1,5 +1,6 @@
 """The model of rounding on which the bounds rest."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ NEAR_UNDERFLOW = 2.0**-960
 
 # One sum of tensors has been seen to err by an eighth of the allowance, in the Tucker format.
 _STEPS_COVERED = 4
+_SHARE_OF_SUMS = 2 / 3  # of the allowance; the rest is left for the other rounding
 
 
 def relative_rounding(modes: int) -> float:
@@ -25,6 +27,16 @@ def relative_rounding(modes: int) -> float:
 def chain_gain(steps: int) -> float:
     """How many allowances cover so many sums or images, each of which rounds the last."""
     return max(1.0, steps / _STEPS_COVERED)
+
+
+def sum_gain(additions: int, modes: int) -> float:
+    """How many allowances cover so many additions in a row, if all of them round the same way."""
+    return max(1.0, additions * (EPS / 2) / (_SHARE_OF_SUMS * relative_rounding(modes)))
+
+
+def steps_of_sum(terms: int, modes: int) -> int:
+    """For how many steps of a chain one sum counts. That is 1 unless it is long."""
+    return 1 + math.ceil(_STEPS_COVERED * (sum_gain(terms, modes) - 1))
 
 
 def rounded_down(values: Any) -> Any:

@@ -72,7 +72,14 @@ from .._linalg.matrices import (
     sparse,
     stored,
 )
-from .._linalg.rounding import EPS, NEAR_UNDERFLOW, NEGLIGIBLE_SKEW, relative_rounding, rounded_down
+from .._linalg.rounding import (
+    EPS,
+    NEAR_UNDERFLOW,
+    NEGLIGIBLE_SKEW,
+    relative_rounding,
+    rounded_down,
+    sum_gain,
+)
 from .._linalg.row_truncation import remaining_tolerance, truncated_rows
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.truncation import truncation
@@ -232,6 +239,7 @@ __all__ = [
     "singular_value_range",
     "sparse",
     "stored",
+    "sum_gain",
     "tensor_sum",
     "total_support",
     "truncated_rows",

@@ -29,7 +29,7 @@ from .tensor import Tensor
 
 _EASY_RANK = 40  # up to here, one sweep over a sum is cheaper than several with truncations
 # The rounding of a running sum grows with its length, so a longer one is added in groups.
-_MOST_IN_A_ROW, _GROUPS = 128, 16
+_MOST_IN_A_ROW, _GROUPS = 64, 16
 
 
 def largest_rank(v: Tensor) -> int:
@@ -115,7 +115,8 @@ def accumulate(terms: Iterable[Tensor], count: int, tol: float) -> Approximation
                 members = chain([first], islice(remaining, size - 1))
                 group = accumulate(members, size, tol / 2 / _GROUPS)
                 spent += group.error
-                yield group.tensor
+                # Formed now, or its terms would join the running sum one by one after all.
+                yield Tensor(group.tensor.bases, group.tensor.format, group.tensor._stored)
 
         whole = accumulate(groups(), _GROUPS, tol / 2)
         # The usual allowance covers one running sum, and this is a further one.

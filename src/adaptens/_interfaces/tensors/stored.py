@@ -16,13 +16,13 @@ from ..._linalg.indices import locate, union
 from ..._linalg.network import Network
 from ..._linalg.per_mode import PerMode
 from ..._linalg.restructure import restructure
-from ..._linalg.rounding import chain_gain
+from ..._linalg.rounding import chain_gain, steps_of_sum
 from ..._linalg.scale import Scale
 from ..._types import Indices, Integers
 from ..format import TensorFormat
 
 _LARGEST_EXPONENT = 501  # of a norm whose square is still a float
-_MOST_TERMS = 128  # that are added in a row; the rounding of more could exceed the allowance
+_MOST_TERMS = 128  # that are added in a row; smaller groups would leave their noise in the ranks
 _PARALLEL_ROWS = 1500  # in one mode of a sum; fewer are merged sooner than a thread wakes
 
 
@@ -110,6 +110,7 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     steps = max([term.steps for term in counted], default=0)
     if len(terms) == 1:
         return replace(terms[0], source=None, size_of_terms=size, steps=steps)
+    steps += steps_of_sum(min(len(terms), _MOST_TERMS), len(terms[0].indices))
     while len(terms) > _MOST_TERMS:
         starts = range(0, len(terms), _MOST_TERMS)
         terms = [add_up(format, terms[start : start + _MOST_TERMS]) for start in starts]
@@ -120,7 +121,7 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     placements = unions.map(lambda pair: (len(pair[0]), pair[1]))
     total = format.combine([term.data for term in terms], weights, placements)
     indices = unions.map(lambda pair: pair[0]).regrouped()
-    return Stored.of(format, indices, total, Scale.of(1.0, exponent), size, steps + 1)
+    return Stored.of(format, indices, total, Scale.of(1.0, exponent), size, steps)
 
 
 def inner(format: TensorFormat[Any], x: Stored, y: Stored) -> Scale:
