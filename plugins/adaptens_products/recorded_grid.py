@@ -25,7 +25,6 @@ from .grid import (
     Grid,
     bisected,
     check_derivative_bound,
-    has_close_edges,
     max_count,
     sample,
     sampled_grid,
@@ -64,8 +63,7 @@ def _recorded_grid(function: UserFunction, coarse: Sequence[Axis]) -> Grid | Non
         Axis.of(a.part, more, a.normal_weights)
         for a, more in zip(coarse, boxes.breaks, strict=True)
     ]
-    if has_close_edges(axes):
-        function.drop_record("has breaks that are neighbouring floats")
+    if not boxes.can_be_sampled([span for axis in axes for span in pairwise(axis.edges)]):
         return None
     axes = _with_nodes(boxes, axes)
     for round_ in range(1, MAX_ROUNDS + 1):

@@ -350,25 +350,3 @@ def test_a_recorded_factor_pickles_without_its_callable():
 def test_importing_the_package_does_not_import_flint():
     script = "import sys, adaptens.toolkit.provisional; print('flint' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
-
-
-def spoilt_where_small(t, y):
-    """About y, but in floats 0 where t is 0."""
-    return (np.exp((t + 1e-20) * y) - 1) / (t + 1e-20)
-
-
-@pytest.mark.parametrize("place", [100, 250, 277])
-def test_a_callable_that_loses_its_digits_at_one_discrete_point_is_not_proved(place):
-    basis = at.basis("product", bases=[at.basis("finite", size=500), at.basis("legendre")])
-    g = at.function(lambda k, y: spoilt_where_small((k - place) / 128, y), basis)
-    assert "loses most of its digits" in at.outer([g]).caveats()[0]
-
-
-@pytest.mark.parametrize("square", [(7, 12), (3, 15), (10, 10)])
-def test_a_kernel_that_loses_its_digits_on_one_block_is_not_proved(square):
-    def kernel(x, y):
-        distance = (np.floor(20 * x) - square[0]) ** 2 + (np.floor(20 * y) - square[1]) ** 2
-        return spoilt_where_small(distance / 1024, y)
-
-    factor = at.factor("kernel", at.basis("legendre"), kernel=kernel)
-    assert "loses most of its digits" in factor.caveats()[0]

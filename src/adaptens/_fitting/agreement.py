@@ -45,18 +45,27 @@ def differences(
 
     Raises if rounding does not explain that. `size` is what counts as a large value at each point.
     """
-    with precision():
-        exact = np.array(list(map(float, _balls(record, points))))
+    exact = exact_values(record, points)
     distances = np.abs(values - exact)
     allowed = _MARGIN * EPS * (np.abs(exact) + size) + 1e-300
     doubtful = np.flatnonzero(~(distances <= allowed))
-    with precision(53):
-        lost = [magnitude(ball.rad()) for ball in _balls(record, [x[doubtful] for x in points])]
-    allowed[doubtful] += _MARGIN * np.array(lost)
+    allowed[doubtful] += _MARGIN * lost_in_floats(record, [x[doubtful] for x in points])
     if not (is_explained := distances <= allowed).all():
         where = ", ".join(f"{x[is_explained.argmin()]:.6g}" for x in points)
         raise UnprovedError(f"differs from its record at {where}")
     return np.asarray(distances)
+
+
+def lost_in_floats(record: Record, points: Sequence[Array]) -> Array:
+    """The most that the record's operations can lose in floats, at each point."""
+    with precision(53):
+        return np.array([magnitude(ball.rad()) for ball in _balls(record, points)])
+
+
+def exact_values(record: Record, points: Sequence[Array]) -> Array:
+    """The record's values, rounded once."""
+    with precision():
+        return np.array(list(map(float, _balls(record, points))))
 
 
 def _balls(record: Record, points: Sequence[Array]) -> Iterator[arb]:

@@ -20,17 +20,18 @@ from flint import arb
 from .._resources import count_operations
 from .._types import Array
 from .accuracy import beyond_rounding
-from .agreement import differences, refuse_lost_digits, values_of
+from .agreement import differences, lost_in_floats, refuse_lost_digits, values_of
 from .records.branches import UnprovedError, breaks_by_variable, inside, restricted
 from .records.elementary import precision
 from .records.evaluation import ranges_on
 from .records.intervals import UNIT, Region
 from .records.record import Record, fraction, rational
 from .records.remainders import remainders
-from .spans import Span
+from .spans import Span, holds_few_floats, span_ends
 from .user_function import UserFunction
 
 _MAX_WORK = 2**16  # series times their steps, for one grid: a few seconds
+_MUCH_LOST = 1e-12  # of the size; ordinary formulas lose far less than their worst case up to here
 
 
 @final
@@ -59,6 +60,12 @@ class BoxBounds:
             function.drop_record(str(error))
             return None
 
+    def can_be_sampled(self, spans: Sequence[Span]) -> bool:
+        """Whether floats show the formula on these spans. If not, the record is dropped."""
+        if is_narrow := bool(spans) and holds_few_floats(span_ends(list(spans))).any():
+            self._function.drop_record("has breaks with only a few floats between them")
+        return not is_narrow
+
     @property
     def is_spent(self) -> bool:
         """Whether so much work has been done that no finer grid should be tried."""
@@ -67,8 +74,9 @@ class BoxBounds:
     def sampling_error(self, points: Sequence[Array], size: Array | float) -> float | None:
         """How far rounding moves the callable from its record, as a share of `size`.
 
-        It is twice the most that is seen at these points, and 0 for ordinary rounding. If the two
-        differ by more than rounding explains, the record is dropped, and the result is None.
+        It is twice the most that is seen at these points, and 0 for ordinary rounding. Where large
+        terms cancel, they may absorb a small one at other points, so the worst case counts. If the
+        two differ by more than rounding explains, the record is dropped, and the result is None.
         """
         try:
             distances = differences(self._record, points, values_of(self._function, points), size)
@@ -76,7 +84,11 @@ class BoxBounds:
         except UnprovedError as error:
             self._function.drop_record(str(error))
             return None
-        share = float((distances / np.maximum(size, 1e-300)).max())
+        lost = lost_in_floats(self._record, points)
+        cancels = (lost > _MUCH_LOST * size) & (lost < math.inf)
+        share = float(
+            (np.maximum(distances, np.where(cancels, lost, 0)) / np.maximum(size, 1e-300)).max()
+        )
         return 2 * float(beyond_rounding(share, 1.0))
 
     def on_boxes(

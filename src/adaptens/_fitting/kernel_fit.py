@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -18,6 +19,7 @@ import numpy as np
 
 from .._checks import real_number
 from .._errors import ArgumentError, ArgumentTypeError
+from .._linalg.rounding import EPS
 from .caveats import close_breaks_caveat, sampling_caveats, weak_bounds_caveat
 from .kernel_fit_operator import KernelFit
 from .kernel_panels import MAX_BREAKS, Panels, best_panels
@@ -29,6 +31,7 @@ from .user_function import UserFunction
 _EDGE_BITS = 120
 # A misfit along the diagonal of these shares of the kernel's size is warned of, and refused.
 _COARSE, _USELESS = 1e-7, 1e-2
+_COVERED = 9 * EPS  # of the norm: one mode's share of the allowance for rounding
 _CONVOLUTION = 'if it depends on x - y alone, use factor("convolution") on an "alpert" basis'
 
 
@@ -85,6 +88,9 @@ def fit_kernel(
     polys, symmetric = panels.polys, panels.is_symmetric
     formulas = function.formula(), function.formula(mirrored=True)
     fit = KernelFit(edges, *polys, scale, error, symmetric, not caveats, limit, caveats, formulas)
+    # The allowance is relative to the norm, which may lie far below the kernel's largest values.
+    if panels.rounding > _COVERED * fit.reached():
+        fit = replace(fit, error=error + panels.rounding)
     if norm_bound is not None and fit.reached() > limit * (1 + 1e-11):
         raise ArgumentError(
             f"norm_bound is {limit:.12g}, but the norm reaches {fit.reached():.12g}: raise it"

@@ -52,6 +52,7 @@ class Panels:
     Attributes:
         polys: The blocks and the jumps of a `KernelFit`.
         error: A bound of the distance between the two operators.
+        rounding: The further distance that passes for rounding of the kernel's values.
     """
 
     def __init__(self, function: UserFunction, samples: Samples, remainders: Array | None) -> None:
@@ -74,6 +75,7 @@ class Panels:
         errors += skew
         self.scale = samples.unit * float(samples.spans[-1][1] - samples.spans[0][0])
         self.error = self.scale * samples.operator_norm(errors)
+        self.rounding = self.scale * samples.operator_norm(misfit - self.misfit)
 
 
 def best_panels(function: UserFunction, domain: tuple[float, float]) -> Panels:
@@ -89,7 +91,7 @@ def best_panels(function: UserFunction, domain: tuple[float, float]) -> Panels:
         cut = function.with_breaks(boxes.breaks[0] + boxes.breaks[1])
         if len(spans := smooth_spans(cut, domain)) > MAX_BREAKS + 1:
             function.drop_record(f"has more than {MAX_BREAKS} breaks")
-        elif recorded := _by_record(function, boxes, spans):
+        elif boxes.can_be_sampled(spans) and (recorded := _by_record(function, boxes, spans)):
             if has_bounds:  # they are not needed, but whoever gave false ones will want to know
                 _check_bounds(recorded, bounds[:COUNT])
             return recorded

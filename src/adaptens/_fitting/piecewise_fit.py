@@ -91,12 +91,13 @@ def fit_record(
     """The fit that the function's record proves, or None. `recorded_fit` explains the arguments."""
     if function.record([(float(domain[0]), float(domain[1]))]) is None:
         return None
-    from .piecewise_record import recorded_fit
+    from .piecewise_record import recorded_fit, without_rounding
 
     fit = recorded_fit(function, domain, tol, p, weight)
     if fit is not None and (roots := _roots(function)) is not None:
         # The bounds are not needed, but whoever gave false ones will want to know.
-        _Plan(function, smooth_spans(function, domain), tol, roots).interpolant(_FEW_PIECES)
+        spans = smooth_spans(function, domain)
+        _Plan(without_rounding(function), spans, tol, roots).interpolant(_FEW_PIECES)
     return fit
 
 

@@ -25,7 +25,7 @@ from flint import arb
 from .._linalg.rounding import EPS
 from .._resources import count_operations
 from .._types import Array
-from .agreement import differences, refuse_lost_digits, values_of
+from .agreement import differences, exact_values, refuse_lost_digits, values_of
 from .legendre import gauss, interpolate
 from .piecewise import PiecewisePolynomial
 from .piecewise_estimate import MAX_PIECES, NODES
@@ -107,6 +107,17 @@ def recorded_fit(
         return None
     function.breaks = tuple(sorted({*function.breaks, *(a for (a, _), _ in smooth[1:])}))
     return fit
+
+
+def without_rounding(function: UserFunction) -> UserFunction:
+    """A recorded function of one variable, with the values of its formula."""
+    record = function.record()
+    assert record is not None
+
+    def values(x: Array) -> Array:
+        return exact_values(record, [x.ravel()]).reshape(x.shape)
+
+    return UserFunction(values, function.breaks, function.derivative_bound, function.name)
 
 
 @final

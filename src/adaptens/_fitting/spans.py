@@ -19,6 +19,10 @@ from .user_function import UserFunction
 Span = tuple[Fraction, Fraction]
 Ends = tuple[float, float] | Span
 
+_FEW_FLOATS = (
+    1024  # with more, equally spaced values fix a polynomial of degree 30 to a small factor
+)
+
 
 def smooth_spans(function: UserFunction, domain: Ends) -> list[Span]:
     """The domain, cut at the breaks of `function`."""
@@ -67,6 +71,11 @@ def sample(function: UserFunction, ends: Array, t: Array) -> tuple[Array, Array]
     conditioning = np.minimum(np.maximum(-ends[:, 0], ends[:, 1]) / ends[:, 2], 1e9)
     least, most = values.min(axis=1), values.max(axis=1)
     return values, EPS * np.maximum(-least, most) + EPS * conditioning * (most - least)
+
+
+def holds_few_floats(ends: Array) -> Mask:
+    """Which spans are so narrow that a polynomial may hide between their floats."""
+    return np.asarray(ends[:, 2] < _FEW_FLOATS * np.spacing(np.abs(ends[:, :2]).max(axis=1)))
 
 
 def holds_no_float(ends: Array) -> Mask:

@@ -122,8 +122,9 @@ def breaks_by_variable(
 
 def _split(record: Record, whole: Cell, sliver: fmpq) -> list[tuple[Cell, Record]]:
     pending, done = [(whole, record)], list[tuple[Cell, Record]]()
+    slivers = 0  # that have been merged, as a floor may jump within each of them
     while pending:
-        if len(done) + len(pending) > _MAX_BREAKS:
+        if len(done) + len(pending) + slivers > _MAX_BREAKS:
             raise UnprovedError(f"has more than {_MAX_BREAKS} breaks")
         cell, formula = pending.pop()
         formula = restricted(formula, Region([cell]))
@@ -131,6 +132,7 @@ def _split(record: Record, whole: Cell, sliver: fmpq) -> list[tuple[Cell, Record
             pending += reversed(list(_cut(formula, cell, sliver)))
         elif done and done[-1][1] == formula:
             done[-1] = (done[-1][0][0], cell[1]), formula  # the switch made no difference
+            slivers += cell[1] - cell[0] <= sliver
         else:
             done.append((cell, formula))
     return done

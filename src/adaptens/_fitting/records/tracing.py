@@ -218,7 +218,8 @@ class Traced(np.ndarray[Any, Any]):
         return np.ndarray.mean(self.cast(self, float), *arguments, **options)
 
     def round(self, decimals: int = 0) -> Any:  # type: ignore[override]
-        return np.rint(self * 10.0**decimals) / 10.0**decimals
+        unit = 10.0 ** abs(decimals)  # its reciprocal would be rounded, which moves the jumps
+        return np.rint(self * unit) / unit if decimals >= 0 else np.rint(self / unit) * unit
 
     def __bool__(self) -> bool:
         return bool(_plain(self).flat[0])  # the term refuses, in words that name the operation

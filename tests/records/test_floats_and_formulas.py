@@ -1,0 +1,87 @@
+"""Callables whose floats differ from their formulas, or miss a part of them."""
+
+import numpy as np
+import pytest
+from solve_cases import quietly
+
+import adaptens as at
+
+LINE = at.basis("legendre")
+SQUARE = at.basis("product", bases=[LINE, LINE])
+
+
+def expanded(g, basis, rtol, **promises):
+    return quietly(at.identity([basis]), at.outer([at.function(g, basis, **promises)]), rtol=rtol)
+
+
+def spoilt_where_small(t, y):
+    """About y, but in floats 0 where t is 0."""
+    return (np.exp((t + 1e-20) * y) - 1) / (t + 1e-20)
+
+
+@pytest.mark.parametrize("place", [100, 250, 277])
+def test_a_callable_that_loses_its_digits_at_one_discrete_point_is_not_proved(place):
+    basis = at.basis("product", bases=[at.basis("finite", size=500), at.basis("legendre")])
+    g = at.function(lambda k, y: spoilt_where_small((k - place) / 128, y), basis)
+    assert "loses most of its digits" in at.outer([g]).caveats()[0]
+
+
+@pytest.mark.parametrize("square", [(7, 12), (3, 15), (10, 10)])
+def test_a_kernel_that_loses_its_digits_on_one_block_is_not_proved(square):
+    def kernel(x, y):
+        distance = (np.floor(20 * x) - square[0]) ** 2 + (np.floor(20 * y) - square[1]) ** 2
+        return spoilt_where_small(distance / 1024, y)
+
+    factor = at.factor("kernel", at.basis("legendre"), kernel=kernel)
+    assert "loses most of its digits" in factor.caveats()[0]
+
+
+def test_rounding_to_tens_jumps_exactly_at_five():
+    basis = at.basis("alpert", domain=(0, 10))
+    solution = expanded(lambda x: np.round(x, -1), basis, 1e-11)
+    exact = expanded(lambda x: 10.0 * (x > 5), basis, 1e-13)
+    assert solution.guaranteed
+    assert (solution.u - exact.u).norm() <= solution.error_bound + exact.error_bound
+
+
+def test_a_floor_that_jumps_within_every_sliver_is_given_up():
+    assert (
+        "breaks" in at.outer([at.function(lambda x: np.floor(1e40 * x) / 1e40, LINE)]).caveats()[0]
+    )
+
+
+@pytest.mark.parametrize("g", [lambda x: (1 - np.cos(x)) / x**2, lambda x: 1e5 + np.sin(x) - 1e5])
+def test_a_true_derivative_bound_is_not_tested_on_noise(g):
+    assert expanded(g, LINE, 1e-10, derivative_bound=lambda n: 3.0).guaranteed
+
+
+def test_a_slope_between_three_floats_is_not_proved_in_two_variables():
+    def g(x, y):
+        return 1 + np.where(abs(x - 0.75) < 2.0**-53, 1e22 * (x - 0.75), 0)
+
+    assert "few floats" in at.outer([at.function(g, SQUARE)]).caveats()[0]
+    assert "few floats" in at.factor("kernel", LINE, kernel=g).caveats()[0]
+
+
+@pytest.mark.parametrize("start", [0.25, 0.75])
+def test_a_peak_that_rounding_absorbs_is_counted(start):
+    def g(x, y):
+        ramps = [np.clip(16 * t, 0, 1) * (t < 1 / 16) for t in (x - start, y - 0.5)]
+        return 1 + ((1e8 + 5e-9 * (ramps[0] * ramps[1]) ** 8) - 1e8)
+
+    solution = expanded(g, SQUARE, 1e-13, breaks=np.arange(1, 16) / 16)
+    assert not solution.guaranteed or solution.error_bound >= 5e-9 / 17 / 16
+
+
+def test_a_misfit_that_is_rounding_beside_a_kernels_peak_but_not_beside_its_norm():
+    member, size, share = np.polynomial.Legendre.basis(16, domain=[0, 1]), 2.0**27, 8e-16
+
+    def kernel(x, y):
+        return size * ((1 - x) ** 7 * (1 - y) ** 7 + share * 33**0.5 * member(x))
+
+    A = at.identity([LINE]) + at.kron([at.factor("kernel", LINE, kernel=kernel)])
+    f = at.outer([at.function(lambda x: 1 - 15 / 8 * (1 - x) ** 7, LINE)])
+    solution = quietly(A, f, atol=1e-9)
+    found = solution.u.inner(expanded(lambda x: 33**0.5 * member(x), LINE, 1e-12).u)
+    assert solution.guaranteed
+    assert abs(found + size * share * 49 / 64) <= solution.error_bound
