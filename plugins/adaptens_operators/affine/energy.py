@@ -62,6 +62,7 @@ class Energy(Metric):
         self._scales, self._factor = scales, pencil.factor
         self._uncertainty = pencil.uncertainty
         self._stretch = 1 / math.sqrt(1 - pencil.factor_error)
+        self.looseness = self._stretch * math.sqrt(1 + pencil.factor_error)
 
         smallest = float(scales.min())
         least = pencil.least

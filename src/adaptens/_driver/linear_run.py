@@ -139,7 +139,7 @@ class LinearRun(Run[Iterate, Solution]):
         return Solution(
             u=with_size_of_terms(best.u.scaled(self._units.u), None),  # the bound covers those
             error_bound=(abs(self._units.u) * bound).rounded_up(),
-            relative_error_bound=relative_bound(bound, norm),
+            relative_error_bound=relative_bound(bound, norm / equation.metric.looseness),
             error_norm=norm_name(equation.metric, best.u.bases),
             guaranteed=not caveats,
             converged=converged,

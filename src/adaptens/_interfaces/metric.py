@@ -47,6 +47,7 @@ class Metric:
     Attributes:
         name: What `Solution.error_norm` reports.
         embedding: ||v||_l2 <= embedding ||v||, and so ||r||_* <= embedding ||r||_l2.
+        looseness: If `norm` is only a bound from above, by what factor it may be too large.
         is_l2: Whether this is the l2 norm of the coefficients, under any name. A subclass that
             overrides `norm`, `dual_norm` or `distance` has False, unless it says otherwise.
         steady_only: If the operator was rewritten in a way that keeps only the solution of A u = f,
@@ -54,6 +55,7 @@ class Metric:
     """
 
     embedding: float = 1.0
+    looseness: float = 1.0
     is_l2: bool = True
     steady_only: str = ""
 

@@ -119,7 +119,7 @@ class Equation:
 
     def target(self, norm: float) -> float:
         """The bound to reach near an iterate of this norm, with room for that norm to shrink."""
-        return max(self.atol, self.rtol * norm / (1 + 2 * self.rtol))
+        return max(self.atol, self.rtol * (norm / self.metric.looseness) / (1 + 2 * self.rtol))
 
     def goal(self, norm: float, floor: float, share: float = SHARE_FOR_RESIDUAL) -> float:
         """The residual's bound at which to stop iterating, if no step can get below `floor`."""
@@ -133,7 +133,8 @@ class Equation:
 
     def is_met(self, error_bound: float, norm: float) -> bool:
         """Whether the tolerance holds, relative to this iterate and to the exact solution."""
-        return error_bound <= max(self.atol, self.rtol * (norm - error_bound))
+        least_norm = norm / self.metric.looseness - error_bound
+        return error_bound <= max(self.atol, self.rtol * least_norm)
 
     def rhs_bound(self) -> float:
         """A bound of the dual norm of f, from its l2 bound."""
