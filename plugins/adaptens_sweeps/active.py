@@ -15,6 +15,7 @@ import numpy as np
 import adaptens as at
 from adaptens import Basis, Factor, Tensor
 from adaptens.toolkit import (
+    ArgumentError,
     Array,
     Equation,
     Identity,
@@ -52,7 +53,7 @@ _SUPPORT_GROWTH = 4  # the most by which the residual multiplies the active indi
 _LEAD = 1.5  # the growth of a run of leading members, where the residual asks for the next one
 NEEDS_FACTORS = (
     'method="sweep" needs an operator that is built from factors, by kron, kronsum, cores, and '
-    'sums and products of these: use method="auto" for this one'
+    'sums and products of these, and a fixed number of variables: use method="auto" for this one'
 )
 
 
@@ -166,6 +167,8 @@ class ActiveSpace:
 
     def network(self, v: Tensor, indices: PerMode[Indices] | None = None) -> Network:
         """v on the operator's tree, with one row for each active index."""
+        if len(v.bases) > self._form.core.tree.modes:  # a series may bring a mode late
+            raise ArgumentError(NEEDS_FACTORS)
         if v.format.tree(len(v.bases)) != self._form.core.tree:
             v = v.to(self._format)
         network = network_of(v)

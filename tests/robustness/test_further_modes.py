@@ -150,3 +150,29 @@ def test_equal_fits_with_large_proved_errors_are_not_taken_for_adjoints(name):
     )
     assert (F @ F).bounds().lower == 0
     assert (F @ G).bounds().lower < 0
+
+
+def series_with_a_late_mode(first):
+    """The terms 2^-k times `first`, which from the tenth on are linear in a further variable."""
+    further = at.basis("legendre", measure="probability")
+    one, late = at.outer(first), at.outer([*first, at.function(lambda x: x, further)])
+    return at.series(
+        lambda k: 0.5**k * (one if k < 10 else late), lambda n: 2 * 0.5**n * one.norm_bound()
+    )
+
+
+def test_a_series_that_brings_a_mode_late_ends_the_sweeps():
+    line = at.basis("legendre", measure="probability")
+    A = 1e-2 * at.identity([line] * 4) + at.kron([at.factor("position", line)] * 4)
+    f = series_with_a_late_mode([at.function(1, line)] * 4)
+    solution = at.solve(A, f, rtol=1e-4)
+    assert solution.u([0.5] * 4 + [1.0]) == pytest.approx(2 / (1e-2 + 1 / 16), rel=2e-4)
+    with pytest.raises(at.AdaptensError, match="fixed number of variables"):
+        at.solve(A, f, rtol=1e-4, method="sweep")
+
+
+def test_a_series_that_brings_a_mode_late_beside_an_affine_operator():
+    A, _ = at.problem("affine", matrices=[np.eye(3), np.eye(3) / 2], load=np.ones(3))
+    f = series_with_a_late_mode([at.function(1, basis) for basis in A.bases])
+    solution = at.solve(A, f, rtol=1e-6)
+    assert solution.u([0, 0.0, 0.0]) == pytest.approx(2 - 2 * 0.5**10, rel=1e-5)

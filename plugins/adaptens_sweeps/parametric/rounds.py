@@ -13,7 +13,7 @@ from typing import final
 import numpy as np
 
 from adaptens import Tensor
-from adaptens.toolkit import Array, Equation, Scale, largest_rank, padded
+from adaptens.toolkit import ArgumentError, Array, Equation, Scale, largest_rank, padded
 from adaptens.toolkit.provisional import (
     EPS,
     ParametricForm,
@@ -23,6 +23,7 @@ from adaptens.toolkit.provisional import (
     operations_so_far,
 )
 
+from ..active import NEEDS_FACTORS
 from .degrees import adapted_axes, first_count
 from .norms import SpatialNorm
 from .samples import Axis, Samples, core_at
@@ -135,7 +136,8 @@ class ParametricRounds(Stepper):
         load = self._equation.approximate_rhs(0.07 * min(aim, self._residual.norm)).tensor
         modes = max(len(u.bases), len(load.bases))
         form = self._equation.operator.parametric_form(modes, _FOR_TERMS * aim / norm)
-        assert form is not None
+        if form is None:  # a series has brought a mode late
+            raise ArgumentError(NEEDS_FACTORS)
         self._form, f = form, Train.of(padded(load, form.bases), form.order)
         self._space.use(form, 0.1 * aim / norm)
         counts = {j: max(first_count(form, f, j), _FIRST_NODES) for j in range(1, len(form.order))}

@@ -127,7 +127,13 @@ class _Choice(Stepper):
     def advance(self, u: Tensor, residual: Residual) -> tuple[Tensor, float]:
         if self._resumes_from_best and self._best:
             (u, residual), self._resumes_from_best = self._best, False
-        return self._current.advance(u, residual)
+        try:
+            return self._current.advance(u, residual)
+        except ArgumentError:  # sweeps refuse a mode that a series brings late
+            if isinstance(self._current, TruncatedIteration) or not self._change_over(u, residual):
+                raise
+            self._resumes_from_best = False
+            return self._current.advance(u, residual)
 
     def _change_over(self, u: Tensor, residual: Residual) -> bool:
         """Whether there is another method to go on with."""
