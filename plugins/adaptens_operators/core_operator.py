@@ -33,6 +33,7 @@ from adaptens.toolkit.provisional import (
     KroneckerForm,
     KroneckerTerm,
     Stability,
+    additions_in_a_row,
     cached_property,
     caveats_of,
     relative_rounding,
@@ -269,7 +270,7 @@ class CoreOperator(Operator):
 
     @cached_property
     def _sum_gain(self) -> float:
-        return sum_gain(max(map(_additions, (self._core, self._binary))), len(self.bases))
+        return sum_gain(max(map(additions_in_a_row, (self._core, self._binary))), len(self.bases))
 
     def simplified_sum(self, terms: Sequence[tuple[float, Operator]]) -> Operator | None:
         """Beside an unbounded term, cores are expanded: proofs then need the exact weights."""
@@ -298,14 +299,3 @@ class CoreOperator(Operator):
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return self._as_products and self._as_products.inverse(metric)
-
-
-def _additions(core: Network) -> int:
-    """The most additions that one product passes through, if each axis is summed in turn."""
-    total = 0
-    for array in core.arrays:
-        is_used = array != 0
-        while is_used.ndim > 1:
-            total += max(int(is_used.sum(axis=0).max()) - 1, 0)
-            is_used = is_used.any(axis=0)
-    return total

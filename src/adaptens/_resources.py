@@ -20,7 +20,7 @@ from typing import TypeVar
 import numpy as np
 
 from ._blas_threads import single_threaded_blas
-from ._errors import DeadlineError, MemoryLimitError
+from ._errors import ArgumentError, DeadlineError, MemoryLimitError
 from ._machine import largest_request, resident_bytes
 
 S = TypeVar("S")
@@ -80,7 +80,7 @@ def public_call() -> Iterator[None]:
     """For each way into the library, as a block or a decorator.
 
     NumPy's error state is its default, as what underflows here is meant to. An allocation that
-    fails though `reserve` was not asked, or allowed it, gets a remedy.
+    fails though `reserve` was not asked, or allowed it, gets a remedy. So does deep recursion.
     """
     try:
         with np.errstate(all="warn", under="ignore"):
@@ -91,6 +91,11 @@ def public_call() -> Iterator[None]:
         raise MemoryLimitError(
             f"the memory has run out ({error or 'in an allocation'}): use smaller finite bases or "
             "fewer terms, loosen the tolerance, or give the process more memory"
+        ) from error
+    except RecursionError as error:
+        raise ArgumentError(
+            "Python's limit of recursion was reached. If sums and products are nested a hundred "
+            "deep, multiply them out, or call approximate() on a right-hand side on the way"
         ) from error
 
 

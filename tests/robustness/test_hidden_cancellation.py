@@ -2,6 +2,8 @@
 
 import math
 from fractions import Fraction
+from functools import reduce
+from operator import matmul
 
 import numpy as np
 import pytest
@@ -253,3 +255,25 @@ def test_unbounded_terms_cancel_within_the_factors_of_a_dense_core():
     f = at.outer([at.function(lambda x: 1 + x + x**3 / 7, line), at.function(1, PAIR)])
     solution = quietly(A, f, rtol=1e-8, method="richardson")
     assert (solution.u - f.approximate(rtol=1e-13)).norm() <= solution.error_bound
+
+
+def error_under_the_normal_law(solution, exact):
+    nodes, weights = np.polynomial.hermite_e.hermegauss(150)
+    misfit = solution.u.on_grid([nodes]).ravel() - exact(nodes)
+    return math.sqrt(weights @ misfit**2 / weights.sum())
+
+
+@pytest.mark.parametrize("wrapped", [lambda F: F, at.semidefinite])
+def test_terms_cancel_in_a_factor_that_acts_on_an_inexact_image(wrapped):
+    line = at.basis("hermite")
+    x, one = at.factor("position", line), at.factor("identity", line)
+    constant, A = at.outer([at.function(1, line)]).approximate(), at.identity([line])
+    G = at.factor("multiply", line, function=lambda t: np.cos(6 * t + 1))
+    F = 1e12 * (x @ (x + one) - x @ x - x) + G  # which is G
+    solution = quietly(A, at.kron([F @ G @ x]) @ constant, rtol=1e-10)
+    error = error_under_the_normal_law(solution, lambda t: np.cos(6 * t + 1) ** 2 * t)
+    assert error <= solution.error_bound
+    power = reduce(matmul, [x] * 12)
+    F = power @ (x + one) - power @ x - power + one  # which is the identity
+    solution = quietly(A, at.kron([wrapped(F) @ G]) @ constant, rtol=1e-6)
+    assert error_under_the_normal_law(solution, lambda t: np.cos(6 * t + 1)) <= solution.error_bound

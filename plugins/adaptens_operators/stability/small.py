@@ -11,6 +11,7 @@ from adaptens.toolkit import Array, Bounds, Tree, count_operations
 from adaptens.toolkit.provisional import (
     NEGLIGIBLE_SKEW,
     Stability,
+    additions_in_a_row,
     dense,
     matrix_floors,
     rounded_down,
@@ -80,9 +81,8 @@ def _written_out(table: FactorTable, largest: int) -> tuple[Array, float, float]
     matrix = matrix / largest_entry
     size = float(np.linalg.norm(matrix, 1) + np.linalg.norm(matrix, np.inf))
     # The first term allows for LAPACK's rounding, and the second for that of the assembly.
-    rounding = 2.0**-50 * (
-        len(matrix) * size + 4 * table.norm_without_cancellation() / largest_entry
-    )
+    assembly = (4 + additions_in_a_row(network) / 8) * table.norm_without_cancellation()
+    rounding = 2.0**-50 * (len(matrix) * size + assembly / largest_entry)
     return matrix, largest_entry, rounding + table.rounding_error() / largest_entry
 
 

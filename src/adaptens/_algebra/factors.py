@@ -31,15 +31,17 @@ from .._interfaces.factor import (
 )
 from .._interfaces.symbol import Symbol
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times, underflow_error
+from .._linalg.dense import frobenius
 from .._linalg.indices import add_blocks
 from .._linalg.matrices import diagonal, linear_combination, stored
-from .._linalg.rounding import EPS
+from .._linalg.rounding import EPS, relative_rounding
 from .._linalg.weights import weight_product
 from .._types import Array, Indices
 from .like_terms import collected
 from .symmetry import product_bounds, sum_bounds
 
 _LARGEST_WEIGHT = 1e100  # in a symbol, whose values must stay floats
+_STEPS_COVERED = 8  # of sums and products in a row, by one mode's allowance for rounding
 _MOST_FITS = 8  # in a product's symbol; the degree grows with each, and the work by its cube
 
 
@@ -164,13 +166,23 @@ class FactorSum(Factor):
 
     def rounding_error(self) -> float:
         of_terms = (abs(w) * F.rounding_error() + underflow_error(w, F) for w, F in self.terms)
-        return sum(of_terms) + _rounding_of_matrix(self, len(self.terms))
+        return sum(of_terms) + _rounding_in_floats(self, len(self.terms))
 
     def transpose(self) -> Factor:
         return FactorSum.of([(weight, part.T) for weight, part in self.terms])
 
     def norm_on(self, indices: Indices) -> float:
         return sum(times(abs(weight), part.norm_on(indices)) for weight, part in self.terms)
+
+    @cached_property
+    def steps(self) -> int:
+        """The most operations in a row, each of which rounds the result of the last."""
+        return max(_steps(part) for _, part in self.terms) + 1
+
+    @cached_property
+    def has_unbounded_parts(self) -> bool:
+        """At any depth, even if they cancel."""
+        return any(_has_unbounded_parts(part) for _, part in self.terms)
 
     def diagonalise(self, indices: Indices, frame: Array, accuracy: float) -> Eigenspace | None:
         """Possible for a multiple of I plus either one symmetric factor or diagonal ones."""
@@ -264,8 +276,12 @@ class FactorProduct(Factor):
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
         norms = [part.bounds().norm for part in self.parts]
         image, propagated, guaranteed = Coefficients(indices, frame), 0.0, self._bounds.guaranteed
+        is_foreseen = True  # whether `norm_on` knows the support on which this part acts
         for position, part in reversed(list(enumerate(self.parts))):
             propagated = times(norms[position], propagated + image.error)
+            if not is_foreseen and (excess := part.norm_on(image.indices) - _size(part)) > 0:
+                propagated += relative_rounding(0) * times(excess, frobenius(image.values))
+            is_foreseen = is_foreseen and (part.exact or not self.has_unbounded_parts)
             # The parts share tol equally. As in a sum, 1.5 pays for counting an error twice.
             gain = reduce(times, norms[:position], 1.5 * len(self.parts))
             image = part.apply(image.indices, image.values, tol / gain if gain else np.inf)
@@ -287,29 +303,64 @@ class FactorProduct(Factor):
             part_norm = part.bounds().norm
             error = times(error, part_norm) + times(norm, part.rounding_error())
             norm = times(norm, part_norm)
-        return error + _rounding_of_matrix(self, len(self.parts))
+        return error + _rounding_in_floats(self, len(self.parts))
 
     def transpose(self) -> Factor:
         return FactorProduct.of([part.T for part in reversed(self.parts)])
 
     def norm_on(self, indices: Indices) -> float:
-        if self._bounds.norm < np.inf:
-            return reduce(times, (max(p.bounds().norm, p.norm_on(indices)) for p in self.parts))
-        norm = 1.0
+        is_bounded = self._bounds.norm < np.inf
+        # That of a bounded product is in `rounding_error`, where it adds up over the modes.
+        norm = 1.0 if is_bounded else max(1.0, len(self.parts) / _STEPS_COVERED)
         for position, part in reversed(list(enumerate(self.parts))):
             # Each acts on the support that those after it produce.
-            norm = times(norm, norm_on_with_error(part, indices))
-            if not part.exact:  # only bounded ones are left
-                return reduce(times, (p.bounds().norm for p in self.parts[:position]), norm)
-            # Random entries make it unlikely that an index of the image is lost by cancellation.
-            generic = np.random.default_rng(0).uniform(1, 2, (len(indices), 1))
-            indices = part.apply(indices, generic, 0.0).indices
+            size = _size(part, indices) if is_bounded else norm_on_with_error(part, indices)
+            norm = times(norm, size)
+            if not part.exact:  # only bounded ones are left, and `apply` counts any excess
+                return reduce(times, map(_size, self.parts[:position]), norm)
+            if position and self.has_unbounded_parts:
+                # Random entries make it unlikely that an index is lost by cancellation.
+                generic = np.random.default_rng(0).uniform(1, 2, (len(indices), 1))
+                indices = part.apply(indices, generic, 0.0).indices
         return norm
 
+    @cached_property
+    def steps(self) -> int:
+        """The most operations in a row, each of which rounds the result of the last."""
+        return sum(map(_steps, self.parts))
 
-def _rounding_of_matrix(factor: Factor, operands: int) -> float:
-    """Of a sum or a product in floats. On a finite basis, proofs read that matrix as it is."""
-    if factor.basis.size is None or operands == 1:
+    @cached_property
+    def has_unbounded_parts(self) -> bool:
+        """At any depth, even if they cancel. Only then does rounding depend on the support."""
+        return any(map(_has_unbounded_parts, self.parts))
+
+
+def _size(factor: Factor, indices: Indices | None = None) -> float:
+    """The norm, with terms that cancel counted on these members, or else on the first."""
+    members = factor.basis.first(1) if indices is None else indices
+    return max(factor.bounds().norm, factor.norm_on(members))
+
+
+def _steps(factor: Factor) -> int:
+    return factor.steps if isinstance(factor, FactorSum | FactorProduct) else 1
+
+
+def _has_unbounded_parts(factor: Factor) -> bool:
+    if isinstance(factor, FactorSum | FactorProduct):
+        return factor.has_unbounded_parts
+    if factor.basis.size is not None:
+        return False
+    # A factor that wraps others shows their growth in `norm_on` alone.
+    return not _size(factor, factor.basis.first(8)) == _size(factor) < np.inf
+
+
+def _rounding_in_floats(factor: FactorSum | FactorProduct, operands: int) -> float:
+    """Of a sum or a product, where the allowance does not cover it.
+
+    That is so for a long chain, and on a finite basis, where proofs read the matrix as it is.
+    """
+    is_long = factor.steps > _STEPS_COVERED and factor.bounds().norm < np.inf
+    if operands == 1 or (factor.basis.size is None and not is_long):
         return 0.0
     return 2 * operands * EPS * factor.norm_on(factor.basis.first(1))
 

@@ -96,7 +96,8 @@ class OperatorProduct(Composite):
 
     def norm_on(self, v: Tensor) -> float:
         gain = chain_gain(len(self.parts))
-        return reduce(times, self._outer_norms, gain * self.parts[-1].norm_on(v))
+        size = reduce(times, self._outer_norms, gain * self.parts[-1].norm_on(v))
+        return size + self._size_for_depth()
 
     @cached_property
     def _outer_norms(self) -> list[float]:

@@ -25,7 +25,8 @@ from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
-from .._linalg.rounding import relative_rounding, rounded_down
+from .._linalg.channels import additions_in_a_row
+from .._linalg.rounding import chain_gain, relative_rounding, rounded_down, sum_gain
 from .._linalg.stability import Stability
 from .._linalg.tree import Tree
 from .._linalg.weights import weight_product, weight_underflow
@@ -113,9 +114,16 @@ class Composite(Operator):
         hints = [part.tree for part in parts if part.open_ended or not self.open_ended]
         self.tree = next((hint for hint in hints if hint is not None), None)
         self.prefers_sweeps = any(split_weight(part)[1].prefers_sweeps for part in parts)
+        inner = (split_weight(part)[1] for part in parts)
+        self.depth: int = 1 + max(A.depth if isinstance(A, Composite) else 0 for A in inner)
 
     def metric(self) -> Metric:
         return self._metric
+
+    def _size_for_depth(self) -> float:
+        """What this level adds to `norm_on`, if it lies beyond those that the allowance covers."""
+        is_deep = chain_gain(self.depth) > 1
+        return self.bounds().norm / 2 if is_deep and self.bounds().norm < math.inf else 0.0
 
     @property
     def _tree_of_form(self) -> Tree:
@@ -279,7 +287,7 @@ class OperatorSum(Composite):
         return OperatorSum([part.strong_form() for part in self.parts])
 
     def norm_on(self, v: Tensor) -> float:
-        return sum(part.norm_on(v) for part in self._measured)
+        return sum(part.norm_on(v) for part in self._measured) + self._size_for_depth()
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         if self._metric.is_l2:
@@ -296,7 +304,9 @@ def _norm_of_paths(operator: Operator, tree: Tree) -> float:
         norms = [_norm_of_paths(part, tree) for part in operator.parts]
         norm = sum(norms) if isinstance(operator, OperatorSum) else reduce(times, norms)
     else:
-        norm = absolute_norm(form) if (form := operator.kronecker_form(tree)) else math.inf
+        if (form := operator.kronecker_form(tree)) is None:
+            return math.inf
+        norm = absolute_norm(form) * sum_gain(additions_in_a_row(form.core), tree.modes)
     return times(abs(weight), norm)
 
 

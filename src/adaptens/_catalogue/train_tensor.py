@@ -18,6 +18,7 @@ from .._interfaces.tensors.conversion import tensor_from_network, with_size_of_t
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
+from .._linalg.rounding import sum_gain
 from .._linalg.scale import Scale
 from .._linalg.tree import Tree
 from .._resources import public_call
@@ -45,20 +46,27 @@ def from_tt_cores(cores: Iterable[Any]) -> Tensor:
     size = _size_of_terms(arrays)
     # Up to a small factor, the allowance for rounding covers what orthogonalising has lost.
     cancels = not tensor.magnitude() or float(size / tensor.magnitude()) > 2
-    return with_size_of_terms(tensor, size) if cancels else tensor
+    gain = sum_gain(sum(core.shape[2] for core in arrays), len(arrays))
+    return with_size_of_terms(tensor, size * gain) if cancels else tensor
 
 
 def _size_of_terms(cores: list[Array]) -> Scale:
     """The size to which the rounding of a train is relative.
 
     A core (r, n, r') splits the train into r r' products of a left part, a vector and a right part.
-    Their norms are added in squares, and the largest such sum over the cores is taken.
+    Their norms are added in squares. An edge splits it into r products, whose norms add linearly as
+    far as they are parallel. The largest of all these sums is taken.
     """
     if all(core.shape[2] == 1 for core in cores):
         return Scale.of(0.0)
-    left, right = _log_norms(cores[:-1]), _log_norms([core.T for core in cores[:0:-1]])
+    left, left_cosines = _log_norms(cores[:-1])
+    right, right_cosines = (x[::-1] for x in _log_norms([core.T for core in cores[:0:-1]]))
     exponent = -np.inf
-    for before, core, after in zip(left, cores, right[::-1], strict=True):
+    for k in range(1, len(cores)):
+        if (top := (logs := left[k] + right[k - 1]).max()) > -np.inf:
+            norms, overlaps = np.exp2(logs - top), abs(left_cosines[k] * right_cosines[k - 1])
+            exponent = max(exponent, top + np.log2(max(norms @ overlaps @ norms, 1.0)) / 2)
+    for before, core, after in zip(left, cores, right, strict=True):
         peaks = abs(core).max(axis=1)
         lengths = np.linalg.norm(core / np.where(peaks > 0, peaks, 1.0)[:, None], axis=1)
         with np.errstate(divide="ignore"):
@@ -69,9 +77,9 @@ def _size_of_terms(cores: list[Array]) -> Scale:
     return Scale.of(2 ** (exponent % 1), int(exponent // 1))
 
 
-def _log_norms(cores: list[Array]) -> list[Array]:
-    """At the start and after each core, log2 of the norms of the r' tensors made so far."""
-    cosines, logs = np.ones((1, 1)), [np.zeros(1)]
+def _log_norms(cores: list[Array]) -> tuple[list[Array], list[Array]]:
+    """At the start and after each core: log2 of the norms of the r' tensors, and their cosines."""
+    cosines, logs = [np.ones((1, 1))], [np.zeros(1)]
     with np.errstate(divide="ignore", invalid="ignore"):
         for core in cores:
             # Each tensor is scaled by itself, as their sizes may differ by more than floats do.
@@ -80,11 +88,11 @@ def _log_norms(cores: list[Array]) -> list[Array]:
             weights = np.nan_to_num(np.exp2(sizes - top))
             scaled = core / np.where(peaks > 0, peaks, 1.0)[:, None] * weights[:, None]
             columns = scaled.reshape(-1, core.shape[2])
-            gram = columns.T @ (cosines @ scaled.reshape(len(core), -1)).reshape(columns.shape)
+            gram = columns.T @ (cosines[-1] @ scaled.reshape(len(core), -1)).reshape(columns.shape)
             norms = np.sqrt(abs(gram.diagonal()))
-            cosines = np.nan_to_num(gram / np.outer(norms, norms), posinf=0.0, neginf=0.0)
+            cosines.append(np.nan_to_num(gram / np.outer(norms, norms), posinf=0.0, neginf=0.0))
             logs.append(top + np.log2(norms))
-    return logs
+    return logs, cosines
 
 
 def frame_and_core(core: Array) -> tuple[Array, Array]:

@@ -34,6 +34,17 @@ def without_parallel_channels(network: Network) -> Network:
     return Network(tree, arrays, network.exponent)
 
 
+def additions_in_a_row(core: Network) -> int:
+    """The most additions that one product passes through, if each axis is summed in turn."""
+    total = 0
+    for array in core.arrays:
+        is_used = array != 0
+        while is_used.ndim > 1:
+            total += max(int(is_used.sum(axis=0).max()) - 1, 0)
+            is_used = is_used.any(axis=0)
+    return total
+
+
 class _Merger:
     """Remembers its results, since the edges of a long chain are mostly alike."""
 

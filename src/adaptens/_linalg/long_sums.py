@@ -13,7 +13,7 @@ import numpy as np
 from .._types import Array
 from .matrices import Matrix, sparse
 
-_BLOCK = 64  # terms in a row; their rounding stays below one mode's allowance
+_BLOCK = 32  # terms in a row; their rounding stays below one mode's allowance for f and A u
 _SPARSE_BLOCK = 16  # shorter, since the rounds of a sparse sum each add their rounding
 _CACHED = 2**17  # floats of partial results: 1 MiB
 _QR_BLOCK = 512  # rows; BLAS sums them in eight or more lanes

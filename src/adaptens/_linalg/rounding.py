@@ -36,7 +36,7 @@ def sum_gain(additions: int, modes: int) -> float:
 
 def steps_of_sum(terms: int, modes: int) -> int:
     """For how many steps of a chain one sum counts. That is 1 unless it is long."""
-    return 1 + math.ceil(_STEPS_COVERED * (sum_gain(terms, modes) - 1))
+    return math.ceil(_STEPS_COVERED * terms * (EPS / 2) / relative_rounding(modes))
 
 
 def rounded_down(values: Any) -> Any:

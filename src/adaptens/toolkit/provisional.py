@@ -35,7 +35,7 @@ from .._interfaces.tensors.compression import running_sum, total_support
 from .._interfaces.tensors.conversion import tensor_sum
 from .._interfaces.tensors.trains import Train
 from .._linalg.bounds import is_multiple_of_identity, underflow_error, widened
-from .._linalg.channels import without_parallel_channels
+from .._linalg.channels import additions_in_a_row, without_parallel_channels
 from .._linalg.cholesky import Cholesky
 from .._linalg.dense import frobenius, left_singular, point_blocks, qr, scale_of
 from .._linalg.eigenvalues import (
@@ -169,6 +169,7 @@ __all__ = [
     "UnboundedBasis",
     "Weight",
     "absolute_norm",
+    "additions_in_a_row",
     "adjoint",
     "beyond_rounding",
     "built_in_basis",
