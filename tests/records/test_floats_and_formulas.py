@@ -85,3 +85,26 @@ def test_a_misfit_that_is_rounding_beside_a_kernels_peak_but_not_beside_its_norm
     found = solution.u.inner(expanded(lambda x: 33**0.5 * member(x), LINE, 1e-12).u)
     assert solution.guaranteed
     assert abs(found + size * share * 49 / 64) <= solution.error_bound
+
+
+def peak(x):
+    return np.exp(-1e12 * (x - 0.37123) ** 2)
+
+
+def test_a_negative_base_under_an_exponent_that_varies_is_not_left_out():
+    basis = at.basis("alpert")
+    solution = expanded(lambda x: 1 + (1e-10 - peak(x)) ** np.where(x < 0.9, 2, 3), basis, 1e-6)
+    assert not solution.guaranteed or solution.u([0.37123]) == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.parametrize("g", [lambda x: x**x, lambda x: (1 + np.sin(x)) ** x, lambda x: 2**x])
+def test_a_base_that_is_not_negative_is_proved_under_any_exponent(g):
+    assert expanded(g, at.basis("alpert"), 1e-8).guaranteed
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_a_comparison_with_nan_in_two_discrete_variables():
+    pair = at.basis("finite", size=2)
+    basis = at.basis("product", bases=[pair, pair, at.basis("alpert")])
+    solution = expanded(lambda j, k, x: 1 + np.where(np.sqrt(j - k) < 5, 0, peak(x)), basis, 1e-6)
+    assert not solution.guaranteed or solution.u([0, 1, 0.37123]) == pytest.approx(2, rel=0.1)

@@ -133,6 +133,8 @@ def series_of_steps(
                 series = _step_series(step, [results[a] for a in step.arguments], order)
             except (ValueError, ZeroDivisionError):  # a divisor may be zero
                 series = None
+            if step.operation == "positive" and values.low < values.high:
+                series = None  # its argument may be nan, which a ball does not show
             base = record.steps[step.arguments[0]]
             if step.operation == "power" and step.parameter.q > 1 and base.operation == "multiply":
                 # The factors' own powers are sharper, and sqrt(x y) is smooth in y at x = 0.

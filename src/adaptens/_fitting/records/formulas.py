@@ -167,7 +167,11 @@ def _maximum(a: Term, b: Term) -> Term:
 def _power(a: Term, b: Term) -> Term:
     exponent = a.recorder.tape.value_of(b.position)
     if exponent is None:
-        return (b * a.step("log")).step("exp")  # type: ignore[no-any-return]
+        # A negative base has a power where the exponent is whole, which no logarithm shows.
+        unbounded = a.recorder.term(1) / 0
+        power: Term = (b * a.step("log")).step("exp")
+        base = a.recorder.tape.value_of(a.position)
+        return power if base is not None and base > 0 else _where(a < 0, unbounded, power)
     return a.step("power", parameter=exponent)
 
 
