@@ -16,10 +16,9 @@ import numpy as np
 
 from adaptens import Factor, Tensor
 from adaptens.toolkit import Array, Network, PerMode, Scale, Tree, supports
-from adaptens.toolkit.provisional import cached_property, norm_on_with_error
+from adaptens.toolkit.provisional import cached_property, norm_on_with_error, uncancelled_norm
 
 from .images import FactorTable, table
-from .products import uncancelled_norm
 from .wide import Wide, contracted
 
 

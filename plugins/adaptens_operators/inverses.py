@@ -147,7 +147,8 @@ class KronsumInverse(Preconditioner):
         ranges = np.array([(space.values.min(), space.values.max()) for space, _ in modes.distinct])
         low, high = self._shift + modes.counts() @ ranges
         # Eigenvalues below 1e-16 of the largest are lost in rounding.
-        weights, rates = exponential_sum(max(low, 1e-16 * high), high, accuracy / 2)
+        low = max(low, 1e-16 * high)
+        weights, rates = exponential_sum(low, high, accuracy / 2)
 
         def exponential(mode: tuple[Eigenspace, Array], rate: float) -> tuple[Indices, Array]:
             space, frame = mode

@@ -11,9 +11,8 @@ from typing import final
 
 from adaptens import Factor
 from adaptens.toolkit import Bounds, Identity, PerMode, Scale
-from adaptens.toolkit.provisional import EPS, cached_property, reciprocal, widened
+from adaptens.toolkit.provisional import EPS, cached_property, reciprocal, uncancelled_norm, widened
 
-_PROBED_MEMBERS = 64  # any growth shows on a few, and these are cheap on every basis
 _SAFE_EXPONENT = 500  # binary; a product of norms within it is far from the ends of the floats
 
 
@@ -121,15 +120,6 @@ def _product_of_powers(powers: Iterable[tuple[Bounds, int]]) -> Bounds:
             power, count = power.kron(power), count // 2
         parts.append(power)
     return reduce(Bounds.kron, parts) if parts else Bounds(lower=1.0, upper=1.0, symmetric=True)
-
-
-def uncancelled_norm(factor: Factor) -> float:
-    """A bound of a factor's norm in which its terms that cancel count in full."""
-    norm = max(factor.bounds().norm, factor.norm_on(factor.basis.first(1)))
-    if factor.basis.size is None and norm < math.inf:
-        # Unbounded terms may add up to a bounded polynomial. Their norms grow with the members.
-        return norm if factor.norm_on(factor.basis.first(_PROBED_MEMBERS)) <= norm else math.inf
-    return norm
 
 
 def _mode(pair: tuple[int, Factor]) -> int:

@@ -31,6 +31,7 @@ from adaptens.toolkit.provisional import (
     caveats_of,
     frobenius,
     index_range,
+    norm_on_with_error,
 )
 
 from .least_eigenvalue import least_eigenvalues
@@ -206,6 +207,23 @@ class Differential(Factor):
         rows = index_range(0, int(indices[-1, 0]) + 3)
         rate = math.sqrt(self.line.largest_energy(rows))
         return sum(B.norm_on(rows) * rate ** (abs(left) + right) for (left, right), B in self.words)
+
+    def size_of_words(self, indices: Indices, frame: Array, *, is_mixed: bool) -> float:
+        """The norms of the words' images of a frame of norm 1, added up.
+
+        If `is_mixed`, another mode is differentiated too, and may be roughest where this one is.
+        """
+        slopes = self.line.derivative(full_frame(indices, frame))
+        first, second = frobenius(slopes), frobenius(self.line.derivative(slopes))
+        rates = 1.0, max(first, math.sqrt(second)) if is_mixed else first, max(second, first**2)
+        rows = index_range(0, int(indices[-1, 0]) + 3)
+        # A derivative on the left also acts on the rounding of its coefficient.
+        least = self.line.largest_energy(index_range(0, 2)) ** 0.5
+        return sum(
+            norm_on_with_error(B, rows)
+            * max(rates[abs(left) + right], abs(left) * least * rates[right])
+            for (left, right), B in self.words
+        )
 
     def gain_on(self, indices: Indices, frame: Array) -> float:
         """In the measure of `apply`'s errors, in which the flux counts before it is derived."""

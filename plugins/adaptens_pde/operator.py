@@ -26,6 +26,7 @@ from adaptens.toolkit import (
     Preconditioner,
     Tree,
     largest_rank,
+    singular_frames,
     supports,
 )
 from adaptens.toolkit.provisional import (
@@ -37,6 +38,7 @@ from adaptens.toolkit.provisional import (
     norm_on_with_error,
     operator,
     sum_gain,
+    uncancelled_norm,
 )
 
 from .factors import Differential
@@ -165,7 +167,7 @@ class DifferentialOperator(Operator):
 
         @cache
         def of_bounded(B: Factor) -> float:
-            return max(B.bounds().norm, norm_on_with_error(B, B.basis.first(1)))
+            return max(uncancelled_norm(B), norm_on_with_error(B, B.basis.first(1)))
 
         def norm_of(mode: int, B: Factor) -> float:
             if v is None or of_bounded(B) < math.inf:
@@ -204,6 +206,23 @@ class DifferentialOperator(Operator):
 
         terms = [(w, {m: told(F) for m, F in factors.items()}) for w, factors in self._summands]
         return _products(terms, self.bases)
+
+    def size_of_terms(self, v: Tensor) -> float:
+        """See `SizedImages`."""
+        frames = singular_frames(v)[1]
+
+        @cache
+        def size(mode: int, F: Factor, is_mixed: bool) -> float:
+            indices, vectors, values = frames[mode]
+            if isinstance(F, Differential):
+                return F.size_of_words(indices, vectors * values, is_mixed=is_mixed)
+            return norm_on_with_error(F, indices)
+
+        total = 0.0
+        for weight, factors in self._summands:
+            is_mixed = sum(isinstance(F, Differential) for F in factors.values()) > 1
+            total += abs(weight) * math.prod(size(m, F, is_mixed) for m, F in factors.items())
+        return sum_gain(len(self._summands), len(self.bases)) * total
 
     def strong_form(self) -> Operator:
         return self._strong or self
@@ -260,9 +279,8 @@ class DifferentialOperator(Operator):
         )
 
     def transpose(self) -> Operator:
-        if self.formal.bounds().symmetric:
-            return self
-        return DifferentialOperator.of(self.formal.T, self._reaction)
+        adjoint = self.formal.T  # the bounds would overlook a tiny skew part
+        return self if adjoint is self.formal else DifferentialOperator.of(adjoint, self._reaction)
 
     def inverse(self, metric: Metric) -> Preconditioner | None:
         return model_inverse(self._summands, self.bases, self._space.sign, metric)

@@ -54,6 +54,10 @@ NEUMANN_REFUSAL = (
     "on the boundary, which are not supported: write (b u)' as b u' + b' u, with the derivative "
     'as the last factor, and use factor("stiffness") for the terms of second order'
 )
+_NONLOCAL_REFUSAL = (
+    "D @ B @ D brings a term on the boundary at a Neumann end if B mixes points, which is not "
+    "supported: write -D.T @ B @ D if it is the flux B u' that vanishes there"
+)
 
 
 def is_number(coefficient: Factor) -> bool:
@@ -116,6 +120,8 @@ def is_zero(coefficient: Factor) -> bool:
 def normalised(line: Line, word: Word) -> Iterator[Word]:
     """The same word with D^T in the place of D, or with its one derivative on the right."""
     (left, right), B = word
+    if left == -1 and right and any(line.neumann) and not B.is_pointwise():
+        raise ArgumentError(_NONLOCAL_REFUSAL)
     if left == -1 and (right or not any(line.neumann)):
         left, B = 1, -B
     has_plain_derivative = left == -1 or (left == 1 and not any(line.neumann))

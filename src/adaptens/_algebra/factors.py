@@ -28,6 +28,7 @@ from .._interfaces.factor import (
     caveats_of,
     norm_on_with_error,
     require_hashable,
+    uncancelled_norm,
 )
 from .._interfaces.symbol import Symbol
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times, underflow_error
@@ -348,10 +349,7 @@ def _steps(factor: Factor) -> int:
 def _has_unbounded_parts(factor: Factor) -> bool:
     if isinstance(factor, FactorSum | FactorProduct):
         return factor.has_unbounded_parts
-    if factor.basis.size is not None:
-        return False
-    # A factor that wraps others shows their growth in `norm_on` alone.
-    return not _size(factor, factor.basis.first(8)) == _size(factor) < np.inf
+    return factor.basis.size is None and uncancelled_norm(factor) == np.inf
 
 
 def _rounding_in_floats(factor: FactorSum | FactorProduct, operands: int) -> float:

@@ -29,7 +29,7 @@ from .norms import require_l2
 from .operators import Composite, OperatorSum, split_weight
 from .scalars import as_scalar
 from .symmetry import product_bounds
-from .uncancelled import uncancelled_norm, unseen_rounding
+from .uncancelled import norm_for_rounding, unseen_rounding
 
 
 @final
@@ -102,7 +102,7 @@ class OperatorProduct(Composite):
     @cached_property
     def _outer_norms(self) -> list[float]:
         """Of all parts but the last. They act on other tensors, so `apply` counts any excess."""
-        return list(map(uncancelled_norm, self.parts[:-1]))
+        return list(map(norm_for_rounding, self.parts[:-1]))
 
 
 def _as_multiple(weight: float, parts: Sequence[Operator]) -> tuple[float, Operator]:

@@ -37,7 +37,7 @@ from .norms import DividedInverse, in_metric, inverse_of_sum, strongest_metric
 from .semidefinite import SemidefiniteOperator
 from .symmetry import sum_bounds
 from .term_by_term import apply_terms
-from .uncancelled import uncancelled_norm
+from .uncancelled import norm_for_rounding
 
 
 @final
@@ -145,7 +145,7 @@ class Composite(Operator):
             return None
         # The core of that form was rounded, relative to the parts and not to their sum. A proof
         # holds for all tensors, so a typical size of a dense core's products will not do.
-        size = max(uncancelled_norm(self), _norm_of_paths(self, self._tree_of_form))
+        size = max(norm_for_rounding(self), _norm_of_paths(self, self._tree_of_form))
         return self._flattened, relative_rounding(len(self.bases)) * size
 
     def _forms(self, parts: Sequence[Operator], tree: Tree) -> list[KroneckerForm] | None:

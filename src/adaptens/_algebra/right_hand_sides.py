@@ -15,7 +15,7 @@ import numpy as np
 from .._caching import cached_property
 from .._errors import ArgumentError
 from .._interfaces.format import TensorFormat
-from .._interfaces.operator import Operator
+from .._interfaces.operator import Operator, SizedImages
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import accumulate
 from .._interfaces.tensors.conversion import padded, uncancelled_magnitude
@@ -28,7 +28,7 @@ from .._linalg.scale import Scale
 from .._resources import public_call
 from .._types import Array, Indices
 from .operators import OperatorSum, split_weight
-from .uncancelled import uncancelled_norm, unseen_rounding
+from .uncancelled import norm_for_rounding, unseen_rounding
 
 
 class Rescalable(RightHandSide):
@@ -198,7 +198,7 @@ class Applied(Rescalable):
         """The operator's norm, with terms that cancel counted in full: rounding scales with it."""
         if isinstance(self.rhs, Tensor):
             return self._gain
-        return uncancelled_norm(self.operator) * padding_gain(self.bases, len(self.rhs.bases))
+        return norm_for_rounding(self.operator) * padding_gain(self.bases, len(self.rhs.bases))
 
     def magnitude(self) -> Scale:
         if self.operator.metric().is_l2:
@@ -213,18 +213,25 @@ class Applied(Rescalable):
     def _uncancelled_image(self) -> Scale:
         """The l2 size of A u if nothing cancelled, for an A whose bounds are in another norm.
 
-        Random signs on the coefficients of u undo the cancellation within each term of A.
+        Random weights on the coefficients of u undo the cancellation within each term of A.
         """
         v = self.rhs
         assert isinstance(v, Tensor)
 
         def with_signs(mode: tuple[Indices, Array]) -> tuple[Indices, Array]:
-            return mode[0], mode[1] * np.random.default_rng(0).choice([-1, 1], (len(mode[0]), 1))
+            rng, shape = np.random.default_rng(0), (len(mode[0]), 1)
+            signs = rng.choice([-1, 1], shape)
+            # Their sizes vary, as the few signs of a small support may all be equal.
+            return mode[0], mode[1] * signs * (rng.uniform(0, 2, shape) if shape[0] <= 16 else 1)
 
         arguments = v, with_frames(v, frames_of(v).map(with_signs))
         parts = self._strong.parts if isinstance(self._strong, OperatorSum) else [self._strong]
         images = (self._exact_image(part, w) for part in parts for w in arguments)
-        size = Scale.sum(image.tensor.magnitude() for image in images)
+        sized = [(w, A) for w, A in map(split_weight, parts) if isinstance(A, SizedImages)]
+        size = Scale.sum(
+            [image.tensor.magnitude() for image in images]
+            + [v.magnitude() * abs(w) * A.size_of_terms(v) for w, A in sized]
+        )
         return size * (uncancelled_magnitude(v) / v.magnitude()) if v.magnitude() else size
 
     def scaled(self, weight: Scale) -> RightHandSide:

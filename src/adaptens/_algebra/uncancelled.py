@@ -10,7 +10,7 @@ from .._linalg.bounds import times
 from .._linalg.rounding import relative_rounding
 
 
-def uncancelled_norm(operator: Operator) -> float:
+def norm_for_rounding(operator: Operator) -> float:
     """The size to which rounding is relative, as far as that is known without a tensor."""
     zero = zero_tensor(operator.bases, as_format("ht"))
     return max(operator.bounds().norm, operator.norm_on(zero))

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 # dense images. A local factor's image of a block has few rows, so the whole work is linear.
 _UNIT_VECTORS = 256
 
+_PROBED_MEMBERS = 64  # any growth shows on a few, and these are cheap on every basis
+
 
 @final
 @dataclass(frozen=True, eq=False)
@@ -229,6 +231,15 @@ def norm_on_with_error(factor: Factor, indices: Indices) -> float:
     """
     error = factor.rounding_error()
     return factor.norm_on(indices) + (error / relative_rounding(0) if error < math.inf else 0.0)
+
+
+def uncancelled_norm(factor: Factor) -> float:
+    """A bound of a factor's norm in which its terms that cancel count in full."""
+    norm = max(factor.bounds().norm, factor.norm_on(factor.basis.first(1)))
+    if factor.basis.size is None and norm < math.inf:
+        # Unbounded terms may add up to a bounded polynomial. Their norms grow with the members.
+        return norm if factor.norm_on(factor.basis.first(_PROBED_MEMBERS)) <= norm else math.inf
+    return norm
 
 
 def caveats_of(factors: Iterable[Factor]) -> tuple[str, ...]:

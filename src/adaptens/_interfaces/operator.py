@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -168,3 +169,11 @@ class Operator(LinearMap, ABC):
     def __repr__(self) -> str:
         more = " or more" if self.open_ended else ""
         return f"<{type(self).__name__} on {len(self.bases)}{more} modes>"
+
+
+@runtime_checkable
+class SizedImages(Protocol):
+    """An operator in another norm than l2, whose terms may cancel in `A @ u`."""
+
+    def size_of_terms(self, v: Tensor) -> float:
+        """The l2 norms of its terms' images of v, added up, over the l2 norm of v."""

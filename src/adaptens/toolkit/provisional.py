@@ -26,9 +26,16 @@ from .._fitting.piecewise_fit import fit_in_norm, fit_record
 from .._fitting.quadrature import Integrand, QuadratureRule
 from .._fitting.spans import scattered
 from .._fitting.value_range import check_norm, far_range, multiplier_bounds, optional_norm
-from .._interfaces.factor import FormDomain, GalerkinMatrix, caveats_of, norm_on_with_error
+from .._interfaces.factor import (
+    FormDomain,
+    GalerkinMatrix,
+    caveats_of,
+    norm_on_with_error,
+    uncancelled_norm,
+)
 from .._interfaces.kronecker_form import KroneckerForm, KroneckerTerm
 from .._interfaces.metric import Coordinates
+from .._interfaces.operator import SizedImages
 from .._interfaces.parametric_form import Nodes, ParametricForm
 from .._interfaces.symbol import Symbol
 from .._interfaces.tensors.compression import running_sum, total_support
@@ -160,6 +167,7 @@ __all__ = [
     "QuadratureRule",
     "Residual",
     "RitzPairs",
+    "SizedImages",
     "Solver",
     "SparseLU",
     "Stability",
@@ -247,6 +255,7 @@ __all__ = [
     "truncation",
     "two_product",
     "two_sum",
+    "uncancelled_norm",
     "underflow_error",
     "weight_product",
     "weight_remainder",
