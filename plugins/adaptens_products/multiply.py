@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, final
 
 import numpy as np
@@ -96,6 +96,8 @@ def _multiplier(basis: Product, given: UserFunction, norm_bound: float) -> Facto
         (weight, [_on_part(part, separated.arguments(k, t)) for k, part in enumerate(basis.parts)])
         for t, weight in enumerate(separated.weights.tolist())
     ]
+    if not all(F.bounds().guaranteed for F in terms[0][1]):  # a part's tails may have been cut off
+        bounds = replace(bounds, guaranteed=False)
     caveats = [
         *grid_caveats(function, axes, "multiply"),
         *(far_range_caveats(given, norm_bound) if beyond and not beyond.is_bounded else ()),

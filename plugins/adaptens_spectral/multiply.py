@@ -137,6 +137,7 @@ class Multiplier(Factor):
     ) -> None:
         if isinstance(basis, Orthogonal) and basis.caveats():
             fit, caveats = replace(fit, guaranteed=False), caveats + basis.caveats()
+            bounds = replace(bounds, guaranteed=False)  # its tails may have been cut off
         if isinstance(basis, IntervalFamily | Orthogonal):
             integrand = Integrand.of(fit, float(fit.errors.max()), *basis.coordinate())
         else:

@@ -1,7 +1,10 @@
 """Callables whose floats differ from their formulas, or miss a part of them."""
 
+import math
+
 import numpy as np
 import pytest
+from callables import opaque
 from solve_cases import quietly
 
 import adaptens as at
@@ -108,3 +111,22 @@ def test_a_comparison_with_nan_in_two_discrete_variables():
     basis = at.basis("product", bases=[pair, pair, at.basis("alpert")])
     solution = expanded(lambda j, k, x: 1 + np.where(np.sqrt(j - k) < 5, 0, peak(x)), basis, 1e-6)
     assert not solution.guaranteed or solution.u([0, 1, 0.37123]) == pytest.approx(2, rel=0.1)
+
+
+def lipschitz(n):
+    return 1.01 if n < 2 else math.inf
+
+
+def test_a_fit_that_misses_a_skew_part_does_not_make_the_factor_symmetric():
+    basis = at.basis("alpert")
+    hat = at.factor(
+        "convolution",
+        basis,
+        kernel=opaque(lambda t: np.maximum(0, 1e-4 - abs(t - 0.3))),
+        derivative_bound=lipschitz,
+    )
+    # Its square shifts by 0.6 and scales by 1e-16, so this form is -49 on a unit vector.
+    assert (at.identity([basis]) + 1e18 * at.kron([hat @ hat])).bounds().lower <= -49
+    ridge = opaque(lambda x, y: 1 + np.maximum(0, 1e-5 - abs(x - 0.3123)) + 0 * y)
+    kernel = at.factor("kernel", basis, kernel=ridge, derivative_bound=lipschitz)
+    assert not kernel.bounds().symmetric

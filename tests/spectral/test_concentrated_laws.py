@@ -168,3 +168,11 @@ def test_a_linear_load_whose_mean_is_far_below_the_width_of_its_law(shape):
     solution = quietly(A, f, rtol=1e-13)
     assert solution.guaranteed
     assert abs(solution.u.mean([1])([0]) - shape / (shape + 100)) <= solution.error_bound < 1e-13
+
+
+def test_the_range_of_a_multiplier_is_not_proved_where_tails_are_cut_off():
+    basis = beside_legendre(stats.norm(1, 0.1))
+    alone = at.factor("multiply", basis.parts[0], function=lambda x: 2 + np.sin(x / 4))
+    together = at.factor("multiply", basis, function=lambda x, y: 2 + np.sin(x / 4 + y))
+    assert not alone.bounds().guaranteed
+    assert not together.bounds().guaranteed

@@ -30,6 +30,7 @@ from adaptens.toolkit.provisional import (
     optional_norm,
     sampling_caveats,
     widened,
+    with_hidden_skew,
 )
 
 from ..alpert import Alpert
@@ -140,6 +141,8 @@ class Convolution(Factor):
     def _bounds(self) -> Bounds:
         of_fit = replace(spectral_bounds(self._kernel, self._fits), symmetric=self._is_symmetric)
         bounds = widened(of_fit, self._kernel.error).scaled(self._unit)
+        if self._guaranteed and self._sides[0].key() != self._sides[1].key():
+            bounds = with_hidden_skew(bounds, self._kernel.error * self._unit)
         return replace(bounds, norm=min(bounds.norm, self._norm_bound), guaranteed=self._guaranteed)
 
     def bounds(self) -> Bounds:

@@ -20,7 +20,7 @@ from typing import Any, final
 import numpy as np
 
 from .._caching import cached_property
-from .._linalg.bounds import Bounds
+from .._linalg.bounds import Bounds, with_hidden_skew
 from .._resources import count_operations, reserve
 from .._types import Array, Integers
 from .identity import fit_identifies
@@ -132,13 +132,15 @@ class KernelFit:
         missed = self._missed(self.jumps)
         missed_symmetric = self._missed((self.jumps - self.jumps.swapaxes(1, 2)) / 2)
         margin = self.error + 2.0**-48 * norm  # the eigenvalues may err by 16 roundings
-        return Bounds(
+        bounds = Bounds(
             min(_widened(norm, missed) + margin, self.norm_bound),
             -_widened(-lower, missed_symmetric) - margin,
             _widened(upper, missed_symmetric) + margin,
             self.symmetric,
             guaranteed=self.guaranteed,
         )
+        is_own_mirror = self.formulas[0] is not None and self.formulas[0] == self.formulas[1]
+        return with_hidden_skew(bounds, self.error if self.guaranteed and not is_own_mirror else 0)
 
     def reached(self) -> float:
         """A value that the true operator's norm reaches, apart from rounding."""

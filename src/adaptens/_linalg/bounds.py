@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, final
 
-from .rounding import EPS
+from .rounding import EPS, NEGLIGIBLE_SKEW
 from .weights import weight_underflow
 
 
@@ -160,6 +160,13 @@ def widened(bounds: Bounds, error: float, relative: float = 0.0) -> Bounds:
     radius = _add_up(raised(bounds.radius), _times_up(relative, abs(bounds.center)))
     lower, upper = -raised(-bounds.lower), raised(bounds.upper)
     return replace(bounds, norm=raised(bounds.norm), lower=lower, upper=upper, radius=radius)
+
+
+def with_hidden_skew(bounds: Bounds, skew: float) -> Bounds:
+    """No longer symmetric, if an error of this size may hide more than a negligible skew part."""
+    if not bounds.symmetric or skew <= NEGLIGIBLE_SKEW * bounds.norm:
+        return bounds
+    return replace(bounds, symmetric=False)
 
 
 def is_multiple_of_identity(bounds: Bounds) -> bool:

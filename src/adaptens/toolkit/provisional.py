@@ -41,7 +41,7 @@ from .._interfaces.symbol import Symbol
 from .._interfaces.tensors.compression import running_sum, total_support
 from .._interfaces.tensors.conversion import tensor_sum
 from .._interfaces.tensors.trains import Train
-from .._linalg.bounds import is_multiple_of_identity, underflow_error, widened
+from .._linalg.bounds import is_multiple_of_identity, underflow_error, widened, with_hidden_skew
 from .._linalg.channels import additions_in_a_row, without_parallel_channels
 from .._linalg.cholesky import Cholesky
 from .._linalg.dense import frobenius, left_singular, point_blocks, qr, scale_of
@@ -261,5 +261,6 @@ __all__ = [
     "weight_remainder",
     "weight_underflow",
     "widened",
+    "with_hidden_skew",
     "without_parallel_channels",
 ]
