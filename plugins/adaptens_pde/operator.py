@@ -290,10 +290,11 @@ class DifferentialOperator(Operator):
 
     def _formal_parts(self, operators: Sequence[Operator]) -> list[Operator | None]:
         """Each as a formal operator on their common bases, or None if it has no terms to join."""
-        bases = self.bases
+        bases = max((A.bases for A in operators if isinstance(A, DifferentialOperator)), key=len)
         for part in operators:
-            if len(part.bases) == len(bases) and part.bases != bases:
-                bases = tuple(map(_with_conditions, range(len(bases)), bases, part.bases))
+            shared = len(part.bases)
+            if shared <= len(bases) and part.bases != bases[:shared]:
+                bases = (*map(_with_conditions, range(shared), bases, part.bases), *bases[shared:])
 
         def formal(part: Operator) -> Operator | None:
             if isinstance(part, DifferentialOperator):

@@ -77,3 +77,14 @@ def test_a_preconditioner_whose_least_eigenvalue_is_lost_in_rounding():
     f = at.function(lambda t: (3 - 4 * (t - 10) ** 2) * np.exp(-((t - 10) ** 2)), line)
     solution = quietly(at.kron([F]), at.outer([f]))
     assert abs(solution.u([10.0]) - 1) <= solution.error_bound  # H1 bounds a value on the line
+
+
+def test_a_sum_takes_the_modes_of_its_longest_term_and_checks_those_that_are_shared():
+    y = at.basis("legendre", domain=(-1, 1), measure="probability")
+    short, long = at.kron([K]), 0.5 * at.kron([K, at.factor("position", y)])
+    f = at.outer([at.function(1, LINE), at.function(1, y)])
+    for A in short + long, long + short:
+        assert at.solve(A, f, rtol=1e-8).u([0.5, 0.5]) == pytest.approx(0.1, rel=1e-6)
+    wider = at.basis("legendre", domain=(0, 2), boundary="dirichlet")
+    with pytest.raises(at.AdaptensError, match="different bases in mode 0"):
+        long + at.kron([at.factor("stiffness", wider)])

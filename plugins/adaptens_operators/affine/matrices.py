@@ -37,6 +37,7 @@ from adaptens.toolkit.provisional import (
     absolute_norm,
     cached_property,
     caveats_of,
+    relative_rounding,
     row_sum_norm,
     sparse,
 )
@@ -96,11 +97,13 @@ class AffineMatrices(at.Operator):
         symmetric_parts, skew_parts = self._parts()
 
         summands = len(matrices) + int(np.diff(absolute.indptr).max())
+        self._size_in_l2 = absolute_norm(absolute)
         # In unit roundoffs. Dropping a skew part is an error of the same kind.
         rounding = summands * absolute_norm(scaled(absolute, self._scales))
         for y, skew in zip(largest, dropped, strict=True):
             if skew is not None and skew.nnz:
                 rounding += y * row_sum_norm(scaled(skew, self._scales)) / (EPS / 2)
+                self._size_in_l2 += y * row_sum_norm(skew) / relative_rounding(len(self.bases))
         pencil = Pencil(symmetric_parts[0], 2 * EPS * rounding)
         lower, upper = spectrum(pencil, symmetric_parts[1:], parameters, self._scales)
         self._bounds = Bounds(
@@ -164,6 +167,14 @@ class AffineMatrices(at.Operator):
     @cached_property
     def _products(self) -> at.Operator:
         return as_products(self._factors, self._parametric)
+
+    def strong_form(self) -> at.Operator:
+        """In nodal values. `apply` rounds relative to the energy, which a stiff node magnifies."""
+        return self._products
+
+    def size_of_terms(self, v: at.Tensor) -> float:
+        """See `SizedImages`. It covers what the midpoint and the symmetric parts have lost."""
+        return self._size_in_l2
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         return self._products.kronecker_form(tree) if len(self.bases) <= MOST_FOR_A_FORM else None

@@ -199,7 +199,7 @@ class OperatorSum(Composite):
         flat = [
             (weight_product(weight, inner_weight), part)
             for weight, operator in terms
-            for inner_weight, part in map(split_weight, _summands(operator))
+            for inner_weight, part in map(split_weight, summands(operator))
         ]
         if simplified := next(filter(None, (part.simplified_sum(flat) for _, part in flat)), None):
             return simplified
@@ -310,7 +310,8 @@ def _norm_of_paths(operator: Operator, tree: Tree) -> float:
     return times(abs(weight), norm)
 
 
-def _summands(operator: Operator) -> Sequence[Operator]:
+def summands(operator: Operator) -> Sequence[Operator]:
+    """The parts of a sum, or else the operator alone."""
     return operator.parts if isinstance(operator, OperatorSum) else [operator]
 
 

@@ -27,7 +27,7 @@ from .._linalg.rounding import chain_gain, relative_rounding
 from .._linalg.scale import Scale
 from .._resources import public_call
 from .._types import Array, Indices
-from .operators import OperatorSum, split_weight
+from .operators import split_weight, summands
 from .uncancelled import norm_for_rounding, unseen_rounding
 
 
@@ -225,13 +225,16 @@ class Applied(Rescalable):
             return mode[0], mode[1] * signs * (rng.uniform(0, 2, shape) if shape[0] <= 16 else 1)
 
         arguments = v, with_frames(v, frames_of(v).map(with_signs))
-        parts = self._strong.parts if isinstance(self._strong, OperatorSum) else [self._strong]
-        images = (self._exact_image(part, w) for part in parts for w in arguments)
-        sized = [(w, A) for w, A in map(split_weight, parts) if isinstance(A, SizedImages)]
-        size = Scale.sum(
-            [image.tensor.magnitude() for image in images]
-            + [v.magnitude() * abs(w) * A.size_of_terms(v) for w, A in sized]
-        )
+        sizes = []
+        for part in summands(self._strong):
+            if part.metric().is_l2:
+                sizes.append(v.magnitude() * part.norm_on(v))
+            else:
+                sizes += [self._exact_image(part, w).tensor.magnitude() for w in arguments]
+        for weight, part in map(split_weight, summands(self.operator)):
+            if isinstance(part, SizedImages):
+                sizes.append(v.magnitude() * abs(weight) * part.size_of_terms(v))
+        size = Scale.sum(sizes)
         return size * (uncancelled_magnitude(v) / v.magnitude()) if v.magnitude() else size
 
     def scaled(self, weight: Scale) -> RightHandSide:
@@ -248,7 +251,8 @@ class Applied(Rescalable):
         argument = self.rhs.to_tolerance(tol / 2 / (self._gain or 1), format)
         v, propagated = padded(argument.tensor, self.bases), times(self._gain, argument.error)
         if not self.operator.metric().is_l2:
-            return self._exact_image(self._strong, v)
+            is_plain = self._strong.metric().is_l2
+            return self._strong.apply(v, tol) if is_plain else self._exact_image(self._strong, v)
         image = self.operator.apply(v, max(tol - propagated, tol / 2))
         is_gain_proved = not argument.error or self.operator.bounds().guaranteed
         guaranteed = argument.guaranteed and is_gain_proved
