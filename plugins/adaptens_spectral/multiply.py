@@ -168,6 +168,7 @@ class Multiplier(Factor):
         self._key = (
             basis,
             formula,
+            fit.edges,  # exactly, as two breaks may round to one float
             bounds,
             integrand.error,
             self._guaranteed,

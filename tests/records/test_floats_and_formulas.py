@@ -1,6 +1,7 @@
 """Callables whose floats differ from their formulas, or miss a part of them."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -130,3 +131,25 @@ def test_a_fit_that_misses_a_skew_part_does_not_make_the_factor_symmetric():
     ridge = opaque(lambda x, y: 1 + np.maximum(0, 1e-5 - abs(x - 0.3123)) + 0 * y)
     kernel = at.factor("kernel", basis, kernel=ridge, derivative_bound=lipschitz)
     assert not kernel.bounds().symmetric
+
+
+@pytest.mark.parametrize("name", ["legendre", "fourier", "hermite"])
+def test_steps_whose_breaks_round_to_one_float_are_not_adjoints(name):
+    basis, pair = at.basis(name), at.basis("finite", size=2)
+    a, b = (
+        at.factor("multiply", basis, function=lambda x: 1.0 * (x > 0.3), breaks=breaks)
+        for breaks in ([Fraction(3, 10)], None)
+    )
+    G = at.factor("matrix", pair, matrix=np.array([[1, 0.5], [0, 1]]))
+    # Between the two breaks this is -G.T, whose numerical range ends at -1.25.
+    assert (at.kron([a, G]) - at.kron([b, G.T])).bounds().lower <= -1.25
+
+
+@pytest.mark.parametrize(
+    ("name", "kernel"),
+    [("kernel", lambda x, y: 1 + 1e-17 * (x - y)), ("convolution", lambda t: 1 + 1e-17 * t)],
+)
+def test_a_skew_part_below_rounding_meets_that_of_another_mode(name, kernel):
+    K = at.factor(name, at.basis("alpert"), kernel=kernel)
+    S = at.factor("matrix", at.basis("finite", size=2), matrix=np.array([[0, 1.0], [-1, 0]]))
+    assert at.kron([K, S]).bounds().lower <= -1e-17 / 12**0.5

@@ -141,12 +141,20 @@ class Convolution(Factor):
     def _bounds(self) -> Bounds:
         of_fit = replace(spectral_bounds(self._kernel, self._fits), symmetric=self._is_symmetric)
         bounds = widened(of_fit, self._kernel.error).scaled(self._unit)
-        if self._guaranteed and self._sides[0].key() != self._sides[1].key():
-            bounds = with_hidden_skew(bounds, self._kernel.error * self._unit)
+        bounds = with_hidden_skew(bounds, self._hidden_skew)
         return replace(bounds, norm=min(bounds.norm, self._norm_bound), guaranteed=self._guaranteed)
 
     def bounds(self) -> Bounds:
         return self._bounds
+
+    @property
+    def _hidden_skew(self) -> float:
+        """A bound of the skew part that equal fits of the two sides may miss."""
+        is_in_doubt = self._guaranteed and self._sides[0].key() != self._sides[1].key()
+        return (self._kernel.error + _ROUNDING) * self._unit if is_in_doubt else 0.0
+
+    def rounding_error(self) -> float:
+        return self._hidden_skew if self._bounds.symmetric else 0.0
 
     def reached(self) -> float:
         """A value that the norm reaches."""

@@ -21,6 +21,7 @@ import numpy as np
 
 from .._caching import cached_property
 from .._linalg.bounds import Bounds, with_hidden_skew
+from .._linalg.rounding import EPS
 from .._resources import count_operations, reserve
 from .._types import Array, Integers
 from .identity import fit_identifies
@@ -139,8 +140,15 @@ class KernelFit:
             self.symmetric,
             guaranteed=self.guaranteed,
         )
+        return with_hidden_skew(bounds, self.hidden_skew)
+
+    @property
+    def hidden_skew(self) -> float:
+        """A bound of the skew part that a symmetric fit misses, if there is a proof to keep."""
         is_own_mirror = self.formulas[0] is not None and self.formulas[0] == self.formulas[1]
-        return with_hidden_skew(bounds, self.error if self.guaranteed and not is_own_mirror else 0)
+        if is_own_mirror or not (self.symmetric and self.guaranteed):
+            return 0.0
+        return self.error + 8 * EPS * self.scale  # a misfit this small has passed for rounding
 
     def reached(self) -> float:
         """A value that the true operator's norm reaches, apart from rounding."""

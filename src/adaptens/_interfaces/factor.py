@@ -177,8 +177,9 @@ class Factor(LinearMap, ABC):
     def rounding_error(self) -> float:
         """How far, in the spectral norm, rounding moved F from what the user stated.
 
-        It is for a factor that is built by arithmetic on floats, as a sum of matrices is. `apply`
-        and `galerkin_matrix` leave this error out, and `bounds` holds with it and without.
+        It is for a factor that is built by arithmetic on floats, as a sum of matrices is, or
+        that is called symmetric in spite of a tiny skew part. `apply` and `galerkin_matrix` may
+        leave this error out, and `bounds` holds with it and without.
         """
         return 0.0
 

@@ -52,6 +52,9 @@ class KernelFactor(Factor):
     def caveats(self) -> tuple[str, ...]:
         return self.fit.caveats
 
+    def rounding_error(self) -> float:
+        return self.fit.hidden_skew if self.bounds().symmetric else 0.0
+
     def transpose(self) -> Factor:
         transposed = self.fit.transposed()
         return self if transposed is self.fit else replace(self, fit=transposed)
