@@ -153,3 +153,9 @@ def test_a_skew_part_below_rounding_meets_that_of_another_mode(name, kernel):
     K = at.factor(name, at.basis("alpert"), kernel=kernel)
     S = at.factor("matrix", at.basis("finite", size=2), matrix=np.array([[0, 1.0], [-1, 0]]))
     assert at.kron([K, S]).bounds().lower <= -1e-17 / 12**0.5
+
+
+def test_an_undeclared_jump_in_two_variables_is_estimated():
+    g = at.function(lambda x, y: np.where(np.maximum(x, y) < 0.3, 3.0, 1.0), SQUARE)
+    assert "only sampled" in at.outer([g]).caveats()[0]
+    assert at.outer([g]).norm_bound() == pytest.approx((1 + 8 * 0.09) ** 0.5, rel=1e-3)

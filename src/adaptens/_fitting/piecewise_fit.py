@@ -167,7 +167,9 @@ def _interpolant(
     misfits = values - coefficients @ at_nodes(len(probes), count).T
     misfit = np.abs(misfits).max(axis=1)
     # The wide margin keeps a callable that loses some digits from being refused.
-    excess = np.where(holds_no_float(ends), 0, misfit - errors - 1e3 * (rounding + EPS * magnitude))
+    excess = misfit - errors - 1e3 * (rounding + EPS * magnitude)
+    # On a narrower piece, `rounding` understates what misplaced nodes do. The misfit still counts.
+    excess[ends[:, 2] < 1e-9 * np.abs(ends[:, :2]).max(axis=1)] = 0
     if excess.max() > 0:
         a, b = spans[int(excess.argmax())]
         raise ArgumentError(
