@@ -159,3 +159,59 @@ def test_an_undeclared_jump_in_two_variables_is_estimated():
     g = at.function(lambda x, y: np.where(np.maximum(x, y) < 0.3, 3.0, 1.0), SQUARE)
     assert "only sampled" in at.outer([g]).caveats()[0]
     assert at.outer([g]).norm_bound() == pytest.approx((1 + 8 * 0.09) ** 0.5, rel=1e-3)
+
+
+def into_a_buffer(x):
+    d = np.empty(x.shape)
+    np.subtract(x, 0.37125, out=d)
+    return 1.0 + (np.abs(d) < 5e-5)
+
+
+def into_its_own_argument(x):
+    d = np.full(x.shape, -0.37125)
+    np.add(d, x, out=d)
+    return 1.0 + (np.abs(d) < 5e-5)
+
+
+def under_a_second_name(x):
+    d = other = np.full(x.shape, -0.37125)
+    other += x
+    return 1.0 + (np.abs(d) < 5e-5)
+
+
+def comparisons_as_floats(x):
+    y = np.empty(x.shape, dtype=x.dtype)
+    y[...] = x > 0.3712
+    y += x < 0.3713
+    return y
+
+
+def comparisons_beside_floats(x):
+    return np.array([x > 0.3712, x])[0] + (x < 0.3713)
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        into_a_buffer,
+        into_its_own_argument,
+        under_a_second_name,
+        comparisons_as_floats,
+        comparisons_beside_floats,
+    ],
+)
+def test_what_passes_through_a_plain_array_is_not_proved(g):
+    assert g(np.array([0.37125, 0.5])).tolist() == [2, 1]
+    assert "plain array" in at.outer([at.function(g, LINE)]).caveats()[0]
+
+
+def test_a_sum_that_starts_from_plain_zeros_is_proved():
+    def g(x):
+        total = np.zeros(x.shape)
+        for k in range(3):
+            total += x**k
+        return total
+
+    solution = expanded(g, LINE, 1e-12)
+    assert solution.guaranteed
+    assert solution.u([0.5]) == pytest.approx(1.75)

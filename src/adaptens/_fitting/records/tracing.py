@@ -7,6 +7,7 @@ treats each point alone, and both alike, as x - x.mean() and np.cumsum(x) do not
 from __future__ import annotations
 
 import re
+import sys
 import traceback
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
@@ -108,6 +109,31 @@ def _type_of(value: Any) -> Any:
     return np.dtype(widest(array.flat)) if array.dtype == object else array.dtype
 
 
+def _hides_its_type(value: Any) -> bool:
+    """Whether a plain array holds comparisons, which on numbers might be floats or Booleans."""
+    is_plain = type(value) is np.ndarray and value.dtype == object
+    return is_plain and any(isinstance(term, Term) and term.kind is bool for term in value.flat)
+
+
+def _references_to_out(options: dict[str, Any]) -> int:
+    return sys.getrefcount(options["out"][0]) if "out" in options else 0
+
+
+def _references_in_place() -> Any:
+    """What a ufunc sees of y in `y += x`, if y has no other name. It varies between Pythons."""
+
+    class Probe:
+        def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> int:
+            return _references_to_out(options)
+
+    y: Any = np.zeros(1)
+    y += Probe()
+    return y
+
+
+_REFERENCES_IN_PLACE: int = _references_in_place()
+
+
 @final
 class Traced(np.ndarray[Any, Any]):
     """An array of terms. `x[mask]` keeps all its entries, and `y[mask] = z` selects among them."""
@@ -147,7 +173,14 @@ class Traced(np.ndarray[Any, Any]):
                 self.recorder.refuse(f"{ufunc.__name__} in {result.name}")
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        is_rebound = _references_to_out(options) <= _REFERENCES_IN_PLACE
         name, (out,) = ufunc.__name__, options.pop("out", [None])[:1]
+        # Floats cannot hold terms, so the callable must go on with the result, as `y += x` does.
+        is_numeric = out is not None and out.dtype != object
+        if is_numeric and not (is_rebound and out is inputs[0] and out.base is None):
+            self.recorder.refuse("writing to a plain array that is still in use")
+        if not name.startswith(("logical", "bitwise")) and any(map(_hides_its_type, inputs)):
+            self.recorder.refuse("arithmetic on comparisons in a plain array")
         options = {key: value for key, value in options.items() if key not in ("casting", "subok")}
         dtype = options.pop("dtype", None)
         is_plain = _is_float64(dtype) and options.pop("where", True) is True
@@ -178,11 +211,11 @@ class Traced(np.ndarray[Any, Any]):
     def _stored(self, result: Traced, out: Any) -> Any:
         if out.dtype == object:
             _plain(out)[...] = self.cast(result, out.kind) if isinstance(out, Traced) else result
+            if _hides_its_type(out):
+                self.recorder.refuse("writing comparisons to a plain array")
             return _traced(out, self.recorder)
         if out.dtype != np.float64 or out.shape != result.shape:
             self.recorder.refuse("writing to an array of other values")
-        # `out += x` goes on with the result. Any other name for `out` must not see old values.
-        out[...] = np.nan
         return self.cast(result, float)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
