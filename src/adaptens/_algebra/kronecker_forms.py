@@ -77,7 +77,7 @@ def form_of_product(left: KroneckerForm, right: KroneckerForm) -> KroneckerForm 
     return _reduced(_core_on_lists(KroneckerForm(core, list(products)), factors), factors)
 
 
-def absolute_norm(form: KroneckerForm) -> float:
+def sum_over_paths(form: KroneckerForm) -> float:
     """The sum over all paths through the core of |coefficient| times the factors' norms."""
     tree = form.core.tree
     logs: list[Array] = []  # for each node and channel, since a partial product may overflow

@@ -11,7 +11,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import cast, final
+from typing import final
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from .._linalg.tree import Tree
 from .._linalg.weights import weight_product, weight_underflow
 from .._types import Array
 from .affine_form import affine_sum
-from .kronecker_forms import absolute_norm, form_of_sum, forms_on_one_tree
+from .kronecker_forms import form_of_sum, forms_on_one_tree, sum_over_paths
 from .norms import DividedInverse, in_metric, inverse_of_sum, strongest_metric
 from .semidefinite import SemidefiniteOperator
 from .symmetry import sum_bounds
@@ -127,8 +127,9 @@ class Composite(Operator):
 
     @property
     def _tree_of_form(self) -> Tree:
-        is_binary = isinstance(self.tree, Tree) and self.tree.is_binary
-        return cast(Tree, self.tree) if is_binary else Tree.balanced(len(self.bases))
+        if isinstance(self.tree, Tree) and self.tree.is_binary:
+            return self.tree
+        return Tree.balanced(len(self.bases))
 
     @cached_property
     def _flattened(self) -> Operator | None:
@@ -306,7 +307,7 @@ def _norm_of_paths(operator: Operator, tree: Tree) -> float:
     else:
         if (form := operator.kronecker_form(tree)) is None:
             return math.inf
-        norm = absolute_norm(form) * sum_gain(additions_in_a_row(form.core), tree.modes)
+        norm = sum_over_paths(form) * sum_gain(additions_in_a_row(form.core), tree.modes)
     return times(abs(weight), norm)
 
 

@@ -218,13 +218,13 @@ class Applied(Rescalable):
         v = self.rhs
         assert isinstance(v, Tensor)
 
-        def with_signs(mode: tuple[Indices, Array]) -> tuple[Indices, Array]:
+        def with_weights(mode: tuple[Indices, Array]) -> tuple[Indices, Array]:
             rng, shape = np.random.default_rng(0), (len(mode[0]), 1)
             signs = rng.choice([-1, 1], shape)
             # Their sizes vary, as the few signs of a small support may all be equal.
             return mode[0], mode[1] * signs * (rng.uniform(0, 2, shape) if shape[0] <= 16 else 1)
 
-        arguments = v, with_frames(v, frames_of(v).map(with_signs))
+        arguments = v, with_frames(v, frames_of(v).map(with_weights))
         sizes = []
         for part in summands(self._strong):
             if part.metric().is_l2:

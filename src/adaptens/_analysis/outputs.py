@@ -18,7 +18,7 @@ from .._errors import ArgumentError
 from .._fitting.caveats import unexplained_estimate
 from .._interfaces.coefficients import Coefficients
 from .._interfaces.metric import Metric
-from .._interfaces.solution import Solution
+from .._interfaces.solution import Solution, relative_bound
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.dense import frobenius
 from .._linalg.indices import gather
@@ -70,12 +70,12 @@ def output(solution: Solution, variables: Any, weights: Any) -> Solution:
         error * _dual_gain(solution, heads),
         Scale.sum([u.magnitude(), l2_error]) * from_weights,
     ]
-    bound, whole = norm * Scale.sum(terms) if norm else norm, result.magnitude()
+    bound = norm * Scale.sum(terms) if norm else norm
     return replace(
         solution,
         u=result,
         error_bound=bound.rounded_up(),
-        relative_error_bound=float(bound / whole) if whole else math.inf if bound else 0.0,
+        relative_error_bound=relative_bound(bound, result.magnitude()),
         error_norm=norm_name(Metric(), result.bases),
         guaranteed=not caveats,
         caveats=tuple(dict.fromkeys(caveats)),

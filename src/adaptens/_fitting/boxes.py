@@ -86,9 +86,8 @@ class BoxBounds:
             return None
         lost = lost_in_floats(self._record, points)
         cancels = (lost > _MUCH_LOST * size) & (lost < math.inf)
-        share = float(
-            (np.maximum(distances, np.where(cancels, lost, 0)) / np.maximum(size, 1e-300)).max()
-        )
+        distances = np.maximum(distances, np.where(cancels, lost, 0))
+        share = float((distances / np.maximum(size, 1e-300)).max())
         return 2 * float(beyond_rounding(share, 1.0))
 
     def on_boxes(

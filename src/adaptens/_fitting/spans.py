@@ -19,9 +19,8 @@ from .user_function import UserFunction
 Span = tuple[Fraction, Fraction]
 Ends = tuple[float, float] | Span
 
-_FEW_FLOATS = (
-    1024  # with more, equally spaced values fix a polynomial of degree 30 to a small factor
-)
+# With more floats in a span, their values fix a polynomial of degree 30 to a small factor.
+_FEW_FLOATS = 1024
 
 
 def smooth_spans(function: UserFunction, domain: Ends) -> list[Span]:

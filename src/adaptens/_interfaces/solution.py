@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, cast, final
+from typing import TYPE_CHECKING, Any, TypeVar, cast, final
 
+from .._linalg.scale import Scale
 from .display import solution_html, solution_text
 from .metric import Metric
 from .rhs import RightHandSide
@@ -24,10 +25,12 @@ _UNRECORDED = (
     "equation again to learn it, and how to get a proof."
 )
 
+Size = TypeVar("Size", float, Scale)
 
-def relative_bound(bound: float, norm: float) -> float:
+
+def relative_bound(bound: Size, norm: Size) -> float:
     """bound / norm. For the norm 0 it is inf, unless the bound is 0 too."""
-    return bound / norm if norm else math.inf if bound else 0.0
+    return float(bound / norm) if norm else math.inf if bound else 0.0
 
 
 def _analysis() -> ModuleType:
