@@ -255,8 +255,17 @@ def _sweep(
             Network(Tree.linear(1), [cores[0][0], np.ones((1, 1))]),
             math.sqrt(squared_error),
         )
-    frames = [cores[0][0], *(np.eye(len(kept)) for kept in indices[1:])]
-    return indices, Network(Tree.linear(modes), [*frames, *cores[1:]]), math.sqrt(squared_error)
+    frames, inner = zip(*map(_frame_and_core, cores[1:]), strict=True)
+    network = Network(Tree.linear(modes), [cores[0][0], *frames, *inner])
+    return indices, network, math.sqrt(squared_error)
+
+
+def _frame_and_core(core: Array) -> tuple[Array, Array]:
+    """A core (r, n, s) as a frame (n, k) and a core (r, k, s). A rough t_j makes n far over r s."""
+    r, n, s = core.shape
+    if n <= r * s:
+        return np.eye(n), core
+    return core.transpose(1, 0, 2).reshape(n, r * s), np.eye(r * s).reshape(r, s, -1).swapaxes(1, 2)
 
 
 def _projected(

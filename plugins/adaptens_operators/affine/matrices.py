@@ -158,7 +158,10 @@ class AffineMatrices(at.Operator):
     def shifted_inverse(self, shift: float, metric: Metric) -> Preconditioner | None:
         """The inverse of the midpoint matrix plus shift * I."""
         midpoint = self._factors[0] + shift * at.factor("identity", self.bases[0])
-        return at.kron({0: midpoint}, self.bases).inverse(metric)
+        inverse = at.kron({0: midpoint}, self.bases).inverse(metric)
+        if inverse and self._parametric:
+            inverse.exact = False  # it leaves the parameters out
+        return inverse
 
     @cached_property
     def _factors(self) -> list[at.Factor]:
