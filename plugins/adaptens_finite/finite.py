@@ -114,21 +114,10 @@ class Finite(Basis):
         """The value at each point. A callable gets integers, so it may index with them."""
         if function.values is None:
             reserve(2 * self.size, "the values on a finite basis", "use a smaller size")
-            return values_at_points(function, self.everything[:, 0])
+            return function.at_all_points(self.everything[:, 0])
         if function.values.shape != (self.size,):
             raise ArgumentError(
                 f"{function.name} must hold one value for each of the {self.size} points, "
                 f"but its shape is {function.values.shape}"
             )
         return function.values
-
-
-def values_at_points(function: UserFunction, points: Any) -> Array:
-    """The values at integer points, passed as floats or, if that fails, as integers.
-
-    Floats go first, because integers overflow silently. But only integers can index an array.
-    """
-    try:
-        return function(points.astype(np.float64))
-    except (ArgumentError, IndexError):
-        return function(points)

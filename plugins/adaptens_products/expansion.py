@@ -11,7 +11,7 @@ anywhere, so they count in both the tail and the defect.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, final
+from typing import TYPE_CHECKING, final
 
 import numpy as np
 
@@ -41,7 +41,7 @@ from adaptens.toolkit.provisional import (
 
 from .axis import CUTOFF, Axis, has_guessed_measure, unbounded_part_caveats
 from .boxes import all_rows, sum_of_products
-from .grid import MAX_GRID, Grid, grid_caveats, of_variables, sample, weighted
+from .grid import MAX_GRID, Grid, grid_caveats, of_variables, reserve_samples, weighted
 from .recorded_grid import interpolated
 from .separation import Separated
 
@@ -64,11 +64,8 @@ def listed_values(function: UserFunction, axes: list[Axis]) -> Array:
     """The values at all points of discrete axes."""
     shape = tuple(len(axis.nodes) for axis in axes)
     if function.values is None:
-        try:
-            return sample(function, axes)
-        except (ArgumentError, IndexError):  # it may index with its arguments
-            integers: Any = np.ix_(*map(np.arange, shape))
-            return function(*integers)
+        reserve_samples(axes)
+        return function.at_all_points(*np.ix_(*map(np.arange, shape)))
     if function.values.shape != shape:
         raise ArgumentError(
             f"{function.name} must have the shape {shape}, not {function.values.shape}"

@@ -106,10 +106,15 @@ def _accepts(function: Any, count: int) -> bool:
     return True
 
 
-def sample(function: UserFunction, axes: Sequence[Axis]) -> Array:
-    """The values on the grid."""
+def reserve_samples(axes: Sequence[Axis]) -> None:
+    """Refuse a grid whose points and values do not fit in memory."""
     points = math.prod(len(axis.nodes) for axis in axes)
     reserve(points * (2 * len(axes) + 2), "samples on a product basis", "use more modes")
+
+
+def sample(function: UserFunction, axes: Sequence[Axis]) -> Array:
+    """The values on the grid."""
+    reserve_samples(axes)
     return function(*np.ix_(*(axis.nodes for axis in axes)))
 
 

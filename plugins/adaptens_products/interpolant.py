@@ -29,7 +29,8 @@ class Interpolant:
         self._size = float(self.fit.heights.max())
 
     def __call__(self, x: Array) -> Array:
-        return np.where((self._ends[0] <= x) & (x <= self._ends[1]), self.fit(x), 0.0)
+        """For arrays alone, so that no time goes into comparing it at single points."""
+        return np.where(x.clip(*self._ends) == x, self.fit(x), 0.0)
 
     def bound(self, n: int) -> float:
         """A bound of the n-th derivative. It is 0 beyond the degree, which proves a fit exact."""

@@ -43,6 +43,7 @@ from .hermite import CUTOFF, Hermite, with_regular_breaks
 
 _POLYNOMIALS = Hermite()
 _OCTAVES = 30  # beyond the cutoff, over which a function's decay is sampled
+_PLACES = 128  # in an octave; they give an oscillation's norm to about 3%
 
 
 @final
@@ -170,7 +171,8 @@ def _recorded_norm_beyond(function: UserFunction) -> float:
 def _sampled_norm_beyond(function: UserFunction) -> float:
     """About the L2 norm over |t| > CUTOFF. Refuses a function that does not decay."""
     norms: list[float] = []
-    places = 1 + (np.arange(32) + 0.5) / 32
+    # Equal steps could meet the zeros of an oscillation, such as those of np.sinc.
+    places = 1 + (np.arange(_PLACES) + np.random.default_rng(0).random(_PLACES)) / _PLACES
     for start in CUTOFF * 2.0 ** np.arange(_OCTAVES):
         try:
             values = function(start * np.concatenate([places, -places]))
@@ -178,7 +180,7 @@ def _sampled_norm_beyond(function: UserFunction) -> float:
             if not norms:
                 raise
             break
-        norms.append(math.hypot(*values) * math.sqrt(start / 32))
+        norms.append(math.hypot(*values) * math.sqrt(start / _PLACES))
     if norms[-1] > 0.9 * norms[max(len(norms) - 2, 0)]:
         raise ArgumentError(
             f"{function.name} seems not to be square-integrable on the real line, as "

@@ -9,6 +9,7 @@ from callables import opaque
 from solve_cases import quietly
 
 import adaptens as at
+from adaptens.toolkit import UserFunction
 
 LINE = at.basis("legendre")
 SQUARE = at.basis("product", bases=[LINE, LINE])
@@ -215,3 +216,45 @@ def test_a_sum_that_starts_from_plain_zeros_is_proved():
     solution = expanded(g, LINE, 1e-12)
     assert solution.guaranteed
     assert solution.u([0.5]) == pytest.approx(1.75)
+
+
+@pytest.mark.parametrize(
+    ("g", "declared", "squared_norm"),
+    [
+        (lambda x: np.where(10 * x > 1, (10 * x - 1) ** -0.4, 0), 0.1, 9**0.2 / 2),
+        (lambda x: np.where(x > 1 / 3, (x - 1 / 3) ** -0.4, 0), Fraction(1, 3), 5 * (2 / 3) ** 0.2),
+    ],
+)
+def test_a_declared_break_cuts_off_no_pole(g, declared, squared_norm):
+    basis = at.basis("alpert")
+    f = at.outer([at.function(g, basis, breaks=[declared])])
+    solution = at.solve(at.identity([basis]), f, rtol=1e-6)
+    assert solution.guaranteed
+    assert abs(solution.u.norm() - math.sqrt(squared_norm)) <= solution.error_bound
+
+
+def test_two_powers_of_negative_bases_do_not_cancel():
+    def g(x):
+        n = np.floor(4 * x) + 1
+        return 1 + np.where(abs(x - 0.3) < 1e-4, (-2.0) ** n - (-1.0) ** n, 0)
+
+    basis = at.basis("alpert")
+    assert not at.solve(at.identity([basis]), at.outer([at.function(g, basis)])).guaranteed
+
+
+def test_the_coefficients_of_a_long_linear_loop_stay_short():
+    def g(x):
+        for _ in range(1000):
+            x = 0.999 * x + 0.001
+        return x
+
+    affine = [step.parameter for step in UserFunction(g).record().steps if not step.arguments]
+    assert max(c.height_bits() for coefficients in affine for c in coefficients) < 10_000
+    f = at.outer([at.function(g, at.basis("legendre"))])
+    assert f.approximate()([0.25]) == pytest.approx(g(0.25))
+
+
+@pytest.mark.parametrize("scale", [0.3, 1, 3, 5])
+def test_the_zeros_of_sinc_do_not_hide_its_decay(scale):
+    g = at.function(np.sinc, at.basis("hermite_functions", scale=scale))
+    assert g.norm() == pytest.approx(1, rel=0.1)

@@ -1,8 +1,7 @@
 """A user's callable, with what the user has promised about it.
 
-The callable is tried on whole arrays first, and point by point if that fails. Its values are
-checked, so that an error names the argument and the point. A fit that wants a proof asks for its
-record, and drops that if it cannot be trusted or bounded.
+Its values are checked, so that an error names the argument and the point. A fit that wants a proof
+asks for its record, and drops that if it cannot be trusted or bounded.
 """
 
 from __future__ import annotations
@@ -13,13 +12,15 @@ import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
 
 from .._checks import is_scalar, real_array, real_number
 from .._errors import AdaptensError, ArgumentError, ArgumentTypeError
-from .._types import Array
+from .._types import Array, Integers
+from .calling import Caller, point_text
 
 if TYPE_CHECKING:
     from .records.record import Record
@@ -72,6 +73,7 @@ class UserFunction:
         self.values = None if sampled else real_array(name, function)
         self.guaranteed = derivative_bound is not None or not callable(function)
         self.given = function if callable(function) else None
+        self._caller = Caller(function, name) if callable(function) else None
         self._derivative_bound = derivative_bound
         self._recording = _Recording()
 
@@ -153,6 +155,22 @@ class UserFunction:
         if self.given is not None and any(hasattr(x, "recorder") for x in coordinates):
             # A wrapper is being recorded. It may reuse its points, and `given` may write to them.
             return self.given(*(x.copy() if isinstance(x, np.ndarray) else x for x in coordinates))  # type: ignore[no-any-return]
+        is_recorded = self._recording.record is not None
+        return self._sampled(partial(Caller.values, is_elementwise=is_recorded), coordinates)
+
+    def at_all_points(self, *points: Integers) -> Array:
+        """The values on a whole finite domain, whose integer coordinates broadcast together.
+
+        They are passed as floats or, if that fails, as integers, since only those index an array.
+        """
+        try:
+            return self._sampled(Caller.listed_values, [x.astype(np.float64) for x in points])
+        except (ArgumentError, IndexError):
+            return self._sampled(Caller.listed_values, points)
+
+    def _sampled(
+        self, call: Callable[[Caller, list[Array]], Any], coordinates: Sequence[Any]
+    ) -> Array:
         shape = np.broadcast_shapes(*(np.shape(x) for x in coordinates))
         if self.constant is not None:
             return np.full(shape, self.constant)
@@ -160,57 +178,20 @@ class UserFunction:
             raise ArgumentTypeError(
                 f"{self.name} must be a callable or a number: convert a constant with float"
             )
-        if self.given is None:
+        if self._caller is None:
             raise ArgumentTypeError(
                 f'{self.name} must be a callable: an array of values needs a "finite" basis'
             )
         flat = [np.broadcast_to(x, shape).ravel() for x in coordinates]
         with np.errstate(all="ignore"):
-            values = self._on_arrays(self.given, flat)
-            if values is None:
-                values = self._on_scalars(self.given, flat)
+            values = call(self._caller, flat)
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             first = int(np.argmin(np.isfinite(values)))
             raise ArgumentError(
-                f"{self.name} is {values[first]} at {_point(flat, first)}: it must be finite "
+                f"{self.name} is {values[first]} at {point_text(flat, first)}: it must be finite "
                 "there, or that point must be one of its breaks"
             )
         return real_array(f"the value of {self.name}", values).reshape(shape)
-
-    @staticmethod
-    def _on_arrays(function: Callable[..., Any], flat: list[Array]) -> Any:
-        """The values from one call, or None if the callable is written for scalars."""
-        try:
-            result = function(*(x.copy() for x in flat))
-            values = np.asarray(result.filled(np.nan) if hasattr(result, "filled") else result)
-        except AdaptensError:
-            raise
-        except Exception:
-            return None
-        # A single value may be a constant, or a reduction such as np.max([x, 0]).
-        return values if values.shape == flat[0].shape else None
-
-    def _on_scalars(self, function: Callable[..., Any], flat: list[Array]) -> Any:
-        values = []
-        for position, point in enumerate(zip(*(x.tolist() for x in flat), strict=True)):
-            try:
-                value = function(*point)
-            except (ArithmeticError, ValueError, TypeError) as error:
-                raise ArgumentError(
-                    f"{self.name} raised {error!r} at {_point(flat, position)}: it must take "
-                    f"{len(flat)} argument(s) and be defined on the whole domain"
-                ) from error
-            if not is_scalar(value):
-                raise ArgumentError(
-                    f"{self.name} must return one number for each point, but at "
-                    f"{_point(flat, position)} it returned {value!r:.60}"
-                )
-            values.append(value)
-        return np.array(values)
-
-
-def _point(flat: list[Array], position: int) -> str:
-    return ", ".join(repr(x[position].item()) for x in flat)
 
 
 def _exact_breaks(breaks: Any) -> tuple[Fraction, ...]:

@@ -3,7 +3,8 @@
 A switch whose argument is affine has an exact break. Any other root is enclosed in a *sliver*, a
 span so narrow that even a jump in it is below rounding in L2. There the switch stays undecided.
 A root within rounding of a break that the user has declared is taken to lie at that break: this is
-how a jump is put at 1/3, which no float in a formula can name.
+how a jump is put at 1/3, which no float in a formula can name. A pole stays where it is, since much
+of its norm lies within rounding of it.
 
 Call these functions within `precision`.
 """
@@ -92,15 +93,26 @@ def branches(
 ) -> list[tuple[Cell, Record]]:
     """The domain of a record of one variable, cut at all breaks, with each part's own formula."""
     edges = sorted({*domain, *(x for x in declared | cuts if domain[0] < x < domain[1])})
-    parts: list[tuple[Cell, Record]] = []
+    sliver, parts = (domain[1] - domain[0]) * _SLIVER, list[tuple[Cell, Record]]()
+    movable = {x for x in edges if x in declared and not _peaks_at(record, x, domain, sliver)}
     for cell in pairwise(edges):
-        cells, formulas = zip(
-            *_split(record, inside(cell, declared), (domain[1] - domain[0]) * _SLIVER), strict=True
-        )
+        cells, formulas = zip(*_split(record, inside(cell, movable), sliver), strict=True)
         parts += zip(
             pairwise([cell[0], *(a for a, _ in cells[1:]), cell[1]]), formulas, strict=True
         )
     return parts
+
+
+def _peaks_at(record: Record, point: fmpq, domain: Cell, sliver: fmpq) -> bool:
+    """Whether it switches within rounding of the point, and is far larger there than beside."""
+    width = abs(point) * _ROUNDING
+    a, b = max(point - width, domain[0]), min(point + width, domain[1])
+    if a == b or len(parts := _split(record, (a, b), sliver)) == 1:
+        return False
+    ends = (a, parts[0][1]), (b, parts[-1][1])
+    beside = max(ranges_on(formula, Region([(x, x)]))[-1].magnitude() for x, formula in ends)
+    sizes = (ranges_on(formula, Region([cell]))[-1].magnitude() for cell, formula in parts)
+    return not all(size <= 4 * beside for size in sizes)
 
 
 def breaks_by_variable(

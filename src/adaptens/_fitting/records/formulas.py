@@ -168,10 +168,10 @@ def _power(a: Term, b: Term) -> Term:
     exponent = a.recorder.tape.value_of(b.position)
     if exponent is None:
         # A negative base has a power where the exponent is whole, which no logarithm shows.
-        unbounded = a.recorder.term(1) / 0
+        # Its stand-in is unbounded, and differs between powers, so that no two of them cancel.
         power: Term = (b * a.step("log")).step("exp")
         base = a.recorder.tape.value_of(a.position)
-        return power if base is not None and base > 0 else _where(a < 0, unbounded, power)
+        return power if base is not None and base > 0 else _where(a < 0, power / 0, power)
     return a.step("power", parameter=exponent)
 
 

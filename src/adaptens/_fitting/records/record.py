@@ -29,6 +29,8 @@ from flint import fmpq
 from .fingerprints import fingerprint
 
 SWITCHES = frozenset({"positive", "abs", "maximum", "floor"})
+# In a coefficient. Each product with a float adds 53, so a long loop would take quadratic memory.
+_MOST_BITS = 8192
 
 
 class Step(NamedTuple):
@@ -113,7 +115,7 @@ class Tape:
             a, b = self.steps[first], self.steps[last]
             if a.operation == b.operation == "affine":
                 total = tuple(p + q for p, q in zip(a.parameter, b.parameter, strict=True))
-                return self.write("affine", parameter=total)
+                return self._affine(total)
             if 0 in (self.value_of(first), self.value_of(last)):
                 return last if self.value_of(first) == 0 else first
             if b.operation == "multiply" and b.arguments == (first, self.constant(-1)):
@@ -122,12 +124,16 @@ class Tape:
             for weight, other in (self.value_of(first), last), (self.value_of(last), first):
                 if weight is not None and self.steps[other].operation == "affine":
                     scaled = tuple(weight * c for c in self.steps[other].parameter)
-                    return self.write("affine", parameter=scaled)
+                    return self._affine(scaled)
                 if weight in (0, 1):
                     return other if weight else self.constant(0)
             if first == last:  # a square is known not to be negative
                 return self.write("power", first, parameter=fmpq(2))
         return None
+
+    def _affine(self, coefficients: tuple[fmpq, ...]) -> int | None:
+        is_short = all(c.height_bits() <= _MOST_BITS for c in coefficients)
+        return self.write("affine", parameter=coefficients) if is_short else None
 
     def record(self, result: int) -> Record:
         """The steps that `result` needs, each after its arguments, taken from left to right."""

@@ -1,0 +1,115 @@
+"""Calling a user's callable on many points: in one call if it takes arrays, or else one by one.
+
+Code for scalars may run on arrays too, and then mean something else: np.min([x, y]) reduces over
+all points, and NumPy's integers overflow. So the first array's values are compared with those of
+single points, which are called *witnesses*.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any, final
+
+import numpy as np
+
+from .._checks import is_scalar
+from .._errors import AdaptensError, ArgumentError
+from .._types import Array
+
+_WITNESSES = 16  # a reduction changes most values, so a few show it
+_INTEGER_WITNESSES = 4096  # an overflow may change only one
+_ROUNDING = 1e-13  # of the largest value; loops over arrays may round otherwise than scalars do
+
+
+@final
+class Caller:
+    """A callable, and what is known of how to call it. `points` has a flat array a variable."""
+
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        self._function, self._name = function, name
+        self._needs_scalars = False
+        self._witnessed = 0
+
+    def values(self, points: list[Array], *, is_elementwise: bool) -> Any:
+        """The value at each point. With `is_elementwise`, arrays are known to mean the same."""
+        values = None if self._needs_scalars else self._on_arrays(points)
+        if values is not None and not is_elementwise and self._witnessed < _WITNESSES:
+            self._needs_scalars = self._witness_against(points, values, _WITNESSES) is not None
+            self._witnessed += len(values) if len(values) > 1 else 0
+        return self._on_scalars(points) if values is None or self._needs_scalars else values
+
+    def listed_values(self, points: list[Array]) -> Any:
+        """The same for all points of a finite domain, where k / np.sum(k) has a meaning too."""
+        if (values := self._on_arrays(points)) is None:
+            return self._on_scalars(points)
+        count = _INTEGER_WITNESSES if points[0].dtype.kind == "i" else _WITNESSES
+        if (witness := self._witness_against(points, values, count)) is None:
+            return values
+        alone = self._on_arrays([x[witness : witness + 1] for x in points])
+        if alone is not None and alone[0] == values[witness]:  # the other points are not the cause
+            return self._on_scalars(points)
+        warnings.warn(
+            f"{self._name} gives another value at {point_text(points, witness)} alone than among "
+            "all points, so it mixes them, as np.max([k, 3 - k]) does. The values from all points "
+            "are used. If it is written for one point, wrap it in np.vectorize. If you mean to mix "
+            "the points, pass the array of its values",
+            stacklevel=2,
+        )
+        return values
+
+    def _on_arrays(self, points: list[Array]) -> Any:
+        """The values from one call, or None if the callable is written for scalars."""
+        try:
+            result = self._function(*(x.copy() for x in points))
+            values = np.asarray(result.filled(np.nan) if hasattr(result, "filled") else result)
+        except AdaptensError:
+            raise
+        except Exception:
+            return None
+        # A single value may be a constant, or a reduction such as np.max([x, 0]).
+        return values if values.shape == points[0].shape else None
+
+    def _witness_against(self, points: list[Array], values: Any, count: int) -> int | None:
+        """The position of a point that has another value by itself, among about `count`."""
+        if len(values) < 2 or values.dtype.kind not in "biuf":
+            return None
+        sizes = np.nan_to_num(np.abs(values.astype(float)), posinf=0.0)
+        spread = np.linspace(0, len(values) - 1, min(count, len(values))).astype(int).tolist()
+        tolerance = _ROUNDING * sizes.max()
+        for position in dict.fromkeys([*spread, int(sizes.argmax())]):
+            try:
+                result = self._function(*(x[position].item() for x in points))
+                if not is_scalar(result) or np.iscomplexobj(result) or np.ma.is_masked(result):
+                    continue
+                value = float(result)
+            except (ArithmeticError, ValueError):  # Python's floats raise where NumPy's give nan
+                continue
+            except Exception:  # it takes only arrays
+                return None
+            if np.isfinite(value) and not abs(value - float(values[position])) <= tolerance:
+                return position
+        return None
+
+    def _on_scalars(self, points: list[Array]) -> Any:
+        values = []
+        for position, point in enumerate(zip(*(x.tolist() for x in points), strict=True)):
+            try:
+                value = self._function(*point)
+            except (ArithmeticError, ValueError, TypeError) as error:
+                raise ArgumentError(
+                    f"{self._name} raised {error!r} at {point_text(points, position)}: it must "
+                    f"take {len(points)} argument(s) and be defined on the whole domain"
+                ) from error
+            if not is_scalar(value):
+                raise ArgumentError(
+                    f"{self._name} must return one number for each point, but at "
+                    f"{point_text(points, position)} it returned {value!r:.60}"
+                )
+            values.append(value)
+        return np.array(values)
+
+
+def point_text(points: list[Array], position: int) -> str:
+    """The coordinates of one point, for a message."""
+    return ", ".join(repr(x[position].item()) for x in points)

@@ -1,0 +1,68 @@
+"""Callables that run on arrays, and then mean something other than on single points."""
+
+import math
+
+import numpy as np
+import pytest
+
+import adaptens as at
+
+LEGENDRE, FOUR = at.basis("legendre"), at.basis("finite", size=4)
+
+
+def listed(g, basis):
+    return at.outer([at.function(g, basis)]).approximate(rtol=1e-13)
+
+
+def test_a_kernel_that_reduces_over_its_arguments():
+    green = at.factor(
+        "kernel",
+        LEGENDRE,
+        kernel=lambda x, y: np.min([x, y]) - x * y,
+        derivative_bound=lambda n: float(n < 3),
+    )
+    f = at.outer([at.function(lambda x: np.sin(np.pi * x), LEGENDRE)])
+    solution = at.solve(at.identity([LEGENDRE]) + at.kron([green]), f, rtol=1e-8)
+    exact = f.approximate(rtol=1e-13) / (1 + math.pi**-2)
+    assert solution.guaranteed
+    assert (solution.u - exact).norm() <= solution.error_bound
+
+
+def test_a_norm_of_the_arguments_on_a_product():
+    square = at.basis("product", bases=[LEGENDRE] * 2)
+    f = at.outer([at.function(lambda x, y: x + np.linalg.norm([x, y]) ** 2, square)])
+    assert f.approximate(rtol=1e-9)([0.5, 0.25]) == pytest.approx(0.8125)
+
+
+def test_a_callable_for_arrays_alone_is_never_called_point_by_point():
+    sizes = []
+
+    def g(x):
+        sizes.append(len(x))
+        return np.array([math.exp(t) for t in x])
+
+    assert listed(g, LEGENDRE)([0.5]) == pytest.approx(math.exp(0.5))
+    assert min(sizes) > 1
+
+
+@pytest.mark.parametrize("power", [lambda k: k**10, lambda k: 3**k, lambda k: (k == 37) * k**20])
+def test_integers_do_not_overflow_beside_a_table(power):
+    table, hundred = np.ones(100), at.basis("finite", size=100)
+    exact = np.array([float(power(k)) for k in range(100)])
+    pair = at.basis("product", bases=[hundred, FOUR])
+    in_one = listed(lambda k: table[k] * power(k), hundred)(np.arange(100))
+    in_two = listed(lambda k, j: table[k] * power(k), pair)([[k, 1] for k in range(100)])
+    for values in in_one, in_two:
+        assert values == pytest.approx(exact, abs=1e-12 * exact.max())
+
+
+def test_mixing_the_points_of_a_finite_basis_warns_and_keeps_its_meaning():
+    with pytest.warns(UserWarning, match="np.vectorize"):
+        law = listed(lambda k: (k + 1) / np.sum(k + 1), FOUR)
+    assert law(np.arange(4)) == pytest.approx([0.1, 0.2, 0.3, 0.4])
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_remedy_of_that_warning():
+    g = np.vectorize(lambda k: k + np.max([k, 3 - k]))
+    assert listed(g, FOUR)(np.arange(4)) == pytest.approx([3, 3, 4, 6])
