@@ -32,7 +32,8 @@ class HierarchicalTucker(BinaryFormat):
             fault = f"misses mode {known}" if known < modes else f"has a mode {modes} too many"
             raise ArgumentError(
                 f"tree {fault}: it has {known} modes and the tensor has {modes}. "
-                f"Give a tree whose leaves are the modes 0 to {modes - 1}"
+                f"Give a tree whose leaves are the modes 0 to {modes - 1}, or if a series "
+                'changes their number, pass format="tt"'
             )
         return self._tree
 

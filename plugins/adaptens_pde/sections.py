@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import final
+from functools import partial
+from typing import Any, final
 
 import numpy as np
 import scipy
 
 from adaptens.toolkit import Array, Eigenspace, Indices, count_operations, gather, reserve, svd
-from adaptens.toolkit.provisional import EPS, GalerkinMatrix, index_range
+from adaptens.toolkit.provisional import EPS, GalerkinMatrix, index_range, interruptibly
 
 from .lines import Line, with_rows
 from .polynomials import rounded_count
@@ -51,6 +52,10 @@ class Section:
         return np.diag(self.space.values) + (0.0 if self.rest is None else self.rest)
 
 
+def _between(left: Array, matrix: Any, right: Array) -> Array:
+    return np.asarray(left.T @ (matrix @ right))
+
+
 def form_matrix(line: Line, words: Sequence[Word], functions: Array) -> GalerkinMatrix:
     """The words' form between the columns of a full frame."""
     reserve(6 * functions.size, "the matrix of a differential factor")
@@ -60,8 +65,8 @@ def form_matrix(line: Line, words: Sequence[Word], functions: Array) -> Galerkin
     matrix, error, guaranteed = np.zeros((functions.shape[1],) * 2), 0.0, True
     for (left, right), B in words:
         section = B.galerkin_matrix(rows, 1e-13 * B.norm_on(rows))
-        count_operations(4 * count * matrix.size)
-        matrix += sides[left].T @ (section.matrix @ sides[right])
+        count_operations(flops := 4 * count * matrix.size)
+        matrix += interruptibly(partial(_between, sides[left], section.matrix, sides[right]), flops)
         error += section.error * float(np.linalg.norm(sides[left]) * np.linalg.norm(sides[right]))
         guaranteed = guaranteed and section.guaranteed
     return GalerkinMatrix(matrix, error, guaranteed)

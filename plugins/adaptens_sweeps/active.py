@@ -38,6 +38,7 @@ from adaptens.toolkit.provisional import (
     cached_property,
     dense,
     entries,
+    interruptibly,
     sparse,
     total_support,
 )
@@ -232,7 +233,10 @@ def _galerkin_matrices(
     ]
     matrices = [section.matrix for section in sections]
     if members is not None:
-        matrices = [members.T @ (matrix @ members) for matrix in matrices]
+        flops = 4 * len(sections) * members.size * len(members)
+        matrices = interruptibly(
+            lambda: [members.T @ (s.matrix @ members) for s in sections], flops
+        )
     size = matrices[0].shape[0]
     is_filled = max(entries(matrix).size for matrix in matrices) > _DENSE_SHARE * size**2
     identity = next((k for k, f in enumerate(factors) if isinstance(f, Identity)), NO_IDENTITY)

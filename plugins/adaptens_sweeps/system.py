@@ -12,6 +12,8 @@ from adaptens.toolkit.provisional import sparse
 
 from .legs import NO_IDENTITY, Matrices
 
+_SAMPLED_ROWS = 16
+
 
 @final
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,10 @@ def _pairwise_products(mode: Matrices, columns: Integers) -> Matrices:
             reserve(count * mode.galerkin.size, "the matrices of the normal equations")
             count_operations(2 * count * mode.galerkin.size * mode.size)
         matrices = [matrix[:, columns] for matrix in mode.galerkin]
+        if mode.is_sparse:  # one full row fills all of F^T F, as a few of its rows show
+            step = len(columns) // _SAMPLED_ROWS + 1
+            entries = step * sum((f[:, ::step].T @ g).nnz for f in matrices for g in matrices)
+            reserve(2 * entries, "the matrices of the normal equations")
         products = [f.T @ g for f in matrices for g in matrices]
         identity = NO_IDENTITY if mode.identity == NO_IDENTITY else mode.identity * (count + 1)
         listed = list(map(sparse, products)) if mode.is_sparse else np.array(products)

@@ -176,3 +176,49 @@ def test_a_series_that_brings_a_mode_late_beside_an_affine_operator():
     f = series_with_a_late_mode([at.function(1, basis) for basis in A.bases])
     solution = at.solve(A, f, rtol=1e-6)
     assert solution.u([0, 0.0, 0.0]) == pytest.approx(2 - 2 * 0.5**10, rel=1e-5)
+
+
+SHORT = at.basis("legendre", domain=(0, 0.01))
+
+
+@pytest.mark.parametrize("height", [60, 100])
+def test_a_functional_of_few_modes_among_many_short_ones(height):
+    bases = [SHORT] * 330
+    solution = at.solve(at.identity(bases), at.outer([at.function(height, SHORT)] * 330))
+    value, _ = solution.functional(at.outer([at.function(1, SHORT)]))
+    assert value == pytest.approx((height / 100) ** 330, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("count", [323, 330])
+def test_a_series_of_few_modes_among_many_short_ones(count):
+    bases, (e, one) = [X, X, *[SHORT] * count], (at.function(g, X) for g in (np.exp, 1))
+    f = at.series(lambda k: 0.25**k * at.outer([e, one][: k + 1]), lambda n: 3 * 0.25**n)
+    A = at.identity(bases) + at.kron({0: at.factor("position", X)}, bases)
+    for load in f, at.identity(bases) @ f:
+        solution = at.solve(A, load, rtol=1e-6)
+        assert 0 < solution.relative_error_bound <= 1e-6
+        value = solution.u([0.5, 0.5, *[0.005] * count])
+        assert value == pytest.approx(math.exp(0.5) * 8 / 9, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "richardson"])
+def test_a_start_may_hold_the_modes_that_a_series_brings_late(method, tmp_path):
+    x = at.function(lambda x: x, X)
+    f = 2 * at.series(lambda k: 0.5**k * at.outer([x] * (1 + k // 10)), lambda n: 2 * 0.5**n)
+    A = at.identity([X]) + at.kron([at.factor("position", X)])
+    options = {"rtol": 1e-7, "method": method}
+    first = at.solve(A, f, checkpoint=tmp_path / "u.npz", **options)
+    assert len(first.u.bases) > 1
+    for start in {"x0": first.u}, {"checkpoint": tmp_path / "u.npz"}:
+        again = at.solve(A, f, **options | start | {"rtol": 1e-8})
+        assert (again.u - first.u).norm() <= again.error_bound + first.error_bound
+    with pytest.raises(ValueError, match="different numbers of modes"):
+        at.solve(A, at.outer([x]), x0=first.u)
+
+
+def test_an_open_ended_load_under_an_operator_with_a_tree():
+    factors = [[at.factor("identity", X), at.factor("position", X)]] * 3
+    A = at.operator_from_core((np.ones((1, 2)), [(np.ones((2, 2, 1)), [0, 2]), 1]), factors)
+    u = at.solve(A, random_load([X] * 3), rtol=1e-6).u
+    point = [0.5, 0.5, 0.5, 1.0, *[0.0] * (len(u.bases) - 4)]
+    assert u(point) == pytest.approx(1.5**-3, rel=1e-4)

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 from adaptens_sweeps.active import ActiveSpace
+from adaptens_sweeps.legs import NO_IDENTITY, Matrices
+from adaptens_sweeps.system import _pairwise_products
 from chains import (
     assembled,
     banded,
@@ -21,6 +24,7 @@ from solve_cases import quietly
 from true_errors import full
 
 import adaptens as at
+from adaptens._resources import Budget, spending
 
 SYSTEMS = {
     "convection": lambda: convection(4, 8),
@@ -183,3 +187,13 @@ def test_where_galerkin_fails_the_residual_is_minimised(format, monkeypatch):
     system = cascade(4, 6)
     solution = at.solve(*system.problem, method="sweep", format=format)
     assert system.error(solution.u) <= solution.error_bound
+
+
+def test_normal_equations_that_one_full_row_fills_are_refused_before_they_are_formed():
+    n = 4000
+    band = scipy.sparse.diags_array([-1.0, 2.0], offsets=[-1, 0], shape=(n, n), format="csr")
+    full_row = scipy.sparse.csr_array((np.ones(n), (np.zeros(n, int), np.arange(n))), (n, n))
+    with spending(Budget(memory=1e8)):
+        assert _pairwise_products(Matrices([band], NO_IDENTITY), np.arange(n)).size == n
+        with pytest.raises(MemoryError, match="normal equations"):
+            _pairwise_products(Matrices([band + full_row], NO_IDENTITY), np.arange(n))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 from adaptens import Basis
@@ -31,16 +32,26 @@ def _proofs(
     bases: Sequence[Basis], terms: Sequence[Term], bounds: Bounds, error: float
 ) -> Iterator[Stability]:
     """Those that read the factors' matrices lose `error`, by which these have been rounded."""
-    guaranteed = bounds.guaranteed
     if len(terms) == 1:
         weight, product = terms[0]
         values = [abs(weight) - weight_underflow(weight)]
         for factor, count in product.distinct:
             values += [least_singular_value(factor)] * count
-        yield Stability(product_from_below(values), guaranteed=guaranteed)
+        yield Stability(product_from_below(values), guaranteed=bounds.guaranteed)
         return
     # If the spectrum leans to the negative side, it is -A that may be coercive.
-    sign = -1.0 if bounds.upper < -bounds.lower else 1.0
+    signs = [-1.0 if bounds.upper < -bounds.lower else 1.0]
+    if bounds.upper == -bounds.lower == math.inf:  # it leans to neither
+        signs.append(-1.0)
+    for sign in signs:
+        yield from _proofs_with_sign(bases, terms, sign, bounds, error)
+
+
+def _proofs_with_sign(
+    bases: Sequence[Basis], terms: Sequence[Term], sign: float, bounds: Bounds, error: float
+) -> Iterator[Stability]:
+    """Those that hold if `sign` times the sum is coercive, or stable."""
+    guaranteed = bounds.guaranteed
     signed = [(sign * weight, product) for weight, product in terms]
 
     def coercive(lowest: float) -> Stability:

@@ -46,11 +46,16 @@ class _Expanded:
         return self.expansion.norm()
 
     def approximate(self, relative_tol: float) -> Coefficients:
-        head = self.expansion.approximate(relative_tol * self.norm)
-        if not 0 < self.norm < NEAR_UNDERFLOW:
-            return head
-        lost = _ROUNDINGS * len(head.values) * math.ulp(0.0)
-        return replace(head, tail=head.tail + lost, defect=head.defect + lost)
+        return leading_coefficients(self.expansion, self.norm, relative_tol)
+
+
+def leading_coefficients(expansion: Expansion, norm: float, relative_tol: float) -> Coefficients:
+    """Those of an expansion with this norm. Their error holds what underflow may have cost."""
+    head = expansion.approximate(relative_tol * norm)
+    if not 0 < norm < NEAR_UNDERFLOW:
+        return head
+    lost = _ROUNDINGS * len(head.values) * math.ulp(0.0)
+    return replace(head, tail=head.tail + lost, defect=head.defect + lost)
 
 
 @final

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._caching import cached_property
 from .._errors import ArgumentError
+from .._interfaces.basis import Basis
 from .._interfaces.format import TensorFormat
 from .._interfaces.operator import Operator, SizedImages
 from .._interfaces.rhs import Approximation, RightHandSide
@@ -144,7 +145,25 @@ class Sum(Rescalable):
 def magnitude_of_terms(terms: Sequence[RightHandSide]) -> Scale:
     """The sum of their norms before cancellation, each on the modes of the longest."""
     bases = max((term.bases for term in terms), key=len)
-    return Scale.sum(uncancelled_magnitude(f) * padding_gain(bases, len(f.bases)) for f in terms)
+    return Scale.sum(magnitude_on(f, bases) for f in terms)
+
+
+def magnitude_on(f: RightHandSide, bases: tuple[Basis, ...]) -> Scale:
+    """The norm of f before cancellation, as a function of all these modes."""
+    return uncancelled_magnitude(f) * padding_gain(bases, len(f.bases))
+
+
+def approximate_on(
+    f: RightHandSide, bases: tuple[Basis, ...], tol: float, format: TensorFormat[Any]
+) -> Approximation:
+    """f on its own modes, with `tol` and the error measured on all of `bases`."""
+    gain = padding_gain(bases, len(f.bases))
+    if float(gain) == 1:
+        return f.to_tolerance(tol, format)
+    unit = Scale.of(1.0, gain.exponent)  # it goes into f, as it may lie beyond the floats
+    scaled = f.scaled(unit).to_tolerance(tol / gain.mantissa, format)
+    tensor = scaled.tensor.scaled(Scale.of(1.0) / unit)
+    return Approximation(tensor, gain.mantissa * scaled.error, scaled.guaranteed)
 
 
 def approximate_terms(
@@ -159,9 +178,8 @@ def approximate_terms(
         nonlocal spent, guaranteed
         for position, term in enumerate(terms):
             share = max((allowed - spent) / (len(terms) - position), allowed / len(terms))
-            gain = padding_gain(bases, len(term.bases))
-            approximation = term.to_tolerance(share / gain, format)
-            spent += gain * approximation.error
+            approximation = approximate_on(term, bases, share, format)
+            spent += approximation.error
             guaranteed = guaranteed and approximation.guaranteed
             yield approximation.tensor
 
@@ -191,18 +209,18 @@ class Applied(Rescalable):
                 "without bound, unless f is a Tensor, such as f.approximate()"
             )
         else:
-            self._gain = operator.bounds().norm * padding_gain(self.bases, len(rhs.bases))
+            self._gain = operator.bounds().norm
 
     @cached_property
     def _uncancelled_gain(self) -> float:
         """The operator's norm, with terms that cancel counted in full: rounding scales with it."""
         if isinstance(self.rhs, Tensor):
             return self._gain
-        return norm_for_rounding(self.operator) * padding_gain(self.bases, len(self.rhs.bases))
+        return norm_for_rounding(self.operator)
 
     def magnitude(self) -> Scale:
         if self.operator.metric().is_l2:
-            return uncancelled_magnitude(self.rhs) * self._uncancelled_gain
+            return magnitude_on(self.rhs, self.bases) * self._uncancelled_gain
         return self._uncancelled_image
 
     @cached_property
@@ -248,7 +266,7 @@ class Applied(Rescalable):
         return self.rhs.caveats() + self.operator.caveats()
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
-        argument = self.rhs.to_tolerance(tol / 2 / (self._gain or 1), format)
+        argument = approximate_on(self.rhs, self.bases, tol / 2 / (self._gain or 1), format)
         v, propagated = padded(argument.tensor, self.bases), times(self._gain, argument.error)
         if not self.operator.metric().is_l2:
             is_plain = self._strong.metric().is_l2

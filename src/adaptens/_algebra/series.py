@@ -58,6 +58,20 @@ def series(term: Callable[[int], Any], tail: Callable[[int], float]) -> Any:
     return OperatorSeries(terms) if terms.kind is Operator else RightHandSideSeries(terms)
 
 
+def holds_series(side: Operator | RightHandSide) -> bool:
+    """Whether a series is part of it. Its late terms may bring modes that `open_ended` misses."""
+    seen, pending = set[int](), [side]
+    while pending:
+        if isinstance(part := pending.pop(), OperatorSeries | RightHandSideSeries):
+            return True
+        seen.add(id(part))
+        for value in vars(part).values():
+            members = value if isinstance(value, list | tuple) else [value]
+            parts = (x for x in members if isinstance(x, Operator | RightHandSide))
+            pending += [x for x in parts if id(x) not in seen]
+    return False
+
+
 class _Terms:
     """The checked terms and tail. Each term is built once."""
 

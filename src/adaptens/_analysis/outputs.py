@@ -13,6 +13,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from .._algebra.functions import leading_coefficients
 from .._algebra.norms import norm_name
 from .._errors import ArgumentError
 from .._fitting.caveats import unexplained_estimate
@@ -48,7 +49,7 @@ def output(solution: Solution, variables: Any, weights: Any) -> Solution:
         factor, expansion = expanded_weight(
             name, 1.0 if weight is None else weight, parts[variable]
         )
-        head = expansion.approximate(accuracy * expansion.norm())
+        head = leading_coefficients(expansion, expansion.norm(), accuracy)
         heads[variable], multiple = head, multiple * factor
         if not head.guaranteed:
             caveats += expansion.caveats() or [unexplained_estimate(name)]

@@ -12,14 +12,16 @@ import math
 from dataclasses import dataclass
 from typing import final
 
-from .._algebra.norms import DividedInverse
-from .._algebra.right_hand_sides import load_caveats
+from .._algebra.norms import DividedInverse, is_same_norm
+from .._algebra.operators import OperatorMultiple
+from .._algebra.right_hand_sides import load_caveats, magnitude_on
+from .._algebra.series import holds_series
 from .._errors import ArgumentError
 from .._interfaces.metric import Preconditioner
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import RightHandSide
 from .._interfaces.tensors.compression import recompressed
-from .._interfaces.tensors.conversion import padded, uncancelled_magnitude, zero_tensor
+from .._interfaces.tensors.conversion import padded, zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.scale import Scale
@@ -47,9 +49,11 @@ def stated(
 ) -> tuple[Equation, Units]:
     """The scaled equation, and its units. If `hinted`, the format takes the tree of A."""
     bases = common_bases("A and f", [A, f])
-    format = options.format.with_tree(A.tree) if hinted and A.tree else options.format
+    # A tree for the modes of A has no place for those that f brings.
+    hint = "linear" if f.open_ended and isinstance(A.tree, Tree) else A.tree
+    format = options.format.with_tree(hint) if hinted and hint else options.format
     given = options.spectral_bounds
-    f_unit = Scale.of(1.0, uncancelled_magnitude(f).exponent)
+    f_unit = Scale.of(1.0, magnitude_on(f, bases).exponent)
     rhs = f.scaled(Scale.of(1.0) / f_unit)
     if (sampler := A.error_sampler(rhs)) and given:
         raise ArgumentError("spectral_bounds does not go with an A whose error is sampled: drop it")
@@ -60,7 +64,7 @@ def stated(
     if A.bounds().upper < 0 and not given:  # -A is coercive
         weight, stability = -weight, stability_of_negative(A, stability)
     if weight != 1:
-        A, stability = weight * A, stability.scaled(abs(weight))
+        A, stability = _in_its_own_norm(weight, A), stability.scaled(abs(weight))
         given = given and (weight * given[0], weight * given[1])
     constants = Constants.of(A.bounds(), stability, given)
     units = Units(f_unit * weight, f_unit)
@@ -83,6 +87,12 @@ def stated(
     )
     _require_suitable(equation, options)
     return equation, units
+
+
+def _in_its_own_norm(weight: float, A: Operator) -> Operator:
+    """weight * A in the norm of A, to which its constants refer. A multiple may choose another."""
+    multiple = weight * A
+    return multiple if is_same_norm(multiple.metric(), A.metric()) else OperatorMultiple(weight, A)
 
 
 def _require_suitable(equation: Equation, options: Options) -> None:
@@ -140,7 +150,9 @@ def first_iterate(equation: Equation, unit: Scale, name: str, given: Tensor | No
     zero = zero_tensor(equation.bases, equation.format)
     if given is None:
         return zero
-    bases = common_bases(f"{name} and the problem", [given, equation.operator, equation.rhs])
+    sides: list[Operator | RightHandSide] = [equation.operator, equation.rhs]
+    has_late_modes = len(given.bases) > len(equation.bases) and any(map(holds_series, sides))
+    bases = common_bases(f"{name} and the problem", [given, *sides], pad=has_late_modes)
     for basis in given.bases[len(equation.bases) :]:
         if not math.isclose(basis.mass, 1.0):  # a series switches on no other
             raise ArgumentError(

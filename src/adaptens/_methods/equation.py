@@ -16,6 +16,7 @@ from functools import partial
 from typing import Any, final
 
 from .._algebra.affine_form import AffineForm
+from .._algebra.right_hand_sides import approximate_on, magnitude_on
 from .._caching import cached_property
 from .._errors import AdaptensError
 from .._interfaces.basis import Basis
@@ -27,7 +28,6 @@ from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import largest_rank
 from .._interfaces.tensors.conversion import network_of, padded, supports, tensor_from_network
 from .._interfaces.tensors.distance import distance
-from .._interfaces.tensors.modes import padding_gain
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import times
 from .._linalg.rounding import relative_rounding
@@ -138,12 +138,7 @@ class Equation:
 
     def rhs_bound(self) -> float:
         """A bound of the dual norm of f, from its l2 bound."""
-        return self._rhs_gain * self.rhs.norm_bound()
-
-    @cached_property
-    def _rhs_gain(self) -> float:
-        """The factor from the l2 norm in the modes of f to the dual norm in all modes."""
-        return self.metric.embedding * padding_gain(self.bases, len(self.rhs.bases))
+        return self.metric.embedding * magnitude_on(self.rhs, self.bases).rounded_up()
 
     @property
     def rhs_rank(self) -> int:
@@ -177,9 +172,10 @@ class Equation:
                 or tol <= known_tol < known.error / 2
             ):
                 return known
-        f = self.rhs.to_tolerance(tol / self._rhs_gain, self.format)
+        embedding = self.metric.embedding
+        f = approximate_on(self.rhs, self.bases, tol / embedding, self.format)
         self._record_if_estimated("rhs", f)
-        known = Approximation(padded(f.tensor, self.bases), times(self._rhs_gain, f.error))
+        known = Approximation(padded(f.tensor, self.bases), times(embedding, f.error))
         self._known_rhs = tol, known
         return known
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import Protocol
 
 from ..._errors import ArgumentError
+from ..._linalg.scale import Scale
 from ..basis import Basis
 
 
@@ -17,9 +19,11 @@ class OnModes(Protocol):
     open_ended: bool
 
 
-def padding_gain(bases: tuple[Basis, ...], modes: int) -> float:
+def padding_gain(bases: tuple[Basis, ...], modes: int) -> Scale:
     """By what factor a norm grows if a function of the first `modes` is taken on all `bases`."""
-    return math.prod(math.sqrt(basis.mass) for basis in bases[modes:])
+    masses = Counter(basis.mass for basis in bases[modes:])
+    gains = (Scale.of(math.sqrt(mass)) ** count for mass, count in masses.items())
+    return math.prod(gains, start=Scale.of(1.0))
 
 
 def common_bases(what: str, operands: Iterable[OnModes], *, pad: bool = False) -> tuple[Basis, ...]:

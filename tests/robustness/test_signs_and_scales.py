@@ -1,0 +1,41 @@
+"""Results that must not depend on the sign or the scale in which a problem is stated."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from solve_cases import quietly
+
+import adaptens as at
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_operator_unbounded_on_both_sides_is_proved_with_either_sign(sign):
+    basis = at.basis("hermite")
+    X = at.factor("position", basis)
+    A = at.identity([basis] * 2) + at.kronsum([X @ X] * 2) + 0.5 * at.kron([X, X])
+    assert 0.5 < (sign * A).stability().least_singular <= 1
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e100, -1e200])
+def test_balancing_keeps_the_norm_to_which_sigma_refers(scale):
+    basis = at.basis("hermite_functions")
+    X, K, one = (at.factor(name, basis) for name in ("position", "stiffness", "identity"))
+    F, f = (
+        K + one + 1e-3 * X @ X @ X @ X,
+        at.outer([at.function(lambda x: np.exp(-x * x / 18), basis)]),
+    )
+    A = at.kron([scale * F])
+    solution = quietly(A, scale * f, rtol=1e-2, x0=f.approximate(), maxiter=1)
+    assert solution.error_norm == A.metric().name
+    exact = at.solve(at.kron([F]), f, rtol=1e-8).u
+    assert A.metric().norm(solution.u - exact) <= solution.error_bound
+
+
+@pytest.mark.parametrize("weight", [1e-316, 1e-320])
+def test_an_integral_counts_the_underflow_of_its_weight(weight):
+    basis = at.basis("finite", size=2, weights=[0.3, 0.7])
+    f = 1e300 * at.outer([at.function(1, basis)] * 2)
+    output = at.solve(at.identity([basis] * 2), f).integrate([0], weights=[weight])
+    exact = float(Fraction(weight) * Fraction(1e300))
+    assert abs(output.u([1]) - exact) <= output.error_bound
