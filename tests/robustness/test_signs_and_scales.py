@@ -39,3 +39,25 @@ def test_an_integral_counts_the_underflow_of_its_weight(weight):
     output = at.solve(at.identity([basis] * 2), f).integrate([0], weights=[weight])
     exact = float(Fraction(weight) * Fraction(1e300))
     assert abs(output.u([1]) - exact) <= output.error_bound
+
+
+@pytest.mark.filterwarnings("ignore::adaptens.ConvergenceWarning")
+@pytest.mark.parametrize("length", [1e-7, 1e-9])
+@pytest.mark.parametrize(("d", "k"), [(1, 2), (2, 1)])
+def test_eigenvalues_on_a_tiny_domain_with_free_ends(length, d, k):
+    basis = at.basis("legendre", domain=(0, length), boundary="neumann")
+    pairs = at.eigs(at.kronsum([at.factor("stiffness", basis)] * d), k, atol=1e-6 / length**2)
+    assert (abs(pairs.values - [0, (np.pi / length) ** 2][:k]) <= pairs.error_bounds).all()
+
+
+@pytest.mark.filterwarnings("ignore::adaptens.ConvergenceWarning")
+def test_an_insulated_rod_after_a_very_long_time():
+    basis = at.basis("legendre", boundary="neumann")
+    start = at.outer([at.function(lambda x: x, basis)])
+    (late,) = at.evolve(at.kron([at.factor("stiffness", basis)]), start, [1e8], rtol=1e-2)
+    assert (late.u - at.outer([at.function(0.5, basis)]).approximate()).norm() <= late.error_bound
+
+
+def test_division_by_a_subnormal_number():
+    v = at.from_array(np.array([3.0, 4.0])) * 2.0**-1060
+    assert (v / v.norm()).norm() == pytest.approx(1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from .._checks import is_scalar, real_number
@@ -32,6 +33,8 @@ class Scalable:
     def __truediv__(self, divisor: float) -> Any:
         if real_number("the divisor", divisor) == 0:
             raise ArgumentError("the divisor is zero")
+        if abs(divisor) < sys.float_info.min:  # its reciprocal may be no float
+            return self * 2.0**64 / (float(divisor) * 2.0**64)
         return self * reciprocal(float(divisor))
 
     def __neg__(self) -> Any:

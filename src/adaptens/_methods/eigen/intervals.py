@@ -67,6 +67,8 @@ def intervals(pencil: Pencil, measured: Projection, floors: Array) -> tuple[Arra
 
 def needed_residual(pencil: Pencil, values: Array, targets: Array, floors: Array) -> float:
     """About the norm of all residuals together at which the radii would meet their targets."""
+    if pencil.b:  # B is coercive, so only rounding can have made a value negative
+        values = np.maximum(np.abs(values), floors[0])
     weights = np.maximum(pencil.weight(values), 1e-300)
     linear = targets / np.sqrt(weights)
     needed = float(linear.min())
