@@ -134,3 +134,28 @@ def test_a_failed_save_loses_no_result(solves, monkeypatch):
     with pytest.warns(UserWarning, match="problem 0 was not saved"):
         solves(small(1))
     assert_solves_small(solves.found[0], 1)
+
+
+def test_late_terms_of_a_load_that_an_indefinite_operator_magnifies(solves):
+    basis = at.basis("finite", size=3)
+    A = at.kron([at.factor("matrix", basis, matrix=np.diag([1, 1e-4, -1]))])
+
+    def load(late):
+        return at.series(
+            lambda k: 2.0**-k * at.outer([at.function([1, late * (k >= 23), 0], basis)]),
+            lambda n: 3 * 2.0**-n,
+        )
+
+    assert [solves((A, load(late)), atol=1e-3) for late in (1, 1, -1)] == [True, False, True]
+
+
+def test_an_operator_whose_sigma_falls_far_from_the_solution(solves):
+    basis = at.basis("finite", size=60)
+
+    def problem(far):
+        diagonal = np.r_[np.ones(20), np.full(14, far), np.ones(24), -3, 3]
+        matrix = np.diag(diagonal) - np.diag(np.r_[np.full(57, 0.6), 0, 0], -1)
+        A = at.kron([at.factor("matrix", basis, matrix=matrix)])
+        return A, at.outer([at.function(np.eye(60)[0], basis)])
+
+    assert [solves(problem(far), atol=1e-2) for far in (1, 1, 0.3)] == [True, False, True]

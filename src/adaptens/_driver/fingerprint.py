@@ -27,8 +27,10 @@ from .._linalg.network import Network
 from .._linalg.per_mode import PerMode
 from .._linalg.scale import Scale
 from .._linalg.tree import Tree
+from .._methods.constants import stability_of, stability_of_negative
 from .._resources import Budget, spending
 from .._types import Array, Indices
+from .options import Options
 
 _FINER = 16  # f and A u are taken this much more accurately than the error bound needs
 # Relative. A finer image of the probe would tell closer operators apart, and cost more.
@@ -36,16 +38,30 @@ _PROBE_ACCURACY = 1e-3
 _PROBE_MEMBERS = 16  # the probe has at least these first members of each basis
 
 
-def fingerprint(operator: Operator, rhs: RightHandSide, solution: Solution, settings: Any) -> str:
+def fingerprint(
+    operator: Operator, rhs: RightHandSide, solution: Solution, options: Options
+) -> str:
     """The same for two problems only if they act alike, bit for bit, around this solution."""
-    digest = hashlib.sha256()
+    digest, given = hashlib.sha256(), options.spectral_bounds
+    settings = [options.format, options.method, options.coarsener, given, options.max_rank]
     with spending(Budget()):  # BLAS rounds differently on several threads
-        for part in _encoded([settings, *_behaviour(operator, rhs, solution)]):
+        sigma = given[0] if given else _proved_sigma(operator) if solution.guaranteed else 0.0
+        for part in _encoded([settings, sigma, *_behaviour(operator, rhs, solution, sigma)]):
             digest.update(part)
     return digest.hexdigest()
 
 
-def _behaviour(operator: Operator, rhs: RightHandSide, solution: Solution) -> Iterator[Any]:
+def _proved_sigma(operator: Operator) -> float:
+    """The one that `solve` divides by, or 0. A change far from the solution can lower it."""
+    stability = stability_of(operator)
+    if operator.bounds().upper < 0:
+        stability = stability_of_negative(operator, stability)
+    return stability.least_singular if stability.guaranteed else 0.0
+
+
+def _behaviour(
+    operator: Operator, rhs: RightHandSide, solution: Solution, sigma: float
+) -> Iterator[Any]:
     """The values to digest: the problem's description, the solution, f, A u and A on a probe."""
     bounds, metric, u = operator.bounds(), operator.metric(), solution.u
     yield [[side.bases, side.open_ended] for side in (operator, rhs)]
@@ -61,7 +77,7 @@ def _behaviour(operator: Operator, rhs: RightHandSide, solution: Solution) -> It
     if u.norm():  # the absolute bound may lie beyond the floats
         error = min(error, solution.relative_error_bound * metric.norm(u))
     lower = bounds.lower if bounds.lower > 0 else min(bounds.norm, 1.0)
-    tol = max(min(lower * error, 1.0) / _FINER, 1e-15)
+    tol = max(min((sigma or lower) * error, 1.0) / _FINER, 1e-15)
     yield (f := rhs.to_tolerance(tol / metric.embedding, u.format))
     yield (image := operator.apply(u, tol))
 

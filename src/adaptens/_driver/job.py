@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import pickle
 import threading
 from dataclasses import dataclass
@@ -86,16 +85,8 @@ class Job:
     def _tag(self, solution: Solution) -> str:
         """The fingerprint, or "" if there is none: the result then never counts as done."""
         options = checked_options(self._options)
-        bounds = options.spectral_bounds
-        settings = [
-            options.format,
-            options.method,
-            options.coarsener,
-            bounds and list(bounds),
-            options.max_rank or math.inf,
-        ]
         try:
-            return fingerprint(self._operator, self._rhs, solution, settings)
+            return fingerprint(self._operator, self._rhs, solution, options)
         except Exception as error:  # a stored tensor on other bases, say
             logger.debug("no fingerprint: %r", error)
             return ""
