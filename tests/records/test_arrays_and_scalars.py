@@ -66,3 +66,38 @@ def test_mixing_the_points_of_a_finite_basis_warns_and_keeps_its_meaning():
 def test_the_remedy_of_that_warning():
     g = np.vectorize(lambda k: k + np.max([k, 3 - k]))
     assert listed(g, FOUR)(np.arange(4)) == pytest.approx([3, 3, 4, 6])
+
+
+@pytest.mark.parametrize(
+    "g", [lambda k: k.bit_count(), lambda k: {"0": 0, "1": 1, "2": 1, "3": 2}[str(k)]]
+)
+def test_a_callable_that_needs_integers_gets_them(g):
+    assert listed(g, FOUR)(np.arange(4)) == pytest.approx([0, 1, 1, 2])
+
+
+def test_an_index_beside_a_continuous_variable_is_refused_with_its_type():
+    table = np.ones(4)
+    with pytest.raises(ValueError, match="of type float"):
+        listed(lambda k, x: table[k] * x, at.basis("product", bases=[FOUR, LEGENDRE]))
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda x: np.select(condlist=[x < 0.5], choicelist=[3 * x], default=2),
+        lambda x: np.piecewise(x, condlist=[x < 0.5], funclist=[lambda t: 3 * t, 2]),
+        lambda x: np.piecewise(x, [x < 0.5], [lambda t, a, b: a * b * t, 2], 1.5, b=2),
+    ],
+)
+def test_branches_are_recorded_in_all_of_numpys_spellings(g):
+    f = at.outer([at.function(g, at.basis("alpert"))])
+    assert not f.caveats()
+    assert f.approximate()([0.25, 0.75]) == pytest.approx([0.75, 2])
+
+
+def test_a_tail_that_overflows_far_out():
+    basis = at.basis("hermite_functions", scale=16)
+    g = at.function(lambda x: 1 / np.cosh(x), basis, tail=lambda r: 3 / math.cosh(r))
+    assert g.norm() == pytest.approx(math.sqrt(2), rel=1e-2)
+    with pytest.raises(ValueError, match="must take any number"):
+        at.function(lambda x: 1 / np.cosh(x), basis, tail=lambda r: r[0])

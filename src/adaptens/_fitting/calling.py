@@ -96,10 +96,11 @@ class Caller:
         for position, point in enumerate(zip(*(x.tolist() for x in points), strict=True)):
             try:
                 value = self._function(*point)
-            except (ArithmeticError, ValueError, TypeError) as error:
+            except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
                 raise ArgumentError(
                     f"{self._name} raised {error!r} at {point_text(points, position)}: it must "
-                    f"take {len(points)} argument(s) and be defined on the whole domain"
+                    f"take {len(points)} argument(s) of type {type(point[0]).__name__}, and be "
+                    "defined on the whole domain"
                 ) from error
             if not is_scalar(value):
                 raise ArgumentError(

@@ -142,7 +142,16 @@ class UserFunction:
     def promised_tail(self, edge: float, sampled: float) -> float:
         """`tail(edge)`. It is refused if it lies far below what samples show of that norm."""
         assert self.tail is not None
-        promised = real_number(f"tail({edge:g})", self.tail(edge), minimum=0.0)
+        try:
+            promised = real_number(f"tail({edge:g})", self.tail(edge), minimum=0.0)
+        except AdaptensError:
+            raise
+        except Exception as error:
+            if isinstance(error, OverflowError) and edge > 1:  # as 1 / math.cosh(r) does
+                return self.promised_tail(edge / 2, sampled)  # that bounds this tail too
+            raise ArgumentError(
+                f"tail({edge:g}) of {self.name} raised {error!r}: it must take any number r > 0"
+            ) from error
         if sampled > 2 * promised + 1e-300:
             raise ArgumentError(
                 f"tail({edge:g}) is {promised:g}, but {self.name} has a norm of about "
@@ -165,7 +174,7 @@ class UserFunction:
         """
         try:
             return self._sampled(Caller.listed_values, [x.astype(np.float64) for x in points])
-        except (ArgumentError, IndexError):
+        except ArgumentError:
             return self._sampled(Caller.listed_values, points)
 
     def _sampled(

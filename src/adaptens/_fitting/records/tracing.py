@@ -272,19 +272,29 @@ def _filled(x: Traced, like: Any, value: Any, dtype: Any = None) -> Any:
     return x.cast(np.broadcast_to(_plain(value), like.shape), float)
 
 
-def _select(x: Traced, conditions: Any, choices: Any, default: Any = 0) -> Any:
-    pairs = list(zip(conditions, choices, strict=True))[::-1]
+def _select(x: Traced, /, condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    pairs = list(zip(condlist, choicelist, strict=True))[::-1]
     return reduce(lambda later, pair: x.each("where", *pair, later), pairs, default)
 
 
-def _piecewise(x: Traced, points: Any, conditions: Any, functions: Any) -> Any:
-    conditions = [conditions] if isinstance(conditions, Traced) else list(conditions)
-    values = [g(points.copy()) if callable(g) else g for g in functions]
+def _piecewise(_: Traced, /, x: Any, condlist: Any, funclist: Any, *more: Any, **named: Any) -> Any:
+    conditions = [condlist] if isinstance(condlist, Traced) else list(condlist)
+    values = [g(x.copy(), *more, **named) if callable(g) else g for g in funclist]
     default = values.pop() if len(values) > len(conditions) else 0.0
-    return x.cast(_select(x, conditions[::-1], values[::-1], default), points.kind)
+    return x.cast(_select(x, conditions[::-1], values[::-1], default), x.kind)
 
 
-def _interp(x: Traced, points: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+def _interp(
+    x: Traced,
+    points: Any,
+    xp: Any,
+    fp: Any,
+    left: Any = None,
+    right: Any = None,
+    period: Any = None,
+) -> Any:
+    if period is not None:
+        x.recorder.refuse("np.interp with a period")
     knots, values = np.asarray(xp, float), np.asarray(fp, float)
     if len(knots) < 2 or not (np.diff(knots) > 0).all():
         x.recorder.refuse("np.interp with points that do not rise")
