@@ -159,3 +159,16 @@ def test_an_operator_whose_sigma_falls_far_from_the_solution(solves):
         return A, at.outer([at.function(np.eye(60)[0], basis)])
 
     assert [solves(problem(far), atol=1e-2) for far in (1, 1, 0.3)] == [True, False, True]
+
+
+def test_late_terms_of_a_load_that_lacks_a_mode_of_large_mass(solves):
+    x = at.basis("legendre")
+    A, one = at.identity([x, x, at.basis("finite", size=100_000)]), at.function(1, x)
+
+    def load(late):
+        return at.series(
+            lambda k: (late if k >= 12 else 1) * 2.0**-k * at.outer([one, one][: k + 1]),
+            lambda n: 2 * 2.0**-n,
+        )
+
+    assert [solves((A, load(late)), rtol=1e-3) for late in (1, 1, -1)] == [True, False, True]

@@ -17,6 +17,15 @@ def test_an_operator_unbounded_on_both_sides_is_proved_with_either_sign(sign):
     assert 0.5 < (sign * A).stability().least_singular <= 1
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_chain_whose_crude_bounds_lean_to_the_wrong_side(sign):
+    bases = [at.basis("finite", size=3)] * 8
+    projectors = [at.factor("diagonal", bases[0], values=row) for row in np.eye(3)]
+    bonds = sum(at.kron({i: P, i + 1: P}, bases) for i in range(7) for P in projectors)
+    sigma = (sign * (8.75 * at.identity(bases) - bonds)).stability().least_singular
+    assert 1.7 < sigma <= 1.75
+
+
 @pytest.mark.parametrize("scale", [1.0, 1e100, -1e200])
 def test_balancing_keeps_the_norm_to_which_sigma_refers(scale):
     basis = at.basis("hermite_functions")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
 from adaptens import Basis
@@ -39,12 +38,13 @@ def _proofs(
             values += [least_singular_value(factor)] * count
         yield Stability(product_from_below(values), guaranteed=bounds.guaranteed)
         return
-    # If the spectrum leans to the negative side, it is -A that may be coercive.
-    signs = [-1.0 if bounds.upper < -bounds.lower else 1.0]
-    if bounds.upper == -bounds.lower == math.inf:  # it leans to neither
-        signs.append(-1.0)
-    for sign in signs:
-        yield from _proofs_with_sign(bases, terms, sign, bounds, error)
+    # The side to which the bounds lean is the likelier one, but crude bounds can mislead.
+    sign, is_proved = -1.0 if bounds.upper < -bounds.lower else 1.0, False
+    for proof in _proofs_with_sign(bases, terms, sign, bounds, error):
+        is_proved = is_proved or proof.least_singular > 0
+        yield proof
+    if not is_proved and bounds.lower <= 0 <= bounds.upper:
+        yield from _proofs_with_sign(bases, terms, -sign, bounds, error)
 
 
 def _proofs_with_sign(

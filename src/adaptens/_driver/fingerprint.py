@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algebra.right_hand_sides import approximate_on, magnitude_on
 from .._interfaces.basis import Basis
 from .._interfaces.named import Named
 from .._interfaces.operator import Operator
@@ -69,7 +70,8 @@ def _behaviour(
     yield u, solution.error_bound, solution.relative_error_bound, solution.guaranteed
 
     # As in `solve`, f is brought to a norm near 1, so that tolerances are plain floats.
-    yield (exponent := rhs.magnitude().exponent)
+    bases = max(operator.bases, rhs.bases, key=len)
+    yield (exponent := magnitude_on(rhs, bases).exponent)
     rhs, network = rhs.scaled(Scale.of(1.0, -exponent)), network_of(u)
     shifted = Network(network.tree, network.arrays, network.exponent - exponent)
     u = _rebuilt(u, supports(u), shifted)
@@ -78,7 +80,7 @@ def _behaviour(
         error = min(error, solution.relative_error_bound * metric.norm(u))
     lower = bounds.lower if bounds.lower > 0 else min(bounds.norm, 1.0)
     tol = max(min((sigma or lower) * error, 1.0) / _FINER, 1e-15)
-    yield (f := rhs.to_tolerance(tol / metric.embedding, u.format))
+    yield (f := approximate_on(rhs, bases, tol / metric.embedding, u.format))
     yield (image := operator.apply(u, tol))
 
     # A u shows nothing of what A does where u is zero, which is where much of the error lies.
