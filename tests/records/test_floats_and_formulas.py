@@ -258,3 +258,17 @@ def test_the_coefficients_of_a_long_linear_loop_stay_short():
 def test_the_zeros_of_sinc_do_not_hide_its_decay(scale):
     g = at.function(np.sinc, at.basis("hermite_functions", scale=scale))
     assert g.norm() == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "bound"),
+    [
+        (lambda x: np.sin(x) / x, (-1, 1), lambda n: 1.0),
+        (lambda x: np.expm1(x) / x, (-1, 1), lambda n: 3.0),
+        (lambda x: np.sign(np.sin(x)), (-1, 2), lambda n: float(n == 0)),
+    ],
+)
+def test_a_true_derivative_bound_changes_nothing_beside_a_record(g, domain, bound):
+    basis = at.basis("alpert", domain=domain)
+    plain, bounded = (at.function(g, basis, derivative_bound=b) for b in (None, bound))
+    assert bounded.norm() == plain.norm()

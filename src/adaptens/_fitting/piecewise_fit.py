@@ -96,7 +96,11 @@ def fit_record(
     fit = recorded_fit(function, domain, tol, p, weight)
     if fit is not None and (roots := _roots(function)) is not None:
         # The bounds are not needed, but whoever gave false ones will want to know.
-        spans = smooth_spans(function, domain)
+        # A sliver may hold a jump. And a round point, such as a span's middle, may give 0 / 0.
+        sliver = 1e-9 * float(domain[1] - domain[0])
+        spans = [
+            (a + (b - a) / 1021, b) for a, b in smooth_spans(function, domain) if b - a > sliver
+        ]
         _Plan(without_rounding(function), spans, tol, roots).interpolant(_FEW_PIECES)
     return fit
 
