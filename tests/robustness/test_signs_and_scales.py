@@ -70,3 +70,31 @@ def test_an_insulated_rod_after_a_very_long_time():
 def test_division_by_a_subnormal_number():
     v = at.from_array(np.array([3.0, 4.0])) * 2.0**-1060
     assert (v / v.norm()).norm() == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("ignore::adaptens.ConvergenceWarning")
+@pytest.mark.parametrize("with_source", [False, True])
+def test_a_state_that_decays_below_the_floats(with_source):
+    basis = at.basis("finite", size=2)
+    A = at.kron([at.factor("matrix", basis, matrix=[[1.0, 2], [0, 1]])])
+    start = at.outer([at.function(1, basis)])
+    early, late = at.evolve(A, start, [1, 1000], f=0 * start if with_source else None, atol=1e-8)
+    assert np.linalg.norm(early.u([0, 1]) - np.array([-1, 1]) / np.e) <= early.error_bound <= 1e-8
+    assert late.converged
+    assert late.u.norm() == 0 < late.error_bound
+
+
+@pytest.mark.filterwarnings("ignore::adaptens.ConvergenceWarning")
+@pytest.mark.parametrize("d", [1, 8])
+def test_a_time_that_stands_for_infinity(d):
+    basis = at.basis("legendre", boundary="dirichlet")
+    A, start = at.kronsum([at.factor("stiffness", basis)] * d), [at.function(1, basis)] * d
+    early, late = at.evolve(A, at.outer(start), [1, 1e30], atol=1e-6, maxiter=200)
+    assert early.converged
+    assert late.converged
+    assert late.u.norm() == 0 < late.error_bound
+
+
+def test_a_promise_of_semidefiniteness_keeps_the_eigenvalues_complete():
+    F = at.factor("matrix", at.basis("finite", size=4), matrix=np.diag([1.0, 2, 4, 8]) + 0.1)
+    assert at.eigs(at.semidefinite(at.kronsum([F, 0.7 * F])), 2).complete

@@ -9,6 +9,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeVar, final
 
+import numpy as np
+
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.coefficients import Coefficients
 from .._interfaces.factor import Eigenspace, Factor, GalerkinMatrix, require_hashable
@@ -132,6 +134,9 @@ class SemidefiniteOperator(Operator):
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         return self.operator.kronecker_form(tree)
+
+    def eigenvalue_floors(self, count: int) -> Array:
+        return np.maximum(self.operator.eigenvalue_floors(count), super().eigenvalue_floors(count))
 
     def transpose(self) -> Operator:
         return SemidefiniteOperator(self.operator.T)

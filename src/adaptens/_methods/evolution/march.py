@@ -24,6 +24,7 @@ from .ledger import Entry, Ledger
 from .problem import Attempt, Evolution, Sizes
 
 LARGEST_NORM = 1e290  # a solution that grows beyond it ends the march
+_LEAST_NORM = 1e-290  # one that decays below it is taken for 0
 _SWAMPING = 100.0  # each digit by which a step outgrows a wanted state is lost to that state
 _FIRST_STEP = 4.0  # times the time in which the start would change by its own size
 
@@ -90,6 +91,9 @@ class March:
             yield Stride(at_start[0], at_start, 0.0, largest_rank(u))
         plan = Plan(self._first_step or self._first_length(u) if end else 0.0)
         while t < end and u.norm() < LARGEST_NORM:
+            if self._has_faded(u, t):
+                yield self._rest_as_zero(u, t)
+                return
             if early := self._early_length(u, t, plan.length):
                 attempt, cost, _ = accepted_step(problem, self._allowance, u, t, Plan(early), end)
             else:
@@ -126,6 +130,23 @@ class March:
             self._worst_cost = unresolved / tol
             self.obstacle = Residual(lambda: start.tensor, 0.0, unresolved, rounding, unresolved)
         return start.tensor
+
+    def _has_faded(self, u: Tensor, t: float) -> bool:
+        """Whether floats can show no digit of the solution at any later time."""
+        problem = self._problem
+        if problem.f is not None and problem.f.magnitude():
+            return False
+        # The factor exp(-decay t) is rounded in proportion to its exponent.
+        is_late = 4 * EPS * problem.decay * (t + self._allowance.wait(t)) > 1
+        return is_late or u.norm() < _LEAST_NORM
+
+    def _rest_as_zero(self, u: Tensor, t: float) -> Stride:
+        """One step to the end, which starts with the jump from u to 0."""
+        jump = Entry(t, 0.0, *self._problem.sizes(u))
+        self._enter(jump)
+        self._floors.add(jump)
+        states = self._states(self._times > t, lambda _: u * 0.0, 0.0)
+        return Stride(states[len(self._times) - 1], states, 0.0, 1)
 
     def _first_length(self, u: Tensor) -> float:
         problem, end = self._problem, float(self._times[-1])

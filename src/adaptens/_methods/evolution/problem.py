@@ -119,9 +119,10 @@ class Evolution:
             preconditioner=operator.preconditioner(),
             format=self.clock.format,
             rtol=0.0,
-            atol=tol / float(unit),
+            atol=float(Scale.of(tol) / unit),
         )
-        for w, residual, rank, is_last in self.method.residuals(step, guess / float(unit)):
+        guess = guess.scaled(Scale.of(1.0) / unit)
+        for w, residual, rank, is_last in self.method.residuals(step, guess):
             self.equation.estimates |= step.estimates
             # A value is at most `count` times the norm of w, and a derivative 2 count^2 times a
             # value. The second term is for the rounding of the time.
