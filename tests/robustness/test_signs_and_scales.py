@@ -98,3 +98,14 @@ def test_a_time_that_stands_for_infinity(d):
 def test_a_promise_of_semidefiniteness_keeps_the_eigenvalues_complete():
     F = at.factor("matrix", at.basis("finite", size=4), matrix=np.diag([1.0, 2, 4, 8]) + 0.1)
     assert at.eigs(at.semidefinite(at.kronsum([F, 0.7 * F])), 2).complete
+
+
+@pytest.mark.filterwarnings("ignore::adaptens.ConvergenceWarning")
+def test_an_early_state_that_underflows_beside_the_last():
+    basis = at.basis("finite", size=1)
+    A, one = 0 * at.identity([basis]), at.outer([at.function(1, basis)])
+    start, early, _ = at.evolve(A, 0, [0, 1e-200, 1e200], f=one)
+    assert start.error_bound == 0
+    assert abs(early.u([0]) - 1e-200) <= early.error_bound
+    with pytest.raises(ValueError, match="later time"):
+        at.evolve(A, 0, [1e-310], f=one)

@@ -168,7 +168,8 @@ class EvolutionRun(Run[Stride, list[Solution]]):
         # The unit at this time is rounded too, in proportion to its exponent.
         relative = relative_rounding(len(u.bases)) + 4 * EPS * abs(problem.decay * state.time)
         rounding = relative * math.sqrt(mass.largest) * u.norm()
-        if u.magnitude() or uncancelled_magnitude(problem.u0):
+        is_driven = state.time and problem.f and uncancelled_magnitude(problem.f)
+        if u.magnitude() or uncancelled_magnitude(problem.u0) or is_driven:
             rounding += _UNDERFLOW
         bound, floor = state.bound + rounding, state.floor + rounding
         room = self._target(number, (norm - bound) / (1 + 2 * self.options.rtol)) - bound

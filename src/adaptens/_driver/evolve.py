@@ -97,6 +97,11 @@ def evolve(
         size = uncancelled_magnitude(start), uncancelled_magnitude(source or start) * weight * end
         unit = Scale.of(1.0, Scale.sum(size if source else size[:1]).exponent)
         first, forcing = start.scaled(Scale.of(1.0) / unit), source and source.scaled(weight / unit)
+        if end and forcing and forcing.norm_bound() > 1e305:  # it may be about 1 / end
+            raise ArgumentError(
+                f"times ends at {ascending[-1]:g}, which is too short for floats to hold the rate "
+                "of f: ask for a later time too"
+            )
         statement = Statement(stepping, options, end, pace)
         problem, caveats = statement.of(
             scaled, inner, first, forcing, rate and rate / pace, tensor_format
