@@ -109,3 +109,18 @@ def test_a_term_may_draw_from_a_generator():
     series = at.series(lambda k: calls.append(k) or 0.5 ** next(powers) * ONE, geometric)
     assert at.solve(IDENTITY, series).u.integral() == pytest.approx(2, 1e-5)
     assert calls == list(range(len(calls)))
+
+
+def test_a_module_that_two_functions_read_by_different_names():
+    config = types.ModuleType("config")
+    config.basis, config.rate = at.basis("legendre"), 0.9
+
+    def weight(k):
+        return config.rate**k
+
+    f = at.series(
+        lambda k: weight(k) * at.outer([at.function(1, config.basis)]), lambda n: 10 * 0.9**n
+    )
+    config.rate = 0.5
+    with pytest.raises(ValueError, match="term has changed"):
+        f.approximate()

@@ -93,3 +93,13 @@ def test_a_sum_is_refused():
     A = at.problem("lognormal", assemble=np.diag, modes=np.ones((1, 3)), load=np.ones(3))[0]
     with pytest.raises(ValueError, match="cannot stand in a sum"):
         A + at.identity(A.bases)
+
+
+def test_an_assemble_that_has_changed_is_refused():
+    scale = 1.0
+    problem = at.problem(
+        "lognormal", assemble=lambda a: scale * stiffness(a), modes=MODES, load=LOAD
+    )
+    scale = 2.0
+    with pytest.raises(ValueError, match="assemble has changed"):
+        at.solve(*problem, rtol=1e-2)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import adaptens as at
 from adaptens.toolkit import UserFunction, fit_piecewise
 
 INSIDE = np.array([0.3 + 5e-11])
@@ -81,3 +82,49 @@ def test_what_a_record_cannot_follow_is_named(g, words):
     function = UserFunction(g)
     assert function.record() is None
     assert words in function.obstacle
+
+
+def overlap(x):
+    return np.clip(x > 0.3, -np.inf, np.inf) + (x < 0.3001)
+
+
+def test_an_infinite_limit_makes_floats_of_comparisons():
+    f = at.outer([at.function(overlap, at.basis("alpert"))])
+    assert not f.caveats()
+    assert f.approximate()([0.30005]) == pytest.approx(2)
+
+
+def test_the_callable_is_compared_between_switches_that_its_record_merges():
+    def g(x):
+        return overlap(x) if x.dtype == float else (x > 0.3) + (x < 0.3001)
+
+    assert at.outer([at.function(g, at.basis("alpert"))]).caveats()
+
+
+def through_conj(x):
+    x.conj()[abs(x - 0.3) < 1e-4] = 5
+    return x
+
+
+def test_the_conjugate_is_the_array_itself():
+    f = at.outer([at.function(through_conj, at.basis("alpert"))])
+    assert f.approximate()([0.3]) == pytest.approx(5)
+
+
+def masked_plain_array(x):
+    y = np.zeros(x.shape)
+    y[x > 0.5] = 1
+    return y
+
+
+@pytest.mark.parametrize(
+    ("g", "words"),
+    [
+        (masked_plain_array, "np.zeros_like(x)"),
+        (lambda x: np.round(np.where(x > 0.2, 1, 0)), "rounding an array"),
+        (lambda x: np.einsum("ij->j", np.stack([x > 0.3])), "np.einsum of comparisons"),
+        (lambda x: np.max(np.stack([x > 0.3]), axis=0, initial=0.5), "initial="),
+    ],
+)
+def test_what_would_be_recorded_in_another_type_is_named(g, words):
+    assert words in at.outer([at.function(g, at.basis("alpert"))]).caveats()[0]

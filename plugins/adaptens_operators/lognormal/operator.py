@@ -54,7 +54,8 @@ class LogNormalMatrices(at.Operator):
 
     def __init__(self, assemble: Callable[[Array], Matrix], modes: Array, mean: Array) -> None:
         self._assemble, self._modes, self._median = assemble, modes, np.exp(mean)
-        median, skew = nearly_symmetric(assemble(self._median))
+        self._at_median = assemble(self._median)
+        median, skew = nearly_symmetric(self._at_median)
         self._is_symmetric, scales = skew is not None, scales_of(median)
         M = scaled(sparse(median / 2 + median.T / 2), scales)
         rounding = int(np.diff(M.indptr).max()) * absolute_norm(M)
@@ -101,6 +102,12 @@ class LogNormalMatrices(at.Operator):
         return self._assemble(self._median * np.exp(y @ self._modes))
 
     def error_sampler(self, f: at.RightHandSide) -> Callable[[at.Tensor], float]:
+        change = abs(self._assemble(self._median) - self._at_median).sum(axis=1)
+        if (change > 1e-5 * abs(self._at_median).sum(axis=1)).any():  # single precision passes
+            raise ArgumentError(
+                "assemble has changed since the problem was built. If it was made in a loop, bind "
+                "the loop's variable, as in lambda a, k=k: ..."
+            )
         return ErrorSampler(self.matrix_at, self._modes, f, self.bases, self._energy.spatial)
 
     def parametric_form(self, modes: int, tol: float) -> ExponentialForm | None:

@@ -50,7 +50,7 @@ class _Same:
 def snapshot(function: Any) -> list[Any]:
     """Something that compares equal as long as the data that `function` can reach stay the same."""
     state: list[Any] = []
-    pending, seen = deque([(function, frozenset[str]())]), set[int]()
+    pending, seen = deque([(function, frozenset[str]())]), set[Any]()
     while pending and len(seen) < _MOST_OBJECTS:
         value, names = pending.popleft()
         if value is None or isinstance(value, numbers.Number | str | bytes):
@@ -59,9 +59,11 @@ def snapshot(function: Any) -> list[Any]:
             state.append((value.shape, hashlib.sha256(value.tobytes()).digest()))
         else:
             state.append(_Same(value))
+            # Each function reads its own names of a module.
+            key = id(value), names if isinstance(value, types.ModuleType) else None
             # The library's own objects never change.
-            if id(value) not in seen and not isinstance(value, Scalable | Named):
-                seen.add(id(value))
+            if key not in seen and not isinstance(value, Scalable | Named):
+                seen.add(key)
                 if isinstance(value, types.FunctionType):
                     names = frozenset(_names_in(value.__code__))
                 pending += [(part, names) for part in _readable(value, names)]

@@ -29,7 +29,7 @@ from .agreement import differences, exact_values, refuse_lost_digits, values_of
 from .legendre import gauss, interpolate
 from .piecewise import PiecewisePolynomial
 from .piecewise_estimate import MAX_PIECES, NODES
-from .records.branches import UnprovedError, branches, switches
+from .records.branches import UnprovedError, branches, linear_roots, switches
 from .records.elementary import magnitude, precision
 from .records.evaluation import ranges_on, values_at
 from .records.intervals import Region
@@ -258,8 +258,11 @@ def _compare(
 ) -> None:
     """Compare the callable with the fit at many points, and with the record where those differ."""
     starts = np.array(fit.edges[:-1], dtype=float)
-    wide = fit.widths > 1e-9 * np.abs(starts)  # floats lie well inside these pieces
-    in_pieces = starts[wide, None] + fit.widths[wide, None] * scattered(3)
+    # Two switches may make no difference to the record, and yet one to the callable between them.
+    roots = np.clip(linear_roots(record), starts[0], float(fit.edges[-1]))
+    lefts, widths = np.append(starts, roots[:-1]), np.append(fit.widths, np.diff(roots))
+    wide = widths > 1e-9 * np.abs(lefts)  # floats lie well inside these pieces
+    in_pieces = lefts[wide, None] + widths[wide, None] * scattered(3)
     x = np.concatenate([starts[0] + fit.widths.sum() * scattered(_CHECKS), in_pieces.ravel()])
     values, weights = values_of(function, [x]), np.broadcast_to(weight(x, x), x.shape)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):

@@ -79,6 +79,13 @@ def switches(record: Record) -> list[int]:
     return [n for n, step in enumerate(record.steps) if step.operation in SWITCHES]
 
 
+def linear_roots(record: Record) -> list[float]:
+    """Where the affine arguments of the switches of a record of one variable vanish, ascending."""
+    arguments = (record.steps[record.steps[n].arguments[0]] for n in switches(record))
+    lines = (step.parameter for step in arguments if step.operation == "affine")
+    return sorted({float(arb(-constant / slope)) for constant, slope in lines if slope})
+
+
 def inside(cell: Cell, declared: Set[fmpq]) -> Cell:
     """The cell without the points that lie within rounding of a declared break at its ends."""
     a, b = (

@@ -53,11 +53,12 @@ class Recorder:
         """The ufunc of this name, or "where", at one point."""
         if len(self.tape.steps) > _MAX_STEPS:
             self.refuse(f"more than {_MAX_STEPS} operations")
+        kind = widest(values[name == "where" :])
         if name in ("maximum", "minimum"):  # np.clip(x, 0, np.inf)
             no_limit = math.inf if name == "minimum" else -math.inf
             limits = [v for v in values if isinstance(v, Term) or v != no_limit]
             values = limits[0], limits[-1]
-        terms, kind = [self.term(value) for value in values], widest(values[name == "where" :])
+        terms = [self.term(value) for value in values]
         if kind is bool:
             name = _ON_BOOLEANS.get(name, name)
         if name not in FORMULAS:

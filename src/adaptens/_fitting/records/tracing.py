@@ -73,6 +73,8 @@ def _release(recorder: Recorder, point: list[float]) -> None:
 
 def _failure(error: Exception) -> str:
     """An operation that failed in NumPy or in Python, by the innermost function and its error."""
+    if isinstance(error, IndexError) and "boolean" in str(error):
+        return "a mask on an array of another shape, or on np.zeros(n) in place of np.zeros_like(x)"
     *_, (frame, _) = traceback.walk_tb(error.__traceback__)
     return f"an operation in {frame.f_code.co_name} that raised {error!r:.100}"
 
@@ -191,6 +193,8 @@ class Traced(np.ndarray[Any, Any]):
         elif method in ("__call__", "outer"):
             self._refuse_short_types(ufunc, inputs)
         if is_plain and method == "reduce" and name in FORMULAS:
+            if "initial" in options and _traced(inputs[0], self.recorder).kind is not float:
+                self.recorder.refuse("initial= on an array that holds no floats")
             pairwise = np.frompyfunc(partial(self.recorder.apply, name), 2, 1)
             result = _traced(pairwise.reduce(_plain(inputs[0]), **options), self.recorder)
         elif not is_plain or options or method not in ("__call__", "outer"):
@@ -224,6 +228,8 @@ class Traced(np.ndarray[Any, Any]):
             return _FUNCTIONS[name](self, *arguments, **options)
         if name not in _PLAIN_FUNCTIONS:
             self.recorder.refuse(f"np.{name}")
+        if name == "einsum" and any(isinstance(a, Traced) and a.kind is bool for a in arguments):
+            self.recorder.refuse("np.einsum of comparisons, without astype(float)")
         result = super().__array_function__(function, types, arguments, options)
         return _traced(result, self.recorder)
 
@@ -251,8 +257,15 @@ class Traced(np.ndarray[Any, Any]):
         return np.ndarray.mean(self.cast(self, float), *arguments, **options)
 
     def round(self, decimals: int = 0) -> Any:  # type: ignore[override]
+        if self.kind is not float:
+            self.recorder.refuse("rounding an array that holds no floats")
         unit = 10.0 ** abs(decimals)  # its reciprocal would be rounded, which moves the jumps
         return np.rint(self * unit) / unit if decimals >= 0 else np.rint(self / unit) * unit
+
+    def conjugate(self) -> Any:
+        return self  # as for floats, and not a copy
+
+    conj = conjugate
 
     def __bool__(self) -> bool:
         return bool(_plain(self).flat[0])  # the term refuses, in words that name the operation
