@@ -31,7 +31,14 @@ import numpy as np
 
 from adaptens import AdaptensError, Basis, Factor
 from adaptens.toolkit import Array, Bounds
-from adaptens.toolkit.provisional import EPS, eigenvalue_range, reciprocal, weight_product
+from adaptens.toolkit.provisional import (
+    EPS,
+    NEAR_UNDERFLOW,
+    eigenvalue_range,
+    reciprocal,
+    weight_product,
+    weight_underflow,
+)
 
 from ..products import Product, Term
 from .sum_below import SumBelow
@@ -90,12 +97,19 @@ def _by_young(
     bounds = product.bounds().scaled(weight)
     if bounds.lower >= 0 or -bounds.lower < _NEGLIGIBLE * bounds.norm < math.inf:
         return None
+    if not _has_squares(product):
+        return None
     (i, j), (F, G) = product.modes, product.factors
     t, half = balance * _size(G) / _size(F), weight_product(abs(weight), -0.5)
     return [
         (i, weight_product(half, t), square(F, True)),
         (j, weight_product(half, reciprocal(t)), square(G, False)),
     ]
+
+
+def _has_squares(product: Product) -> bool:
+    """Whether the squares of its bounded factors stay within the floats."""
+    return not any(1e150 < factor.bounds().norm < math.inf for factor in product.factors)
 
 
 def _size(factor: Factor) -> float:
@@ -118,25 +132,28 @@ def _by_matrix(
 
     pairs = [(weight, product) for weight, product in terms if len(product.modes) == 2]
     degrees = Counter(node for _, product in pairs for node in nodes(product))
-    if len(degrees) > _MOST_NODES:
+    if len(degrees) > _MOST_NODES or not all(_has_squares(product) for _, product in pairs):
         return lambda weight, product: None
     place = {node: a for a, node in enumerate(degrees)}
     C = np.zeros((len(place), len(place)))  # for the factors scaled to the size 1
     for weight, product in pairs:
         a, b = map(place.__getitem__, nodes(product))
-        C[[a, b], [b, a]] += weight * math.prod(_size(F) for _, F in nodes(product)) / 2
+        C[[a, b], [b, a]] += weight_product(
+            weight, math.prod(_size(F) for _, F in nodes(product)) / 2
+        )
     rows = np.abs(C).sum(axis=1)
-    if not (rows.min() > 0 and rows.max() < math.inf):
+    if not (rows.min() > NEAR_UNDERFLOW and rows.max() < math.inf):
         return lambda weight, product: None
     shares = np.ones(len(C)) if evenly else rows
     roots = np.sqrt(shares)
     t = -eigenvalue_range(C / roots / roots[:, None])[0] * shares * (1 + 1e-13)
 
+    def share(mode: int, F: Factor) -> float:
+        """As a weight, since a float may underflow beside a large factor."""
+        return weight_product(-float(t[place[mode, F]]), 1 / degrees[mode, F] / _size(F) ** 2)
+
     def trade(weight: float, product: Product) -> Summands:
-        return [
-            (mode, -float(t[place[mode, F]]) / degrees[mode, F] / _size(F) ** 2, square(F, True))
-            for mode, F in nodes(product)
-        ]
+        return [(mode, share(mode, F), square(F, True)) for mode, F in nodes(product)]
 
     return trade
 
@@ -153,7 +170,7 @@ def _by_mccormick(weight: float, product: Product, couplings: Counter[int]) -> S
         return None
     is_lower = abs(first.lower) <= abs(first.upper)
     f, g = (first.lower, second.lower) if is_lower else (first.upper, second.upper)
-    return [(i, weight * g, F), (j, f, G), (None, -f * g, None)]
+    return [(i, weight_product(weight, g), F), (j, f, G), (None, weight_product(-f, g), None)]
 
 
 def _traded(terms: Sequence[Term], trade: Trade) -> SumBelow:
@@ -166,7 +183,9 @@ def _traded(terms: Sequence[Term], trade: Trade) -> SumBelow:
         elif len(product.modes) == 2 and (traded := trade(weight, product)):
             for mode, share, factor in traded:
                 if mode is None or factor is None:
-                    parts.append(Bounds(lower=share - 4 * EPS * abs(share)))
+                    parts.append(
+                        Bounds(lower=share - 4 * EPS * abs(share) - weight_underflow(share))
+                    )
                 elif share:
                     on_mode[mode].append((share, factor))
         else:

@@ -91,6 +91,8 @@ class _Reduced:
         if stiffness is None or not least or (mass := whole_matrix(pencil.mass)) is None:
             return None
         K, error = dense(stiffness[0]), stiffness[1]
+        if not error / least < 1e280:  # M^-1 K might overflow
+            return None
         if isinstance(pencil.mass, Identity):
             return _Reduced(K, error, 1.0)
         M = dense(mass)

@@ -18,11 +18,13 @@ from adaptens import Basis, Factor
 from adaptens.toolkit import Bounds, Identity
 from adaptens.toolkit.provisional import (
     EPS,
+    NEAR_UNDERFLOW,
     Matrix,
     absolute_norm,
     least_pencil_eigenvalue,
     linear_combination,
     product_from_below,
+    weight_underflow,
 )
 
 from ..products import Term
@@ -92,7 +94,7 @@ def coercivity_with_masses(operator: KroneckerSum) -> float:
         return -math.inf  # the sum of the terms' bounds is exact here, and has been tried
     parts = [Bounds(lower=least_eigenvalue_of(pencil)).scaled(n) for pencil, n in pencils.items()]
     total = Bounds.sum([Bounds(lower=operator.shift), *parts]).lower
-    if not total > 0:
+    if not total > NEAR_UNDERFLOW:  # a mu that has underflowed would matter
         return -math.inf
     return product_from_below([total, *(pencil.mass.bounds().lower for pencil in operator.pencils)])
 
@@ -107,7 +109,7 @@ def least_eigenvalue_of(pencil: Pencil) -> float:
     if mass.lower == mass.upper or not pencil.stiffness:
         return crude
     K, M = stiffness_matrix(pencil), whole_matrix(pencil.mass)
-    if K is None or M is None:
+    if K is None or M is None or not K[1] / mass.lower < 1e280:  # mu might overflow
         return crude
     sharp = least_pencil_eigenvalue((K[0] + K[0].T) / 2, M, mass.lower) - K[1] / mass.lower
     return max(crude, sharp)
@@ -119,4 +121,9 @@ def stiffness_matrix(pencil: Pencil) -> tuple[Matrix, float] | None:
     if not terms or any(matrix is None for _, matrix in terms):
         return None
     size = sum(abs(weight) * absolute_norm(matrix) for weight, matrix in terms)
-    return linear_combination(terms), (len(terms) + 1) * EPS * size
+    underflow = sum(
+        (pencil.mass.basis.size or 0) * math.ulp(0.0)
+        + weight_underflow(weight) * absolute_norm(matrix)
+        for weight, matrix in terms
+    )
+    return linear_combination(terms), (len(terms) + 1) * EPS * size + underflow

@@ -6,7 +6,12 @@ from collections.abc import Iterator, Sequence
 
 from adaptens import Basis
 from adaptens.toolkit import Bounds
-from adaptens.toolkit.provisional import Stability, product_from_below, weight_underflow
+from adaptens.toolkit.provisional import (
+    Stability,
+    product_from_below,
+    weight_product,
+    weight_underflow,
+)
 
 from ..products import Term
 from .couplings import against_kronecker_sum
@@ -52,7 +57,7 @@ def _proofs_with_sign(
 ) -> Iterator[Stability]:
     """Those that hold if `sign` times the sum is coercive, or stable."""
     guaranteed = bounds.guaranteed
-    signed = [(sign * weight, product) for weight, product in terms]
+    signed = [(weight_product(sign, weight), product) for weight, product in terms]
 
     def coercive(lowest: float) -> Stability:
         return Stability(coercivity=lowest, guaranteed=guaranteed).scaled(sign)

@@ -36,7 +36,7 @@ from .._linalg.dense import frobenius
 from .._linalg.indices import add_blocks
 from .._linalg.matrices import diagonal, linear_combination, stored
 from .._linalg.rounding import EPS, relative_rounding
-from .._linalg.weights import weight_product
+from .._linalg.weights import weight_product, weight_underflow
 from .._types import Array, Indices
 from .like_terms import collected
 from .symmetry import product_bounds, sum_bounds
@@ -117,8 +117,8 @@ class FactorSum(Factor):
 
     @cached_property
     def _functions(self) -> list[tuple[float, Symbol]]:
-        """The terms that multiply by a function."""
-        if not all(abs(weight) < _LARGEST_WEIGHT for weight, _ in self.terms):
+        """The terms that multiply by a function. A symbol takes their weights as plain floats."""
+        if not all(abs(w) < _LARGEST_WEIGHT and not weight_underflow(w) for w, _ in self.terms):
             return []
         return [(w, symbol) for w, part in self.terms if (symbol := part.symbol())]
 

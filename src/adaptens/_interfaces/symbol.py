@@ -147,8 +147,8 @@ def _sampled(
 def _interpolant(
     edges: Sequence[Fraction], values: Array, errors: Array, heights: Array, guaranteed: bool
 ) -> PiecewisePolynomial:
-    """Through `values`, which were rounded relative to `heights`."""
-    rounding = 4 * values.shape[1] * EPS * heights
+    """Through `values`, which were rounded relative to `heights`, and may have underflowed."""
+    rounding = 4 * values.shape[1] * (EPS * heights + 16 * math.ulp(0.0))
     return PiecewisePolynomial(tuple(edges), interpolate(values), errors + rounding, guaranteed)
 
 

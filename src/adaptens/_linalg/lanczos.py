@@ -9,6 +9,7 @@ import scipy
 
 from .._resources import count_operations, reserve
 from .._types import Array
+from .dense import scale_of
 
 
 def largest_ritz_pair(
@@ -35,7 +36,8 @@ def largest_ritz_pair(
         if beside[k] <= 1e-10 * abs(diagonal[0]) + 1e-140:  # the space is invariant
             break
         vector = image / beside[k]
+    unit = scale_of(np.append(diagonal[: k + 1], beside[:k]))  # LAPACK squares the entries
     values, vectors = scipy.linalg.eigh_tridiagonal(
-        diagonal[: k + 1], beside[:k], select="i", select_range=(k, k)
+        diagonal[: k + 1] / unit, beside[:k] / unit, select="i", select_range=(k, k)
     )
-    return float(values[0]), vectors[:, 0] @ basis[: k + 1]
+    return unit * float(values[0]), vectors[:, 0] @ basis[: k + 1]
