@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import final
 
 from adaptens import Basis
@@ -80,20 +81,32 @@ def space_of(
     """For the operator with these terms, whose monomials are given."""
     lines = {m: F.line for _, on in terms for m, F in on.items() if isinstance(F, Differential)}
     diffusing = _diffusing(monomials)
-    confined: dict[int, Line] = {
-        mode: replace(line, confined=True)
+    growing = [
+        (mode, monomial)
         for monomial in monomials
         for mode, B in monomial.coefficients.items()
-        if isinstance(line := lines.get(mode), RealLine)
+        if isinstance(lines.get(mode), RealLine)
         and mode in diffusing
         and monomial.block == (None, None)
         and (B.bounds().lower == -math.inf) != (B.bounds().upper == math.inf)
-    }
-    free = Space(bases, lines, monomials, reaction)
-    if not confined:
-        return free
-    stronger = Space(bases, lines | confined, monomials, reaction)
-    return stronger if stronger.lower > 0 or free.lower <= 0 else free
+    ]
+
+    @cache
+    def confined_in(modes: frozenset[int]) -> Space:
+        stronger = {mode: replace(lines[mode], confined=True) for mode in modes}  # type: ignore[call-arg]
+        return Space(bases, lines | stronger, monomials, reaction)
+
+    if not growing:
+        return confined_in(frozenset())
+    alone = frozenset(mode for mode, monomial in growing if _never_vanishes(monomial, mode))
+    spaces = map(confined_in, [frozenset(mode for mode, _ in growing), alone, frozenset()])
+    return next((space for space in spaces if space.lower > 0), confined_in(alone))
+
+
+def _never_vanishes(monomial: Monomial, mode: int) -> bool:
+    """Whether its coefficients in the other modes stay away from 0, as that of x^2 y^2 does not."""
+    others = (B.bounds() for m, B in monomial.coefficients.items() if m != mode)
+    return all(bounds.lower > 0 or bounds.upper < 0 for bounds in others)
 
 
 def _diffusing(monomials: Sequence[Monomial]) -> set[int | None]:

@@ -28,6 +28,7 @@ from adaptens.toolkit import (
     Array,
     Bounds,
     Coefficients,
+    Identity,
     Indices,
     PiecewisePolynomial,
     UserFunction,
@@ -98,6 +99,9 @@ def multiply_factor(
         caveats = () if beyond.is_bounded else far_range_caveats(given, promised)
     widening = float(fit.errors.max())
     bounds = multiplier_bounds(given, promised, value_range, widening, proved, beyond)
+    if given.constant is not None and beyond is not None:  # a fit would end at the cutoff
+        constant: Factor = given.constant * Identity(basis)
+        return constant
     return Multiplier(
         basis, fit, bounds, sampling_caveats(given, "multiply") + caveats, given.formula()
     )

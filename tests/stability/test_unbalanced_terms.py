@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from solve_cases import quietly
 
 import adaptens as at
 
@@ -32,13 +33,46 @@ def random_term(rng, exponent):
 def test_no_proof_passes_the_range_of_the_values(exponent):
     rng, unit, proved = np.random.default_rng(0), 10.0**exponent, 0
     for _ in range(100):
+        least = rng.choice([0.1, 1.0])
         try:
             terms, values = zip(*(random_term(rng, exponent) for _ in range(3)), strict=True)
+            A = sum(terms) + (least - sum(values).min()) * unit * at.identity([BASIS] * 2)
+            sigma, floors = A.stability().least_singular, A.eigenvalue_floors(2)
         except at.AdaptensError:  # a weight has left the floats
             continue
-        least = rng.choice([0.1, 1.0])
-        A = sum(terms) + (least - sum(values).min()) * unit * at.identity([BASIS] * 2)
-        sigma = A.stability().least_singular
-        assert max(sigma, A.bounds().lower, *A.eigenvalue_floors(2)) <= 1.000001 * least * unit
+        assert max(sigma, A.bounds().lower, *floors) <= 1.000001 * least * unit
         proved += sigma > 0
     assert proved >= 10
+
+
+def constant(value, basis=BASIS):
+    return at.factor("diagonal", basis, values=lambda n: value, norm_bound=value, lower_bound=value)
+
+
+@pytest.mark.parametrize("method", ["auto", "sweep", "richardson"])
+@pytest.mark.parametrize(("outer", "inner"), [(1e200, 1e-170), (1e300, 1e-160), (1e-300, 1e170)])
+def test_a_product_of_factors_that_leaves_the_floats_on_the_way(outer, inner, method):
+    c = outer * inner * inner
+    F = 2 * c * at.factor("identity", BASIS) + constant(outer) @ constant(inner) @ constant(inner)
+    solution = quietly(at.kron([F]), c * at.outer([at.function(3, BASIS)]), method=method)
+    assert abs(solution.u([1.3]) - 1) <= solution.error_bound
+    assert solution.converged or method == "sweep"
+
+
+def test_a_product_of_operators_whose_error_would_underflow_on_the_way():
+    basis, outer, inner = at.basis("alpert"), 2.0**996, 2.0**-560
+    one, c = at.identity([basis] * 2), outer * inner * inner
+    X = 0.5 * one + at.kron({0: constant(0.5, basis)}, one.bases)
+    ripple = at.factor("multiply", basis, function=lambda x: 1e-3 * np.cos(200 * x))
+    A = 3 * c * one + (outer * X) @ (inner * X) @ (inner * (one + at.kron({0: ripple}, one.bases)))
+    solution = at.solve(A, c * at.outer([at.function(1, basis)] * 2), rtol=1e-2)
+    exact = [at.function(g, basis) for g in (lambda x: 1 / (4 + 1e-3 * np.cos(200 * x)), 1)]
+    assert (solution.u - at.outer(exact).approximate(rtol=1e-8)).norm() <= solution.error_bound
+
+
+def test_balancing_beside_weights_that_cancel():
+    one, f = at.identity([BASIS]), at.outer([at.function(1, BASIS)])
+    A = 1e160 * one + one / 1e160 - 1e160 * one
+    assert at.solve(A, f).u([1.5]) == pytest.approx(1e160)
+    with pytest.raises(ValueError, match="beyond the floats"):
+        (1e160 * A).bounds()

@@ -8,11 +8,12 @@ error is multiplied by the norms of the parts that are applied after it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
-from operator import is_
+from operator import is_, mul
 from typing import final
 
 import numpy as np
@@ -32,10 +33,11 @@ from .._interfaces.factor import (
 )
 from .._interfaces.symbol import Symbol
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, times, underflow_error
-from .._linalg.dense import frobenius
+from .._linalg.dense import frobenius, scale_of
 from .._linalg.indices import add_blocks
 from .._linalg.matrices import diagonal, linear_combination, stored
-from .._linalg.rounding import EPS, relative_rounding
+from .._linalg.rounding import EPS, NEAR_UNDERFLOW, relative_rounding
+from .._linalg.scale import Scale
 from .._linalg.weights import weight_product, weight_underflow
 from .._types import Array, Indices
 from .like_terms import collected
@@ -278,18 +280,28 @@ class FactorProduct(Factor):
         norms = [part.bounds().norm for part in self.parts]
         image, propagated, guaranteed = Coefficients(indices, frame), 0.0, self._bounds.guaranteed
         is_foreseen = True  # whether `norm_on` knows the support on which this part acts
+        unit = Scale.of(1.0)  # of the image and its errors, as a partial product may be no float
         for position, part in reversed(list(enumerate(self.parts))):
-            propagated = times(norms[position], propagated + image.error)
+            propagated += image.error
+            size = scale_of(np.append(np.abs(image.values).max(initial=0.0), propagated))
+            if not 1e-8 < size < 1e8:
+                image = Coefficients(image.indices, image.values / size)
+                unit, propagated = unit * size, propagated / size
+            propagated = times(norms[position], propagated)
             if not is_foreseen and (excess := part.norm_on(image.indices) - _size(part)) > 0:
                 propagated += relative_rounding(0) * times(excess, frobenius(image.values))
             is_foreseen = is_foreseen and (part.exact or not self.has_unbounded_parts)
             # The parts share tol equally. As in a sum, 1.5 pays for counting an error twice.
-            gain = reduce(times, norms[:position], 1.5 * len(self.parts))
-            image = part.apply(image.indices, image.values, tol / gain if gain else np.inf)
+            gain = reduce(mul, norms[:position], unit * (1.5 * len(self.parts)))
+            share = float(Scale.of(tol) / gain) if all(norms[:position]) else np.inf
+            image = part.apply(image.indices, image.values, share)
             guaranteed = guaranteed and image.guaranteed
         # Nothing is known of where the earlier errors lie, so they count in both parts.
-        tail, defect = image.tail + propagated, image.defect + propagated
-        return Coefficients(image.indices, image.values, tail, defect, guaranteed)
+        tail, defect = ((unit * (e + propagated)).rounded_up() for e in (image.tail, image.defect))
+        values = np.ldexp(image.values, unit.exponent - 1) if float(unit) != 1 else image.values
+        if image.values.any() and np.abs(values).max() < NEAR_UNDERFLOW:
+            defect += values.size * math.ulp(0.0)
+        return Coefficients(image.indices, values, tail, defect, guaranteed)
 
     def caveats(self) -> tuple[str, ...]:
         return caveats_of(self.parts)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import reduce
+from operator import mul
 from typing import final
 
 from .._caching import cached_property
@@ -21,6 +22,7 @@ from .._interfaces.tensors.modes import common_bases
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds, times
 from .._linalg.rounding import chain_gain
+from .._linalg.scale import Scale
 from .._linalg.stability import Stability, product_from_below
 from .._linalg.tree import Tree
 from .._linalg.weights import weight_product
@@ -63,10 +65,15 @@ class OperatorProduct(Composite):
     def apply(self, v: Tensor, tol: float) -> Approximation:
         norms = [part.bounds().norm for part in self.parts]
         error, guaranteed = 0.0, self._bounds.guaranteed
+        unit = Scale.of(1.0)  # of v and its error, as a partial product may be no float
         for position, part in reversed(list(enumerate(self.parts))):
+            size = Scale.of(1.0, Scale.sum([v.magnitude(), Scale.of(error)]).exponent)
+            if not 1e-8 < float(size) < 1e8:
+                v, error = v.scaled(Scale.of(1.0) / size), (Scale.of(error) / size).rounded_up()
+                unit = unit * size
             # n applications and the n - 1 recompressions between them share tol equally.
-            gain = reduce(times, norms[:position], 2.0 * len(self.parts) - 1)
-            share = tol / gain if gain else tol
+            gain = reduce(mul, norms[:position], unit * (2.0 * len(self.parts) - 1))
+            share = min(float(Scale.of(tol) / gain), 1e300) if gain else tol
             image = part.apply(v, share)
             error = times(norms[position], error) + image.error
             if position < len(self._outer_norms):
@@ -77,7 +84,7 @@ class OperatorProduct(Composite):
             v = truncated.tensor
             error += truncated.error
             guaranteed = guaranteed and image.guaranteed
-        return Approximation(v, error, guaranteed)
+        return Approximation(v.scaled(unit), (unit * error).rounded_up(), guaranteed)
 
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         forms = self._forms(self.parts, tree)

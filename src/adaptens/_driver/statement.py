@@ -9,6 +9,7 @@ here, and an operator that the method cannot take is refused.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import final
 
@@ -91,8 +92,12 @@ def stated(
 
 def _in_its_own_norm(weight: float, A: Operator) -> Operator:
     """weight * A in the norm of A, to which its constants refer. A multiple may choose another."""
-    multiple = weight * A
-    return multiple if is_same_norm(multiple.metric(), A.metric()) else OperatorMultiple(weight, A)
+    with suppress(ArgumentError):  # terms that cancel may not bear the weight
+        multiple: Operator = weight * A
+        multiple.bounds()
+        if is_same_norm(multiple.metric(), A.metric()):
+            return multiple
+    return OperatorMultiple(weight, A)
 
 
 def _require_suitable(equation: Equation, options: Options) -> None:
@@ -140,7 +145,7 @@ def _preconditioner(
         raise ArgumentError(
             "preconditioner must be positive definite, and either a kron of invertible factors or "
             "a kronsum of symmetric semidefinite ones plus a multiple of the identity; in a "
-            'kron, the factors "matrix" and "diagonal" can be inverted'
+            'kron, the factors "matrix" and "diagonal" can be inverted, if they are bounded'
         )
     return inverse
 

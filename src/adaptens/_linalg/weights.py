@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, final
 
+from .._errors import ArgumentError
 from .rounding import NEAR_UNDERFLOW
 
 
@@ -73,7 +74,9 @@ def weight_sum(weights: Iterable[float]) -> float:
     if len(terms) == 1:
         return terms[0]
     if not all(map(math.isfinite, terms)):
-        return sum(terms)
+        if math.isnan(total := sum(terms)):
+            raise ArgumentError("weights that cancel have grown beyond the floats: scale them down")
+        return total
     return exact_weight(sum(map(_exact, terms), Fraction()))
 
 
