@@ -101,7 +101,8 @@ def _beyond_edges(function: UserFunction, grid: Grid) -> tuple[float, bool]:
         if outer > 0.9 * inner:
             raise ArgumentError(
                 f"{function.name} seems not to be square-integrable in variable {k}: "
-                "it must grow more slowly than exp(x^2 / 4)"
+                f"its product with exp(-x^2 / 4) must fall well before |x| = {CUTOFF:g}. If it "
+                "falls only later, give that variable a mode of its own"
             )
         estimate += 4 * outer * outer / (inner - outer) if outer else 0.0
     return estimate, False

@@ -272,3 +272,12 @@ def test_a_true_derivative_bound_changes_nothing_beside_a_record(g, domain, boun
     basis = at.basis("alpert", domain=domain)
     plain, bounded = (at.function(g, basis, derivative_bound=b) for b in (None, bound))
     assert bounded.norm() == plain.norm()
+
+
+@pytest.mark.parametrize(("size", "level", "power"), [(100, 0.3, 20), (200, 0.6, 8)])
+def test_a_comparison_that_rounding_decides_at_a_discrete_point(size, level, power):
+    basis = at.basis("product", bases=[at.basis("finite", size=size), LINE])
+    tied = at.outer([at.function(lambda k, y: 1 + (k / size > level) * y**power, basis)])
+    assert tied.caveats()
+    clear = at.outer([at.function(lambda k, y: 1 + (k > level * size + 0.5) * y**power, basis)])
+    assert not clear.caveats()

@@ -18,7 +18,7 @@ from .._resources import count_operations
 from .._types import Array
 from .records.branches import UnprovedError
 from .records.elementary import magnitude, precision
-from .records.evaluation import values_at
+from .records.evaluation import values_of_steps
 from .records.record import Record
 from .user_function import UserFunction
 
@@ -70,11 +70,28 @@ def exact_values(record: Record, points: Sequence[Array]) -> Array:
 
 def _balls(record: Record, points: Sequence[Array]) -> Iterator[arb]:
     """The record's values at the points, at the precision that is set while they are read."""
+    for steps in _batches(record, points):
+        yield from steps[-1]
+
+
+def _batches(record: Record, points: Sequence[Array]) -> Iterator[list[list[arb]]]:
+    """The values of each step, for some of the points at a time."""
     batch = _MOST_BALLS // len(record.steps) + 1
     for start in range(0, len(points[0]), batch):
         coordinates = [list(map(arb, x[start : start + batch].tolist())) for x in points]
         count_operations(len(record.steps) * len(coordinates[0]))
-        yield from values_at(record, coordinates)
+        yield values_of_steps(record, coordinates)
+
+
+def refuse_ties(record: Record, points: Sequence[Array]) -> None:
+    """Raise if rounding decides a jump at one of the points, as it does k / 100 > 0.3 at k = 30."""
+    jumps = [n for n, step in enumerate(record.steps) if step.operation in ("positive", "floor")]
+    with precision(53):
+        for steps in _batches(record, points) if jumps else ():
+            for n in jumps:
+                pairs = zip(steps[record.steps[n].arguments[0]], steps[n], strict=True)
+                if any(argument.is_finite() and not value.is_exact() for argument, value in pairs):
+                    raise UnprovedError("has a comparison that only rounding decides at some point")
 
 
 def refuse_lost_digits(distances: Array, size: Array | float) -> None:

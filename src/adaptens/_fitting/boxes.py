@@ -20,7 +20,7 @@ from flint import arb
 from .._resources import count_operations
 from .._types import Array
 from .accuracy import beyond_rounding
-from .agreement import differences, lost_in_floats, refuse_lost_digits, values_of
+from .agreement import differences, lost_in_floats, refuse_lost_digits, refuse_ties, values_of
 from .records.branches import UnprovedError, breaks_by_variable, inside, restricted
 from .records.elementary import precision
 from .records.evaluation import ranges_on
@@ -81,6 +81,7 @@ class BoxBounds:
         try:
             distances = differences(self._record, points, values_of(self._function, points), size)
             refuse_lost_digits(distances, size)
+            refuse_ties(self._record, points)  # the whole box might take the other branch
         except UnprovedError as error:
             self._function.drop_record(str(error))
             return None

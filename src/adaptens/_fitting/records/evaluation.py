@@ -40,6 +40,11 @@ _ON_BALLS: dict[str, Callable[..., arb]] = {
 
 def values_at(record: Record, coordinates: Sequence[Sequence[arb]]) -> list[arb]:
     """The values at points, of which `coordinates[k]` lists variable k."""
+    return values_of_steps(record, coordinates)[-1]
+
+
+def values_of_steps(record: Record, coordinates: Sequence[Sequence[arb]]) -> list[list[arb]]:
+    """The same for each step."""
     results: list[list[arb]] = []
     for operation, arguments, parameter in record.steps:
         if operation == "affine":
@@ -54,7 +59,7 @@ def values_at(record: Record, coordinates: Sequence[Sequence[arb]]) -> list[arb]
         else:
             values = list(map(_ON_BALLS[operation], *(results[a] for a in arguments)))
         results.append(values)
-    return results[-1]
+    return results
 
 
 def step_range(step: Step, arguments: Sequence[Interval]) -> Interval:
