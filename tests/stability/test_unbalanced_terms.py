@@ -1,4 +1,4 @@
-"""Random multipliers whose factors and weights span the floats, against their pointwise range."""
+"""Operators of an ordinary condition, whose factors and weights span the range of floats."""
 
 import numpy as np
 import pytest
@@ -76,3 +76,47 @@ def test_balancing_beside_weights_that_cancel():
     assert at.solve(A, f).u([1.5]) == pytest.approx(1e160)
     with pytest.raises(ValueError, match="beyond the floats"):
         (1e160 * A).bounds()
+
+
+def multiplier(weight):
+    return at.factor("multiply", BASIS, function=lambda x: weight * x)
+
+
+@pytest.mark.parametrize("s", [1.0, 1e250])
+def test_a_coupling_whose_trade_by_a_matrix_underflows(s):
+    X = multiplier(1.0)
+    A = at.kronsum([X @ X] * 2) - (2 / s) * at.kron([multiplier(s), X])  # (x - y)^2
+    assert (A + 0.1 * at.identity(A.bases)).stability().least_singular <= 0.1
+
+
+@pytest.mark.parametrize(("w", "s"), [(1.0, 1.0), (1e-200, 1e150)])
+def test_a_coupling_whose_trade_by_mccormick_underflows(w, s):
+    X = multiplier(1.0)
+    A = at.kronsum([2 * X, X]) - at.kron([multiplier(s), multiplier(1 / s)])
+    assert (w * (A - 1.9 * at.identity(A.bases))).stability().least_singular <= 0.1 * w
+
+
+@pytest.mark.parametrize(("w", "s"), [(1.0, 1.0), (1e-200, 1e150), (1e-30, 1e300)])
+def test_a_stiffness_that_underflows_beside_its_mass(w, s):
+    def diagonal(values):
+        return at.factor("diagonal", at.basis("finite", size=40), values=values)
+
+    M, K = np.linspace(1, 2, 40), np.linspace(-0.999, 1, 40)
+    A = at.kron([diagonal(K / s), diagonal(M * s)]) + at.kron([diagonal(M / s), diagonal(M**2 * s)])
+    assert (w * A).stability().least_singular <= 0.00101 * w
+
+
+def test_gramians_of_a_matrix_that_would_overflow():
+    F, G, H, J = np.random.default_rng(0).normal(size=(4, 3, 3))
+    basis = at.basis("finite", size=3)
+    pairs = [1e200 * F, 1e-200 * G], [1e-200 * H, 1e200 * J]
+    A = sum(at.kron([at.factor("matrix", basis, matrix=M) for M in pair]) for pair in pairs)
+    exact = np.linalg.svd(np.kron(F, G) + np.kron(H, J), compute_uv=False)[-1]
+    assert 0.99 * exact < A.stability().least_singular <= exact
+
+
+@pytest.mark.parametrize("w", [1e-170, 1e-200])
+def test_a_sum_of_multipliers_with_a_weight_that_underflows(w):
+    bounds = (w * (1e-150 * multiplier(1e150)) + w * multiplier(1.0)).bounds()
+    assert bounds.lower <= 2 * w
+    assert bounds.upper >= 4 * w

@@ -10,7 +10,8 @@ from .._interfaces.rhs import RightHandSide
 from .._interfaces.tensors.conversion import tensor_sum
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.scale import Scale
-from .factors import FactorProduct, FactorSum
+from .factor_products import FactorProduct
+from .factors import FactorSum
 from .operator_products import OperatorProduct
 from .operators import OperatorSum
 from .right_hand_sides import Applied, Sum
