@@ -91,7 +91,8 @@ def _multiplier(basis: Product, given: UserFunction, norm_bound: float) -> Facto
     value_range = min(low for low, _ in [near, *far]), max(high for _, high in [near, *far])
     proved = grid.guaranteed and not far
     beyond = far_growth(function, [part.domain for part in basis.parts], CUTOFF) if far else None
-    bounds = multiplier_bounds(function, norm_bound, value_range, widening, proved, beyond)
+    reached = float(np.abs(grid.values).max())
+    bounds = multiplier_bounds(function, norm_bound, value_range, widening, proved, beyond, reached)
     terms = [
         (weight, [_on_part(part, separated.arguments(k, t)) for k, part in enumerate(basis.parts)])
         for t, weight in enumerate(separated.weights.tolist())

@@ -98,7 +98,9 @@ def multiply_factor(
         beyond = far_growth(given, [basis.domain], CUTOFF)
         caveats = () if beyond.is_bounded else far_range_caveats(given, promised)
     widening = float(fit.errors.max())
-    bounds = multiplier_bounds(given, promised, value_range, widening, proved, beyond)
+    bounds = multiplier_bounds(
+        given, promised, value_range, widening, proved, beyond, fit.reached()
+    )
     if given.constant is not None and beyond is not None:  # a fit would end at the cutoff
         constant: Factor = given.constant * Identity(basis)
         return constant

@@ -281,3 +281,14 @@ def test_a_comparison_that_rounding_decides_at_a_discrete_point(size, level, pow
     assert tied.caveats()
     clear = at.outer([at.function(lambda k, y: 1 + (k > level * size + 0.5) * y**power, basis)])
     assert not clear.caveats()
+
+
+@pytest.mark.parametrize("basis", [LINE, at.basis("fourier"), SQUARE])
+@pytest.mark.parametrize(
+    "promise", [{"norm_bound": 0.9991}, {"derivative_bound": lambda n: 0.9991}]
+)
+def test_a_promise_that_was_rounded_down_does_not_cut_a_proved_range(basis, promise):
+    g = (lambda x, y: 1 - 1e-5 * x * y) if basis is SQUARE else lambda x: 1 - 1e-5 * x
+    bounds = at.factor("multiply", basis, function=g, **promise).bounds()
+    assert bounds.guaranteed
+    assert min(bounds.upper, bounds.norm) >= 1

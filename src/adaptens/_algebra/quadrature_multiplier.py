@@ -80,7 +80,12 @@ class QuadratureMultiplier(Factor):
         self.basis, self._cells = cells.basis, cells
         self._fit = fit = fit_piecewise(given, self.basis.domain, uniform=True)
         self._bounds = multiplier_bounds(
-            given, promised, fit.value_range(), float(fit.errors.max()), fit.guaranteed
+            given,
+            promised,
+            fit.value_range(),
+            float(fit.errors.max()),
+            fit.guaranteed,
+            reached=fit.reached(),
         )
         self._guaranteed = fit.guaranteed and self._bounds.guaranteed
         self._caveats = sampling_caveats(given, "multiply")

@@ -62,6 +62,7 @@ def multiplier_bounds(
     widening: float,
     proved: bool,
     beyond: Growth | None = None,
+    reached: float = 0.0,
 ) -> Bounds:
     """The bounds of multiplying by `function`. Refuses promises that its range contradicts.
 
@@ -72,6 +73,7 @@ def multiplier_bounds(
         widening: By how much that range may be too wide.
         proved: Whether all values are known to lie in that range.
         beyond: On an infinite domain, what the function's record proves beyond the fit.
+        reached: A size that the function is seen to reach.
     """
     low, high = value_range
     magnitude = max(-low, high)
@@ -81,11 +83,15 @@ def multiplier_bounds(
     }
     for name, promised in promises.items():
         check_norm(name, promised, magnitude * (1 - 1e-3) - 2 * widening)
-    norm = min(promises.values())
     if function.constant is not None:
         return Bounds(lower=function.constant, upper=function.constant, symmetric=True)
     if beyond is not None and beyond.is_bounded:
         low, high, proved = min(low, beyond.low), max(high, beyond.high), True
+    least = reached * (1 - 1e-11)
+    for name, promised in () if proved else promises.items():
+        check_norm(name, promised, least)
+    # A proof needs no promise, so it forgives one that was rounded down, such as 2.718 for e.
+    norm = min((promised for promised in promises.values() if promised >= least), default=math.inf)
     if not proved and (function.guaranteed or function.record()) and norm < math.inf:
         return Bounds(norm, symmetric=True)  # samples prove nothing about the ends of the range
     rounding = 4 * EPS * magnitude
