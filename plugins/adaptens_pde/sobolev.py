@@ -44,15 +44,16 @@ def sobolev_metric(variables: tuple[Variable, ...], reaction: float, suffix: str
     """H1_0 if all lines have Dirichlet ends, and otherwise H1; with a reaction, its energy norm."""
     modes = PerMode.of(variables, key=lambda variable: variable)
     lines = [line for line in modes.distinct if isinstance(line, Line)]
+    is_confined = any(isinstance(line, RealLine) and line.confined for line in lines)
+    confinement = " with ||x u||" if is_confined else ""
     if reaction:
-        name = "energy"
+        name = "energy" + confinement
     elif not lines:
         name, reaction = "L2", 1.0
     elif all(isinstance(line, Interval) and not any(line.free) for line in lines):
         name = "H1_0"
     else:
-        is_confined = any(isinstance(line, RealLine) and line.confined for line in lines)
-        name, reaction = "H1 with ||x u||" if is_confined else "H1", 1.0
+        name, reaction = "H1" + confinement, 1.0
     return SobolevMetric(name + suffix, modes, reaction)
 
 

@@ -154,11 +154,13 @@ class ActiveSpace:
         cache: dict[Hashable, tuple[Matrices, float]] = self._equation.cache.setdefault(
             ActiveSpace, {}
         )
-        modes = PerMode.zip(_factors_of(form) if form else self._factors, indices, self._members)
-        keys = modes.map(lambda pair: (pair[0], pair[1].tobytes()))
-        for key in [key for key in cache if key[1] not in {rows for _, rows in keys.distinct}]:  # type: ignore[index]
+        given = _factors_of(form) if form else self._factors
+        # The operator's own factors decide a mode's boundary conditions, for a mass too.
+        modes = PerMode.zip(given, indices, self._members, self._factors)
+        keys = modes.map(lambda mode: (mode[0], mode[1].tobytes(), mode[3]))
+        for key in [key for key in cache if key[1] not in {rows for _, rows, _ in keys.distinct}]:  # type: ignore[index]
             del cache[key]
-        for key, (factors, rows, members) in zip(keys.distinct, modes.distinct, strict=True):
+        for key, (factors, rows, members, _) in zip(keys.distinct, modes.distinct, strict=True):
             if key not in cache or cache[key][1] > tol:  # with a margin, to serve later rounds too
                 cache[key] = _galerkin_matrices(factors, rows, members, tol / 16)
         matrices = keys.map(lambda key: cache[key][0])

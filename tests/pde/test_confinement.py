@@ -27,3 +27,9 @@ def test_such_a_term_does_not_free_a_variable_that_is_confined():
 def test_a_constant_drift_that_is_given_as_a_multiplier_costs_nothing():
     drift = at.factor("multiply", BASIS, function=3) @ D
     assert at.kron([K + ONE + drift]).bounds().lower > 0.8
+
+
+def test_the_energy_norm_names_its_confinement():
+    P = at.problem("poisson", d=1, reaction=1)[0]
+    A = P + at.kron({1: K + X @ X}, [*P.bases, BASIS])
+    assert A.metric().name == "energy with ||x u||"

@@ -22,8 +22,9 @@ def test_a_chain_whose_crude_bounds_lean_to_the_wrong_side(sign):
     bases = [at.basis("finite", size=3)] * 8
     projectors = [at.factor("diagonal", bases[0], values=row) for row in np.eye(3)]
     bonds = sum(at.kron({i: P, i + 1: P}, bases) for i in range(7) for P in projectors)
-    sigma = (sign * (8.75 * at.identity(bases) - bonds)).stability().least_singular
-    assert 1.7 < sigma <= 1.75
+    chain = 8.75 * at.identity(bases) - bonds
+    for A in chain, at.semidefinite(chain):
+        assert 1.7 < (sign * A).stability().least_singular <= 1.75
 
 
 @pytest.mark.parametrize("scale", [1.0, 1e100, -1e200])

@@ -23,6 +23,7 @@ from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds
 from .._linalg.eigenvalues import eigenvalue_range
 from .._linalg.matrices import dense
+from .._linalg.stability import Stability
 from .._linalg.tree import Tree
 from .._resources import public_call
 from .._types import Array, Indices
@@ -135,8 +136,11 @@ class SemidefiniteOperator(Operator):
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         return self.operator.kronecker_form(tree)
 
+    def stability(self) -> Stability:
+        return super().stability().sharpened(self.operator.stability())
+
     def eigenvalue_floors(self, count: int) -> Array:
-        return np.maximum(self.operator.eigenvalue_floors(count), super().eigenvalue_floors(count))
+        return np.maximum(self.operator.eigenvalue_floors(count), 0.0)
 
     def transpose(self) -> Operator:
         return SemidefiniteOperator(self.operator.T)
