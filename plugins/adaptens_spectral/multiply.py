@@ -119,12 +119,12 @@ def _polynomial_range(fit: PiecewisePolynomial) -> tuple[float, float]:
     if pieces > 1 or count > 6:
         return fit.value_range()
     series = fit.coefficients[0] * np.sqrt(2 * np.arange(count) + 1.0)
-    # A tiny leading coefficient would spoil the roots. Dropping one of 1e-9 moves an extremum by
-    # about that much, and its value by the square.
-    slope = legendre.legtrim(legendre.legder(series), 1e-9 * np.abs(series[1:]).max(initial=0))
-    points = np.clip(np.real(legendre.legroots(slope)), -1, 1)
-    values = legendre.legval(np.concatenate([[-1.0, 1.0], points]), series)
-    return float(values.min() - fit.errors[0]), float(values.max() + fit.errors[0])
+    # A tiny leading coefficient would spoil the roots, so it only widens the range.
+    kept = legendre.legtrim(series, 1e-9 * np.abs(series[1:]).max(initial=0))
+    error = fit.errors[0] + np.abs(series[len(kept) :]).sum()
+    points = np.clip(np.real(legendre.legroots(legendre.legder(kept))), -1, 1)
+    values = legendre.legval(np.concatenate([[-1.0, 1.0], points]), series[: len(kept)])
+    return float(values.min() - error), float(values.max() + error)
 
 
 @final

@@ -292,3 +292,24 @@ def test_a_promise_that_was_rounded_down_does_not_cut_a_proved_range(basis, prom
     bounds = at.factor("multiply", basis, function=g, **promise).bounds()
     assert bounds.guaranteed
     assert min(bounds.upper, bounds.norm) >= 1
+
+
+def test_a_fraction_in_a_formula_is_exact():
+    basis, third = at.basis("alpert"), Fraction(1, 3)
+    stated = at.function(lambda x: np.where(x < third, 1.0, 0.0), basis)
+    declared = at.function(lambda x: np.where(x < 1 / 3, 1.0, 0.0), basis, breaks=[third])
+    u, v = (at.outer([g]).approximate(rtol=1e-12) for g in (stated, declared))
+    assert (u - v).norm() < 1e-11
+
+
+def test_a_derivative_bound_may_be_an_integer_beyond_the_floats():
+    assert UserFunction(np.sin, derivative_bound=lambda n: 10**400).derivative_bound(1) == math.inf
+
+
+def test_the_range_of_a_multiplier_at_a_flat_minimum():
+    def g(x):
+        t = 2 * x - 1
+        return (t - 0.97) ** 4 - 5e-10 * (63 * t**5 - 70 * t**3 + 15 * t) / 8
+
+    least = g(np.linspace(0.98, 0.99, 10_001)).min()
+    assert least - 1e-8 < at.factor("multiply", LINE, function=g).bounds().lower <= least

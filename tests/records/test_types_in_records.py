@@ -128,3 +128,11 @@ def masked_plain_array(x):
 )
 def test_what_would_be_recorded_in_another_type_is_named(g, words):
     assert words in at.outer([at.function(g, at.basis("alpert"))]).caveats()[0]
+
+
+@pytest.mark.parametrize("short", [np.uint8, np.float32])
+def test_a_choice_between_short_numbers_is_not_recorded(short):
+    def g(x):
+        return np.where((x > 0.5) & (x < 0.5 + 2**-32), short(200), short(0)) * 2
+
+    assert "a choice between" in at.outer([at.function(g, at.basis("alpert"))]).caveats()[0]

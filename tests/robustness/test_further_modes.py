@@ -222,3 +222,10 @@ def test_an_open_ended_load_under_an_operator_with_a_tree():
     u = at.solve(A, random_load([X] * 3), rtol=1e-6).u
     point = [0.5, 0.5, 0.5, 1.0, *[0.0] * (len(u.bases) - 4)]
     assert u(point) == pytest.approx(1.5**-3, rel=1e-4)
+
+
+def test_a_constant_is_not_padded_with_a_mode_of_infinite_mass():
+    line, one = at.basis("hermite_functions"), at.function(1, X)
+    f = at.outer([one, at.function(lambda x: np.exp(-x * x), line)])
+    with pytest.raises(ValueError, match="cannot be switched on"):
+        at.solve(at.identity([X, line]), f).functional(at.outer([one]))

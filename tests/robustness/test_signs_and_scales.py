@@ -68,3 +68,11 @@ def test_division_by_a_subnormal_number():
 def test_a_promise_of_semidefiniteness_keeps_the_eigenvalues_complete():
     F = at.factor("matrix", at.basis("finite", size=4), matrix=np.diag([1.0, 2, 4, 8]) + 0.1)
     assert at.eigs(at.semidefinite(at.kronsum([F, 0.7 * F])), 2).complete
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_kernel_near_the_largest_float():
+    basis = at.basis("legendre")
+    assert at.factor("kernel", basis, kernel=lambda x, y: 1e307 * x * y).bounds().norm >= 1e307 / 3
+    with pytest.raises(ValueError, match="rescale it"):
+        at.factor("kernel", basis, kernel=lambda x, y: 1e308 * x * y)

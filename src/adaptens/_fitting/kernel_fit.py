@@ -70,6 +70,8 @@ def fit_kernel(
         raise ArgumentError("breaks has points closer than 1e-36 of the domain's length: drop one")
     moved = sum(a != b for a, b in zip(exact, edges, strict=True))
     scale = samples.unit * float(high - low)
+    if scale > 2.0**1021:  # sums of its values would overflow
+        raise ArgumentError("kernel times the domain's length nears the largest float: rescale it")
     error = panels.error + scale * 4 * math.sqrt(moved / 2**_EDGE_BITS)
     caveats = sampling_caveats(function, max_order=COUNT)
     if not (panels.is_proved or caveats):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import math
 import numbers
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -126,7 +127,7 @@ class UserFunction:
         try:
             with np.errstate(over="ignore"):
                 bound = self._derivative_bound(n)
-            if is_scalar(bound) and bound == math.inf:
+            if is_scalar(bound) and np.isreal(bound) and bound > sys.float_info.max:
                 return math.inf
             return real_number(f"derivative_bound({n})", bound, minimum=0.0)
         except OverflowError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 from functools import partial
 from typing import Any, NoReturn, final
 from weakref import WeakValueDictionary
@@ -46,7 +47,9 @@ class Recorder:
             return value if value.recorder is self else self.refuse("a value of an earlier call")
         if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
             self.refuse(f"the value {value!r:.40}")
-        position = self.tape.constant(rational(float(value)))
+        position = self.tape.constant(
+            rational(value if isinstance(value, Fraction) else float(value))
+        )
         return Term(self, position, kind_of(value))
 
     def apply(self, name: str, *values: Any) -> Term:

@@ -151,6 +151,10 @@ class Traced(np.ndarray[Any, Any]):
 
     def each(self, name: str, *values: Any) -> Any:
         """A formula by its name, entry by entry."""
+        if name == "where":
+            types = [t for t in map(_type_of, values[1:]) if isinstance(t, np.dtype)]
+            if types and (result := np.result_type(*types)) not in KINDS:
+                self.recorder.refuse(f"a choice between values in {result.name}")
         ufunc = np.frompyfunc(partial(self.recorder.apply, name), len(values), 1)
         return _traced(ufunc(*map(_plain, values)), self.recorder)
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import ArgumentError
 from ..._linalg.network import Network
 from ..._linalg.per_mode import PerMode
 from ..._linalg.scale import Scale
@@ -16,7 +15,7 @@ from ..._types import Array, Indices
 from ..basis import Basis
 from ..format import TensorFormat
 from ..rhs import RightHandSide
-from .modes import common_bases, padding_gain
+from .modes import common_bases, lacks_constant, padding_gain
 from .stored import Stored, flat_network, take_in
 from .tensor import Tensor
 
@@ -104,10 +103,7 @@ def padded(v: Tensor, bases: tuple[Basis, ...]) -> Tensor:
 def _constant(basis: Basis) -> tuple[Indices, Array]:
     constant = basis.constant()
     if constant is None:
-        raise ArgumentError(
-            f"a mode on {basis!r} cannot be switched on, as that basis lacks the constant "
-            "function: give both operands all their modes"
-        )
+        raise lacks_constant(basis)
     return constant.indices, constant.values.reshape(-1, 1)
 
 

@@ -22,8 +22,18 @@ class OnModes(Protocol):
 def padding_gain(bases: tuple[Basis, ...], modes: int) -> Scale:
     """By what factor a norm grows if a function of the first `modes` is taken on all `bases`."""
     masses = Counter(basis.mass for basis in bases[modes:])
+    if math.inf in masses:
+        raise lacks_constant(next(basis for basis in bases[modes:] if basis.mass == math.inf))
     gains = (Scale.of(math.sqrt(mass)) ** count for mass, count in masses.items())
     return math.prod(gains, start=Scale.of(1.0))
+
+
+def lacks_constant(basis: Basis) -> ArgumentError:
+    """The refusal to pad a function with a mode on this basis."""
+    return ArgumentError(
+        f"a mode on {basis!r} cannot be switched on, as that basis lacks the constant "
+        "function: give both operands all their modes"
+    )
 
 
 def common_bases(what: str, operands: Iterable[OnModes], *, pad: bool = False) -> tuple[Basis, ...]:
