@@ -313,3 +313,21 @@ def test_the_range_of_a_multiplier_at_a_flat_minimum():
 
     least = g(np.linspace(0.98, 0.99, 10_001)).min()
     assert least - 1e-8 < at.factor("multiply", LINE, function=g).bounds().lower <= least
+
+
+@pytest.mark.parametrize("offset", [1e-15, 1e-16])
+def test_a_declared_break_extends_no_steep_formula(offset):
+    basis, c = at.basis("alpert"), 1 / 3
+    g = at.function(lambda x: (abs(x - c) + offset) ** -0.45, basis, breaks=[Fraction(1, 3)])
+    solution = quietly(at.identity([basis]), at.outer([g]), rtol=1e-8)
+    norm = math.sqrt(10 * (c**0.1 + (1 - c) ** 0.1 - 2 * offset**0.1))
+    assert abs(solution.u.norm() - norm) <= solution.error_bound < 1e-6
+
+
+def test_a_pole_within_rounding_of_a_declared_break_in_two_variables():
+    def g(x, y):
+        return (
+            1 + np.where(x > 1 / 3, (x - 1 / 3) ** -0.45 * np.exp(-1e20 * (x - 1 / 3)), 0) + 0 * y
+        )
+
+    assert at.outer([at.function(g, SQUARE, breaks=[Fraction(1, 3)])]).caveats()

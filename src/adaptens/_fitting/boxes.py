@@ -21,7 +21,13 @@ from .._resources import count_operations
 from .._types import Array
 from .accuracy import beyond_rounding
 from .agreement import differences, lost_in_floats, refuse_lost_digits, refuse_ties, values_of
-from .records.branches import UnprovedError, breaks_by_variable, inside, restricted
+from .records.branches import (
+    UnprovedError,
+    breaks_by_variable,
+    inside,
+    refuse_peaks_at_breaks,
+    restricted,
+)
 from .records.elementary import precision
 from .records.evaluation import ranges_on
 from .records.intervals import UNIT, Region
@@ -47,6 +53,7 @@ class BoxBounds:
         self._declared = set(map(rational, function.declared))
         cells = [(rational(a), rational(b)) for a, b in domains]
         with precision():
+            refuse_peaks_at_breaks(record, cells, self._declared)
             found = breaks_by_variable(record, cells, self._declared)
         self.breaks = [sorted({*function.breaks, *map(fraction, points)}) for points in found]
 

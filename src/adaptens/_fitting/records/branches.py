@@ -3,8 +3,8 @@
 A switch whose argument is affine has an exact break. Any other root is enclosed in a *sliver*, a
 span so narrow that even a jump in it is below rounding in L2. There the switch stays undecided.
 A root within rounding of a break that the user has declared is taken to lie at that break: this is
-how a jump is put at 1/3, which no float in a formula can name. A pole stays where it is, since much
-of its norm lies within rounding of it.
+how a jump is put at 1/3, which no float in a formula can name. A break beside a steep formula stays
+where it is, since much of a pole's norm lies within rounding of it.
 
 Call these functions within `precision`.
 """
@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence, Set
-from itertools import pairwise
+from itertools import pairwise, product
 
 from flint import arb, fmpq
 
@@ -27,6 +27,7 @@ _SLIVER = fmpq(1, 2**120)  # of the domain
 _MAX_CELLS = 20_000  # in the search for one argument's roots; a simple root takes about ten
 _MAX_BREAKS = 2**14
 _ROUNDING = fmpq(1, 2**51)  # relative: two to four floats
+_FLAT = 1e-10  # relative; on so few floats, a change of this size is below rounding in L2
 
 
 class UnprovedError(Exception):
@@ -101,7 +102,7 @@ def branches(
     """The domain of a record of one variable, cut at all breaks, with each part's own formula."""
     edges = sorted({*domain, *(x for x in declared | cuts if domain[0] < x < domain[1])})
     sliver, parts = (domain[1] - domain[0]) * _SLIVER, list[tuple[Cell, Record]]()
-    movable = {x for x in edges if x in declared and not _peaks_at(record, x, domain, sliver)}
+    movable = {x for x in edges if x in declared and not _is_steep_at(record, x, domain, sliver)}
     for cell in pairwise(edges):
         cells, formulas = zip(*_split(record, inside(cell, movable), sliver), strict=True)
         parts += zip(
@@ -110,16 +111,39 @@ def branches(
     return parts
 
 
-def _peaks_at(record: Record, point: fmpq, domain: Cell, sliver: fmpq) -> bool:
-    """Whether it switches within rounding of the point, and is far larger there than beside."""
+def _strip(point: fmpq, domain: Cell) -> Cell:
+    """The part of the domain within rounding of a point."""
     width = abs(point) * _ROUNDING
-    a, b = max(point - width, domain[0]), min(point + width, domain[1])
-    if a == b or len(parts := _split(record, (a, b), sliver)) == 1:
+    return max(point - width, domain[0]), min(point + width, domain[1])
+
+
+def _is_steep_at(record: Record, point: fmpq, domain: Cell, sliver: fmpq) -> bool:
+    """Whether it switches within rounding of the point, between formulas that vary much there.
+
+    Moving the break would extend one of them, or cut it off.
+    """
+    a, b = strip = _strip(point, domain)
+    if a == b or len(parts := _split(record, strip, sliver)) == 1:
         return False
-    ends = (a, parts[0][1]), (b, parts[-1][1])
-    beside = max(ranges_on(formula, Region([(x, x)]))[-1].magnitude() for x, formula in ends)
-    sizes = (ranges_on(formula, Region([cell]))[-1].magnitude() for cell, formula in parts)
-    return not all(size <= 4 * beside for size in sizes)
+    elsewhere = domain[0] + (domain[1] - domain[0]) * fmpq(389, 1021)  # sets a scale for a kink
+    samples = (a, parts[0][1]), (b, parts[-1][1]), (elsewhere, record)
+    sizes = (ranges_on(formula, Region([(x, x)]))[-1].magnitude() for x, formula in samples)
+    size = max((size for size in sizes if size < math.inf), default=0.0)
+    ranges = (ranges_on(f, Region([strip]))[-1] for _, f in parts if not switches(f))
+    return not all(r.radius() <= _FLAT * size and r.magnitude() <= 4 * size for r in ranges)
+
+
+def refuse_peaks_at_breaks(record: Record, domains: Sequence[Cell], declared: Set[fmpq]) -> None:
+    """In several variables a break is always moved, so raise if a pole may lie on its way."""
+    for (k, domain), point in product(enumerate(domains), declared):
+        a, b = _strip(point, domain)
+        if a < b:
+            on_strip, *beside = (
+                ranges_on(record, Region([*domains[:k], span, *domains[k + 1 :]]))[-1].magnitude()
+                for span in ((a, b), (a, a), (b, b))
+            )
+            if on_strip > 16 * max(beside):
+                raise UnprovedError(f"has a peak within rounding of the break {float(point):.6g}")
 
 
 def breaks_by_variable(
