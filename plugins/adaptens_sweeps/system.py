@@ -12,7 +12,7 @@ from adaptens.toolkit.provisional import sparse
 
 from .legs import NO_IDENTITY, Matrices
 
-_SAMPLED_ROWS = 16
+_SAMPLED_ROWS = 16  # of a product; enough to tell a full one from a sparse one
 
 
 @final

@@ -72,13 +72,8 @@ def in_metric(operator: Operator, metric: Metric) -> Operator:
     """The operator, measured in a norm that bounds its own."""
     embedding = metric.embedding_into(weaker := operator.metric())
     assert embedding is not None
-    is_same = embedding == 1 and is_same_norm(metric, weaker)
+    is_same = embedding == 1 == weaker.embedding_into(metric)
     return operator if is_same else _Embedded(operator, metric, embedding)
-
-
-def is_same_norm(a: Metric, b: Metric) -> bool:
-    """Whether each bounds the other with the constant 1."""
-    return a.embedding_into(b) == 1 == b.embedding_into(a)
 
 
 def require_l2(operator: Operator, where: str) -> None:

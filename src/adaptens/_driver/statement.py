@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import final
 
-from .._algebra.norms import DividedInverse, is_same_norm
+from .._algebra.norms import DividedInverse
 from .._algebra.operators import OperatorMultiple
 from .._algebra.right_hand_sides import load_caveats, magnitude_on
 from .._algebra.series import holds_series
@@ -94,8 +94,9 @@ def _in_its_own_norm(weight: float, A: Operator) -> Operator:
     """weight * A in the norm of A, to which its constants refer. A multiple may choose another."""
     with suppress(ArgumentError):  # terms that cancel may not bear the weight
         multiple: Operator = weight * A
-        multiple.bounds()
-        if is_same_norm(multiple.metric(), A.metric()):
+        multiple.bounds()  # only this merges them
+        new, old = multiple.metric(), A.metric()
+        if new.embedding_into(old) == 1 == old.embedding_into(new):
             return multiple
     return OperatorMultiple(weight, A)
 

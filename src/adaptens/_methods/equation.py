@@ -138,6 +138,10 @@ class Equation:
 
     def rhs_bound(self) -> float:
         """A bound of the dual norm of f, from its l2 bound."""
+        return self._rhs_bound
+
+    @cached_property
+    def _rhs_bound(self) -> float:
         return self.metric.embedding * magnitude_on(self.rhs, self.bases).rounded_up()
 
     @property
