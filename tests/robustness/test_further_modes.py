@@ -185,8 +185,11 @@ SHORT = at.basis("legendre", domain=(0, 0.01))
 def test_a_functional_of_few_modes_among_many_short_ones(height):
     bases = [SHORT] * 330
     solution = at.solve(at.identity(bases), at.outer([at.function(height, SHORT)] * 330))
-    value, _ = solution.functional(at.outer([at.function(1, SHORT)]))
-    assert value == pytest.approx((height / 100) ** 330, rel=1e-10, abs=0)
+    value, bound = solution.functional(at.outer([at.function(1, SHORT)]))
+    exact = (height * Fraction(0.01)) ** 330
+    assert value == pytest.approx(float(exact), rel=1e-10, abs=0)
+    assert abs(Fraction(value) - exact) <= bound
+    assert bound < 1e-10 * value or solution.error_bound == math.inf  # ||u|| may be 1e330
 
 
 @pytest.mark.parametrize("count", [323, 330])
