@@ -126,7 +126,7 @@ class DifferentialOperator(Operator):
         bounded = [part for m in self._monomials for part in without_powers(m, space.confined)]
         norm = continuity(bounded, lambda _, B: B.bounds().norm, space.metric)
         norm = math.inf if space.advected else norm
-        bounds = Bounds(norm, space.lower, symmetric=formal.symmetric, guaranteed=formal.guaranteed)
+        bounds = Bounds(norm, space.lower, space.upper, formal.symmetric, formal.guaranteed)
         return bounds.scaled(space.sign)
 
     def bounds(self) -> Bounds:

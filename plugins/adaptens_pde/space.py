@@ -13,10 +13,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
+from operator import mul
 from typing import final
 
-from adaptens import Basis
+from adaptens import Basis, Factor
+from adaptens.toolkit import Scale
 from adaptens.toolkit.provisional import KroneckerTerm, cached_property
 
 from .coercivity import Coercivity
@@ -63,13 +65,23 @@ class Space:
     @cached_property
     def coercivity(self) -> Coercivity:
         """Of sign * A."""
-        signed = [replace(m, weight=-m.weight) if self.sign < 0 else m for m in self._monomials]
+        return self._coercivity_of(self.sign)
+
+    def _coercivity_of(self, sign: float) -> Coercivity:
+        signed = [replace(m, weight=-m.weight) if sign < 0 else m for m in self._monomials]
         return Coercivity(self._bases, self.lines, self.advected, signed)
 
     @cached_property
     def lower(self) -> float:
         """lambda of sign * A."""
         return self.coercivity.in_norm(self.metric.reaction, self.metric.embedding)
+
+    @cached_property
+    def upper(self) -> float:
+        """A bound of sign * A from above. Only without diffusion can it be negative."""
+        if self.lines.keys() - self.advected or self.lower > 0:
+            return math.inf
+        return -self._coercivity_of(-self.sign).in_norm(self.metric.reaction, self.metric.embedding)
 
 
 def space_of(
@@ -120,18 +132,24 @@ def _other_norms(bases: tuple[Basis, ...]) -> str:
 
 
 def _in_l2(bases: tuple[Basis, ...], modes: set[int]) -> str:
-    """For the norm's name: the variables of these modes, whose derivatives it leaves out."""
-    mode_of = (mode for mode, basis in enumerate(bases) for _ in basis.parts)
-    variables = [str(k) for k, mode in enumerate(mode_of) if mode in modes] if modes else []
+    """For the norm's name: the variables of these modes, unless their bases have another norm."""
+    parts = ((mode, part) for mode, basis in enumerate(bases) for part in basis.parts)
+    is_plain = (mode in modes and not part.orthonormal_in for mode, part in parts)
+    variables = [str(k) for k, plain in enumerate(is_plain) if plain] if modes else []
     return f"; L2 in variable {', '.join(variables)}" if variables else ""
 
 
 def _sign(monomials: Sequence[Monomial]) -> float:
-    """The sign that most of the definite terms on the diagonal of second order have."""
-    total = 0.0
-    for monomial in monomials:
-        if monomial.block[0] is not None and monomial.block[0] == monomial.block[1]:
-            bounds = (B.bounds() for B in monomial.coefficients.values())
-            signs = ((part.lower >= 0) - (part.upper <= 0) for part in bounds)
-            total += math.copysign(1, monomial.weight) * math.prod(signs)
-    return -1.0 if total < 0 else 1.0
+    """That of the diffusion's trace on the first members, which a definite diffusion shares."""
+
+    @cache
+    def mean(B: Factor) -> float:
+        first = B.basis.first(2)  # a semidefinite coefficient may vanish on the very first
+        return float(B.galerkin_matrix(first, 1e-6 * B.norm_on(first)).matrix.diagonal().mean())
+
+    total = Scale.sum(
+        reduce(mul, map(mean, m.coefficients.values()), Scale.of(m.weight))
+        for m in monomials
+        if m.block[0] is not None and m.block[0] == m.block[1]
+    )
+    return -1.0 if total.mantissa < 0 else 1.0
