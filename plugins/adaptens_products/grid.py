@@ -69,8 +69,9 @@ def grid_caveats(
 
 
 def has_close_edges(axes: Sequence[Axis]) -> bool:
-    """Between neighbouring floats, the samples cannot tell which side a value belongs to."""
-    return any(math.nextafter(a, math.inf) >= float(b) for x in axes for a, b in pairwise(x.edges))
+    """Whether a piece holds so few floats that its polynomial can vanish at all of them."""
+    pieces = (piece for axis in axes for piece in pairwise(axis.edges))
+    return any(b - a < _MAX_NODES * math.ulp(max(-a, b)) for a, b in pieces)
 
 
 def max_count(coarse: Sequence[Axis]) -> int:
@@ -152,6 +153,8 @@ def sampled_grid(function: UserFunction, coarse: Sequence[Axis]) -> Grid:
         amplification *= axes[k].lebesgue_constant if proved else 1.0
     mass = math.prod(axis.part.mass for axis in axes)
     error = max_error * math.sqrt(mass) if proved else l2_errors[-1]
+    if proved:
+        function.require_useful_bounds(error)
     guaranteed = (proved and not has_close_edges(coarse)) or not axis_errors
     return Grid(tuple(axes), values, max_error, error, guaranteed)
 

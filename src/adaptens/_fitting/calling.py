@@ -102,7 +102,7 @@ class Caller:
                     f"take {len(points)} argument(s) of type {type(point[0]).__name__}, and be "
                     "defined on the whole domain"
                 ) from error
-            if not is_scalar(value):
+            if type(value) is not float and not is_scalar(value):  # the first test is quicker
                 raise ArgumentError(
                     f"{self._name} must return one number for each point, but at "
                     f"{point_text(points, position)} it returned {value!r:.60}"

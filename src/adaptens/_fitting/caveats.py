@@ -50,7 +50,7 @@ def close_breaks_caveat(function: UserFunction, factor: str | None = None) -> st
     """The sentence for a piece that is too narrow to be sampled inside."""
     return (
         f"{caveat_subject(function, factor)} could not be sampled between two breaks or ends of "
-        "the domain that are neighbouring floats; drop one such break to get a proof."
+        "the domain that are neighbouring floats, or nearly so; drop one such break to get a proof."
     )
 
 

@@ -23,8 +23,8 @@ from .._linalg.rounding import EPS
 from .caveats import close_breaks_caveat, sampling_caveats, weak_bounds_caveat
 from .kernel_fit_operator import KernelFit
 from .kernel_panels import MAX_BREAKS, Panels, best_panels
-from .kernel_samples import COUNT
-from .spans import holds_no_float, smooth_spans
+from .kernel_samples import COUNT, NODES
+from .spans import holds_few_floats, smooth_spans
 from .user_function import UserFunction
 
 # Edges are dyadic, for wavelets. Moving one by 2^-120 changes the operator by about 2^-60.
@@ -76,7 +76,7 @@ def fit_kernel(
     caveats = sampling_caveats(function, max_order=COUNT)
     if not (panels.is_proved or caveats):
         caveats = (weak_bounds_caveat(function),)
-    if holds_no_float(samples.ends).any():
+    if holds_few_floats(samples.ends, NODES).any():
         caveats += (close_breaks_caveat(function),)
     if (misfit := _misfit_along_diagonal(panels)) > _COARSE:
         problem = (

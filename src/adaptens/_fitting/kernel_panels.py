@@ -171,13 +171,14 @@ def _remainders_by_bounds(samples: Samples, bounds: Array) -> Array:
     remainders = along[:, :, None] + along[:, None, :]
     diagonal = np.arange(len(samples.spans))
     remainders[:, diagonal, diagonal] = along + along_u
-    return np.asarray(np.minimum(remainders, 1e100))
+    return np.where(remainders > 1e100, math.inf, remainders)  # lest their squares overflow
 
 
 def _taylor_roots(bounds: Array, unit: float) -> tuple[Array, Array]:
     """n and c: on a square of side h, Taylor's polynomial of n terms errs by (c h)^n at most."""
     n = np.arange(1.0, len(bounds) + 1)
-    return n, bounds ** (1 / n) / np.cumprod(n) ** (1 / n) / unit ** (1 / n)
+    with np.errstate(over="ignore"):
+        return n, bounds ** (1 / n) / np.cumprod(n) ** (1 / n) / unit ** (1 / n)
 
 
 def _cut_by_bounds(

@@ -33,6 +33,7 @@ from .spans import (
     Ends,
     Span,
     cut_span,
+    holds_few_floats,
     holds_no_float,
     points_inside,
     sample,
@@ -129,7 +130,9 @@ def _without_record(
             finest = (plan.root * smooth.widths.sum() / min(plan.total, MAX_PIECES)) ** plan.count
         if smooth.errors.max() <= 4 * finest + 256 * EPS * plan.magnitude:
             return _with_slivers(function, smooth)
-    return _with_slivers(function, plan.interpolant(MAX_PIECES))
+    fit = plan.interpolant(MAX_PIECES)
+    function.require_useful_bounds(float(fit.errors.max()))
+    return _with_slivers(function, fit)
 
 
 class _Plan:
@@ -166,7 +169,8 @@ def _interpolant(
     ends, probes = span_ends(spans), gauss(NODES + 3)[0]
     values, rounding = sample(function, ends, probes)
     coefficients = interpolate(sample(function, ends, gauss(count)[0])[0])
-    errors, magnitude = (root * ends[:, 2]) ** count, np.abs(values).max()
+    with np.errstate(over="ignore"):
+        errors, magnitude = (root * ends[:, 2]) ** count, np.abs(values).max()
 
     misfits = values - coefficients @ at_nodes(len(probes), count).T
     misfit = np.abs(misfits).max(axis=1)
@@ -216,15 +220,18 @@ def _with_proved_errors(
 
 
 def _with_slivers(function: UserFunction, fit: PiecewisePolynomial) -> PiecewisePolynomial:
-    """`fit`, with larger errors on the pieces between neighbouring floats.
+    """`fit`, with larger errors on the pieces that hold too few floats to show a polynomial.
 
-    Such a piece cannot be sampled inside, and the function may have its value at either end there.
+    The function may reach its value at either end there. A bound of its slope limits that, unless
+    no float lies inside, since the samples may then belong to the other side of a break.
     """
     ends = span_ends(list(pairwise(fit.edges)))
-    slivers = holds_no_float(ends) & (ends[:, 0] < ends[:, 1])
+    slivers = holds_few_floats(ends, NODES) & (ends[:, 0] < ends[:, 1])
     if not slivers.any():
         return fit
     errors, means = fit.errors.copy(), fit.coefficients[slivers, :1]
     gaps = np.abs(function(ends[slivers, :2]) - means).max(axis=1)
+    if (slope := function.derivative_bound(1)) < math.inf:
+        gaps = np.where(holds_no_float(ends[slivers]), gaps, slope * ends[slivers, 2])
     errors[slivers] += beyond_rounding(gaps, _sizes(fit.coefficients)[slivers])
     return replace(fit, errors=errors)

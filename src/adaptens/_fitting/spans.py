@@ -72,9 +72,9 @@ def sample(function: UserFunction, ends: Array, t: Array) -> tuple[Array, Array]
     return values, EPS * np.maximum(-least, most) + EPS * conditioning * (most - least)
 
 
-def holds_few_floats(ends: Array) -> Mask:
+def holds_few_floats(ends: Array, count: int = _FEW_FLOATS) -> Mask:
     """Which spans are so narrow that a polynomial may hide between their floats."""
-    return np.asarray(ends[:, 2] < _FEW_FLOATS * np.spacing(np.abs(ends[:, :2]).max(axis=1)))
+    return np.asarray(ends[:, 2] < count * np.spacing(np.abs(ends[:, :2]).max(axis=1)))
 
 
 def holds_no_float(ends: Array) -> Mask:

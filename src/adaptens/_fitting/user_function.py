@@ -140,6 +140,14 @@ class UserFunction:
                 "n >= 0, and return math.inf where no bound is known"
             ) from error
 
+    def require_useful_bounds(self, error: float) -> None:
+        """Refuse derivative bounds that prove only this error of a fit, if it is infinite."""
+        if not error < math.inf:
+            raise ArgumentError(
+                f"derivative_bound of {self.name} is too large to prove any error on this domain: "
+                "give sharper bounds of higher orders, or drop it to get an estimate"
+            )
+
     def promised_tail(self, edge: float, sampled: float) -> float:
         """`tail(edge)`. It is refused if it lies far below what samples show of that norm."""
         assert self.tail is not None

@@ -1,0 +1,65 @@
+"""True derivative bounds that prove little, and pieces that hold only a few floats."""
+
+import math
+
+import numpy as np
+import pytest
+from callables import opaque
+
+import adaptens as at
+
+ALPERT, LEGENDRE = at.basis("alpert"), at.basis("legendre")
+SQUARE = at.basis("product", bases=[LEGENDRE] * 2)
+START, END = 0.5, 0.5 + 2 * math.ulp(0.5)
+
+
+@pytest.mark.parametrize(("power", "width"), [(100, 1e-8), (40, 1e-11)])
+def test_a_kernel_whose_first_samples_see_only_its_far_tail(power, width):
+    height = 0.5 * math.sqrt((2 * power - 1) / width)  # the norm is 0.5
+    K = at.factor(
+        "kernel",
+        ALPERT,
+        kernel=opaque(lambda x, y: height * (1 + x / width) ** -power),
+        derivative_bound=lambda n: (
+            1.001 * height * math.prod((power + j) / width for j in range(n))
+        ),
+    )
+    assert K.bounds().norm == pytest.approx(0.5, rel=1e-6)
+    assert not K.bounds().guaranteed
+
+
+@pytest.mark.parametrize("name", ["alpert", "legendre", "fourier", "product"])
+def test_bounds_whose_remainder_overflows_are_refused(name):
+    basis = at.basis(name if name != "product" else "legendre", domain=(0, 1e6))
+    wave = opaque(lambda x: np.cos(x / 1e6))
+    if name == "product":
+        basis, wave = at.basis(name, bases=[basis] * 2), opaque(lambda x, y: np.cos(x / 1e6))
+    with pytest.raises(ValueError, match=r"derivative_bound of g is too large.*drop it"):
+        at.function(wave, basis, derivative_bound=lambda n: 1e308 if n == 24 else math.inf)
+
+
+def ramp(x):
+    return np.clip((x - START) / (END - START), 0, 1)
+
+
+@pytest.mark.parametrize("slope", [1 / (END - START), math.inf])
+def test_a_ramp_that_holds_one_float(slope):
+    g = at.function(
+        opaque(ramp),
+        ALPERT,
+        breaks=[START, END],
+        derivative_bound=lambda n: [1, slope, 0][min(n, 2)],
+    )
+    with pytest.warns(at.ConvergenceWarning):
+        solution = at.solve(at.identity([ALPERT]), at.outer([g]), rtol=1e-12)
+    exact = at.outer([at.function(ramp, ALPERT)]).approximate(rtol=1e-12)
+    assert solution.guaranteed
+    assert 1e-9 < (solution.u - exact).norm() <= solution.error_bound < 1e-7
+
+
+def test_such_a_ramp_is_an_estimate_in_two_variables():
+    g = opaque(lambda x, y: ramp(x))
+    options = {"breaks": [START, END], "derivative_bound": lambda n: math.inf if n < 2 else 0}
+    kernel = at.factor("kernel", LEGENDRE, kernel=g, **options)
+    for factor in kernel, at.factor("multiply", SQUARE, function=g, **options):
+        assert any("neighbouring floats" in caveat for caveat in factor.caveats())
