@@ -1,7 +1,7 @@
 """A factor or an operator that the user has declared semidefinite.
 
 The promise raises the bound from below to 0, and changes nothing else. It is tested on a factor's
-first members, and on every tensor that an operator is applied to.
+first members, and on every frame or tensor that the factor or the operator is applied to.
 """
 
 from __future__ import annotations
@@ -21,7 +21,9 @@ from .._interfaces.symbol import Symbol
 from .._interfaces.tensors.conversion import padded
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.bounds import Bounds
+from .._linalg.dense import frobenius
 from .._linalg.eigenvalues import eigenvalue_range
+from .._linalg.indices import gather
 from .._linalg.matrices import dense
 from .._linalg.stability import Stability
 from .._linalg.tree import Tree
@@ -57,16 +59,20 @@ def semidefinite(A: T) -> T:
     rows = A.basis.first(_TESTED_MEMBERS)
     slack = _SLACK * A.norm_on(rows)
     section = A.galerkin_matrix(rows, 1e3 * slack)
-    least = eigenvalue_range(dense(section.matrix + section.matrix.T) / 2)[0]
-    if least < -section.error - slack:
-        raise _contradiction(least)
+    _require_semidefinite(dense(section.matrix), section.error + slack)
     return _SemidefiniteFactor(A)
+
+
+def _require_semidefinite(form: Array, slack: float) -> None:
+    """`form` is V^T A V, for a V whose norm is at most 1."""
+    if np.isfinite(form).all() and (least := eigenvalue_range(form / 2 + form.T / 2)[0]) < -slack:
+        raise _contradiction(least)
 
 
 def _contradiction(quotient: float) -> ArgumentError:
     return ArgumentError(
-        f"A was declared semidefinite, but <A v, v> is {quotient:.3g} for a unit vector v: drop "
-        "the call of semidefinite"
+        f"A was declared semidefinite, but <A v, v> is {quotient:.3g} or less for a unit vector v: "
+        "drop the call of semidefinite"
     )
 
 
@@ -86,7 +92,12 @@ class _SemidefiniteFactor(Factor):
         return self.factor.bounds().narrowed(_NOT_NEGATIVE)
 
     def apply(self, indices: Indices, frame: Array, tol: float) -> Coefficients:
-        return self.factor.apply(indices, frame, tol)
+        image = self.factor.apply(indices, frame, tol)
+        if norm := frobenius(frame):
+            form = (frame / norm).T @ (gather(image.indices, image.values, indices) / norm)
+            slack = image.error / norm + _SLACK * self.norm_on(indices) + self.rounding_error()
+            _require_semidefinite(form, slack)
+        return image
 
     def galerkin_matrix(self, indices: Indices, tol: float) -> GalerkinMatrix:
         return self.factor.galerkin_matrix(indices, tol)

@@ -136,17 +136,22 @@ class _Terms:
                 raise ArgumentError(_CHANGED.format(name="term", k=k))
 
     def check_tail(self, k: int) -> None:
-        """Term k is the difference of two tails, so it cannot exceed their sum."""
+        """Test term k against the tails before and after it."""
         term = self.first(k + 1)[k]
         if not isinstance(term, Outer | Tensor):  # only for these is `magnitude` the norm itself
             return
         norm = float(term.magnitude() * padding_gain(self.bases, len(term.bases)))
-        allowed = self.tail(k) + self.tail(k + 1)
+        self.check_sum(k, k + 1, norm)
+
+    def check_sum(self, start: int, stop: int, norm: float) -> None:
+        """The sum of these terms has at least this norm, and is the difference of two tails."""
+        allowed = self.tail(start) + self.tail(stop)
         if norm > 1.001 * allowed:  # the margin allows for the norm's being computed
+            terms = f"term({start})" + f" + ... + term({stop - 1})" * (stop > start + 1)
             raise ArgumentError(
-                f"tail is too small: term({k}) has the norm {norm:.3g}, more than "
-                f"tail({k}) + tail({k + 1}) = {allowed:.3g}; tail(n) must bound all terms from n "
-                "on, each taken on all the modes of term(0)"
+                f"tail is too small: {terms} has a norm of at least {norm:.3g}, more than "
+                f"tail({start}) + tail({stop}) = {allowed:.3g}; tail(n) must bound the sum of all "
+                "terms from n on, each taken on all the modes of term(0)"
             )
 
     def caveats(self) -> tuple[str, ...]:
@@ -201,6 +206,7 @@ class OperatorSeries(Operator):
         tail = self._terms.tail(len(self._head))
         rest = Bounds(tail, symmetric=tail == 0)  # any later term may be skew
         total = Bounds.sum([*(term.bounds() for term in self._head), rest])
+        self._terms.check_sum(0, len(self._head), max(total.lower, -total.upper) + tail)
         return replace(total, norm=min(total.norm, self._terms.tail(0)))
 
     @cached_property
@@ -220,16 +226,17 @@ class OperatorSeries(Operator):
         return _sum_of_norms(self._head, v) + self._terms.tail(len(self._head))
 
     def apply(self, v: Tensor, tol: float) -> Approximation:
-        floor = 1e-17 * min(
-            self._bounds.norm, self.norm_on(v)
-        )  # a smaller tail is lost in rounding
+        size, share = self.norm_on(v), relative_rounding(len(v.bases))
+        floor = 1e-17 * min(self._bounds.norm, size)  # a smaller tail is lost in rounding
         count = self._terms.cut(max(tol / 2 / v.norm(), floor) if v.norm() else math.inf)
         terms = self._first(count)
         tail_error = times(self._terms.tail(count), v.norm())
         image = apply_terms(terms, v, max(tol - tail_error, tol / 2))
         # `norm_on` knows the later terms by their tail alone, and not what cancels within them.
         later = _sum_of_norms(terms[len(self._head) :], v) - self._terms.tail(len(self._head))
-        rounding = times(relative_rounding(len(v.bases)) * max(later, 0.0), v.norm())
+        rounding = times(share * max(later, 0.0), v.norm())
+        if v.norm() and (least_norm := image.tensor.norm() - image.error - rounding) < math.inf:
+            self._terms.check_sum(0, count, least_norm / v.norm() - share * size)
         return replace(image, error=image.error + tail_error + rounding)
 
     def caveats(self) -> tuple[str, ...]:
@@ -281,6 +288,10 @@ class RightHandSideSeries(Rescalable):
         terms = [term.scaled(self._weight) for term in self._terms.first(count)]
         partial_sum = approximate_terms(terms, max(tol - tail_error, tol / 2), format)
         # `magnitude` knows the later terms by their tail alone, and not what cancels within them.
-        excess = float(magnitude_of_terms(terms)) - self.norm_bound()
-        rounding = relative_rounding(len(partial_sum.tensor.bases)) * max(excess, 0.0)
+        uncancelled = float(magnitude_of_terms(terms))
+        share = relative_rounding(len(partial_sum.tensor.bases))
+        rounding = share * max(uncancelled - self.norm_bound(), 0.0)
+        least_norm = partial_sum.tensor.norm() - partial_sum.error - share * uncancelled
+        if size and 0 < least_norm < math.inf:
+            self._terms.check_sum(0, count, float(Scale.of(least_norm) / size))
         return replace(partial_sum, error=partial_sum.error + tail_error + rounding)
