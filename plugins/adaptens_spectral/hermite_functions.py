@@ -181,7 +181,10 @@ def _sampled_norm_beyond(function: UserFunction) -> float:
                 raise
             break
         norms.append(math.hypot(*values) * math.sqrt(start / _PLACES))
-    if norms[-1] > 0.9 * norms[max(len(norms) - 2, 0)]:
+    # A single octave is compared with itself, by its inner and its outer half.
+    halves = values.reshape(2, 2, -1).swapaxes(0, 1)
+    inner, outer = norms[-2:] if len(norms) > 1 else map(frobenius, halves)
+    if outer > 0.9 * inner:
         raise ArgumentError(
             f"{function.name} seems not to be square-integrable on the real line, as "
             '"hermite_functions" needs: it must decay. For functions that do not, use "hermite"'

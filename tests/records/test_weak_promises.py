@@ -1,4 +1,4 @@
-"""True derivative bounds that prove little, and pieces that hold only a few floats."""
+"""True promises that prove little, and functions that floats can hardly show."""
 
 import math
 
@@ -63,3 +63,15 @@ def test_such_a_ramp_is_an_estimate_in_two_variables():
     kernel = at.factor("kernel", LEGENDRE, kernel=g, **options)
     for factor in kernel, at.factor("multiply", SQUARE, function=g, **options):
         assert any("neighbouring floats" in caveat for caveat in factor.caveats())
+
+
+def test_a_formula_that_decays_but_overflows_soon_beyond_the_fit():
+    basis = at.basis("hermite_functions", scale=3)
+    logistic = at.function(
+        lambda x: np.exp(x) / (1 + np.exp(x)) ** 2, basis, tail=lambda r: math.exp(-r)
+    )
+    solution = at.solve(at.identity([basis]), at.outer([logistic]), rtol=1e-6)
+    assert solution.guaranteed
+    assert abs(solution.u.norm() - math.sqrt(1 / 6)) <= solution.error_bound
+    with pytest.raises(ValueError, match="square-integrable"):
+        at.function(lambda x: np.exp(x) / (1 + np.exp(x)), basis)
