@@ -101,3 +101,29 @@ def test_a_tail_that_overflows_far_out():
     assert g.norm() == pytest.approx(math.sqrt(2), rel=1e-2)
     with pytest.raises(ValueError, match="must take any number"):
         at.function(lambda x: 1 / np.cosh(x), basis, tail=lambda r: r[0])
+
+
+def step(x):
+    return 0 if x < 0 else 0.5
+
+
+@pytest.mark.parametrize("wrap", [lambda g: g, lambda g: lambda *x: g(*x)], ids=["bare", "inner"])
+def test_vectorised_code_whose_first_value_is_an_integer(wrap):
+    promises = {"breaks": [0], "derivative_bound": lambda n: 0.5 * (n == 0)}
+    interval, line = at.basis("alpert", domain=(-1, 1)), at.basis("hermite")
+    kernel = wrap(np.vectorize(lambda x, y: step(y)))
+    assert at.factor("kernel", interval, kernel=kernel, **promises).bounds().norm >= 0.5**0.5
+    M = at.factor("multiply", line, function=wrap(np.vectorize(step)), **promises)
+    assert M.galerkin_matrix(line.first(1), 1e-9).matrix[0, 0] == pytest.approx(0.25)
+
+
+def test_vectorised_code_is_not_truncated_on_a_finite_basis():
+    g = np.vectorize(lambda k: 0 if k == 0 else 1 / k)
+    f = at.outer([at.function(g, at.basis("finite", size=4))]).approximate()
+    assert f(np.arange(4)[:, None]) == pytest.approx([0, 1, 1 / 2, 1 / 3])
+
+
+def test_a_callable_that_reuses_its_output_array():
+    out = np.empty(8)
+    f = at.outer([at.function(lambda k: np.exp(-k, out=out), at.basis("finite", size=8))])
+    assert f.approximate()(np.arange(8)[:, None]) == pytest.approx(np.exp(-np.arange(8)))

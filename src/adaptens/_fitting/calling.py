@@ -1,8 +1,9 @@
 """Calling a user's callable on many points: in one call if it takes arrays, or else one by one.
 
 Code for scalars may run on arrays too, and then mean something else: np.min([x, y]) reduces over
-all points, and NumPy's integers overflow. So the first array's values are compared with those of
-single points, which are called *witnesses*.
+all points, NumPy's integers overflow, and np.vectorize truncates all values if the first one is an
+integer. So the first array's values, and all integer ones, are compared with those of single
+points, which are called *witnesses*.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from .._errors import AdaptensError, ArgumentError
 from .._types import Array
 
 _WITNESSES = 16  # a reduction changes most values, so a few show it
-_INTEGER_WITNESSES = 4096  # an overflow may change only one
+_INTEGER_WITNESSES = 4096  # an overflow or a truncation may change only one
 _ROUNDING = 1e-13  # of the largest value; loops over arrays may round otherwise than scalars do
 
 
@@ -34,21 +35,23 @@ class Caller:
     def values(self, points: list[Array], *, is_elementwise: bool) -> Any:
         """The value at each point. With `is_elementwise`, arrays are known to mean the same."""
         values = None if self._needs_scalars else self._on_arrays(points)
-        if values is not None and not is_elementwise and self._witnessed < _WITNESSES:
-            self._needs_scalars = self._witness_against(points, values, _WITNESSES) is not None
-            self._witnessed += len(values) if len(values) > 1 else 0
-        return self._on_scalars(points) if values is None or self._needs_scalars else values
+        if values is None:
+            return self._on_scalars(points)
+        if not is_elementwise and (self._witnessed < _WITNESSES or _holds_integers(values)):
+            self._needs_scalars = self._witness_against(points, values) is not None
+            if len(values) > 1 and not _holds_integers(values):
+                self._witnessed += len(values)
+        return self._on_scalars(points) if self._needs_scalars else values
 
     def listed_values(self, points: list[Array]) -> Any:
         """The same for all points of a finite domain, where k / np.sum(k) has a meaning too."""
         if (values := self._on_arrays(points)) is None:
             return self._on_scalars(points)
-        count = _INTEGER_WITNESSES if points[0].dtype.kind == "i" else _WITNESSES
-        if (witness := self._witness_against(points, values, count)) is None:
+        if (witness := self._witness_against(points, values)) is None:
             return values
         alone = self._on_arrays([x[witness : witness + 1] for x in points])
-        if alone is not None and alone[0] == values[witness]:  # the other points are not the cause
-            return self._on_scalars(points)
+        if alone is not None and (alone[0] == values[witness] or alone.dtype != values.dtype):
+            return self._on_scalars(points)  # the cause is a type, and not the other points
         warnings.warn(
             f"{self._name} gives another value at {point_text(points, witness)} alone than among "
             "all points, so it mixes them, as np.max([k, 3 - k]) does. The values from all points "
@@ -62,7 +65,8 @@ class Caller:
         """The values from one call, or None if the callable is written for scalars."""
         try:
             result = self._function(*(x.copy() for x in points))
-            values = np.asarray(result.filled(np.nan) if hasattr(result, "filled") else result)
+            # A copy, since the callable may write its next result to the same array.
+            values = np.array(result.filled(np.nan) if hasattr(result, "filled") else result)
         except AdaptensError:
             raise
         except Exception:
@@ -70,10 +74,11 @@ class Caller:
         # A single value may be a constant, or a reduction such as np.max([x, 0]).
         return values if values.shape == points[0].shape else None
 
-    def _witness_against(self, points: list[Array], values: Any, count: int) -> int | None:
-        """The position of a point that has another value by itself, among about `count`."""
+    def _witness_against(self, points: list[Array], values: Any) -> int | None:
+        """The position of a witness that has another value by itself."""
         if len(values) < 2 or values.dtype.kind not in "biuf":
             return None
+        count = _INTEGER_WITNESSES if any(map(_holds_integers, [*points, values])) else _WITNESSES
         sizes = np.nan_to_num(np.abs(values.astype(float)), posinf=0.0)
         spread = np.linspace(0, len(values) - 1, min(count, len(values))).astype(int).tolist()
         tolerance = _ROUNDING * sizes.max()
@@ -107,8 +112,12 @@ class Caller:
                     f"{self._name} must return one number for each point, but at "
                     f"{point_text(points, position)} it returned {value!r:.60}"
                 )
-            values.append(value)
+            values.append(value[()] if isinstance(value, np.ndarray) else value)
         return np.array(values)
+
+
+def _holds_integers(values: Any) -> bool:
+    return values.dtype.kind in "biu"
 
 
 def point_text(points: list[Array], position: int) -> str:
