@@ -45,6 +45,13 @@ class _Expanded:
     def norm(self) -> float:
         return self.expansion.norm()
 
+    @cached_property
+    @public_call()
+    def size(self) -> float:
+        """The norm, with the error too if that is far larger: g may lie beyond the fit."""
+        error = self.expansion.approximate(2 * self.norm).error
+        return self.norm + error if 2 * self.norm < error < math.inf else self.norm
+
     def approximate(self, relative_tol: float) -> Coefficients:
         return leading_coefficients(self.expansion, self.norm, relative_tol)
 
@@ -129,6 +136,10 @@ class Outer(Rescalable):
         self.bases = tuple(functions.map(lambda g: g.basis))
 
     def magnitude(self) -> Scale:
+        return abs(self._weight) * _product(self._functions.map(lambda g: g.size))
+
+    def resolved_norm(self) -> Scale:
+        """The norm of what the expansions hold."""
         return abs(self._weight) * _product(self._functions.map(lambda g: g.norm))
 
     def scaled(self, weight: Scale) -> RightHandSide:
@@ -146,7 +157,7 @@ class Outer(Rescalable):
         return tuple(sentences)
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
-        norm = self.magnitude()
+        norm = self.resolved_norm()
         # The split among the modes holds to first order, so the relative tolerance is kept below
         # 1/2 and a tenth of it is held back.
         relative_tol = min(float(Scale.of(tol) / norm), 0.5) if norm else 0.5

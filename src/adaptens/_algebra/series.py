@@ -138,10 +138,10 @@ class _Terms:
     def check_tail(self, k: int) -> None:
         """Test term k against the tails before and after it."""
         term = self.first(k + 1)[k]
-        if not isinstance(term, Outer | Tensor):  # only for these is `magnitude` the norm itself
+        if not isinstance(term, Outer | Tensor):  # the others know only a bound of their norm
             return
-        norm = float(term.magnitude() * padding_gain(self.bases, len(term.bases)))
-        self.check_sum(k, k + 1, norm)
+        norm = term.resolved_norm() if isinstance(term, Outer) else term.magnitude()
+        self.check_sum(k, k + 1, float(norm * padding_gain(self.bases, len(term.bases))))
 
     def check_sum(self, start: int, stop: int, norm: float) -> None:
         """The sum of these terms has at least this norm, and is the difference of two tails."""

@@ -42,7 +42,10 @@ class RightHandSide(Linear, ABC):
 
     @abstractmethod
     def norm_bound(self) -> float:
-        """A bound of the l2 norm, or of the terms' norms added up if they cancel."""
+        """A bound of the l2 norm, or of the terms' norms added up if they cancel.
+
+        It may leave out a part of a function that cannot be resolved. `to_tolerance` reports that.
+        """
 
     @abstractmethod
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:

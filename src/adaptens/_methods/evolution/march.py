@@ -142,7 +142,10 @@ class March:
 
     def _rest_as_zero(self, u: Tensor, t: float) -> Stride:
         """One step to the end, which starts with the jump from u to 0."""
-        jump = Entry(t, 0.0, *self._problem.sizes(u))
+        problem = self._problem
+        if problem.f and not problem.f.to_tolerance(0.0, problem.clock.space).guaranteed:
+            problem.equation.estimates.add("rhs")  # only its samples are zero
+        jump = Entry(t, 0.0, *problem.sizes(u))
         self._enter(jump)
         self._floors.add(jump)
         states = self._states(self._times > t, lambda _: u * 0.0, 0.0)
