@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.special
 
 import adaptens as at
 
@@ -127,3 +128,38 @@ def test_a_callable_that_reuses_its_output_array():
     out = np.empty(8)
     f = at.outer([at.function(lambda k: np.exp(-k, out=out), at.basis("finite", size=8))])
     assert f.approximate()(np.arange(8)[:, None]) == pytest.approx(np.exp(-np.arange(8)))
+
+
+TABLE = np.ones(6)
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda k: 1.0 * (k < 3) + 10.0 * ~(k < 3),
+        lambda k: 1.0 * ((k < 2) + (k < 4)),
+        lambda k: np.where(~(k < 3), 10 * TABLE[k], 1),
+        lambda k: TABLE[k] * ~(abs(2 - k) % 2 == 0) + ~(0.5 * k < 1),
+    ],
+)
+def test_masks_keep_their_meaning_on_a_finite_basis(g):
+    f, k = at.outer([at.function(g, at.basis("finite", size=6))]), np.arange(6)
+    assert f.approximate()(k[:, None]) == pytest.approx(g(k))
+
+
+def test_masks_keep_their_meaning_in_a_callable_without_a_record():
+    g = at.function(
+        lambda x: np.where(~(x < 0.25), 2.0, np.asarray(0 * x, dtype=float)),
+        at.basis("alpert"),
+        breaks=[0.25],
+        derivative_bound=lambda n: 2 * (n == 0),
+    )
+    assert g.norm() == pytest.approx(3**0.5)
+
+
+@pytest.mark.parametrize(
+    "g", [lambda k: np.exp(-50) * np.power(50, k) / scipy.special.factorial(k), np.reciprocal]
+)
+def test_integers_that_wrap_do_not_stand_in_for_floats_that_overflow(g):
+    with pytest.raises(ValueError, match="must be finite"):
+        at.function(g, at.basis("finite", size=200))

@@ -10,13 +10,16 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, final
 
 import numpy as np
 
-from .._checks import is_scalar
+from .._checks import is_scalar, real_array
 from .._errors import AdaptensError, ArgumentError
 from .._types import Array
+from .scalars import as_in_an_array
 
 _WITNESSES = 16  # a reduction changes most values, so a few show it
 _INTEGER_WITNESSES = 4096  # an overflow or a truncation may change only one
@@ -29,29 +32,50 @@ class Caller:
 
     def __init__(self, function: Callable[..., Any], name: str) -> None:
         self._function, self._name = function, name
+        self._at_point = partial(as_in_an_array, function)
         self._needs_scalars = False
         self._witnessed = 0
 
     def values(self, points: list[Array], *, is_elementwise: bool) -> Any:
         """The value at each point. With `is_elementwise`, arrays are known to mean the same."""
-        values = None if self._needs_scalars else self._on_arrays(points)
-        if values is None:
-            return self._on_scalars(points)
-        if not is_elementwise and (self._witnessed < _WITNESSES or _holds_integers(values)):
-            self._needs_scalars = self._witness_against(points, values) is not None
+        if not self._needs_scalars:
+            if (values := self._on_arrays(points)) is None:
+                return self._one_by_one(self._function, points)
+            if is_elementwise or (self._witnessed >= _WITNESSES and not _holds_integers(values)):
+                return values
             if len(values) > 1 and not _holds_integers(values):
                 self._witnessed += len(values)
-        return self._on_scalars(points) if self._needs_scalars else values
+            if self._witness_against(points, values) is None:
+                return values
+            self._needs_scalars = True
+        return self._one_by_one(self._at_point, points)
 
-    def listed_values(self, points: list[Array]) -> Any:
-        """The same for all points of a finite domain, where k / np.sum(k) has a meaning too."""
+    def listed_values(self, points: list[Any]) -> Any:
+        """The same for all points of a finite domain, where k / np.sum(k) has a meaning too.
+
+        They are passed as floats or, if that fails, as integers, since only those index an array.
+        """
+        try:
+            values = self._on_whole_domain([x.astype(np.float64) for x in points])
+        except ArgumentError:
+            return self._on_whole_domain(points)
+        if values.dtype.kind not in "biuf":
+            return self._on_whole_domain(points)
+        if not (is_finite := np.isfinite(values)).all():
+            with suppress(ArgumentError):  # integers may get further, unless they have wrapped
+                others = real_array(self._name, self._on_whole_domain(points))
+                if np.allclose(others[is_finite], values[is_finite], rtol=1e-9, atol=0):
+                    return others
+        return values
+
+    def _on_whole_domain(self, points: list[Array]) -> Any:
         if (values := self._on_arrays(points)) is None:
-            return self._on_scalars(points)
+            return self._one_by_one(self._function, points)
         if (witness := self._witness_against(points, values)) is None:
             return values
         alone = self._on_arrays([x[witness : witness + 1] for x in points])
         if alone is not None and (alone[0] == values[witness] or alone.dtype != values.dtype):
-            return self._on_scalars(points)  # the cause is a type, and not the other points
+            return self._one_by_one(self._at_point, points)  # a type is the cause, not the others
         warnings.warn(
             f"{self._name} gives another value at {point_text(points, witness)} alone than among "
             "all points, so it mixes them, as np.max([k, 3 - k]) does. The values from all points "
@@ -84,11 +108,11 @@ class Caller:
         tolerance = _ROUNDING * sizes.max()
         for position in dict.fromkeys([*spread, int(sizes.argmax())]):
             try:
-                result = self._function(*(x[position].item() for x in points))
+                result = self._at_point(*(x[position].item() for x in points))
                 if not is_scalar(result) or np.iscomplexobj(result) or np.ma.is_masked(result):
                     continue
                 value = float(result)
-            except (ArithmeticError, ValueError):  # Python's floats raise where NumPy's give nan
+            except (ArithmeticError, ValueError):  # the module math raises where NumPy gives nan
                 continue
             except Exception:  # it takes only arrays
                 return None
@@ -96,11 +120,11 @@ class Caller:
                 return position
         return None
 
-    def _on_scalars(self, points: list[Array]) -> Any:
+    def _one_by_one(self, function: Callable[..., Any], points: list[Array]) -> Any:
         values = []
         for position, point in enumerate(zip(*(x.tolist() for x in points), strict=True)):
             try:
-                value = self._function(*point)
+                value = function(*point)
             except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
                 raise ArgumentError(
                     f"{self._name} raised {error!r} at {point_text(points, position)}: it must "

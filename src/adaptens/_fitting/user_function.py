@@ -177,14 +177,8 @@ class UserFunction:
         return self._sampled(partial(Caller.values, is_elementwise=is_recorded), coordinates)
 
     def at_all_points(self, *points: Integers) -> Array:
-        """The values on a whole finite domain, whose integer coordinates broadcast together.
-
-        They are passed as floats or, if that fails, as integers, since only those index an array.
-        """
-        try:
-            return self._sampled(Caller.listed_values, [x.astype(np.float64) for x in points])
-        except ArgumentError:
-            return self._sampled(Caller.listed_values, points)
+        """The values on a whole finite domain, whose integer coordinates broadcast together."""
+        return self._sampled(Caller.listed_values, points)
 
     def _sampled(
         self, call: Callable[[Caller, list[Array]], Any], coordinates: Sequence[Any]
