@@ -36,3 +36,19 @@ def test_a_source_whose_samples_are_all_zero_gives_an_estimate():
     (state,) = at.evolve(at.identity([basis]), 0, [1.0], f=spike)
     assert not state.guaranteed
     assert "only sampled" in state.caveats[0]
+
+
+@pytest.mark.parametrize("name", ["A", "u0", "f"])
+def test_a_series_that_brings_a_mode_late_is_refused(name):
+    basis = at.basis("legendre")
+    x = at.function(lambda x: x, basis)
+    given = {"A": at.identity([basis]), "u0": at.outer([x]), "f": at.outer([x])}
+
+    def term(k):
+        modes = 1 + (k >= 9)
+        factors = [at.factor("position", basis)] * modes
+        return 0.5**k * (at.kron(factors) if name == "A" else at.outer([x] * modes))
+
+    given[name] = at.series(term, lambda n: 2 * 0.5**n)
+    with pytest.raises(ValueError, match=f"{name} switches on ever further variables"):
+        at.evolve(given["A"], given["u0"], [1.0], f=given["f"], rtol=1e-8)

@@ -14,7 +14,7 @@ from .factor_products import FactorProduct
 from .factors import FactorSum
 from .operator_products import OperatorProduct
 from .operators import OperatorSum
-from .right_hand_sides import Applied, Sum
+from .right_hand_sides import Sum, applied
 
 
 def add(left: Any, right: Any) -> Any:
@@ -44,7 +44,7 @@ def compose(left: Any, right: Any) -> Any:
     if _both_are(Operator, left, right):
         return OperatorProduct.of([left, right])
     if isinstance(left, Operator) and isinstance(right, RightHandSide):
-        return Applied(left, right)
+        return applied(left, right)
     return NotImplemented
 
 

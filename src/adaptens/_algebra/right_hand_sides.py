@@ -19,7 +19,14 @@ from .._interfaces.format import TensorFormat
 from .._interfaces.operator import Operator, SizedImages
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.compression import accumulate
-from .._interfaces.tensors.conversion import padded, uncancelled_magnitude
+from .._interfaces.tensors.conversion import (
+    is_rounded,
+    padded,
+    supports,
+    tensor_from_columns,
+    uncancelled_magnitude,
+    unsummed_terms,
+)
 from .._interfaces.tensors.frames import frames_of, with_frames
 from .._interfaces.tensors.modes import common_bases, padding_gain
 from .._interfaces.tensors.tensor import Tensor
@@ -187,6 +194,14 @@ def approximate_terms(
     return Approximation(total.tensor, spent + total.error, guaranteed)
 
 
+def applied(operator: Operator, rhs: RightHandSide) -> RightHandSide:
+    """operator @ rhs. Derivatives would magnify the rounding of a sum, so they act on its terms."""
+    if isinstance(rhs, Tensor) and not operator.metric().is_l2:
+        images = [Applied(operator, term) for term in unsummed_terms(rhs)]
+        return images[0] if len(images) == 1 else Sum(images)
+    return Applied(operator, rhs)
+
+
 @final
 class Applied(Rescalable):
     """The right-hand side operator @ rhs.
@@ -253,7 +268,11 @@ class Applied(Rescalable):
             if isinstance(part, SizedImages):
                 sizes.append(v.magnitude() * abs(weight) * part.size_of_terms(v))
         size = Scale.sum(sizes)
-        return size * (uncancelled_magnitude(v) / v.magnitude()) if v.magnitude() else size
+        size = size * (uncancelled_magnitude(v) / v.magnitude()) if v.magnitude() else size
+        if not is_rounded(v):
+            return size
+        # The rounding of v may lie anywhere on its support.
+        return Scale.sum([size, uncancelled_magnitude(v) * _norm_in_l2(self._strong, v)])
 
     def scaled(self, weight: Scale) -> RightHandSide:
         return Applied(self.operator, self.rhs.scaled(weight))
@@ -290,6 +309,15 @@ class Applied(Rescalable):
                 f"the {self.operator.metric().name} norm: state the right-hand side with outer()"
             )
         return image
+
+
+def _norm_in_l2(operator: Operator, v: Tensor) -> float:
+    """About the norm from l2 to l2 on the support of v, which may be zero."""
+    columns = supports(v).map(
+        lambda indices: (indices, np.ones(len(indices)) / len(indices) ** 0.5)
+    )
+    unit = tensor_from_columns(v.bases, columns, v.format)
+    return operator.norm_on(unit) * operator.metric().noise(unit) ** 2
 
 
 def load_caveats(f: RightHandSide, A: Operator) -> tuple[str, ...]:

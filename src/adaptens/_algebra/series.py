@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from typing import Any, final
 
@@ -60,16 +60,25 @@ def series(term: Callable[[int], Any], tail: Callable[[int], float]) -> Any:
 
 def holds_series(side: Operator | RightHandSide) -> bool:
     """Whether a series is part of it. Its late terms may bring modes that `open_ended` misses."""
+    return any(_series_in(side))
+
+
+def most_modes_so_far(side: Operator | RightHandSide) -> int:
+    """Of the side itself, and of the terms that any series in it has built."""
+    built = (term for terms in _series_in(side) for term in terms.built())
+    return max([len(side.bases), *map(most_modes_so_far, built)])
+
+
+def _series_in(side: Operator | RightHandSide) -> Iterator[_Terms]:
     seen, pending = set[int](), [side]
     while pending:
         if isinstance(part := pending.pop(), OperatorSeries | RightHandSideSeries):
-            return True
+            yield part._terms
         seen.add(id(part))
         for value in vars(part).values():
             members = value if isinstance(value, list | tuple) else [value]
             parts = (x for x in members if isinstance(x, Operator | RightHandSide))
             pending += [x for x in parts if id(x) not in seen]
-    return False
 
 
 class _Terms:
@@ -154,9 +163,12 @@ class _Terms:
                 "terms from n on, each taken on all the modes of term(0)"
             )
 
+    def built(self) -> list[Any]:
+        """The terms that have been built so far."""
+        return list(self._built.values())
+
     def caveats(self) -> tuple[str, ...]:
-        """The caveats of the terms that have been built so far."""
-        return tuple(caveat for term in list(self._built.values()) for caveat in term.caveats())
+        return tuple(caveat for term in self.built() for caveat in term.caveats())
 
     def tail(self, n: int) -> float:
         try:

@@ -17,7 +17,12 @@ from .._errors import ArgumentError, ConvergenceWarning
 from .._interfaces.basis import Basis
 from .._interfaces.coefficients import Coefficients
 from .._interfaces.format import as_format
-from .._interfaces.tensors.conversion import aligned, supports, tensor_from_network
+from .._interfaces.tensors.conversion import (
+    aligned,
+    supports,
+    tensor_from_network,
+    with_size_of_terms,
+)
 from .._interfaces.tensors.frames import singular_frames, with_frames
 from .._interfaces.tensors.tensor import Tensor
 from .._linalg.dense import unfolding
@@ -57,7 +62,7 @@ def product(u: Tensor, v: Tensor) -> Tensor:
     exact = tensor_from_network(bases, indices, product_network(x, y, frames), binary)
     w = _projected(exact.recompress(rtol=_ROUNDING), u.bases)
     _warn_if_swamped(w, u, v)
-    return w.to(format)
+    return with_size_of_terms(w.to(format), None)
 
 
 def _warn_if_swamped(w: Tensor, u: Tensor, v: Tensor) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._algebra.series import most_modes_so_far
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.format import as_format
 from .._interfaces.operator import Operator
@@ -119,6 +120,11 @@ def evolve(
 
     try:
         found = driven(options, prepared, unstarted)
+    except ArgumentError:  # a mode that a series brings late has no place beside that of time
+        for name, side in {"A": A, "u0": start, "f": source}.items():
+            if side and most_modes_so_far(side) > len(A.bases):
+                raise _open_ended(name) from None
+        raise
     except KeyboardInterrupt as interrupt:
         so_far = interrupt.solution  # type: ignore[attr-defined]
         interrupt.solution = so_far and [so_far[n] for n in numbers]  # type: ignore[attr-defined]
@@ -159,10 +165,7 @@ def _checked_data(name: str, data: Any, A: Operator) -> RightHandSide:
         raise ArgumentTypeError(f"{name} is a callable, but cannot depend on time: {DATA_REMEDY}")
     checked: RightHandSide = _checks.instance(name, data, RightHandSide, DATA_REMEDY)
     if checked.open_ended:
-        raise ArgumentError(
-            f"{name} switches on ever further variables, and evolve needs a fixed number: add up "
-            "the first terms of its series"
-        )
+        raise _open_ended(name)
     common_bases(f"A and {name}", [A, checked])
     return checked
 
@@ -173,3 +176,10 @@ def _checked_rate(bounds: Any) -> float | None:
     if not isinstance(bounds, tuple | list | np.ndarray) or np.shape(bounds) != (2,):
         raise ArgumentError("spectral_bounds must be a pair (lambda, Lambda)")
     return _checks.real_number("lambda in spectral_bounds", bounds[0])
+
+
+def _open_ended(name: str) -> ArgumentError:
+    return ArgumentError(
+        f"{name} switches on ever further variables, and evolve needs a fixed number: add up the "
+        "first terms of its series"
+    )

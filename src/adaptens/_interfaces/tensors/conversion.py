@@ -70,9 +70,22 @@ def uncancelled_magnitude(f: RightHandSide) -> Scale:
     return f._stored.size(f.format) if isinstance(f, Tensor) else f.magnitude()
 
 
+def is_rounded(v: Tensor) -> bool:
+    """Whether a sum or a change of format has made it, so that it does not stand for itself."""
+    return v._stored.steps > 0
+
+
+def unsummed_terms(v: Tensor) -> list[Tensor]:
+    """The terms of a sum that has not been formed, if no two are multiples of one; or else v."""
+    terms = v._terms
+    if not 1 < len(terms) == len({id(term.data) for term in terms}):
+        return [v]
+    return [Tensor(v.bases, v.format, term) for term in terms]
+
+
 def with_size_of_terms(v: Tensor, size: Scale | None) -> Tensor:
     """The same tensor, as if it came from terms of this size; with None, as if from no sum."""
-    return Tensor(v.bases, v.format, replace(v._stored, size_of_terms=size, steps=0))
+    return Tensor(v.bases, v.format, replace(v._stored, size_of_terms=size, steps=int(bool(size))))
 
 
 def supports(v: Tensor) -> PerMode[Indices]:

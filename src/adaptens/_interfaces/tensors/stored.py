@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, final
 
@@ -109,7 +110,11 @@ def add_up(format: TensorFormat[Any], terms: Sequence[Stored]) -> Stored:
     size = Scale.sum([term.uncancelled_norm(format) for term in counted])
     steps = max([term.steps for term in counted], default=0)
     if len(terms) == 1:
-        return replace(terms[0], source=None, size_of_terms=size, steps=steps)
+        (term,) = terms
+        # If it has absorbed a sum that was rounded to zero, it must not cancel its former self.
+        has_absorbed = any(t.size_of_terms and not t.scale for t in counted)
+        indices = copy(term.indices) if has_absorbed else term.indices
+        return replace(term, indices=indices, source=None, size_of_terms=size, steps=steps)
     steps += steps_of_sum(min(len(terms), _MOST_TERMS), len(terms[0].indices))
     while len(terms) > _MOST_TERMS:
         starts = range(0, len(terms), _MOST_TERMS)

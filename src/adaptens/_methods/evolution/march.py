@@ -14,6 +14,7 @@ from typing import final
 import numpy as np
 
 from ..._interfaces.tensors.compression import largest_rank
+from ..._interfaces.tensors.conversion import uncancelled_magnitude
 from ..._interfaces.tensors.tensor import Tensor
 from ..._linalg.rounding import EPS, relative_rounding
 from ..._types import Array, Mask
@@ -134,7 +135,7 @@ class March:
     def _has_faded(self, u: Tensor, t: float) -> bool:
         """Whether floats can show no digit of the solution at any later time."""
         problem = self._problem
-        if problem.f is not None and problem.f.magnitude():
+        if problem.f is not None and uncancelled_magnitude(problem.f):
             return False
         # The factor exp(-decay t) is rounded in proportion to its exponent.
         is_late = 4 * EPS * problem.decay * (t + self._allowance.wait(t)) > 1
