@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -87,7 +88,16 @@ def of_variables(function: UserFunction, count: int) -> UserFunction:
     A callable that accepts a single argument instead is given an (n, variables) array.
     """
     given = function.given
-    if count == 1 or given is None or _accepts(given, count) or not _accepts(given, 1):
+    if count == 1 or given is None or not _accepts(given, 1):
+        return function
+    if _accepts(given, count):
+        if defaults := _defaults_among(given, count):
+            warnings.warn(
+                f"{function.name} gets one argument for each of its {count} variables, in place of "
+                f"the default of {defaults[0]}. If it takes one array of points, write the others "
+                "after a *, as in lambda p, *, c=c: ...",
+                stacklevel=2,
+            )
         return function
 
     def stacked(*coordinates: Any) -> Any:
@@ -105,6 +115,15 @@ def _accepts(function: Any, count: int) -> bool:
     except ValueError:  # it shows no signature
         pass
     return True
+
+
+def _defaults_among(function: Any, count: int) -> list[str]:
+    """The names of those of its first `count` positional arguments that have a default."""
+    try:
+        first = list(inspect.signature(function).parameters.values())[:count]
+    except ValueError:
+        return []
+    return [p.name for p in first if p.default is not p.empty and p.kind is not p.KEYWORD_ONLY]
 
 
 def reserve_samples(axes: Sequence[Axis]) -> None:

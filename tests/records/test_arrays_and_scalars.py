@@ -163,3 +163,48 @@ def test_masks_keep_their_meaning_in_a_callable_without_a_record():
 def test_integers_that_wrap_do_not_stand_in_for_floats_that_overflow(g):
     with pytest.raises(ValueError, match="must be finite"):
         at.function(g, at.basis("finite", size=200))
+
+
+WEIGHTS = np.linspace(1, 2, 100)
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda k: WEIGHTS[k] * ((k > 5) * (k - 5)) ** 12 / 1e24,
+        lambda k: WEIGHTS[k] * ((k - 5) * (k > 5)) ** 12 / 1e24,
+        lambda k: WEIGHTS[k] * divmod(k, 2)[0] ** 12 / 1e20,
+        lambda k: (k >> 1) ** 12 / 1e20,
+        lambda k: 2 ** (k ^ (k >> 1)) / 2.0**127,
+        lambda k: WEIGHTS[k] * abs(-k) ** 12 / 1e24,
+    ],
+)
+def test_no_operator_lets_an_integer_wrap(g):
+    f = at.outer([at.function(g, at.basis("finite", size=100))]).approximate(rtol=1e-13)
+    assert f(np.arange(100)[:, None]) == pytest.approx([g(k) for k in range(100)], abs=1e-11)
+
+
+def test_floats_may_fail_with_any_exception():
+    def g(k):
+        assert np.asarray(k).dtype.kind == "i"
+        return WEIGHTS[k]
+
+    assert at.function(g, at.basis("finite", size=100)).norm() == pytest.approx(
+        np.hypot.reduce(WEIGHTS)
+    )
+
+
+def test_a_default_that_a_variable_replaces_is_warned_of():
+    square = at.basis("product", bases=[at.basis("finite", size=2)] * 2)
+    with pytest.warns(UserWarning, match="in place of the default of c"):
+        at.function(lambda p, c=2: p + c, square)
+    assert at.function(lambda p, *, c=2: c * p[:, 0], square).norm() == pytest.approx(8**0.5)
+
+
+def test_integers_mix_with_floats_and_arrays_as_in_numpy():
+    def g(k):
+        share = np.sum(np.arange(3) < np.expand_dims(k, -1), axis=-1) + (WEIGHTS[k] < k)
+        return (share + WEIGHTS[k] / (k + 1) + np.where(k > 0, 1 / k, 0)) * (k**12 / 1e24)
+
+    f = at.outer([at.function(g, at.basis("finite", size=100))]).approximate(rtol=1e-13)
+    assert f(np.arange(1, 100)[:, None]) == pytest.approx(list(map(g, range(1, 100))), abs=1e-11)

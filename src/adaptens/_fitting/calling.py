@@ -57,7 +57,7 @@ class Caller:
         """
         try:
             values = self._on_whole_domain([x.astype(np.float64) for x in points])
-        except ArgumentError:
+        except Exception:  # compiled code has errors of its own
             return self._on_whole_domain(points)
         if values.dtype.kind not in "biuf":
             return self._on_whole_domain(points)

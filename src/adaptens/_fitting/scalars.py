@@ -6,36 +6,52 @@ Python's numbers will not do. Their comparisons give a `bool`, for which ~ is no
 
 from __future__ import annotations
 
+import builtins
+import operator
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, final
 
 import numpy as np
 
+_UNARY = "neg", "pos", "abs", "invert"
+_BINARY = "add", "sub", "mul", "truediv", "floordiv", "mod", "divmod", "pow"
+_BITWISE = "lshift", "rshift", "and", "or", "xor"
+
 
 @final
 class _CheckedInteger(np.int64):
-    """Its arithmetic with integers gives another of its kind."""
+    """Python's operators between it and other integers give another of its kind."""
 
-    def __neg__(self) -> Any:
-        return 0 - self
-
-    def __abs__(self) -> Any:
-        return -self if self < 0 else self
+    __array_priority__ = 1.0  # so that np.True_ * k comes here too
 
 
-def _checked(name: str) -> Callable[[Any, Any], Any]:
-    def method(self: Any, other: Any) -> Any:
-        if not isinstance(other, int | np.integer):
-            return getattr(np.int64, name)(self, other)
-        exact = getattr(int, name)(int(self), int(other))
-        return _CheckedInteger(exact) if isinstance(exact, int) else np.float64(exact)
+def _checked(operation: Callable[..., Any], order: int = 1) -> Callable[..., Any]:
+    """The method for this operation. With `order` -1 it is the reflected one."""
+
+    def method(self: Any, *others: Any) -> Any:
+        if all(isinstance(x, int | np.integer | np.bool_) for x in others):
+            with suppress(ZeroDivisionError):  # NumPy has a value for that
+                exact = operation(*[int(self), *map(int, others)][::order])
+                if isinstance(exact, tuple):
+                    return tuple(map(_CheckedInteger, exact))
+                return _CheckedInteger(exact) if isinstance(exact, int) else np.float64(exact)
+        return operation(*[np.int64(int(self)), *others][::order])
 
     return method
 
 
-for _operation in "add", "sub", "mul", "floordiv", "mod", "pow", "lshift":
-    for _name in f"__{_operation}__", f"__r{_operation}__":
-        setattr(_CheckedInteger, _name, _checked(_name))
+def _unchecked(operation: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda self, other: operation(np.int64(int(self)), other)
+
+
+for _name in "lt", "le", "eq", "ne", "ge", "gt":  # NumPy leaves these to it too
+    setattr(_CheckedInteger, f"__{_name}__", _unchecked(getattr(operator, _name)))
+for _name in _UNARY + _BINARY + _BITWISE:
+    _operation = getattr(builtins, _name, None) or getattr(operator, f"__{_name}__")
+    setattr(_CheckedInteger, f"__{_name}__", _checked(_operation))
+    if _name not in _UNARY:
+        setattr(_CheckedInteger, f"__r{_name}__", _checked(_operation, -1))
 
 
 def as_in_an_array(function: Callable[..., Any], *point: float) -> Any:
