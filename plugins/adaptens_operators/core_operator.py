@@ -162,10 +162,11 @@ class CoreOperator(Operator):
         # that hold a remainder. It is a difference, so it allows for the rounding of all sums.
         slack = 1 + 1e-12 + 4 * EPS * sum(a.size // a.shape[-1] for a in self._core.arrays)
         outer = self._table.absolute(np.abs(centers) + radii)
+        underflow = 4 * math.ulp(0.0) if outer else 0.0
         return Bounds(
             norm=self._table.absolute(self._table.norms) * slack,
             center=contract(self._core, centers),
-            radius=outer * slack - self._table.absolute(np.abs(centers)),
+            radius=outer * slack - self._table.absolute(np.abs(centers)) + underflow,
             symmetric=all(bound.symmetric for bound in bounds),
             guaranteed=all(bound.guaranteed for bound in bounds),
         )

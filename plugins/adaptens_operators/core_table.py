@@ -39,7 +39,9 @@ class CoreTable(FactorTable):
 
     def absolute(self, values: Array) -> float:
         """The sum over n of |core[n]| times the product of values[i, n_i], from above."""
-        return _total(self._core, self._absolute, values) if np.isfinite(values).all() else math.inf
+        if not np.isfinite(values).all():
+            return math.inf
+        return _total(self._core, self._absolute, values).rounded_up()
 
     @cached_property
     def _uncancelled_norms(self) -> Array:
@@ -72,7 +74,7 @@ class CoreTable(FactorTable):
         total = _upward(self._core.tree, squares, Wide.of(self._uncancelled_norms).squared())[-1]
         half, odd = divmod(int(total.exponents.item()), 2)
         root = math.sqrt(total.mantissas.item() * 2**odd)
-        return float(Scale.of(root, half + self._core.exponent))
+        return Scale.of(root, half + self._core.exponent).rounded_up()
 
     def _cofactors(self, norms: Array) -> Array:
         """The derivative of `absolute` with respect to each value, from above."""
@@ -103,18 +105,19 @@ class CoreTable(FactorTable):
 
     def error(self, tails: Array, defects: Array, gains: Array) -> float:
         errors = np.hypot(tails, defects)
-        return float(np.sum(np.where(errors > 0, self._cofactors(gains), 0.0) * errors))
+        cofactors = np.where(errors > 0, self._cofactors(gains), 0.0)
+        return float(np.sum(cofactors * errors) + np.count_nonzero(cofactors) * math.ulp(0.0))
 
 
 def contract(core: Network, values: Array) -> float:
     """The sum over n of core[n] times the product of values[i, n_i]."""
-    return _total(core, list(map(Wide.of, core.arrays)), values)
+    return float(_total(core, list(map(Wide.of, core.arrays)), values))
 
 
-def _total(core: Network, arrays: Sequence[Wide], values: Array) -> float:
+def _total(core: Network, arrays: Sequence[Wide], values: Array) -> Scale:
     """`contract`, with these arrays in the place of the core's own."""
     total = _upward(core.tree, arrays, Wide.of(values))[-1]
-    return float(Scale.of(total.mantissas.item(), int(total.exponents.item()) + core.exponent))
+    return Scale.of(total.mantissas.item(), int(total.exponents.item()) + core.exponent)
 
 
 def _upward(tree: Tree, arrays: Sequence[Wide], values: Wide) -> list[Wide]:

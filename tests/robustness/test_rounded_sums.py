@@ -55,3 +55,18 @@ def test_a_tensor_that_has_absorbed_such_a_sum_does_not_cancel_its_former_self()
     total.norm()
     assert 1e-17 <= quietly(at.identity(v.bases), total - v).error_bound < 1e-12
     assert at.solve(at.identity(v.bases), total - total).error_bound == 0
+
+
+@pytest.mark.parametrize("format", ["tt", "tucker"])
+def test_derivatives_act_before_the_format_changes(format):
+    waves = [at.function(lambda x, k=k: np.cos(2 * np.pi * k * x), CIRCLE) for k in (0, 1, 2, 400)]
+    laplacian, rng = at.kronsum([at.factor("stiffness", CIRCLE)] * 4), np.random.default_rng(0)
+
+    def product(choices):
+        return at.outer([waves[k] for k in rng.choice(choices, 4)]).approximate(rtol=1e-10)
+
+    for _ in range(12):  # the rounding falls on a rough member only now and then
+        terms = [1e-7 * product([0, 3]), 1e-7 * product([0, 3]), product(3), product(3)]
+        image, identity = laplacian @ sum(terms).recompress(rtol=1e-14), at.identity([CIRCLE] * 4)
+        own, other = (quietly(identity, image, rtol=1e-12, format=name) for name in ("ht", format))
+        assert (own.u - other.u.to("ht")).norm() <= own.error_bound + other.error_bound < 1e-9

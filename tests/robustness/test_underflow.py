@@ -129,3 +129,12 @@ def test_nodes_with_one_child_whose_product_underflows_are_refused():
     core = np.eye(2), [(tiny, [(tiny, [0])]), (np.diag([1, 1e40]), [1])]
     with pytest.raises(ValueError, match="a node with one child"):
         at.operator_from_core(core, factors)
+
+
+def test_a_core_whose_norm_is_below_the_floats():
+    M = np.array([[2.0, 1], [1, 3]])
+    tiny = at.operator_from_tt_cores([2.0**-560 * M.reshape(1, 2, 2, 1)] * 2)
+    large = at.operator_from_tt_cores([2.0**500 * np.eye(2).reshape(1, 2, 2, 1)] * 2)
+    assert (2.0**120 * (tiny @ large)).bounds().upper >= np.linalg.eigvalsh(np.kron(M, M))[-1]
+    g = at.outer([at.function(2.0**560 * np.ones(2), basis) for basis in tiny.bases])
+    assert (tiny @ g).norm_bound() >= 25

@@ -164,3 +164,12 @@ def test_a_sampled_mass_is_the_only_caveat():
     density = at.factor("multiply", A.bases[0], function=lambda x: 2 + math.sin(x))
     (caveat,) = at.eigs(A, mass=at.kron([density]), rtol=1e-3).caveats
     assert "only sampled" in caveat
+
+
+def test_the_symmetric_part_of_a_sum_in_several_norms_is_accepted():
+    circle = at.basis("fourier")
+    identity = at.identity([circle])
+    twice = at.series(lambda n: 0.5**n * identity, lambda n: 2 * 0.5**n)
+    A = at.kron([at.factor("stiffness", circle)]) + identity + twice
+    lowest = at.eigs((A + A.T) / 2, 1, rtol=1e-2)
+    assert abs(lowest.values[0] - 3) <= lowest.error_bounds[0] < 0.05

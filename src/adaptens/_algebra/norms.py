@@ -120,6 +120,17 @@ class _Embedded(Operator):
     def kronecker_form(self, tree: Tree) -> KroneckerForm | None:
         return self._operator.kronecker_form(tree)
 
+    def transpose(self) -> Operator:
+        return _Embedded(self._operator.T, self._metric, self._embedding)
+
+    def __eq__(self, other: object) -> bool:
+        """So that a sum finds the transpose of this term among the others."""
+        is_alike = isinstance(other, _Embedded) and other._metric is self._metric
+        return is_alike and other._operator == self._operator  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash(self._operator)
+
 
 def inverse_of_sum(
     terms: Sequence[tuple[float, Operator]], metric: Metric

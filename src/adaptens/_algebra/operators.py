@@ -210,7 +210,13 @@ class OperatorSum(Composite):
     @cached_property
     def _measured(self) -> list[Operator]:
         """The parts, each measured in the norm of the sum."""
-        return [in_metric(part, self._metric) for part in self.parts]
+
+        def measured(part: Operator) -> Operator:
+            weight, operator = split_weight(part)
+            embedded = in_metric(operator, self._metric)
+            return part if embedded is operator else OperatorMultiple(weight, embedded)
+
+        return list(map(measured, self.parts))
 
     @cached_property
     def _bounds(self) -> Bounds:

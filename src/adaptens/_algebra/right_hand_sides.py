@@ -8,6 +8,7 @@ operands, approximates them, and adds up the errors that they report. Weights an
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, final
 
 import numpy as np
@@ -285,11 +286,13 @@ class Applied(Rescalable):
         return self.rhs.caveats() + self.operator.caveats()
 
     def to_tolerance(self, tol: float, format: TensorFormat[Any]) -> Approximation:
+        if isinstance(v := self.rhs, Tensor) and not self.operator.metric().is_l2:
+            # The format changes last, since derivatives would magnify the rounding of that.
+            is_plain = self._strong.metric().is_l2
+            image = self._strong.apply(v, tol) if is_plain else self._exact_image(self._strong, v)
+            return replace(image, tensor=image.tensor.to(format))
         argument = approximate_on(self.rhs, self.bases, tol / 2 / (self._gain or 1), format)
         v, propagated = padded(argument.tensor, self.bases), times(self._gain, argument.error)
-        if not self.operator.metric().is_l2:
-            is_plain = self._strong.metric().is_l2
-            return self._strong.apply(v, tol) if is_plain else self._exact_image(self._strong, v)
         image = self.operator.apply(v, max(tol - propagated, tol / 2))
         is_gain_proved = not argument.error or self.operator.bounds().guaranteed
         guaranteed = argument.guaranteed and is_gain_proved
