@@ -1,5 +1,8 @@
 """A record follows NumPy's types, also where they matter on a set that no check meets."""
 
+import math
+
+import numba
 import numpy as np
 import pytest
 
@@ -136,3 +139,12 @@ def test_a_choice_between_short_numbers_is_not_recorded(short):
         return np.where((x > 0.5) & (x < 0.5 + 2**-32), short(200), short(0)) * 2
 
     assert "a choice between" in at.outer([at.function(g, at.basis("alpert"))]).caveats()[0]
+
+
+def test_a_ufunc_is_not_taken_for_numpys_of_the_same_name():
+    @numba.vectorize(["f8(f8)"])
+    def sign(x):
+        return math.tanh(x / 1e-6)
+
+    g = at.function(lambda x: sign(x - 0.5), at.basis("alpert"))
+    assert "the compiled function sign" in at.outer([g]).caveats()[0]

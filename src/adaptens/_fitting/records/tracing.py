@@ -6,6 +6,7 @@ treats each point alone, and both alike, as x - x.mean() and np.cumsum(x) do not
 
 from __future__ import annotations
 
+import inspect
 import re
 import sys
 import traceback
@@ -181,6 +182,8 @@ class Traced(np.ndarray[Any, Any]):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         is_rebound = _references_to_out(options) <= _REFERENCES_IN_PLACE
         name, (out,) = ufunc.__name__, options.pop("out", [None])[:1]
+        if not _is_standard(ufunc):
+            self.recorder.refuse(f"the compiled function {name}")
         # Floats cannot hold terms, so the callable must go on with the result, as `y += x` does.
         is_numeric = out is not None and out.dtype != object
         if is_numeric and not (is_rebound and out is inputs[0] and out.base is None):
@@ -281,6 +284,13 @@ class Traced(np.ndarray[Any, Any]):
     def ctypes(self) -> Any:
         """Compiled code would take the addresses of terms for floats."""
         self.recorder.refuse("ctypes")
+
+
+def _is_standard(ufunc: Any) -> bool:
+    """Whether NumPy or SciPy made it. A user's own may bear the name of one of theirs."""
+    modules = (sys.modules.get(name) for name in ("numpy._core.umath", "scipy.special"))
+    namesakes = (getattr(module, ufunc.__name__, None) for module in modules)
+    return any(other and inspect.unwrap(other) is ufunc for other in namesakes)
 
 
 def _filled(x: Traced, like: Any, value: Any, dtype: Any = None) -> Any:
