@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -173,3 +174,30 @@ def test_the_symmetric_part_of_a_sum_in_several_norms_is_accepted():
     A = at.kron([at.factor("stiffness", circle)]) + identity + twice
     lowest = at.eigs((A + A.T) / 2, 1, rtol=1e-2)
     assert abs(lowest.values[0] - 3) <= lowest.error_bounds[0] < 0.05
+
+
+@pytest.mark.parametrize("late", [8, 70])
+@pytest.mark.parametrize("is_mass", [False, True])
+def test_a_mode_that_a_series_brings_late_repeats_the_eigenvalues(late, is_mass):
+    basis, coin = at.basis("finite", size=3), at.basis("finite", size=2, weights=[0.5, 0.5])
+    D, identity = at.kron([at.factor("diagonal", basis, values=[1, 2, 3])]), at.identity([basis])
+    flip = at.kron({1: at.factor("diagonal", coin, values=[1, -1])}, [basis, coin])
+    size = 0.1 if late == 8 else 1e-15
+    S = at.series(
+        lambda k: size * flip if k == late else 1e-3 * 0.5**k * identity * (k < late),
+        lambda n: (size + 2e-3 * 0.5**n) * (n <= late),
+    )
+    total = D + (S + S.T) / 2
+    A, mass = (identity, total) if is_mass else (total, None)
+    exact = np.add.outer([1, 2, 3], [-size, size]).ravel() + 2e-3 * (1 - 0.5**late)
+    try:
+        with warnings.catch_warnings(action="ignore", category=at.ConvergenceWarning):
+            pairs = at.eigs(A, 2, mass=mass, rtol=1e-6, maxiter=20)
+    except ValueError as error:
+        refusal = str(error)
+    else:
+        distances = np.abs(np.subtract.outer(pairs.values, 1 / exact if is_mass else exact))
+        assert (distances.min(axis=1) <= pairs.error_bounds).all()
+        assert not pairs.complete
+        return
+    assert "switches on ever further variables" in refusal

@@ -25,6 +25,7 @@ from .progress import announce
 from .run import driven
 from .spectral_statement import (
     balanced,
+    blaming_late_modes,
     chain_format,
     checked_mass,
     equation_of,
@@ -86,7 +87,7 @@ def eigs(
             )
         inner = proved_mass(M, A.bases)
         scaled, unit = balanced(A, inner, tensor_format)
-        floors = inner.relative(scaled.eigenvalue_floors(count + 1))
+        floors = inner.floors_of(scaled, count + 1)
         pencil = Pencil.of(scaled, inner, float(floors[0]), 0.0)
         atol = min(options.atol / unit, 1e300)
         equation = equation_of(pencil.operator, tensor_format, options, atol)
@@ -97,7 +98,8 @@ def eigs(
         vectors = [*guesses, *[zero_tensor(A.bases, tensor_format)] * count][:count]
         return pairs_without_bounds(vectors, options, status, detail)
 
-    pairs = driven(options, prepared, unstarted)
+    with blaming_late_modes("eigs", len(A.bases), {"A": A, "mass": M}):
+        pairs = driven(options, prepared, unstarted)
     announce("eigs", pairs, float(np.max(pairs.error_bounds)))
     return pairs
 

@@ -50,7 +50,7 @@ class Statement:
     ) -> tuple[Evolution, tuple[str, ...]]:
         """The equation, and the caveats of its rate."""
         end, caveats = self.end, []
-        rate = float(mass.relative(A.eigenvalue_floors(1))[0]) if given_rate is None else given_rate
+        rate = float(mass.floors_of(A, 1)[0]) if given_rate is None else given_rate
         pencil = Pencil.of(A, mass, rate, 1 / end if end else 0.0)
         tree = format.tree(len(A.bases))
         clock = Clock(pencil, as_format("ht"), tree if tree.is_binary else Tree.linear(tree.modes))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._algebra.series import most_modes_so_far
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.format import as_format
 from .._interfaces.operator import Operator
@@ -29,8 +28,10 @@ from .progress import announce
 from .run import driven
 from .spectral_statement import (
     balanced,
+    blaming_late_modes,
     chain_format,
     checked_mass,
+    further_modes_refusal,
     proved_mass,
     require_spectrum,
 )
@@ -119,12 +120,10 @@ def evolve(
         return [ended_in_proof(u, norm, status, message, options)] * len(ascending)
 
     try:
-        found = driven(options, prepared, unstarted)
-    except ArgumentError:  # a mode that a series brings late has no place beside that of time
-        for name, side in {"A": A, "u0": start, "f": source}.items():
-            if side and most_modes_so_far(side) > len(A.bases):
-                raise _open_ended(name) from None
-        raise
+        with blaming_late_modes(
+            "evolve", len(A.bases), {"A": A, "u0": start, "f": source, "mass": M}
+        ):
+            found = driven(options, prepared, unstarted)
     except KeyboardInterrupt as interrupt:
         so_far = interrupt.solution  # type: ignore[attr-defined]
         interrupt.solution = so_far and [so_far[n] for n in numbers]  # type: ignore[attr-defined]
@@ -165,7 +164,7 @@ def _checked_data(name: str, data: Any, A: Operator) -> RightHandSide:
         raise ArgumentTypeError(f"{name} is a callable, but cannot depend on time: {DATA_REMEDY}")
     checked: RightHandSide = _checks.instance(name, data, RightHandSide, DATA_REMEDY)
     if checked.open_ended:
-        raise _open_ended(name)
+        raise further_modes_refusal("evolve", name)
     common_bases(f"A and {name}", [A, checked])
     return checked
 
@@ -176,10 +175,3 @@ def _checked_rate(bounds: Any) -> float | None:
     if not isinstance(bounds, tuple | list | np.ndarray) or np.shape(bounds) != (2,):
         raise ArgumentError("spectral_bounds must be a pair (lambda, Lambda)")
     return _checks.real_number("lambda in spectral_bounds", bounds[0])
-
-
-def _open_ended(name: str) -> ArgumentError:
-    return ArgumentError(
-        f"{name} switches on ever further variables, and evolve needs a fixed number: add up the "
-        "first terms of its series"
-    )

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from .. import _checks
+from .._algebra.series import most_modes_so_far
 from .._catalogue.constructors import factor, identity, kron
 from .._errors import ArgumentError, ArgumentTypeError
 from .._interfaces.basis import Basis
 from .._interfaces.factor import Factor
 from .._interfaces.format import TensorFormat
 from .._interfaces.operator import Operator
+from .._interfaces.rhs import RightHandSide
 from .._interfaces.tensors.conversion import zero_tensor
 from .._interfaces.tensors.modes import common_bases
 from .._linalg.stability import Stability
@@ -29,10 +33,7 @@ def require_spectrum(call: str, A: Operator, options: Options) -> CertifiedMetho
     """Refuse an A that has no spectrum in L2, and a method that offers no steppers."""
     _checks.instance("A", A, Operator, "build it with identity, kron or kronsum")
     if A.open_ended:
-        raise ArgumentError(
-            f"A switches on ever further variables, and {call} needs a fixed number: add up the "
-            "first terms of its series"
-        )
+        raise further_modes_refusal(call, "A")
     if A.error_sampler(zero_tensor(A.bases, options.format)):
         raise ArgumentError(
             f'A has no bounds in any norm, which {call} needs: state it with problem("affine")'
@@ -46,6 +47,28 @@ def require_spectrum(call: str, A: Operator, options: Options) -> CertifiedMetho
     if not isinstance(options.method, CertifiedMethod):
         raise ArgumentError(f'method must be "auto", "sweep" or another CertifiedMethod for {call}')
     return options.method
+
+
+def further_modes_refusal(call: str, name: str) -> ArgumentError:
+    """For an argument that holds a series."""
+    return ArgumentError(
+        f"{name} switches on ever further variables, and {call} needs a fixed number: add up the "
+        "first terms of its series"
+    )
+
+
+@contextmanager
+def blaming_late_modes(
+    call: str, modes: int, sides: Mapping[str, Operator | RightHandSide | None]
+) -> Iterator[None]:
+    """If a series has brought a mode late, name that as the cause of a refusal."""
+    try:
+        yield
+    except ArgumentError:
+        for name, side in sides.items():
+            if side and most_modes_so_far(side) > modes:
+                raise further_modes_refusal(call, name) from None
+        raise
 
 
 def checked_mass(given: Any, A: Operator) -> Operator | None:

@@ -8,6 +8,7 @@ from typing import final
 import numpy as np
 
 from .._algebra.right_hand_sides import Applied
+from .._algebra.series import holds_series
 from .._interfaces.operator import Operator
 from .._interfaces.rhs import Approximation, RightHandSide
 from .._interfaces.tensors.tensor import Tensor
@@ -58,8 +59,11 @@ class Mass:
         """The bound from above."""
         return self.norms(v)[1]
 
-    def relative(self, floors: Array) -> Array:
-        """Bounds from below of the eigenvalues of A relative to M, from those of A itself."""
+    def floors_of(self, A: Operator, count: int) -> Array:
+        """Bounds from below of the `count` lowest eigenvalues of A relative to M."""
+        floors = A.eigenvalue_floors(count)
+        if holds_series(A) or holds_series(self.operator):
+            floors = np.full(count, floors[0])  # a mode that comes late repeats each eigenvalue
         if not self.is_given:
             return floors
         return np.asarray(rounded_down(floors / np.where(floors > 0, self.largest, self.least)))

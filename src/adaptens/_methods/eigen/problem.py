@@ -174,8 +174,8 @@ class Eigenproblem:
         """Near `value`, those of B - value * M lose far less to the condition of M."""
         mass = self.pencil.mass
         if mass.is_given and not self.floors[-1] > value:
-            near = (self.pencil.operator - value * mass.operator).eigenvalue_floors(self.count + 1)
-            self.floors = np.maximum(self.floors, rounded_down(value + mass.relative(near)))
+            near = mass.floors_of(self.pencil.operator - value * mass.operator, self.count + 1)
+            self.floors = np.maximum(self.floors, rounded_down(value + near))
 
 
 def _products(images: Sequence[Approximation], vectors: Sequence[Tensor]) -> Array:
