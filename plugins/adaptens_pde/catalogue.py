@@ -54,8 +54,9 @@ def stiffness(
     norm_bound: float | None = None,
 ) -> Factor:
     """u -> -(a u')', where a is `function`."""
+    given = UserFunction(function, breaks, derivative_bound)
+    constant, breaks = given.constant, given.breaks  # an iterator is spent by now
     promises = {"breaks": breaks, "derivative_bound": derivative_bound, "norm_bound": norm_bound}
-    constant = UserFunction(function, breaks, derivative_bound).constant
     if constant is None:
         a = at.factor("multiply", line.basis, function=function, **promises)
     else:

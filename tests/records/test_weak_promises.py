@@ -75,3 +75,24 @@ def test_a_formula_that_decays_but_overflows_soon_beyond_the_fit():
     assert abs(solution.u.norm() - math.sqrt(1 / 6)) <= solution.error_bound
     with pytest.raises(ValueError, match="square-integrable"):
         at.function(lambda x: np.exp(x) / (1 + np.exp(x)), basis)
+
+
+def inclusion(x):
+    return 10.0 if 0.40 < x < 0.42 else 1.0
+
+
+def test_breaks_may_come_from_an_iterator():
+    def promises():
+        return {"breaks": iter([0.4, 0.42]), "derivative_bound": lambda n: 10 * (n == 0)}
+
+    basis = at.basis("legendre", boundary="dirichlet")
+    K = at.factor("stiffness", basis, function=inclusion, **promises())
+    assert at.kron([K]).bounds().norm >= 10
+    _, f = at.problem("diffusion", d=1, a=[lambda x: 1 + 0 * x], f=[inclusion], **promises())
+    assert f.norm_bound() == pytest.approx(math.sqrt(0.98 + 2))
+
+
+def test_a_polynomial_object_is_one_drift_for_all_variables():
+    b = np.poly1d([1.0, 2, 3])
+    one, each = (at.problem("diffusion", d=2, b=given)[0] for given in (b, [b, b]))
+    assert one.bounds() == each.bounds()

@@ -70,3 +70,12 @@ def test_derivatives_act_before_the_format_changes(format):
         image, identity = laplacian @ sum(terms).recompress(rtol=1e-14), at.identity([CIRCLE] * 4)
         own, other = (quietly(identity, image, rtol=1e-12, format=name) for name in ("ht", format))
         assert (own.u - other.u.to("ht")).norm() <= own.error_bound + other.error_bound < 1e-9
+
+
+@pytest.mark.parametrize("time", [0.1 * k for k in range(1, 11)])
+def test_a_source_whose_weights_nearly_cancel_survives_any_length_of_step(time):
+    basis = at.basis("finite", size=1)
+    g = at.outer([at.function(1, basis)])
+    with pytest.warns(at.ConvergenceWarning):
+        (state,) = at.evolve(2 * at.identity([basis]), 0, [time], f=(9e15 + 1) * g - 9e15 * g)
+    assert abs(state.u([0]) + math.expm1(-2 * time) / 2) <= state.error_bound

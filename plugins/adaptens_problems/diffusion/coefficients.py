@@ -13,6 +13,7 @@ from adaptens.toolkit import (
     ArgumentError,
     ArgumentTypeError,
     PerMode,
+    UserFunction,
     real_array,
     real_number,
 )
@@ -25,6 +26,7 @@ class Reader:
 
     def __init__(self, d: int, domain: Any, boundary: Any, **smoothness: Any) -> None:
         """`smoothness` holds the breaks and the derivative bound of all callables."""
+        smoothness["breaks"] = UserFunction(0.0, smoothness["breaks"]).breaks  # maybe an iterator
         self._d, self._smoothness = d, smoothness
         domains, ends = self._one_each("domain", domain), self._one_each("boundary", boundary)
         boxes = PerMode.of(zip(domains, ends, strict=True), key=lambda pair: tuple(map(id, pair)))
@@ -123,7 +125,8 @@ class Reader:
                 return None
             return self._multiplier(given, basis) @ built_in_factor("derivative", basis)  # type: ignore[no-any-return]
 
-        entries = b if isinstance(b, list | tuple) or np.ndim(b) else [b] * self._d
+        is_list = not callable(b) and (isinstance(b, list | tuple) or np.ndim(b))
+        entries = b if is_list else [b] * self._d
         return {mode: F for mode, F in enumerate(self._each("b", entries, drift)) if F}
 
     def reaction(self, c: Any) -> at.Operator:

@@ -107,7 +107,7 @@ class Sum(Rescalable):
 
     @cached_property
     def _groups(self) -> list[list[tuple[RightHandSide, Scale]]]:
-        """The operands with their weights, grouped as multiples of one term."""
+        """The operands, grouped as multiples of one term, with weights whose ratios are theirs."""
         groups: dict[Hashable, list[tuple[RightHandSide, Scale]]] = {}
         for term in self._given:
             key, weight = _as_multiple(term)
@@ -141,7 +141,11 @@ class Sum(Rescalable):
         return magnitude_of_terms(self._unmerged)
 
     def scaled(self, weight: Scale) -> RightHandSide:
-        return Sum([term.scaled(weight) for term in self._unmerged])
+        groups = [[(f.scaled(weight), w) for f, w in group] for group in self._groups]
+        multiple = Sum([f for group in groups for f, _ in group])
+        if weight:  # weights that have not cancelled must not do so by being rounded again
+            multiple._groups = groups
+        return multiple
 
     def caveats(self) -> tuple[str, ...]:
         return tuple(caveat for term in self.terms for caveat in term.caveats())
