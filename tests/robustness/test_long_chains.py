@@ -111,3 +111,19 @@ def test_a_series_whose_first_terms_are_zero(basis, start, method):
     f = at.series(lambda k: (k >= start) * 0.5**k * one, lambda n: 2 * 0.5**n)
     solution = at.solve(at.identity(f.bases), f, method=method)
     assert abs(solution.u.integral() - 2 * 0.5**start) <= solution.error_bound
+
+
+def test_a_loop_that_doubles_its_expression_is_warned_of():
+    A = at.operator_from_tt_cores([np.array([[2.0, 1], [0, 3]]).reshape(1, 2, 2, 1)] * 2)
+
+    def after_steps(g, shortened=lambda g: g):
+        for _ in range(13):
+            g = shortened(g - 0.01 * (A @ g))
+        return g
+
+    f = at.outer([at.function(1, basis) for basis in A.bases])
+    for start in f, A:
+        with pytest.warns(UserWarning, match="doubles them in each round"):
+            after_steps(start)
+    last = after_steps(f, lambda g: g.approximate(rtol=1e-12))
+    assert last([1, 1]) == pytest.approx(0.91**13)

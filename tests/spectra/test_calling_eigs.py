@@ -201,3 +201,13 @@ def test_a_mode_that_a_series_brings_late_repeats_the_eigenvalues(late, is_mass)
         assert not pairs.complete
         return
     assert "switches on ever further variables" in refusal
+
+
+@pytest.mark.parametrize("of", [lambda T: T + 0.1 * T, lambda T: T - T.T + T.T @ T])
+def test_the_symmetric_part_of_a_sum_that_repeats_a_term_is_accepted(of):
+    M = np.array([[2.0, 1], [0, 3]])
+    A, dense = of(at.operator_from_tt_cores([M.reshape(1, 2, 2, 1)] * 2)), of(np.kron(M, M))
+    assert not A.bounds().symmetric
+    lowest = at.eigs((A + A.T) / 2, 1)
+    exact = np.linalg.eigvalsh((dense + dense.T) / 2)[0]
+    assert abs(lowest.values[0] - exact) <= lowest.error_bounds[0] + 1e-13

@@ -114,8 +114,10 @@ class Composite(Operator):
         hints = [part.tree for part in parts if part.open_ended or not self.open_ended]
         self.tree = next((hint for hint in hints if hint is not None), None)
         self.prefers_sweeps = any(split_weight(part)[1].prefers_sweeps for part in parts)
-        inner = (split_weight(part)[1] for part in parts)
+        inner = [split_weight(part)[1] for part in parts]
         self.depth: int = 1 + max(A.depth if isinstance(A, Composite) else 0 for A in inner)
+        # In the expression written out. A part that is used twice counts twice.
+        self.leaves: int = sum(A.leaves if isinstance(A, Composite) else 1 for A in inner)
 
     def metric(self) -> Metric:
         return self._metric

@@ -44,6 +44,7 @@ class Rescalable(RightHandSide):
     """A right-hand side that defines `magnitude`, and so has no limit on its norm."""
 
     steps = 0  # how many operators are applied in a row to get it
+    leaves = 1  # in the expression written out
 
     def norm_bound(self) -> float:
         return self.magnitude().rounded_up()
@@ -62,6 +63,10 @@ def _as_multiple(f: RightHandSide) -> tuple[Hashable, Scale]:
 
 def _steps(f: RightHandSide) -> int:
     return f.steps if isinstance(f, Rescalable) else 0
+
+
+def _leaves(f: RightHandSide) -> int:
+    return f.leaves if isinstance(f, Rescalable) else 1
 
 
 @final
@@ -100,7 +105,7 @@ class Sum(Rescalable):
     def __init__(self, operands: Sequence[RightHandSide]) -> None:
         self.bases = common_bases("the right-hand sides", operands)
         self.open_ended = any(f.open_ended for f in operands)
-        self.steps = max(map(_steps, operands))
+        self.steps, self.leaves = max(map(_steps, operands)), sum(map(_leaves, operands))
         self._given: list[RightHandSide] = []
         for f in operands:
             self._given += f._given if isinstance(f, Sum) else [f]
@@ -218,6 +223,7 @@ class Applied(Rescalable):
     @public_call()
     def __init__(self, operator: Operator, rhs: RightHandSide) -> None:
         self.operator, self.rhs, self.steps = operator, rhs, _steps(rhs) + 1
+        self.leaves = _leaves(rhs)
         self.bases = common_bases("the operator and its argument", [operator, rhs])
         self.open_ended = operator.open_ended or rhs.open_ended
         if isinstance(rhs, Tensor):

@@ -17,6 +17,7 @@ from typing import Any, Protocol
 from .._errors import AdaptensError
 from .._linalg.bounds import IDENTITY_BOUNDS, Bounds, widened
 from .._linalg.rounding import EPS, NEGLIGIBLE_SKEW
+from .._linalg.weights import weight_sum
 
 
 class _Transposable(Protocol):
@@ -55,9 +56,23 @@ def sum_bounds(terms: Sequence[tuple[float, _Transposable]]) -> Bounds:
             unpaired[part] = weight
         else:
             summands.append(bounds)
-    return Bounds.sum(
+    total = Bounds.sum(
         summands + [part.bounds().scaled(weight) for part, weight in unpaired.items()]
     )
+    is_unnoticed = not total.symmetric and len(terms) > 2 and _skew_parts_cancel(terms)
+    return replace(total, symmetric=True) if is_unnoticed else total
+
+
+def _skew_parts_cancel(terms: Sequence[tuple[float, _Transposable]]) -> bool:
+    """Whether the weights of each part that is not symmetric add up to those of its transpose."""
+    totals: dict[Any, float] = {}
+    for weight, part in terms:
+        if not part.bounds().symmetric:
+            if _transposed(part) is None:
+                return False
+            totals[part] = weight_sum([totals.get(part, 0.0), weight])
+    gaps = [weight_sum([weight, -totals.get(part.T, 0.0)]) for part, weight in totals.items()]
+    return bool(gaps) and not any(gaps)
 
 
 def _are_adjoint(left: _Transposable, right: _Transposable) -> bool:
