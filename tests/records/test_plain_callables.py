@@ -117,6 +117,8 @@ def test_growth_beyond_all_samples_is_not_proved():
         *(getattr(scipy.special, name) for name in ["erf", "erfc", "erfcx", "ndtr"]),
         lambda x: np.arccosh(1 + x) + np.cbrt(x - 0.5) + np.hypot(x, 2) + x**x,
         lambda x: np.arctan2(np.sin(7 * x), np.cos(7 * x)) + np.logaddexp(x, 1 - x),
+        lambda x: np.logaddexp2(x, 1 - x) + np.full_like(x, fill_value=2.0),
+        lambda x: np.dstack([x, x * x])[0].sum(axis=-1) * (np.asanyarray(x) < 0.5),
         lambda x: np.sign(x - 0.2) + np.heaviside(x - 0.6, 0.5) + np.round(4 * x) + np.ceil(3 * x),
         lambda x: (5 * x) % 1 + np.trunc(3 - 7 * x) + x // 0.3,
         lambda x: ((x > 0.2) & (x <= 0.7) | ~(x < 0.9)) + (x >= 0.5) + (x > 0.1).astype(int),

@@ -234,6 +234,7 @@ FORMULAS: dict[str, Callable[..., Term]] = {
     "log2": lambda a: a.step("log") / _log_of(2, a),
     "log10": lambda a: a.step("log") / _log_of(10, a),
     "logaddexp": lambda a, b: _maximum(a, b) + (-abs(a - b)).step("exp").step("log1p"),
+    "logaddexp2": lambda a, b: _maximum(a, b) + (2 ** -abs(a - b)).step("log1p") / _log_of(2, a),
     **dict.fromkeys(["deg2rad", "radians"], lambda a: a * (math.pi / 180)),
     **dict.fromkeys(["rad2deg", "degrees"], lambda a: a * (180 / math.pi)),
     "erfcx": lambda a: (a**2).step("exp") * a.step("erfc"),

@@ -26,9 +26,9 @@ _POINTS = 2
 # NumPy's own code for these only moves entries, or computes by ufuncs and operators.
 _PLAIN_FUNCTIONS = re.findall(
     r"\w+",
-    """array_split atleast_1d atleast_2d broadcast_arrays broadcast_to clip column_stack
-    concatenate copy dot einsum expand_dims hstack inner max mean min moveaxis ndim outer polyval
-    prod ravel real reshape shape size split squeeze stack sum swapaxes tensordot transpose
+    """array_split atleast_1d atleast_2d atleast_3d broadcast_arrays broadcast_to clip column_stack
+    concatenate copy dot dstack einsum expand_dims hstack inner max mean min moveaxis ndim outer
+    polyval prod ravel real reshape shape size split squeeze stack sum swapaxes tensordot transpose
     vstack""",
 )
 
@@ -293,10 +293,10 @@ def _is_standard(ufunc: Any) -> bool:
     return any(other and inspect.unwrap(other) is ufunc for other in namesakes)
 
 
-def _filled(x: Traced, like: Any, value: Any, dtype: Any = None) -> Any:
+def _filled(x: Traced, like: Any, fill_value: Any, dtype: Any = None) -> Any:
     if not (_is_float64(dtype) and (dtype is not None or x.kind is float)):
         x.recorder.refuse("an array of another type than float")
-    return x.cast(np.broadcast_to(_plain(value), like.shape), float)
+    return x.cast(np.broadcast_to(_plain(fill_value), like.shape), float)
 
 
 def _select(x: Traced, /, condlist: Any, choicelist: Any, default: Any = 0) -> Any:
