@@ -30,6 +30,8 @@ class Interpolant:
 
     def __call__(self, x: Array) -> Array:
         """For arrays alone, so that no time goes into comparing it at single points."""
+        if not isinstance(x, np.ndarray):
+            raise TypeError("an interpolant takes arrays")
         return np.where(x.clip(*self._ends) == x, self.fit(x), 0.0)
 
     def bound(self, n: int) -> float:
