@@ -11,6 +11,7 @@ density is fitted as far out as its samples matter, and what lies beyond is esti
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, final
 
@@ -28,6 +29,7 @@ from adaptens.toolkit import (
 )
 from adaptens.toolkit.provisional import (
     EPS,
+    LOOSE,
     WEAK_PROOF,
     Integrand,
     caveat_subject,
@@ -187,6 +189,11 @@ def _recorded_integrand(function: UserFunction) -> Integrand | None:
     if outside > max(WEAK_PROOF * size, 1e-300):  # the function may be zero
         function.drop_record(f"could not be bounded beyond |x| = {_PROVED_CUTOFF:g}")
         return None
+    if integrand.error > WEAK_PROOF * size:
+        with suppress(ArgumentError):  # what the samples suspect is proved to be false
+            if _estimated_integrand(function).error < integrand.error / 1e3:
+                function.drop_record(LOOSE)
+                return None
     return integrand
 
 

@@ -96,3 +96,26 @@ def test_a_polynomial_object_is_one_drift_for_all_variables():
     b = np.poly1d([1.0, 2, 3])
     one, each = (at.problem("diffusion", d=2, b=given)[0] for given in (b, [b, b]))
     assert one.bounds() == each.bounds()
+
+
+@pytest.mark.parametrize("derivative_bound", [None, lambda n: 1])
+def test_a_weak_record_is_dropped_on_the_real_line(derivative_bound):
+    basis = at.basis("hermite")
+    g = at.function(
+        lambda x: np.sin(abs(x)) / np.maximum(abs(x), 1e-300),
+        basis,
+        derivative_bound=derivative_bound,
+    )
+    solution = at.solve(at.identity([basis]), at.outer([g]), rtol=1e-8)
+    mean = math.sqrt(math.pi / 2) * math.erf(0.5**0.5)
+    assert abs(solution.u.integral() - mean) <= solution.error_bound < 1e-8
+    assert solution.guaranteed == (derivative_bound is not None)
+
+
+def test_a_tail_whose_square_underflows():
+    def tail(r):
+        return math.sqrt(0.7 * math.sqrt(2 * math.pi) * math.erfc(r / 0.7 / 2**0.5))
+
+    basis = at.basis("hermite_functions", scale=0.7)
+    g = at.function(lambda x: np.exp(-((x / 0.7) ** 2) / 4), basis, tail=tail)
+    assert g.norm() == pytest.approx(tail(0))

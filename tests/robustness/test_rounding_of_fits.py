@@ -149,3 +149,10 @@ def test_a_narrow_convolution_on_a_domain_whose_length_is_no_float():
     f, g = (at.outer([at.function(box(start), basis)]) for start in (0.3125, 0.5625))
     value, bound = at.solve(at.identity([basis]) - 0.5 * K, f, rtol=1e-9).functional(g)
     assert abs(value - 0.25) <= bound < 1e-8  # K f is a hat, and g covers its left half
+
+
+def test_two_kernels_that_share_a_transpose_make_no_sum_symmetric():
+    K = at.factor("kernel", LEGENDRE, kernel=lambda x, y: np.sinh(x - y))
+    bounds = (K + K.T + K.T.transpose()).bounds()
+    assert not bounds.symmetric
+    assert bounds.norm >= math.sqrt(math.sinh(1) ** 2 - 1) / 2  # that of K, which has rank two

@@ -71,6 +71,8 @@ def _skew_parts_cancel(terms: Sequence[tuple[float, _Transposable]]) -> bool:
             if _transposed(part) is None:
                 return False
             totals[part] = weight_sum([totals.get(part, 0.0), weight])
+    if len({part.T for part in totals}) < len(totals):  # by rounding, two may share a transpose
+        return False
     gaps = [weight_sum([weight, -totals.get(part.T, 0.0)]) for part, weight in totals.items()]
     return bool(gaps) and not any(gaps)
 

@@ -161,6 +161,8 @@ class UserFunction:
             raise ArgumentError(
                 f"tail({edge:g}) of {self.name} raised {error!r}: it must take any number r > 0"
             ) from error
+        if not promised and sampled < 1e-150:  # the root of a square that has underflowed
+            return 2 * sampled
         if sampled > 2 * promised + 1e-300:
             raise ArgumentError(
                 f"tail({edge:g}) is {promised:g}, but {self.name} has a norm of about "
