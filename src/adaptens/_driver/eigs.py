@@ -83,7 +83,8 @@ def eigs(
         if not A.bounds().symmetric:
             raise ArgumentError(
                 "A is not known to be symmetric, and eigs needs that: if it is so up to rounding, "
-                "or if its symmetric part is what you want, pass (A + A.T) / 2"
+                "or if its symmetric part is what you want, pass (A + A.T) / 2, and leave out "
+                "terms that are wholly skew"
             )
         inner = proved_mass(M, A.bases)
         scaled, unit = balanced(A, inner, tensor_format)
